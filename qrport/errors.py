@@ -1,0 +1,59 @@
+"""The errors that qrport raises on purpose, each with the exit code that it maps to."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class QrportError(Exception):
+    """A failure that qrport can explain in a sentence or two."""
+
+    exit_code = 1
+
+
+class InputError(QrportError):
+    """A wrong call or bad input."""
+
+    exit_code = 2
+
+
+class NoTableError(InputError):
+    """A file holds no rows of numbers at all."""
+
+
+class CutShortError(InputError):
+    """A file ends in the middle of a row."""
+
+
+class NoMinimumError(InputError):
+    """A strategy's objective falls without limit."""
+
+
+class SolverError(QrportError):
+    """No solver reached a certified optimum."""
+
+
+class RefusedError(QrportError):
+    """A safety check stopped the command before it changed anything."""
+
+
+class StaleDataError(RefusedError):
+    exit_code = 3
+
+
+class IncompleteDataError(RefusedError):
+    exit_code = 4
+
+
+class TurnoverError(RefusedError):
+    exit_code = 5
+
+
+class LockedError(RefusedError):
+    exit_code = 6
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or nothing when none is near."""
+    by_lower = {candidate.lower(): candidate for candidate in known}
+    nearest = get_close_matches(name.lower(), by_lower, n=1, cutoff=0.5)
+    return f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""

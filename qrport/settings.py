@@ -1,0 +1,190 @@
+"""Settings, as frozen dataclasses whose fields carry the names of the command-line flags."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from qrport.errors import InputError
+
+KINDS = ("auto", "returns", "percent", "log-returns", "prices")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+DECIMALS = ("point", "comma")
+CALIBRATIONS = ("first", "full")
+CALENDARS = ("daily", "weekly", "monthly")
+SOLVERS = ("highs", "pivot")
+FIGURE_FORMATS = ("svg", "pdf", "png")
+DEFAULT_WINDOWS = (500, 1000)
+
+
+def check(settings: object, name: str, holds: bool, expected: str) -> None:
+    if not holds:
+        value = getattr(settings, name)
+        raise InputError(f"--{name.replace('_', '-')} must be {expected}, not {value!r}.")
+
+
+def check_choice(
+    settings: object, name: str, choices: tuple[str, ...], unset: bool = False
+) -> None:
+    value = getattr(settings, name)
+    check(settings, name, value in choices or (unset and value is None), " or ".join(choices))
+
+
+def check_at_least(settings: object, least: float, *names: str) -> None:
+    for name in names:
+        value = getattr(settings, name)
+        check(settings, name, value is None or least <= value < math.inf, f"{least} or more")
+
+
+def freeze(settings: object, *names: str) -> None:
+    """Let callers give a list, or one text, where a tuple is kept."""
+    for name in names:
+        value: Any = getattr(settings, name)
+        object.__setattr__(settings, name, (value,) if isinstance(value, str) else tuple(value))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """How to read a data file. Whatever is left unset is worked out from the file, or refused."""
+
+    kind: str = "auto"
+    start: str | None = None
+    end: str | None = None
+    assets: tuple[str, ...] = ()
+    column: str | None = None
+    table: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    strict: bool = False
+
+    def __post_init__(self) -> None:
+        freeze(self, "assets")
+        check_choice(self, "kind", KINDS)
+        check_choice(self, "date_order", DATE_ORDERS, unset=True)
+        check_choice(self, "decimal", DECIMALS, unset=True)
+        try:
+            b"\0\0\0\0".decode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            check(self, "encoding", False, "a text encoding such as utf-8 or cp1252")
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Bounds on the summed weight of some assets: one asset, or a named group."""
+
+    name: str
+    assets: tuple[str, ...]
+    min: float | None = None
+    max: float | None = None
+
+    def __post_init__(self) -> None:
+        freeze(self, "assets")
+
+
+@dataclass(frozen=True)
+class Membership:
+    """A spell in the index, from ``start`` to ``end`` inclusive, as YYYY-MM-DD. None is open."""
+
+    asset: str
+    start: str | None = None
+    end: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Everything besides the data, the strategy and the window size that decides the weights."""
+
+    every: str = "daily"
+    calibration: str = "first"
+    draws: int = 10_000
+    seed: int = 0
+    max_gap: int = 5
+    stale_rows: int = 10
+    cash_column: tuple[str, ...] = ()
+    membership: tuple[Membership, ...] = ()
+    limits: tuple[Limit, ...] = ()
+
+    def __post_init__(self) -> None:
+        freeze(self, "cash_column", "membership", "limits")
+        object.__setattr__(self, "every", "daily" if str(self.every) == "1" else str(self.every))
+        counted = self.every.isascii() and self.every.isdigit() and int(self.every) > 0
+        expected = "daily, weekly, monthly or a number of rows"
+        check(self, "every", counted or self.every in CALENDARS, expected)
+        check_choice(self, "calibration", CALIBRATIONS)
+        check_at_least(self, 100, "draws")
+        check_at_least(self, 0, "seed", "max_gap", "stale_rows")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Compute:
+    """Where and how windows are solved. None of it changes a result."""
+
+    solver: str = "highs"
+    jobs: int | None = 1  # None: one worker a core.
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        check_choice(self, "solver", SOLVERS)
+        check_at_least(self, 1, "jobs")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvaluationSettings:
+    """How weights are turned into performance. None of it needs a refit."""
+
+    split: tuple[str, ...] = ()
+    alpha: float = 0.1
+    psi: float = 0.9
+    cost_bps: float = 0.0
+    borrow_bps: float = 0.0
+    risk_free: float = 0.0
+    lag: int = 0
+    periods_per_year: float | None = None
+    baseline: str | None = None
+    bootstrap: int = 1000
+    formula_draws: int = 0
+
+    def __post_init__(self) -> None:
+        freeze(self, "split")
+        for name in ("alpha", "psi"):
+            check(self, name, 0 < getattr(self, name) < 1, "between 0 and 1")
+        check_at_least(self, 0, "cost_bps", "borrow_bps", "lag")
+        check_at_least(self, 1, "periods_per_year")
+        for name in ("bootstrap", "formula_draws"):
+            check(
+                self, name, getattr(self, name) == 0 or getattr(self, name) >= 100, "0, or 100 up"
+            )
+        check(self, "risk_free", abs(self.risk_free) < 1, "a yearly decimal, such as 0.02 for 2%")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trading:
+    """How a rebalance turns targets into orders, and when it refuses to."""
+
+    max_age: int | None = None
+    max_turnover: float | None = None
+    lot: int = 1
+    min_trade: float = 0.0
+    cost_bps: float = 0.0
+    recalibrate: bool = False
+    dry_run: bool = False
+
+    def __post_init__(self) -> None:
+        check_at_least(self, 0, "max_age", "max_turnover", "min_trade", "cost_bps")
+        check_at_least(self, 1, "lot")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    """The size of the Monte Carlo study."""
+
+    samples: int = 1000
+    periods: int = 500
+    skewness: float = 0.02
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_at_least(self, 1, "samples")
+        check_at_least(self, 3, "periods")
+        check_at_least(self, 0, "seed")
+        check(self, "skewness", 0 < self.skewness < math.inf, "above 0; both signs are run")

@@ -1,0 +1,1 @@
+"""Arrays to optimal coefficients. Knows no dates, tickers or files."""

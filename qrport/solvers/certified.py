@@ -1,0 +1,52 @@
+"""The solver that callers use: the fastest method first, and only certified answers out."""
+
+from importlib.util import find_spec
+
+from qrport.errors import InputError, SolverError
+from qrport.solvers.highs import ColdHighs, WarmHighs
+from qrport.solvers.program import Method, Optimum, Program, certify
+
+
+class UnboundedError(SolverError):
+    """The objective falls without limit."""
+
+
+def require(solver: str) -> None:
+    if solver == "pivot" and find_spec("numba") is None:
+        raise InputError(
+            "--solver pivot needs numba. Install it with the 'fast' extra: "
+            "pip install '.[fast]' in the qrport folder, or pip install numba."
+        )
+
+
+def methods(program: Program, solver: str) -> dict[str, Method]:
+    """The methods to try in turn, by the name that a run records. Heavy imports wait till here."""
+    if program.squared:
+        from qrport.solvers.least_squares import ActiveSet
+
+        active_set = ActiveSet(program)  # A failure resets it, so its second try is cold.
+        return {"active-set": active_set, "active-set-cold": active_set}
+    highs: dict[str, Method] = {"highs": WarmHighs(program), "highs-cold": ColdHighs(program)}
+    if solver == "pivot":
+        from qrport.solvers.pivot import Pivot
+
+        return {"pivot": Pivot(program), **highs}
+    return highs
+
+
+class CertifiedSolver:
+    def __init__(self, program: Program, solver: str) -> None:
+        self.program = program
+        self.methods = methods(program, solver)
+
+    def solve(self) -> tuple[Optimum, str]:
+        """The optimum of the program as it now stands, and the method that found it."""
+        for name, method in self.methods.items():
+            candidate = method.solve()
+            optimum = certify(self.program, candidate) if candidate else None
+            if optimum:
+                return optimum, name
+            method.reset()
+        if isinstance(method, ColdHighs) and method.unbounded:
+            raise UnboundedError("the objective has no minimum")
+        raise SolverError("no solve passed the optimality check, warm or cold")

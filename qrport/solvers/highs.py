@@ -1,0 +1,193 @@
+"""HiGHS on the dual: warm from the last window's basis, or cold on the whole problem."""
+
+import highspy
+import numpy as np
+
+from qrport.arrays import BoolArray, FloatArray, IntArray
+from qrport.solvers.basis import FREE, Basis
+from qrport.solvers.program import SLOPE_TOLERANCE, Candidate, Program
+
+Bounds = tuple[FloatArray, FloatArray]
+Status = highspy.HighsModelStatus
+
+MAX_ROUNDS = 60
+NEAR_ACTIVE = 0.2  # A pin counts as near its bound within this share of half its range.
+SPARE_COLUMNS = 80  # Beyond one for each free coefficient. Too few cost far more than too many.
+
+COMMON_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "solver": "simplex",
+    "presolve": "off",
+    "small_matrix_value": 1e-12,
+    "primal_feasibility_tolerance": SLOPE_TOLERANCE,
+    "dual_feasibility_tolerance": SLOPE_TOLERANCE,
+}
+WARM_OPTIONS = {
+    "simplex_scale_strategy": 0,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,
+}
+
+
+def new_highs(**options: object) -> highspy.Highs:
+    highs = highspy.Highs()
+    for name, value in (COMMON_OPTIONS | options).items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
+def run(
+    highs: highspy.Highs, columns: FloatArray, cost: FloatArray, box: Bounds, ranges: Bounds
+) -> highspy.HighsModelStatus:
+    """Minimise ``cost·x`` for x in ``box``, with ``x @ columns`` in ``ranges``."""
+    width, height = columns.shape
+    highs.passModel(
+        width,
+        height,
+        columns.size,
+        highspy.MatrixFormat.kColwise,
+        highspy.ObjSense.kMinimize,
+        0.0,
+        cost,
+        *box,
+        *ranges,
+        np.arange(width, dtype=np.int32) * height,
+        np.tile(np.arange(height, dtype=np.int32), width),
+        columns.ravel(),
+        np.zeros(width, np.int32),
+    )
+    highs.run()
+    return highs.getModelStatus()
+
+
+class ColdHighs:
+    """The whole dual from scratch, with its true infinite bounds: slow and sure."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.unbounded = False
+
+    def reset(self) -> None:
+        pass
+
+    def solve(self) -> Candidate | None:
+        program, width = self.program, self.program.width
+        # The first layer has y = 0, so its multipliers are the rows' slacks.
+        slacks = slice(program.first_unit, program.first_unit + width)
+        live = (program.lo != 0) | (program.up != 0)
+        live[slacks] = False
+        terms = np.flatnonzero(live)
+        highs = new_highs()
+        box = program.lo[terms], program.up[terms]
+        ranges = -program.up[slacks], -program.lo[slacks]
+        columns = program.term_rows(terms)
+        status = run(highs, columns, -program.y[terms], box, ranges)
+        self.unbounded = status == Status.kInfeasible  # An infeasible dual.
+        if status != Status.kOptimal:
+            return None
+        solution = highs.getSolution()
+        a = np.zeros(len(program.y))
+        a[terms] = solution.col_value
+        a[slacks] = -a[terms] @ columns
+        return Candidate(-np.array(solution.row_dual), a)
+
+
+class WarmHighs:
+    """Hands HiGHS the dual premultiplied by the last basis inverse.
+
+    In those coordinates the last basis is HiGHS's slack basis, so it starts warm with nothing
+    dense to factorise. Only terms with small residuals are columns and only pins near their
+    bounds are rows. The rest are checked afterwards, and the working set grows until all hold.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.highs = new_highs(**WARM_OPTIONS)
+        self.reset()
+
+    def reset(self) -> None:
+        self.basis = Basis(self.program)
+
+    def solve(self) -> Candidate | None:
+        try:
+            return self._solve()
+        except np.linalg.LinAlgError:
+            return None
+
+    def _solve(self) -> Candidate | None:
+        basis = self.basis
+        lo, up = self.program.boxed_slopes()
+        watched = np.zeros(self.program.width, bool)
+        reach = 1.0 if len(basis.dense) else np.inf
+        for _ in range(MAX_ROUNDS):
+            e = basis.update_coefficients()
+            a = basis.update_multipliers(e, lo, up)
+            excess = np.maximum(lo - a, a - up)
+            if excess.max() <= 2 * SLOPE_TOLERANCE:
+                return Candidate(basis.beta.copy(), a)
+            pinned = self._pins_near_bounds(excess, up - lo, watched)
+            basic = np.concatenate([basis.dense, basis.pins[pinned]])
+            terms = self._terms_near_zero(e, lo < up, pinned, reach)
+            if not self._pivot(basic, pinned, terms, e, (lo - a, up - a)) and reach == np.inf:
+                return None
+            reach = 2 * reach if reach < 64 else np.inf
+        return None
+
+    def _pins_near_bounds(
+        self, excess: FloatArray, ranges: FloatArray, watched: BoolArray
+    ) -> IntArray:
+        """The pinned coefficients that may come free. Once watched, watched for the window."""
+        basis = self.basis
+        if not len(basis.pinned):
+            return basis.pinned
+        pins = basis.pins[basis.pinned]
+        excess, ranges = excess[pins], ranges[pins]
+        typical = ranges.min(initial=np.inf, where=ranges > 0)
+        near = np.flatnonzero(excess > -NEAR_ACTIVE / 2 * min(typical, 20))
+        room = 20 + len(basis.dense)
+        if len(near) > room:
+            near = near[np.argpartition(-excess[near], room)[:room]]
+        watched[basis.pinned[near]] = watched[basis.pinned[ranges == 0]] = True
+        watched[basis.free] = True
+        return basis.pinned[watched[basis.pinned]]
+
+    def _terms_near_zero(
+        self, e: FloatArray, movable: BoolArray, pinned: IntArray, reach: float
+    ) -> IntArray:
+        """The non-basic terms most likely to enter the basis, sorted."""
+        program, basis = self.program, self.basis
+        size = len(basis.dense)
+        distance = np.abs(e)
+        distance[program.observations : program.first_unit] = 0
+        # A unit row is shorter than an observation, so its residual moves less.
+        distance[program.first_unit :] *= 0.5 * size**0.5
+        in_play = basis.pins == FREE
+        in_play[pinned] = True
+        movable[program.first_unit :].reshape(-1, program.width)[:] &= in_play
+        movable[basis.dense] = movable[basis.pins[basis.pinned]] = False
+        terms = np.flatnonzero(movable)
+        count = reach * (SPARE_COLUMNS + size)
+        if count >= len(terms):
+            return terms
+        return np.sort(terms[np.argpartition(distance[terms], int(count))[: int(count)]])
+
+    def _pivot(
+        self, basic: IntArray, pinned: IntArray, terms: IntArray, e: FloatArray, room: Bounds
+    ) -> bool:
+        """Let HiGHS find the best changes to the multipliers of ``terms``, and take its basis."""
+        basis, (down, up) = self.basis, room
+        tableau = basis.tableau(terms, pinned)
+        # Rows of unit length make HiGHS's first steepest-edge weights the true ones.
+        scale = 1 / np.sqrt(np.einsum("ij,ij->j", tableau, tableau) + 1)
+        box, ranges = (down[terms], up[terms]), (-up[basic] * scale, -down[basic] * scale)
+        if run(self.highs, tableau * scale, -e[terms], box, ranges) != Status.kOptimal:
+            return False
+        variables = self.highs.getBasicVariables()[1]  # Row i is numbered -1 - i.
+        entering = variables[variables >= 0]
+        leaving = np.ones(len(basic), bool)
+        leaving[-1 - variables[variables < 0]] = False
+        change = np.array(self.highs.getSolution().col_value)
+        basis.multipliers[terms] += change
+        basis.multipliers[basic] -= change @ tableau
+        basis.exchange(basic[leaving], terms[entering], tableau[entering])
+        return True

@@ -1,0 +1,292 @@
+"""The pivot solver: rounds of compiled pivoting, each checked against the whole window."""
+
+import numpy as np
+
+from qrport.arrays import FloatArray, IntArray
+from qrport.solvers.pivot_kernel import OUTSIDE, State, admit, compiled, evict, gather, pivot
+from qrport.solvers.program import (
+    RESIDUAL_TOLERANCE,
+    SLOPE_TOLERANCE,
+    Candidate,
+    Program,
+    steep_slope,
+)
+
+MAX_ROUNDS = 80
+SPARE_TERMS = 70
+GAVE_UP = -1
+
+
+class Pivot:
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.columns = np.ascontiguousarray(program.rows[: program.observations].T)
+        self.reset()
+
+    def reset(self) -> None:
+        program = self.program
+        width, terms = program.width, len(program.y)
+        pins = program.first_unit + np.arange(width)
+        is_basic = np.zeros(terms, bool)
+        is_basic[pins] = True
+        self.size = 0
+        self.counted, self.imbalance = np.zeros(terms), np.zeros(width)
+        self.state = State(
+            rows=program.rows,
+            y=program.y,
+            lo=np.zeros(terms),
+            up=np.zeros(terms),
+            beta=np.zeros(width),
+            a=np.zeros(terms),
+            e=np.zeros(terms),
+            inverse=np.zeros((width, (width + 7) // 8 * 8)),
+            basic=np.zeros(width, np.int64),
+            is_basic=is_basic,
+            coefficients=np.zeros(width, np.int64),
+            slots=np.full(width, OUTSIDE),
+            pins=pins,
+        )
+        # A plain tuple crosses into compiled code several times faster than a named one.
+        self.arrays = tuple(self.state)
+
+    def solve(self) -> Candidate | None:
+        program = self.program
+        steep = steep_slope(program.stop - program.start)
+        np.maximum(program.lo, -steep, out=self.state.lo)
+        np.minimum(program.up, steep, out=self.state.up)
+        try:
+            self.size = solve_window(
+                self.arrays,
+                self.size,
+                self.columns,
+                program.start,
+                program.stop,
+                self.counted,
+                self.imbalance,
+            )
+        except np.linalg.LinAlgError:
+            return None
+        return None if self.size == GAVE_UP else Candidate(self.state.beta.copy(), self.state.a)
+
+
+@compiled
+def solve_window(
+    arrays: tuple,
+    size: int,
+    columns: FloatArray,
+    start: int,
+    stop: int,
+    counted: FloatArray,
+    imbalance: FloatArray,
+) -> int:
+    """Returns the size of the working set at the optimum, or GAVE_UP."""
+    state = State(*arrays)
+    reach = 1.0 if size else np.inf
+    pivots_left = 200 + 20 * (stop - start + len(state.beta))
+    margin = 0.1 * near_margin(state)
+    size = evict_idle(state, size, 2 * margin)
+    for _ in range(MAX_ROUNDS):
+        update_coefficients(state, size, columns, start, stop)
+        if update_multipliers(state, size, counted, imbalance) <= SLOPE_TOLERANCE:
+            return size
+        size = admit_near(state, size, margin)
+        terms = terms_near_zero(state, size, len(columns[0]), reach * (SPARE_TERMS + 1.3 * size))
+        done = pivot(state, size, terms, SLOPE_TOLERANCE / 2, pivots_left)
+        pivots_left -= done
+        if pivots_left == 0:
+            break
+        reach *= 2
+    return GAVE_UP
+
+
+@compiled
+def update_residuals(state: State, columns: FloatArray, start: int, stop: int) -> None:
+    beta, y, e = state.beta, state.y, state.e
+    first_unit, width = state.rows.shape
+    live = e[start:stop]
+    live[:] = 0
+    for j in range(width):
+        if beta[j] != 0:
+            weight, column = beta[j], columns[j, start:stop]
+            for t in range(len(live)):
+                live[t] -= weight * column[t]
+    for term in range(columns.shape[1], first_unit):
+        e[term] = y[term] - np.dot(state.rows[term], beta)
+    for layer in range(first_unit, len(y), width):
+        for j in range(width):
+            e[layer + j] = y[layer + j] - beta[j]
+
+
+@compiled
+def update_coefficients(
+    state: State, size: int, columns: FloatArray, start: int, stop: int
+) -> None:
+    """Move to the basis's vertex: refine away round-off, and invert afresh if that fails."""
+    beta, first_unit = state.beta, len(state.rows)
+    for attempt in range(4):
+        for term in range(first_unit, len(state.y)):
+            if state.is_basic[term]:
+                beta[np.uint32(term - first_unit) % np.uint32(len(beta))] = state.y[term]
+        update_residuals(state, columns, start, stop)
+        worst = 0.0
+        for term in state.basic[:size]:
+            if term < start or stop <= term < columns.shape[1]:
+                state.e[term] = -np.dot(state.rows[term], beta)
+            worst = max(worst, abs(state.e[term]))
+        if worst <= RESIDUAL_TOLERANCE / 10 or attempt == 3:
+            return
+        if attempt == 1:
+            invert(state, size)
+        for b in range(size):
+            for s in range(size):
+                beta[state.coefficients[s]] += state.e[state.basic[b]] * state.inverse[b, s]
+
+
+@compiled
+def invert(state: State, size: int) -> None:
+    matrix = np.empty((size, size))
+    for b in range(size):
+        gather(state, size, state.basic[b], matrix[b])
+    inverse = np.linalg.inv(matrix)
+    for b in range(size):
+        for s in range(size):
+            state.inverse[b, s] = inverse[s, b]
+
+
+@compiled
+def recount(state: State, counted: FloatArray, imbalance: FloatArray) -> None:
+    """Bring ``imbalance``, which is Zᵀ·counted, up to date with the multipliers that changed."""
+    a, rows = state.a, state.rows
+    first_unit, width = rows.shape
+    huge = 0
+    for term in range(len(a)):
+        huge += abs(a[term] - counted[term]) > 1e4
+    if huge:  # Its round-off would stay in the sum for good.
+        counted[:] = 0
+        imbalance[:] = 0
+    for term in range(first_unit):
+        change = a[term] - counted[term]
+        if change != 0:
+            for j in range(width):
+                imbalance[j] += change * rows[term, j]
+    for layer in range(first_unit, len(a), width):
+        for j in range(width):
+            imbalance[j] += a[layer + j] - counted[layer + j]
+    for term in range(len(a)):
+        counted[term] = a[term]
+
+
+@compiled
+def update_multipliers(
+    state: State, size: int, counted: FloatArray, imbalance: FloatArray
+) -> float:
+    """Put each non-basic term on its side and balance; returns the worst excess over a bound."""
+    a, e, lo, up, is_basic = state.a, state.e, state.lo, state.up, state.is_basic
+    for term in range(len(a)):
+        tied = abs(e[term]) <= RESIDUAL_TOLERANCE
+        lean = 2 * a[term] - lo[term] - up[term] if tied else e[term]
+        bound = up[term] if lean > 0 else lo[term]
+        a[term] = a[term] if is_basic[term] else bound
+    by_slot = np.empty(size)
+    for _ in range(4):
+        recount(state, counted, imbalance)
+        worst = 0.0
+        for s in range(size):
+            by_slot[s] = imbalance[state.coefficients[s]]
+            worst = max(worst, abs(by_slot[s]))
+        if worst <= RESIDUAL_TOLERANCE:
+            break
+        for b in range(size):
+            total = 0.0
+            for s in range(size):
+                total += state.inverse[b, s] * by_slot[s]
+            a[state.basic[b]] -= total
+    for j in range(len(imbalance)):
+        if state.slots[j] == OUTSIDE:
+            a[state.pins[j]] -= imbalance[j]
+    worst = 0.0
+    for term in range(len(a)):
+        worst = max(worst, excess(a[term], lo[term], up[term]))
+    return worst
+
+
+@compiled
+def excess(value: float, lo: float, up: float) -> float:
+    return max(value - up, lo - value)
+
+
+@compiled
+def near_margin(state: State) -> float:
+    """Half the narrowest range of a penalty: the yardstick for a pin being near its bound."""
+    first_unit, width = state.rows.shape
+    narrowest = 20.0
+    for term in range(first_unit, first_unit + width):
+        if state.lo[term] < state.up[term]:
+            narrowest = min(narrowest, state.up[term] - state.lo[term])
+    return narrowest / 2
+
+
+@compiled
+def evict_idle(state: State, size: int, margin: float) -> int:
+    for place in range(size - 1, -1, -1):
+        term = state.basic[place]
+        if (
+            term >= len(state.rows)
+            and excess(state.a[term], state.lo[term], state.up[term]) < -margin
+        ):
+            evict(state, size, place)
+            size -= 1
+    return size
+
+
+@compiled
+def admit_near(state: State, size: int, margin: float) -> int:
+    """Admit the pinned coefficients near or past their bounds, worst first, a batch at a time."""
+    scores = np.full(len(state.beta), -np.inf)
+    for j, pin in enumerate(state.pins):
+        if state.slots[j] == OUTSIDE:
+            if state.lo[pin] == state.up[pin]:
+                admit(state, size, j)
+                size += 1
+            else:
+                scores[j] = excess(state.a[pin], state.lo[pin], state.up[pin])
+    for _ in range(10 + size // 2):
+        worst = int(np.argmax(scores))
+        if scores[worst] < -margin:
+            break
+        admit(state, size, worst)
+        size += 1
+        scores[worst] = -np.inf
+    return size
+
+
+@compiled
+def terms_near_zero(state: State, size: int, observations: int, wanted: float) -> IntArray:
+    """About ``wanted`` non-basic terms with the smallest residuals."""
+    first_unit, width = state.rows.shape
+    terms, distances = np.empty(len(state.y), np.int64), np.empty(len(state.y))
+    count = 0
+    for term in range(first_unit):
+        terms[count] = term
+        distances[count] = abs(state.e[term]) if term < observations else 0.0
+        count += (state.lo[term] < state.up[term]) & ~state.is_basic[term]
+    stretch = 0.5 * np.sqrt(size)  # A unit row is shorter, so its residual moves less.
+    for layer in range(first_unit, len(state.y), width):
+        for coefficient in state.coefficients[:size]:
+            term = layer + coefficient
+            terms[count], distances[count] = term, stretch * abs(state.e[term])
+            count += (state.lo[term] < state.up[term]) & ~state.is_basic[term]
+    if count <= wanted:
+        return terms[:count]
+    # Residuals are spread about evenly near zero, so a few rescalings find the cut-off.
+    cutoff = np.sum(distances[:count]) * wanted / count**2
+    for _ in range(3):
+        within = 0
+        for i in range(count):
+            within += distances[i] <= cutoff
+        cutoff *= wanted / max(within, wanted / 4)
+    kept = 0
+    for i in range(count):
+        terms[kept] = terms[i]
+        kept += distances[i] <= cutoff
+    return terms[:kept]
