@@ -1,0 +1,1 @@
+"""Users' files to one validated returns panel, and synthetic panels."""

@@ -1,0 +1,52 @@
+"""A file's cells as text, and the table that is found among them."""
+
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from qrport.arrays import IntArray
+from qrport.text import unguard_cell
+
+Column: TypeAlias = pa.Array | pa.ChunkedArray
+
+
+def tidy(cell: str | None) -> str:
+    text = (cell or "").strip().strip("\ufeff\u200b")
+    # Spreadsheets keep leading zeros as ="0005"; a space before a quote defeats CSV parsers.
+    if text.lstrip("=").startswith('"') and text.endswith('"') and text.count('"') == 2:
+        text = text.lstrip("=")[1:-1].strip()
+    return unguard_cell(text)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that are not blank. An empty cell is null."""
+
+    columns: list[Column]
+    lines: IntArray  # Each row's number in the file.
+    widths: IntArray  # How many cells each row was written with.
+    delimiter: str | None = None
+    title: str = ""
+
+    def row(self, index: int) -> list[str]:
+        return [tidy(column[index].as_py()) for column in self.columns[: self.widths[index]]]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Named columns of text or numbers."""
+
+    names: list[str]
+    columns: list[Column]
+    lines: IntArray
+    date_column: int | None = None
+    fields: list[str] = field(default_factory=list)  # Under a two-row header: Close, Volume…
+    delimiter: str | None = None
+    title: str = ""
+    preamble: str = ""
+    line_word: str = "line"
+
+    def where(self, row: int | np.integer) -> str:
+        return f"{self.line_word} {self.lines[row]}"
