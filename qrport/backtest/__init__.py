@@ -1,0 +1,1 @@
+"""The rolling loop, the universe of each date, drift and costs, and executors."""

@@ -1,0 +1,122 @@
+"""Turns each strategy's rule for λ into a number."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from qrport.arrays import IntArray
+from qrport.backtest.block import Market, Task, solve_block
+from qrport.backtest.workers import on_one_thread
+from qrport.errors import InputError, NoMinimumError
+from qrport.settings import Settings
+from qrport.strategies import belloni
+from qrport.strategies.spec import LambdaRule, Strategy, parse, unconstrained
+
+log = logging.getLogger("qrport")
+
+CLOSE_ENOUGH = 0.25  # Positions. Exact for one window; near for a mean over windows.
+MAX_TRIALS = 40
+
+
+class Calibrator:
+    """Calibrates on the windows that end on ``rows``, and on the data that they cover."""
+
+    def __init__(
+        self, market: Market, window: int, rows: IntArray, settings: Settings, solver: str
+    ) -> None:
+        self.market, self.window, self.rows = market, window, rows
+        self.settings, self.solver = settings, solver
+        self.tau: float | None = None
+
+    def lam(self, strategy: Strategy) -> float | None:
+        rule = strategy.rule
+        if rule is None or rule.name == "given":
+            return rule.value if rule else None
+        if rule.name == "bc":
+            return (rule.value or 1) * self.formula(strategy)
+        if rule.name == "active":
+            return self._search(self.market, replace(strategy, trade=0.0), rule.value or 1)
+        # The match is between the two losses, so it leaves constraints out.
+        market = replace(self.market, limits=())
+        median = parse("pqr:0.5")
+        median = replace(median, rule=LambdaRule("given", rule.value)) if rule.value else median
+        wanted = self._positions(market, median, self.lam(median))
+        return self._search(market, unconstrained(strategy), wanted)
+
+    def _sample(self) -> np.ndarray:
+        """With several windows, the whole data; of the assets that are investable throughout."""
+        first = int(self.rows[0]) - self.window + 1
+        stop = int(self.rows[0]) + 1 if len(self.rows) == 1 else len(self.market.returns)
+        throughout = self.market.investable[self.window][self.rows].all(axis=0)
+        if throughout.sum() < min(2, len(self.market.assets)):
+            raise InputError(
+                f"Fewer than two assets are investable from {self.market.dates[self.rows[0]]} to "
+                f"{self.market.dates[self.rows[-1]]}, where lambda is calibrated. "
+                "Give lambda= a number, or begin later with --start."
+            )
+        return self.market.returns[first:stop, throughout]
+
+    def formula(self, strategy: Strategy) -> float:
+        sample = self._sample()
+        if self.tau is None:
+            if 2 * sample.shape[1] < self.market.investable[self.window].sum(axis=1).max():
+                log.warning(
+                    "Lambda is calibrated on %d assets, under half of the later universe. "
+                    "Consider --start, or a number for lambda=.",
+                    sample.shape[1],
+                )
+            self.tau = on_one_thread(belloni.tau, sample, self.settings.draws, self.settings.seed)
+        return belloni.formula_lambda(strategy, self.tau, len(sample))
+
+    def _positions(self, market: Market, strategy: Strategy, lam: float | None) -> float:
+        blocks = Task(strategy, self.window, lam, self.rows, self.solver).blocks()
+        counts = [on_one_thread(solve_block, market, block)["active"] for block in blocks]
+        return float(np.concatenate(counts).mean())
+
+    def typical_lambda(self, strategy: Strategy) -> float:
+        """The size of the loss's slope in pure noise: where a search should start."""
+        spread = float(self._sample().std()) or 1.0
+        return math.sqrt(self.window) * spread * (spread if strategy.squared else 0.5)
+
+    def _search(self, market: Market, strategy: Strategy, wanted: float) -> float:
+        def miss(lam: float) -> float:
+            try:
+                return self._positions(market, strategy, lam) - wanted
+            except NoMinimumError:
+                return math.inf
+
+        lam, off = nearest_root(miss, self.typical_lambda(strategy))
+        found = f"{strategy.label} (window {self.window}): the nearest is {wanted + off:g}"
+        if strategy.rule and strategy.rule.name == "active" and abs(off) > 1 + 0.1 * wanted:
+            raise InputError(
+                f"No lambda gives {wanted:g} active positions for {found}. Ask for a count that "
+                "the assets and constraints allow."
+            )
+        if abs(off) >= 1:
+            log.warning("No lambda gives exactly %g active positions for %s.", wanted, found)
+        return lam
+
+
+def nearest_root(miss: Callable[[float], float], start: float) -> tuple[float, float]:
+    """The λ with the smallest miss, and that miss. Positions fall, in steps, as λ rises."""
+    tried: dict[float, float] = {}
+    low = high = None
+    lam = start
+    for _ in range(MAX_TRIALS):
+        lam = float(f"{lam:.6g}")
+        if lam in tried or not 1e-5 < lam / start < 1e5:
+            break
+        tried[lam] = miss(lam)
+        if abs(tried[lam]) <= CLOSE_ENOUGH:
+            break
+        low, high = (lam, high) if tried[lam] > 0 else (low, lam)
+        if low is None or high is None:
+            lam *= 3 if high is None else 1 / 3
+        else:
+            share = 1 - tried[high] / (tried[high] - tried[low])
+            lam = low * (high / low) ** min(max(share, 0.2), 0.8)
+    best = min(tried, key=lambda lam: abs(tried[lam]))
+    return best, tried[best]

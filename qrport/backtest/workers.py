@@ -1,0 +1,103 @@
+"""Where tasks run: in this process, in spawned processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from qrport.errors import QrportError
+from qrport.settings import Compute
+from qrport.solvers.certified import require
+
+Call = tuple[Any, ...]  # A function and its arguments.
+
+
+def on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Threads slow products this small, and would make round-off depend on the core count."""
+    import scipy.linalg  # noqa: F401  It brings a BLAS of its own, which must be limited too.
+
+    with threadpool_limits(1):
+        return function(*arguments)
+
+
+class Inline(Executor):
+    def submit(self, function: Any, /, *arguments: Any, **keywords: Any) -> Future:
+        future: Future = Future()
+        future.set_result(function(*arguments, **keywords))
+        return future
+
+
+@dataclass(frozen=True)
+class Workers:
+    executor: Executor
+    capacity: int
+    share: Callable[[Any], Any] | None = None  # Sends a value to a cluster, once.
+
+    def results(self, waiting: list[Any], call: Callable[[Any], Call]) -> Iterator[tuple[Any, Any]]:
+        """Yields each item with its result as it finishes. The caller may add to ``waiting``."""
+        running: dict[Future, Any] = {}
+        while waiting or running:
+            while waiting and len(running) < self.capacity:
+                item = waiting.pop(0)
+                running[self.executor.submit(on_one_thread, *call(item))] = item
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+
+
+def follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and die with it however it ends."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        parent = multiprocessing.parent_process()
+        if parent:
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def processes(jobs: int) -> Iterator[Workers]:
+    others = set(multiprocessing.active_children())
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(jobs, context, initializer=follow_parent) as pool:
+        try:
+            yield Workers(pool, 2 * jobs)
+        except BaseException as error:
+            for child in set(multiprocessing.active_children()) - others:
+                child.kill()
+            if isinstance(error, BrokenProcessPool):
+                raise QrportError(
+                    "A worker process died, perhaps for want of memory. Finished work is kept: "
+                    "run the same command again, with fewer --jobs if it recurs."
+                ) from None
+            raise
+
+
+@contextmanager
+def open_workers(compute: Compute, tasks: int) -> Iterator[Workers]:
+    require(compute.solver)
+    jobs = min(compute.jobs or cores(), tasks)
+    if compute.scheduler:
+        from qrport.backtest.cluster import connect
+
+        with connect(compute.scheduler) as (executor, threads, share):
+            yield Workers(executor, 2 * threads, share)
+    elif jobs > 1:
+        with processes(jobs) as workers:
+            yield workers
+    else:
+        yield Workers(Inline(), 1)

@@ -1,0 +1,1 @@
+"""A spec and a window to weights: losses, numeraire, penalty level and constraints."""

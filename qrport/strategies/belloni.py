@@ -1,0 +1,41 @@
+"""The Belloni-Chernozhukov penalty level, as the paper prints it."""
+
+import math
+
+import numpy as np
+
+from qrport.arrays import FloatArray
+from qrport.strategies.kinds import level_shares
+from qrport.strategies.numeraire import numeraires
+from qrport.strategies.spec import Strategy
+
+LEVELS = np.arange(1, 10, dtype=np.float32) / 10
+BATCH = 500
+
+
+def tau(returns: FloatArray, draws: int, seed: int) -> float:
+    """Twice the 90th percentile of the simulated score Λ, to five digits."""
+    rows, assets = returns.shape
+    everything = np.ones((1, assets), bool)
+    numeraire = numeraires(returns, rows, np.array([rows - 1]), everything)[0]
+    x = returns[:, [numeraire]] - returns
+    sigma = np.sqrt((x**2).mean(axis=0))
+    # Single precision is twice as fast, and its error is far below that of the draws.
+    x = (x[:, sigma > 0] / sigma[sigma > 0]).astype(np.float32)
+    totals = x.sum(axis=0)
+
+    generator, scores = np.random.default_rng(seed), np.zeros(draws)
+    for batch in np.split(scores, range(BATCH, draws, BATCH)):
+        u = generator.random((len(batch), rows), dtype=np.float32)
+        for level in LEVELS:
+            sums = level * totals - (u <= level).astype(np.float32) @ x
+            score = np.abs(sums).max(axis=1, initial=0) / math.sqrt(level * (1 - level))
+            np.maximum(batch, score, out=batch)
+    return float(f"{2 * np.quantile(scores, 0.9):.5g}")
+
+
+def formula_lambda(strategy: Strategy, tau: float, rows: int) -> float:
+    """τ √(θ(1−θ)) / T; with several levels, their mix."""
+    shares = level_shares(strategy.levels, strategy.weights)
+    pairs = zip(shares, strategy.levels, strict=True)
+    return tau / rows * sum(share * math.sqrt(level * (1 - level)) for share, level in pairs)

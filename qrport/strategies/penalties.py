@@ -1,0 +1,41 @@
+"""Non-convex penalties on |w|, per unit of λ, each as its value and its slope.
+
+λ is in units of loss, so it cannot also be the threshold as it is in the textbook forms. ``knot``
+is the threshold, in units of weight. Every penalty tends to |w| as the knot grows or as q → 1.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from qrport.arrays import FloatArray
+
+Penalty = Callable[[FloatArray, float, float], tuple[FloatArray, FloatArray]]
+
+SCAD_REACH = 3.7
+MCP_REACH = 3.0
+LQ_SMOOTHING = 1e-4  # |w|^q has an infinite slope at zero.
+
+
+def taper(size: FloatArray, start: float, end: float) -> tuple[FloatArray, FloatArray]:
+    """A slope of 1 up to ``start`` that falls in a line to 0 at ``end``."""
+    past = np.clip(size, start, end) - start
+    slope = 1 - past / (end - start)
+    return np.minimum(size, start) + past * (1 + slope) / 2, slope
+
+
+def scad(size: FloatArray, knot: float, q: float) -> tuple[FloatArray, FloatArray]:
+    return taper(size, knot, SCAD_REACH * knot)
+
+
+def mcp(size: FloatArray, knot: float, q: float) -> tuple[FloatArray, FloatArray]:
+    return taper(size, 0.0, MCP_REACH * knot)
+
+
+def lq(size: FloatArray, knot: float, q: float) -> tuple[FloatArray, FloatArray]:
+    """|w|^q, scaled to have the slope of |w| at the knot."""
+    relative, floor = (size + LQ_SMOOTHING) / knot, LQ_SMOOTHING / knot
+    return knot * (relative**q - floor**q) / q, relative ** (q - 1)
+
+
+NON_CONVEX: dict[str, Penalty] = {"scad": scad, "mcp": mcp, "lq": lq}
