@@ -1,0 +1,79 @@
+"""Build and backtest portfolios by penalized quantile regression.
+
+The names in ``__all__`` are the public interface. Every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from qrport.errors import InputError, QrportError, RefusedError, SolverError
+from qrport.settings import Compute, EvaluationSettings, ReadOptions, Settings, Simulation, Trading
+from qrport.version import __version__
+
+if TYPE_CHECKING:
+    from qrport.backtest.run import Run
+    from qrport.evaluation.result import Evaluation
+    from qrport.market.records import read_limits, read_membership
+    from qrport.market.synthetic import synthetic_returns
+    from qrport.workflows.evaluate import evaluate, open_run, write_report
+    from qrport.workflows.fit import Fit, LambdaPath, fit, lambda_path
+    from qrport.workflows.load import load
+    from qrport.workflows.rebalance import Rebalance, rebalance
+    from qrport.workflows.rollwindow import rollwindow
+    from qrport.workflows.simulate import simulate
+
+__all__ = [
+    "Compute",
+    "Evaluation",
+    "EvaluationSettings",
+    "Fit",
+    "InputError",
+    "LambdaPath",
+    "QrportError",
+    "ReadOptions",
+    "Rebalance",
+    "RefusedError",
+    "Run",
+    "Settings",
+    "Simulation",
+    "SolverError",
+    "Trading",
+    "__version__",
+    "evaluate",
+    "fit",
+    "lambda_path",
+    "load",
+    "open_run",
+    "read_limits",
+    "read_membership",
+    "rebalance",
+    "rollwindow",
+    "simulate",
+    "synthetic_returns",
+    "write_report",
+]
+
+# Imported on first use, so that the command line starts without pandas.
+_LAZY = {
+    "backtest.run": ("Run",),
+    "evaluation.result": ("Evaluation",),
+    "market.records": ("read_limits", "read_membership"),
+    "market.synthetic": ("synthetic_returns",),
+    "workflows.evaluate": ("evaluate", "open_run", "write_report"),
+    "workflows.fit": ("Fit", "LambdaPath", "fit", "lambda_path"),
+    "workflows.load": ("load",),
+    "workflows.rebalance": ("Rebalance", "rebalance"),
+    "workflows.rollwindow": ("rollwindow",),
+    "workflows.simulate": ("simulate",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _LAZY.items():
+        if name in names:
+            return getattr(import_module(f"qrport.{module}"), name)
+    raise AttributeError(f"module 'qrport' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,58 @@
+"""The command line: parse, call one workflow, print.
+
+Commands import their workflow when they run, so that ``--help`` needs neither NumPy nor pandas.
+"""
+
+import click
+
+from qrport.cli import backtests, books, data, studies
+from qrport.cli.shell import Program
+from qrport.version import __version__
+
+
+@click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="qrport")
+@click.option("--debug", is_flag=True, help="Show the traceback of an error.")
+def qrport(debug: bool) -> None:
+    """Build and backtest portfolios by penalized quantile regression.
+
+    \b
+    Example:
+      qrport rollwindow returns.csv -s pqr:0.9 -s lasso -s ew -w 500 -o run
+      qrport evaluate run
+      qrport report run
+    """
+
+
+@click.command()
+@click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
+def completion(shell: str) -> None:
+    """Print the script that completes qrport's commands in SHELL.
+
+    \b
+    Example:
+      eval "$(qrport completion bash)"
+    """
+    from click.shell_completion import shell_complete
+
+    shell_complete(qrport, {}, "qrport", "_QRPORT_COMPLETE", f"{shell}_source")
+
+
+for command in (
+    data.load,
+    studies.fit,
+    backtests.rollwindow,
+    backtests.evaluate,
+    backtests.report,
+    backtests.run,
+    studies.path,
+    studies.simulate,
+    books.rebalance,
+    data.sample,
+    completion,
+):
+    qrport.add_command(command)
+
+
+def main() -> None:
+    qrport(prog_name="qrport")

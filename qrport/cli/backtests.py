@@ -1,0 +1,145 @@
+"""Commands that make, evaluate and report on a run."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from qrport.cli import options, shell
+from qrport.cli.config import use_config
+from qrport.settings import DEFAULT_WINDOWS, EvaluationSettings
+from qrport.text import counted, printable
+
+rolling = options.together(
+    options.strategy(multiple=True),
+    click.option(
+        "-w",
+        "--window",
+        type=int,
+        multiple=True,
+        default=DEFAULT_WINDOWS,
+        show_default=True,
+        help="Rows in a window. Repeatable.",
+    ),
+    options.output("The run folder."),
+    click.option("--force", is_flag=True, help="Replace a run made with other settings or data."),
+    options.computing,
+    options.fitting,
+    options.reading,
+)
+
+
+def roll(flags: options.Flags) -> str:
+    from qrport.workflows.rollwindow import rollwindow
+
+    with shell.progress("windows") as progress:
+        computed = 0
+
+        def count(done: int, total: int) -> None:
+            nonlocal computed
+            computed = total
+            progress(done, total)
+
+        run = rollwindow(
+            flags["data"],
+            flags["strategy"],
+            flags["window"],
+            output=flags["output"],
+            force=flags["force"],
+            progress=count,
+            **options.fit_arguments(flags),
+        )
+    backtests = counted(len(run.strategies()), "backtest")
+    return printable(f"{flags['output']} holds {backtests}; {counted(computed, 'new window')}.")
+
+
+@click.command()
+@options.data
+@options.config
+@options.quiet
+@rolling
+def rollwindow(**flags: Any) -> None:
+    """Fit strategies on rolling windows, into a run folder.
+
+    On an existing run, only new rows and new strategies are computed. An interrupted run goes on
+    where it stopped.
+
+    \b
+    Example:
+      qrport rollwindow returns.csv -s pqr:0.9 -s lasso -s ew -w 500 -o run
+    """
+    shell.set_quiet(flags["quiet"])
+    summary = roll(flags)
+    if not flags["quiet"]:
+        print(summary)
+
+
+@click.command()
+@click.argument("run", type=options.PATH)
+@options.output_format("table", "csv", "json")
+@options.evaluating
+def evaluate(run: Path, **flags: Any) -> None:
+    """Measure a run or a book, and write its tables.
+
+    \b
+    Example:
+      qrport evaluate run --split 2008-12-31 --cost-bps 10
+    """
+    from qrport.report import terminal
+    from qrport.workflows.evaluate import evaluate
+
+    evaluation = evaluate(run, options.build(EvaluationSettings, flags))
+    if flags["format"] == "table":
+        terminal.print_evaluation(evaluation)
+    elif flags["format"] == "csv":
+        shell.print_csv(evaluation.metrics, evaluation.caveats)
+    else:
+        caveat = {"caveat": " ".join(evaluation.caveats)} if evaluation.caveats else {}
+        shell.print_json([row | caveat for row in evaluation.metrics.to_dict("records")])
+
+
+@click.command()
+@click.argument("run", type=options.PATH)
+@options.figure_format
+def report(run: Path, figure_format: str) -> None:
+    """Write the HTML report and figures of a run or a book.
+
+    It uses the costs, splits and other settings of the last evaluate.
+
+    \b
+    Example:
+      qrport report run --figure-format pdf
+    """
+    from qrport.workflows.evaluate import write_report
+
+    print(printable(str(write_report(run, figure_format=figure_format))))
+
+
+@click.command()
+@click.argument("config", type=options.PATH, is_eager=True, expose_value=False, callback=use_config)
+@click.option(
+    "--data", type=options.PATH, multiple=True, required=True, help="The returns or prices."
+)
+@options.quiet
+@rolling
+@options.evaluating
+@options.figure_format
+def run(**flags: Any) -> None:
+    """Do rollwindow, evaluate and report from a TOML file.
+
+    Its keys are the names of these flags, and its paths are relative to it. Flags win.
+
+    \b
+    Example:
+      qrport run configs/demo.toml --cost-bps 10
+    """
+    from qrport.report import terminal
+    from qrport.workflows.evaluate import evaluate_and_report
+
+    shell.set_quiet(flags["quiet"])
+    settings = options.build(EvaluationSettings, flags)
+    roll(flags)
+    evaluation, page = evaluate_and_report(flags["output"], settings, None, flags["figure_format"])
+    if not flags["quiet"]:
+        terminal.print_evaluation(evaluation)
+        print(printable(f"\nReport: {page}"))

@@ -1,0 +1,76 @@
+"""The command that keeps a book."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from qrport.cli import options, shell
+from qrport.settings import Trading
+
+HEADLINES = {
+    "decided": "Decided for {date}.",
+    "unchanged": "Already recorded for {date}; nothing changed.",
+    "not-due": "No rebalance is due. The targets of {date} stand.",
+}
+
+
+@click.command()
+@options.data
+@options.config
+@options.strategy()
+@click.option("-w", "--window", type=int, required=True, help="Rows in the window.")
+@options.output("The book folder.")
+@click.option("--holdings", type=options.PATH, help="File of asset and shares, with a cash row.")
+@click.option("--prices", type=options.PATH, help="File of asset and price, for the orders.")
+@options.trading
+@options.quiet
+@options.output_format("table", "json")
+@options.solver
+@options.fitting
+@options.reading
+def rebalance(
+    data: tuple[Path, ...], strategy: str, window: int, output: Path, **flags: Any
+) -> None:
+    """Record today's targets and orders in a book. Made for cron.
+
+    It places no trades. It refuses, and writes nothing, with exit 3 for stale data, 4 for an
+    incomplete last row, 5 for too much turnover and 6 if another instance is at work.
+
+    \b
+    Example:
+      qrport rebalance prices.csv -s pqr:0.9 -w 500 -o book \\
+        --holdings holdings.csv --max-age 4 --quiet
+    """
+    from qrport.report import terminal
+    from qrport.workflows.rebalance import rebalance
+
+    shell.set_quiet(flags["quiet"])
+    files = {name: flags[name] for name in ("holdings", "prices")}
+    trading = options.build(Trading, flags)
+    result = rebalance(
+        data, strategy, window, output, trading=trading, **files, **options.fit_arguments(flags)
+    )
+    if flags["format"] == "json":
+        shell.print_json(
+            {
+                "status": result.status,
+                "dry_run": trading.dry_run,
+                "date": result.date,
+                "lambda": result.lam,
+                "turnover": result.turnover,
+                "cash_left": result.cash_left,
+                "notes": result.notes,
+                "weights": result.targets.to_dict(),
+                "orders": None if result.orders is None else result.orders.to_dict("records"),
+            }
+        )
+    elif not flags["quiet"]:
+        dry = " Dry run: nothing was recorded." * trading.dry_run
+        terminal.say(HEADLINES[result.status].format(date=result.date) + dry, "")
+        terminal.print_weights(result.targets)
+        if result.orders is not None:
+            terminal.print_table(result.orders)
+        terminal.print_facts(
+            {"lambda": result.lam, "turnover": result.turnover, "cash_left": result.cash_left}
+        )

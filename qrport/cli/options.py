@@ -1,0 +1,197 @@
+"""The groups of flags that commands share, and the settings that they build."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+from click.shell_completion import CompletionItem
+
+from qrport import settings
+from qrport.cli.config import use_config
+from qrport.settings import Compute, EvaluationSettings, ReadOptions, Settings, Trading
+
+Decorator = Callable[[Any], Any]
+Flags = dict[str, Any]
+Group = TypeVar("Group")
+
+PATH = click.Path(path_type=Path)
+SPEC_HELP = (
+    "kind[:level][,key=value...]: qr:0.1, pqr:0.9, pqr:auto, cvar:0.1, mqr:0.1/0.3, ols, lasso, ew."
+)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def setting(group: type, name: str, kind: Any, text: str, **more: Any) -> Decorator:
+    """A flag for a field of ``group``, with that field's default."""
+    default = next(field.default for field in fields(group) if field.name == name)
+    if kind is bool:
+        more["is_flag"] = True
+    else:
+        more["type"] = click.Choice(kind) if isinstance(kind, tuple) else kind
+    if isinstance(default, tuple):
+        more.setdefault("multiple", True)
+        default = () if more["multiple"] else None
+    flag = "--" + name.replace("_", "-")
+    return click.option(flag, default=default, show_default=bool(default), help=text, **more)
+
+
+def build(group: Callable[..., Group], flags: Flags, **given: Any) -> Group:
+    names = [field.name for field in fields(group)]  # type: ignore[arg-type]
+    return group(**{name: flags[name] for name in names if name in flags} | given)
+
+
+def complete_spec(_: click.Context, __: click.Parameter, typed: str) -> list[CompletionItem]:
+    kinds = ("qr:0.9", "pqr:0.9", "pqr:auto", "cvar:0.1", "mqr:0.1/0.3", "ols", "lasso", "ew")
+    return [CompletionItem(kind) for kind in kinds if kind.startswith(typed)]
+
+
+def strategy(multiple: bool = False) -> Decorator:
+    text = SPEC_HELP + " Repeatable." * multiple
+    more: Flags = {"multiple": multiple, "shell_complete": complete_spec, "metavar": "SPEC"}
+    return click.option("-s", "--strategy", required=True, help=text, **more)
+
+
+def output(text: str, required: bool = True) -> Decorator:
+    return click.option("-o", "--output", type=PATH, required=required, help=text)
+
+
+def output_format(*choices: str) -> Decorator:
+    kind = click.Choice(choices)
+    return click.option("--format", type=kind, default="table", help="What to print.")
+
+
+data = click.argument("data", nargs=-1, type=PATH, required=True)
+config = click.option(
+    "-c",
+    "--config",
+    type=PATH,
+    is_eager=True,
+    expose_value=False,
+    callback=use_config,
+    help="A TOML file whose keys are these flags' names. Flags win.",
+)
+quiet = click.option("-q", "--quiet", is_flag=True, help="Print nothing but errors.")
+figure_format = click.option(
+    "--figure-format",
+    type=click.Choice(settings.FIGURE_FORMATS),
+    default="svg",
+    show_default=True,
+    help="Format of the figure files.",
+)
+reading = together(
+    setting(ReadOptions, "kind", settings.KINDS, "What the values are."),
+    setting(ReadOptions, "start", str, "Date of the first return to keep.", metavar="DATE"),
+    setting(ReadOptions, "end", str, "Date of the last return to keep.", metavar="DATE"),
+    setting(
+        ReadOptions, "assets", PATH, "Keep the assets in this file's asset column.", multiple=False
+    ),
+    setting(ReadOptions, "column", str, "Column to read in a long or per-ticker file."),
+    setting(ReadOptions, "table", str, "Table or sheet to read: its number or title."),
+    setting(ReadOptions, "date_order", settings.DATE_ORDERS, "How to read 01/02/03."),
+    setting(ReadOptions, "decimal", settings.DECIMALS, "The decimal mark."),
+    setting(ReadOptions, "encoding", str, "Text encoding, if not UTF-8 or UTF-16."),
+    setting(ReadOptions, "strict", bool, "Refuse data that draws a warning."),
+)
+fitting = together(
+    setting(Settings, "every", str, "Rebalance daily, weekly, monthly or every N rows."),
+    setting(Settings, "limits", PATH, "File of bounds on assets and groups.", multiple=False),
+    setting(
+        Settings, "membership", PATH, "File of index members: asset, from, to.", multiple=False
+    ),
+    setting(
+        Settings, "cash_column", str, "An asset that may stand still. Repeatable.", metavar="ASSET"
+    ),
+    setting(Settings, "max_gap", int, "Longest run of missing returns counted as zero."),
+    setting(Settings, "stale_rows", int, "Zero returns in a row that drop an asset; 0 for never."),
+    setting(Settings, "calibration", settings.CALIBRATIONS, "Sample for lambda. full looks ahead."),
+    setting(Settings, "draws", int, "Draws for lambda=bc."),
+    setting(Settings, "seed", int, "Seed of those draws."),
+)
+solver = setting(Compute, "solver", settings.SOLVERS, "pivot is faster, and needs the fast extra.")
+computing = together(
+    solver,
+    click.option("-j", "--jobs", type=int, help="Worker processes.  [default: one a core]"),
+    setting(Compute, "scheduler", str, "Run on this Dask scheduler.", metavar="ADDRESS"),
+)
+evaluating = together(
+    setting(
+        EvaluationSettings,
+        "split",
+        str,
+        "End a sub-period here. Repeatable.",
+        metavar="[WINDOW=]DATE",
+    ),
+    setting(
+        EvaluationSettings,
+        "cost_bps",
+        float,
+        "Cost of trading, in basis points of the value traded.",
+    ),
+    setting(EvaluationSettings, "borrow_bps", float, "Yearly fee on shorts, in basis points."),
+    setting(EvaluationSettings, "risk_free", float, "Yearly risk-free rate, as a decimal."),
+    setting(EvaluationSettings, "lag", int, "Rows from a decision to its trade."),
+    setting(EvaluationSettings, "alpha", float, "Level of value at risk and alpha-risk."),
+    setting(EvaluationSettings, "psi", float, "Level of psi1 and psi2."),
+    setting(
+        EvaluationSettings,
+        "periods_per_year",
+        float,
+        "For yearly figures.  [default: from the dates]",
+    ),
+    setting(
+        EvaluationSettings,
+        "baseline",
+        str,
+        "Test against this.  [default: ew, or the first]",
+        metavar="SPEC",
+    ),
+    setting(EvaluationSettings, "bootstrap", int, "Bootstrap draws; 0 for none."),
+    setting(
+        EvaluationSettings,
+        "formula_draws",
+        int,
+        "Tabulate the paper's full-sample lambda, with this many draws.",
+    ),
+)
+trading = together(
+    setting(Trading, "max_age", int, "Refuse data older than this (exit 3).", metavar="DAYS"),
+    setting(
+        Trading, "max_turnover", float, "Refuse to trade more than this share of wealth (exit 5)."
+    ),
+    setting(Trading, "lot", int, "Shares in a lot."),
+    setting(Trading, "min_trade", float, "Smallest order, in money."),
+    setting(Trading, "cost_bps", float, "Keep cash back for this cost of trading."),
+    setting(
+        Trading, "recalibrate", bool, "Set lambda afresh, from the spec and the latest window."
+    ),
+    setting(Trading, "dry_run", bool, "Decide and print, but record nothing."),
+)
+
+
+def read_options(flags: Flags) -> ReadOptions:
+    from qrport.market.records import read_asset_list
+
+    spelling = build(ReadOptions, flags, assets=())
+    assets = read_asset_list(flags["assets"], spelling) if flags["assets"] else ()
+    return build(ReadOptions, flags, assets=assets)
+
+
+def fit_arguments(flags: Flags) -> dict[str, Any]:
+    """The ``read``, ``settings`` and ``compute`` arguments that fitting workflows take."""
+    from qrport.market.records import read_limits, read_membership
+
+    read = read_options(flags)
+    limits = read_limits(flags["limits"], read) if flags["limits"] else ()
+    membership = read_membership(flags["membership"], read) if flags["membership"] else ()
+    fitted = build(Settings, flags, limits=limits, membership=membership)
+    return {"read": read, "settings": fitted, "compute": build(Compute, flags)}

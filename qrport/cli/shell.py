@@ -1,0 +1,117 @@
+"""The command line's manners: errors and exit codes, messages, progress and machine formats."""
+
+import errno
+import json
+import logging
+import math
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from qrport.errors import QrportError
+from qrport.text import printable
+
+INTERRUPTED = 130
+QUIET_SECONDS = 30
+
+
+class Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " * (record.levelno >= logging.WARNING)
+        print(prefix + printable(record.getMessage()), file=sys.stderr)
+
+
+def set_quiet(quiet: bool) -> None:
+    logging.getLogger("qrport").setLevel(logging.ERROR if quiet else logging.INFO)
+
+
+def explain(error: BaseException) -> tuple[str, int]:
+    if isinstance(error, QrportError):
+        return str(error), error.exit_code
+    if isinstance(error, KeyboardInterrupt):
+        return "Interrupted. Finished work is kept: run the same command to go on.", INTERRUPTED
+    if isinstance(error, OSError) and error.strerror:
+        where = f": {error.filename}" if error.filename else ""
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        return f"{error.strerror}{where}." + " Make room, then run the same command." * full, 1
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use fewer --jobs, or fewer strategies at a time.", 1
+    return f"Unexpected {type(error).__name__}: {error}. --debug shows where it arose.", 1
+
+
+class Program(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        # --debug is accepted after the command too, where people add it.
+        return super().parse_args(ctx, sorted(args, key=lambda word: word != "--debug"))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        logger, handler = logging.getLogger("qrport"), Messages()
+        logger.addHandler(handler)
+        set_quiet(False)
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        if reconfigure := getattr(sys.stdout, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+        try:
+            return super().invoke(ctx)
+        except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            if ctx.params["debug"]:
+                raise
+            message, code = explain(error)
+            print(f"Error: {printable(message)}", file=sys.stderr)
+            ctx.exit(code)
+        finally:
+            logger.removeHandler(handler)
+            logger.setLevel(logging.NOTSET)
+
+
+@contextmanager
+def progress(unit: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal; elsewhere, a plain line now and then."""
+    log, last = logging.getLogger("qrport"), time.monotonic()
+    if not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
+
+        def line(done: int, total: int) -> None:
+            nonlocal last
+            if time.monotonic() - last > QUIET_SECONDS:
+                last = time.monotonic()
+                log.info("%s of %s %s", f"{done:,}", f"{total:,}", unit)
+
+        yield line
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(unit.capitalize(), total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def print_json(content: object) -> None:
+    """Strict JSON: a missing number is null."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    print(json.dumps(plain(content), indent=1))
+
+
+def print_csv(table: Any, caveats: list[str]) -> None:
+    from qrport.store.formats import encode_csv
+
+    text = encode_csv(table, caveats).decode()
+    print(printable(text) if sys.stdout.isatty() else text, end="")

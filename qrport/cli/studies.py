@@ -1,0 +1,124 @@
+"""Commands that study one window, or simulated ones."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from qrport.cli import options, shell
+from qrport.settings import Compute, Simulation
+from qrport.text import printable
+
+one_window = options.together(
+    options.data,
+    options.strategy(),
+    click.option("-w", "--window", type=int, help="Rows in the window.  [default: all]"),
+    click.option("--as-of", metavar="DATE", help="The window's last date.  [default: the latest]"),
+    options.output_format("table", "csv", "json"),
+    options.solver,
+    options.fitting,
+    options.reading,
+)
+
+
+@click.command()
+@one_window
+def fit(data: tuple[Path, ...], strategy: str, window: int | None, **flags: Any) -> None:
+    """Fit one window, and print its weights.
+
+    They equal the backtest's for that date, so lambda is calibrated on the data's first window.
+
+    \b
+    Example:
+      qrport fit returns.csv -s pqr:0.9,lambda=active:15 -w 500 --as-of 2008-12-31
+    """
+    from qrport.report import terminal
+    from qrport.workflows.fit import fit
+
+    result = fit(data, strategy, window, as_of=flags["as_of"], **options.fit_arguments(flags))
+    facts = {
+        "strategy": result.strategy,
+        "as_of": result.as_of,
+        "window": result.window,
+        "chosen": result.chosen,
+        "numeraire": result.numeraire,
+        "lambda": result.lam,
+        "intercept": result.intercept,
+        "intercepts": result.intercepts,
+        "objective": result.objective,
+        "duality_gap": result.duality_gap,
+    }
+    if flags["format"] == "table":
+        terminal.print_fit(facts, result.measures, result.weights, result.caveats)
+    elif flags["format"] == "csv":
+        shell.print_csv(result.weights.reset_index(), result.caveats)
+    else:
+        details = {"measures": result.measures, "caveats": result.caveats}
+        shell.print_json(facts | details | {"weights": result.weights.to_dict()})
+
+
+@click.command()
+@one_window
+@options.output("A folder for the tables and the plot.", required=False)
+@click.option("--points", default=25, show_default=True, help="How many values of lambda.")
+@options.figure_format
+def path(data: tuple[Path, ...], strategy: str, window: int | None, **flags: Any) -> None:
+    """Show one window's positions, risk and weights over lambda.
+
+    \b
+    Example:
+      qrport path returns.csv -s pqr:0.9 -w 500 -o path
+    """
+    from qrport.report import terminal
+    from qrport.store.outputs import REPORT
+    from qrport.workflows.fit import lambda_path
+
+    chosen = {name: flags[name] for name in ("as_of", "points", "output", "figure_format")}
+    result = lambda_path(data, strategy, window, **chosen, **options.fit_arguments(flags))
+    if flags["format"] == "table":
+        terminal.say(*result.caveats)
+        terminal.print_table(result.table.drop(columns="objective"))
+        terminal.print_facts({"Report": flags["output"] and flags["output"] / REPORT})
+    elif flags["format"] == "csv":
+        shell.print_csv(result.table, result.caveats)
+    else:
+        shell.print_json(result.table.to_dict("records"))
+
+
+@click.command()
+@click.argument("data", nargs=-1, type=options.PATH)
+@options.output("The folder to write.")
+@options.setting(Simulation, "samples", int, "Samples from each distribution.")
+@options.setting(Simulation, "periods", int, "Rows in a sample.")
+@options.setting(Simulation, "skewness", float, "Skewness of each asset; both signs are run.")
+@options.setting(Simulation, "seed", int, "Random seed.")
+@options.figure_format
+@options.computing
+@options.reading
+def simulate(data: tuple[Path, ...], output: Path, figure_format: str, **flags: Any) -> None:
+    """Run the paper's Monte Carlo study.
+
+    Samples take their mean and covariance from DATA, or else from a synthetic panel.
+
+    \b
+    Example:
+      qrport simulate returns.csv --samples 100 -o simulation
+    """
+    from qrport.report import terminal
+    from qrport.report.study_reports import simulation_medians
+    from qrport.store.outputs import REPORT
+    from qrport.workflows.simulate import simulate
+
+    with shell.progress("fits") as progress:
+        samples = simulate(
+            data or None,
+            options.build(Simulation, flags),
+            output=output,
+            figure_format=figure_format,
+            read=options.read_options(flags),
+            compute=options.build(Compute, flags),
+            progress=progress,
+        )
+    terminal.say("Medians of in-sample measures over synthetic draws.", "")
+    terminal.print_table(simulation_medians(samples))
+    print(printable(f"Report: {output / REPORT}"))

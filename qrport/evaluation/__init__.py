@@ -1,0 +1,1 @@
+"""Weights and returns to tables: metrics, sub-periods and inference."""

@@ -1,0 +1,179 @@
+"""The tables that describe the data and the fits, beside the performance."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from qrport import measures
+from qrport.backtest.block import BLOCK_ROWS, in_sample, intercept_column
+from qrport.backtest.run import Backtest, Run, shown
+from qrport.backtest.universe import rows_since, universe
+from qrport.evaluation.inference import kupiec
+from qrport.evaluation.performance import FULL, Record
+from qrport.market.panel import labels
+from qrport.settings import EvaluationSettings
+from qrport.strategies import belloni
+from qrport.strategies.spec import parse
+
+IN_SAMPLE = ("mean", "std", "mad", "value_at_risk", "alpha_risk", "psi1", "psi2", "sharpe")
+LEVEL_CURVES = (*IN_SAMPLE, "turnover")
+QUARTILES = {"min": 0, "q1": 0.25, "median": 0.5, "q3": 0.75, "max": 1}
+
+
+def asset_statistics(returns: pd.DataFrame) -> pd.DataFrame:
+    centred = returns - returns.mean()
+    variance = (centred**2).mean().where(returns.max() > returns.min())
+    columns = {
+        "rows": returns.count(),
+        "mean": returns.mean(),
+        "std": returns.std(),
+        "kurtosis": (centred**4).mean() / variance**2,
+        "skewness": (centred**3).mean() / variance**1.5,
+        "percentile_10": returns.quantile(0.1),
+        "final_wealth": measures.INITIAL_WEALTH * (1 + returns).prod(),
+    }
+    return pd.DataFrame(columns).rename_axis("asset").reset_index()
+
+
+def positions(run: Run, settings: EvaluationSettings) -> pd.DataFrame:
+    """λ with the mean numbers of positions and, on request, the printed formula's λ beside it."""
+    complete = run.returns.dropna(axis=1).to_numpy()
+    tau = None
+    if settings.formula_draws and complete.shape[1] > 1:
+        tau = belloni.tau(complete, settings.formula_draws, run.settings.seed)
+    rows = []
+    for backtest in shown(run):
+        strategy, windows = backtest.strategy, backtest.windows
+        row = {"window": backtest.window, "strategy": backtest.label, "lambda": backtest.lam}
+        if tau is not None:
+            applies = strategy.levels and strategy.rule
+            formula = belloni.formula_lambda(strategy, tau, len(complete)) if applies else None
+            row["formula_lambda"] = formula
+        rows.append(row | windows[["active", "short"]].mean().to_dict())
+    return pd.DataFrame(rows).astype({"lambda": float})
+
+
+def in_sample_measures(run: Run, backtest: Backtest, settings: EvaluationSettings) -> pd.DataFrame:
+    default = EvaluationSettings()
+    if (settings.alpha, settings.psi) == (default.alpha, default.psi):
+        return backtest.windows
+    returns, rows = run.returns.fillna(0).to_numpy(), backtest.rows(run.returns)
+    blocks = []
+    for first in range(int(np.searchsorted(rows, backtest.window - 1)), len(rows), BLOCK_ROWS):
+        part = slice(first, first + BLOCK_ROWS)
+        earned = in_sample(backtest.weights.to_numpy()[part], returns, rows[part], backtest.window)
+        blocks.append(pd.DataFrame(measures.distribution(earned, settings.alpha, settings.psi)))
+    return pd.concat(blocks)
+
+
+def in_sample_summary(run: Run, settings: EvaluationSettings) -> pd.DataFrame:
+    summaries = []
+    for backtest in shown(run):
+        found = in_sample_measures(run, backtest, settings)[list(IN_SAMPLE)]
+        summary = found.quantile(list(QUARTILES.values())).set_axis(list(QUARTILES)).T
+        summary = summary.assign(average=found.mean()).rename_axis("measure").reset_index()
+        summary.insert(0, "strategy", backtest.label)
+        summary.insert(0, "window", backtest.window)
+        summaries.append(summary)
+    return pd.concat(summaries, ignore_index=True)
+
+
+def intercepts(records: list[Record]) -> pd.DataFrame:
+    """Each fitted intercept, the out-of-sample residuals, and how often returns fell below it."""
+    rows = []
+    for item in records:
+        strategy, windows = item.backtest.strategy, item.backtest.windows
+        levels = [np.full(len(windows), level) for level in strategy.levels]
+        if strategy.selection:
+            chosen = {spec: parse(spec).levels[0] for spec in set(windows["chosen"])}
+            levels = [windows["chosen"].map(chosen).to_numpy(float)]
+        for k, level in enumerate(levels):
+            fitted = windows[intercept_column(k)]
+            residuals = pd.Series(item.ledger.gross - fitted.to_numpy()[item.ledger.decisions])
+            hits, expected = int((residuals < 0).sum()), level[item.ledger.decisions].mean()
+            rows.append(
+                item.key
+                | {
+                    "level": round(expected, 10),
+                    "intercept_mean": fitted.mean(),
+                    "intercept_std": fitted.std(),
+                    "residual_mean": residuals.mean(),
+                    "residual_std": residuals.std(),
+                    "hit_rate": hits / len(residuals),
+                    # The test assumes one rate throughout.
+                    "kupiec_p": np.nan if np.ptp(level) else kupiec(hits, len(residuals), expected),
+                }
+            )
+    return pd.DataFrame(rows)
+
+
+def level_curves(metrics: pd.DataFrame) -> pd.DataFrame:
+    """Strategies that differ only in level and λ form a family. OLS and LASSO have no level."""
+    curves = metrics.loc[metrics["period"] == FULL, ["window", "strategy", *LEVEL_CURVES]].copy()
+    strategies = [parse(spec) for spec in curves["strategy"]]
+    curves.insert(2, "level", [s.levels[0] if len(s.levels) == 1 else np.nan for s in strategies])
+    curves.insert(
+        2, "family", [re.sub(r"^(\w+):[^,]*|,lambda=[^,]*", r"\1", s.label) for s in strategies]
+    )
+    levels = curves.groupby(["window", "family"])["level"].transform("nunique")
+    drawn = (levels > 1).groupby(curves["window"]).transform("any")
+    return curves[drawn & ((levels > 1) | np.array([s.squared for s in strategies]))]
+
+
+def choices(records: list[Record]) -> pd.DataFrame:
+    """Each date on which a ``pqr:auto`` took up another candidate."""
+    rows = []
+    for item in records:
+        windows = item.backtest.windows
+        if item.backtest.strategy.selection:
+            changes = windows[windows["chosen"] != windows["chosen"].shift()]
+            rows += [
+                item.key
+                | {"date": day, "chosen": spec, "level": parse(spec).levels[0], "lambda": lam}
+                for day, spec, lam in zip(
+                    changes.index, changes["chosen"], changes["lambda"], strict=True
+                )
+            ]
+    return pd.DataFrame(rows)
+
+
+def solver_use(run: Run) -> pd.DataFrame:
+    """How many windows each method solved, which shows how often one had to fall back."""
+    rows = [
+        {
+            "window": backtest.window,
+            "strategy": backtest.label,
+            "solver": method,
+            "windows": len(solved),
+            "largest_gap": solved["duality_gap"].max(),
+        }
+        for backtest in shown(run)
+        if backtest.strategy.fitted
+        for method, solved in backtest.windows.groupby("solver")
+    ]
+    return pd.DataFrame(rows)
+
+
+def rule_counts(run: Run, records: list[Record]) -> pd.DataFrame:
+    """How often each rule for absent data was used."""
+    rows, dates, assets = [], labels(run.returns.index), list(run.returns.columns)
+    missing = run.returns.isna().to_numpy()
+    for window, item in {item.backtest.window: item for item in records}.items():
+        found = universe(run.returns.to_numpy(), dates, assets, window, run.settings)
+        decided = item.backtest.rows(run.returns)
+        same_size = [other for other in records if other.backtest.window == window]
+        # A cell is fitted if its asset is investable on one of the next `window` rows.
+        fitted = rows_since(found.investable[::-1])[::-1] < window
+        counts = {
+            "holiday rows dropped": run.origin.holidays,
+            "missing returns in short gaps counted as zero": (missing & fitted).sum(),
+            "held assets that earned zero for a missing return": sum(
+                other.ledger.unpriced.sum() for other in same_size
+            ),
+            "asset-dates without a full window": found.short_history[decided].sum(),
+            "asset-dates with a stale price": found.stale[decided].sum(),
+            "asset-dates outside the index": found.outside_index[decided].sum(),
+        }
+        rows += [{"window": window, "rule": rule, "count": int(n)} for rule, n in counts.items()]
+    return pd.DataFrame(rows)

@@ -1,0 +1,1 @@
+"""Tables to the terminal, figures, LaTeX, Markdown and HTML."""

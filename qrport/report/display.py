@@ -1,0 +1,102 @@
+"""How each column is headed and rounded. Files hold decimals; percentages are for display."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from qrport.text import printable
+
+
+class Format(NamedTuple):
+    heading: str
+    spec: str = ".2f"
+    scale: float = 1
+
+
+def percent(heading: str, digits: int = 3) -> Format:
+    return Format(f"{heading} %", f".{digits}f", 100)
+
+
+FORMATS = {
+    "mean": percent("Mean"),
+    "std": percent("Std"),
+    "mad": percent("MAD"),
+    "value_at_risk": percent("VaR"),
+    "alpha_risk": percent("α-risk"),
+    "psi1": percent("Ψ1"),
+    "psi2": Format("Ψ2", ".3f"),
+    "sharpe": Format("Sharpe", ".4f"),
+    "omega": Format("Omega", ".3f"),
+    "rachev": Format("Rachev", ".3f"),
+    "final_wealth": Format("Wealth", ",.1f"),
+    "gross_final_wealth": Format("Gross wealth", ",.1f"),
+    "max_drawdown": percent("Max fall", 1),
+    "turnover": Format("Turnover", ".3f"),
+    "traded_turnover": Format("Traded", ".3f"),
+    "gross_exposure": Format("Gross exposure"),
+    "break_even_bps": Format("Break-even bp", ",.1f"),
+    "active": Format("Active", ".1f"),
+    "short": Format("Short", ".1f"),
+    "annual_return": percent("Yearly return", 1),
+    "annual_std": percent("Yearly std", 1),
+    "annual_sharpe": Format("Yearly Sharpe"),
+    "lambda": Format("λ", ".4g"),
+    "formula_lambda": Format("Formula's λ", ".4g"),
+    "level": Format("Level", ".3g"),
+    "intercept_mean": percent("Intercept mean", 4),
+    "intercept_std": percent("Intercept std", 4),
+    "residual_mean": percent("Residual mean", 4),
+    "residual_std": percent("Residual std", 4),
+    "hit_rate": percent("Hit rate", 1),
+    "kupiec_p": Format("Kupiec p", ".3f"),
+    "sharpe_difference": Format("Sharpe difference", "+.4f"),
+    "low": Format("Low (2.5%)", "+.4f"),
+    "high": Format("High (97.5%)", "+.4f"),
+    "p_value": Format("p", ".3f"),
+    "p_adjusted": Format("Adjusted p", ".3f"),
+    "kurtosis": Format("Kurtosis"),
+    "skewness": Format("Skewness"),
+    "percentile_10": percent("10th percentile"),
+    "largest_gap": Format("Largest gap", ".1e"),
+    "variance": Format("Variance %²", ".4f", 1e4),
+    "value": Format("Value", ",.2f"),
+    "cash_left": Format("Cash left", ",.2f"),
+    "price": Format("Price", ",.10g"),
+    "duality_gap": Format("Duality gap", ".1e"),
+    "weight": percent("Weight", 2),
+}
+# In a table with a row for each measure, these columns are in that measure's units.
+BY_MEASURE = ("estimate", "low", "high", "min", "q1", "median", "q3", "max", "average")
+
+
+def format_of(name: str) -> Format:
+    return FORMATS.get(name) or Format(name[:1].upper() + name[1:].replace("_", " "), ".6g")
+
+
+def cell(value: object, name: str) -> str:
+    if pd.isna(value):
+        return "-"
+    if isinstance(value, pd.Timestamp):
+        return str(value.date())
+    if isinstance(value, float):
+        return format(value * format_of(name).scale, format_of(name).spec)
+    return printable(str(value))
+
+
+class Shown(NamedTuple):
+    headings: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]
+
+
+def shown(table: pd.DataFrame) -> Shown:
+    def show(row: dict, name: str) -> str:
+        if name == "measure":
+            return format_of(row[name]).heading
+        return cell(row[name], row.get("measure", name) if name in BY_MEASURE else name)
+
+    return Shown(
+        [format_of(name).heading for name in table.columns],
+        [[show(row, name) for name in table.columns] for row in table.to_dict("records")],
+        [dtype.kind in "fiu" for dtype in table.dtypes],
+    )

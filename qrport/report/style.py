@@ -1,0 +1,150 @@
+"""What all figures share: one colour and name a strategy, axes with units, and saving."""
+
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import cycle
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from qrport.report.display import format_of
+from qrport.strategies.spec import parse
+
+STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e8e8e8",
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "lines.linewidth": 1.1,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "qrport",
+    "text.parse_math": False,  # A ticker may hold dollar signs.
+}
+WIDTH = 10.5
+RAMPS = {"qr": "Blues", "pqr": "YlOrRd"}
+FIXED = {"ols": "#1b9e77", "lasso": "#7b3294", "ew": "#555555"}
+SPARE = ("#e7298a", "#17becf", "#8c564b", "#9a9a00", "#000000", "#66a61e", "#b39ddb", "#f4a6c0")
+UNITS = {
+    "mean": "Mean (% a period)",
+    "std": "Standard deviation (% a period)",
+    "mad": "MAD (% a period)",
+    "value_at_risk": "Value at risk (% a period)",
+    "alpha_risk": "α-risk (% a period)",
+    "psi1": "Ψ1 (% a period)",
+    "psi2": "Ψ2 (ratio)",
+    "sharpe": "Sharpe ratio (a period)",
+    "turnover": "Turnover (× wealth a rebalance)",
+    "variance": "Variance (%² a period)",
+    "kurtosis": "Kurtosis (normal = 3)",
+    "skewness": "Skewness (normal = 0)",
+    "percentile_10": "10th percentile (% a period)",
+    "final_wealth": "Final wealth (start = 100)",
+}
+
+
+class Palette:
+    """QR is blue and PQR warm, both darker at higher levels."""
+
+    def __init__(self, specs: Iterable[str]) -> None:
+        self.colours: dict[str, str] = {}
+        spare = cycle(SPARE)
+        for spec in dict.fromkeys(specs):
+            strategy = parse(spec)
+            colour = FIXED.get(strategy.kind)
+            if strategy.kind in RAMPS and strategy.levels:
+                ramp = matplotlib.colormaps[RAMPS[strategy.kind]]
+                colour = to_hex(ramp(0.28 + 0.75 * strategy.levels[0]))
+            self.colours[spec] = (
+                colour if colour and colour not in self.colours.values() else next(spare)
+            )
+        short = {spec: re.sub(r",lambda=[^,]*", "", spec) for spec in self.colours}
+        uses = Counter(short.values())
+        self.names = {spec: name if uses[name] == 1 else spec for spec, name in short.items()}
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    caption: str
+    draw: Callable[[], Figure]
+
+    def render(self, formats: Iterable[str], caveats: Sequence[str]) -> dict[str, bytes]:
+        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+            # An SVG keeps its text as text, so the reader's fonts supply what ours lack.
+            warnings.filterwarnings("ignore", "Glyph .* missing from font")
+            figure = self.draw()
+            if caveats:
+                figure.supxlabel("  ".join(caveats), color="#b00020", fontsize=9)
+            rendered = {}
+            for extension in dict.fromkeys(formats):
+                sink = io.BytesIO()
+                stamp = {"svg": "Date", "pdf": "CreationDate", "png": "Software"}[extension]
+                figure.savefig(sink, format=extension, dpi=110, metadata={stamp: None})
+                rendered[extension] = sink.getvalue()
+            return rendered
+
+
+def panels(count: int, across: int, height: float, **shared: bool) -> tuple[Figure, list[Axes]]:
+    across = min(across, count)
+    down = -(-count // across)
+    figure = Figure((WIDTH, height * down), layout="constrained")
+    axes = list(figure.subplots(down, across, squeeze=False, **shared).flat)  # type: ignore[call-overload]
+    for unused in axes[count:]:
+        unused.remove()
+    return figure, axes[:count]
+
+
+def scaled(table: pd.DataFrame, measure: str) -> np.ndarray:
+    return table[measure].to_numpy(float) * format_of(measure).scale
+
+
+def time_axis(axes: Axes, dated: bool, ticks: int = 9) -> None:
+    axes.set_xlabel("Date" if dated else "Row")
+    axes.margins(x=0.005)
+    if dated:
+        locator = AutoDateLocator(minticks=2, maxticks=ticks)
+        locator.intervald[3] = [1, 2, 4, 7, 14]  # Days; the default leaves a hole at few ticks.
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+
+
+def boxes(axes: Axes, quartiles: np.ndarray, names: list[str], colours: list[str]) -> None:
+    """One box for each row of (min, q1, median, q3, max), the first on top."""
+    keys = ("whislo", "q1", "med", "q3", "whishi")
+    drawn = axes.bxp(
+        [dict(zip(keys, row, strict=True)) for row in quartiles],
+        positions=-np.arange(len(names)),
+        widths=0.6,
+        orientation="horizontal",
+        showfliers=False,
+        patch_artist=True,
+        manage_ticks=False,
+        medianprops={"color": "white", "linewidth": 1.4},
+        whiskerprops={"color": "#777777"},
+        capprops={"color": "#777777"},
+    )
+    for box, colour in zip(drawn["boxes"], colours, strict=True):
+        box.set(facecolor=colour, edgecolor=colour)
+    name_rows(axes, names)
+
+
+def name_rows(axes: Axes, names: list[str]) -> None:
+    axes.set_yticks(-np.arange(len(names)), names)
+    axes.set_ylim(0.4 - len(names), 0.6)
+    axes.grid(False, axis="y")
+    axes.locator_params(axis="x", nbins=5)

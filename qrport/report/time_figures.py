@@ -1,0 +1,102 @@
+"""Figures over time: wealth, drawdown, weights, and the choices of ``pqr:auto``."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.dates import date2num
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from qrport.market.panel import is_dated
+from qrport.report.style import Palette, panels, time_axis
+from qrport.text import printable
+
+MOST_LINES = 7
+MOST_ASSETS = 15
+MOST_DATES = 500
+AXIS_LABELS = {
+    "wealth": "Wealth (start = 100, log scale)",
+    "gross_wealth": "Gross wealth (start = 100, log scale)",
+    "drawdown": "Fall from peak (%)",
+}
+
+
+def families(specs: list[str]) -> list[list[str]]:
+    """Few strategies share one panel; many are split into QR, PQR and the rest."""
+    if len(specs) <= MOST_LINES:
+        return [specs]
+    qr, pqr = ([spec for spec in specs if spec.startswith(kind)] for kind in ("qr:", "pqr:"))
+    groups = [pqr, qr, [spec for spec in specs if spec not in qr + pqr]]
+    return [group[i : i + 12] for group in groups for i in range(0, len(group), 12)]
+
+
+def paths(wealth: pd.DataFrame, column: str, palette: Palette) -> Figure:
+    series = dict(list(wealth.groupby("strategy", sort=False)))
+    groups = families(list(series))
+    figure, axes = panels(len(groups), 1, 4 if len(groups) == 1 else 2.8, sharey=True)
+    for panel, group in zip(axes, groups, strict=True):
+        for spec in group:
+            values = series[spec][column].to_numpy()
+            values = -100 * values if column == "drawdown" else np.where(values > 0, values, np.nan)
+            panel.plot(
+                series[spec]["date"], values, color=palette.colours[spec], label=palette.names[spec]
+            )
+        if column != "drawdown" and wealth[column].max() > 0:
+            panel.set_yscale("log")
+            low, high = np.log10([wealth[column][wealth[column] > 0].min(), wealth[column].max()])
+            steps = (1, 1.5, 2, 3, 5, 7) if high - low < 1.5 else (1, 3) if high - low < 4 else (1,)
+            panel.yaxis.set_major_locator(LogLocator(subs=steps))
+            panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.5g}"))
+            panel.yaxis.set_minor_formatter(NullFormatter())
+        panel.set_ylabel(AXIS_LABELS[column])
+        time_axis(panel, wealth["date"].dtype.kind == "M")
+        legend = panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
+        for line in legend.get_lines():
+            line.set_linewidth(2.5)
+    return figure
+
+
+def weight_maps(weights: dict[str, pd.DataFrame], palette: Palette) -> Figure:
+    """The largest holdings of each strategy, on one colour scale."""
+    tops = {
+        spec: table[table.abs().mean().nlargest(MOST_ASSETS).index][:: 1 + len(table) // MOST_DATES]
+        for spec, table in weights.items()
+    }
+    reach = 100 * float(np.median([np.quantile(top.abs(), 0.99) for top in tops.values()])) or 1.0
+    figure, axes = panels(len(tops), 2 if len(tops) <= 4 else 3, 2.9)
+    for panel, (spec, top) in zip(axes, tops.items(), strict=True):
+        times = date2num(top.index) if is_dated(top.index) else top.index.to_numpy()
+        mesh = panel.pcolormesh(
+            np.append(times, times[-1] + 1),
+            np.arange(top.shape[1] + 1) - 0.5,
+            100 * top.to_numpy().T,
+            cmap="RdBu",
+            vmin=-reach,
+            vmax=reach,
+            rasterized=True,
+        )
+        panel.set_yticks(
+            range(top.shape[1]), [printable(a)[:16] for a in top.columns], fontsize=7.5
+        )
+        panel.invert_yaxis()
+        panel.grid(False)
+        panel.set_title(palette.names[spec])
+        time_axis(panel, is_dated(top.index), ticks=5)
+    label = "Weight (% of wealth; red is short)"
+    figure.colorbar(
+        mesh, ax=axes, location="top", aspect=50, shrink=0.5, extend="both", label=label
+    )
+    return figure
+
+
+def choice_steps(choices: pd.DataFrame, last_date: pd.Timestamp | int, palette: Palette) -> Figure:
+    figure, axes = panels(2, 1, 2.2)
+    for spec, changes in choices.groupby("strategy", sort=False):
+        dates = [*changes["date"], last_date]
+        for panel, column in zip(axes, ("level", "lambda"), strict=True):
+            values = [*changes[column], changes[column].iloc[-1]]
+            panel.step(dates, values, where="post", color=palette.colours[spec], label=spec)
+    for panel, label in zip(axes, ("Quantile level θ", "λ (decimal returns)"), strict=True):
+        panel.set_ylabel(label)
+        time_axis(panel, choices["date"].dtype.kind == "M")
+    axes[0].legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure

@@ -1,0 +1,1 @@
+"""Runs, books and other output folders: formats, atomic writes and locks."""

@@ -1,0 +1,120 @@
+"""The book of a live portfolio: one decision a date, never rewritten."""
+
+import io
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+import pandas as pd
+
+from qrport.backtest.run import Backtest, Origin, Run
+from qrport.settings import Settings
+from qrport.store import formats, outputs
+from qrport.store.folder import Folder
+from qrport.store.runs import RETURNS, package_versions
+from qrport.strategies.spec import parse
+from qrport.text import unguard_cell
+
+BOOK = "book.json"
+
+
+class Decision(msgspec.Struct, frozen=True):
+    date: str
+    recorded_at: str
+    fit: dict[str, float | str | None]  # The row that a run keeps in windows.parquet.
+    notes: list[str]
+    turnover: float | None = None
+    cash_left: float | None = None  # Set once there are orders.
+
+
+class Book(msgspec.Struct, frozen=True):
+    format: int
+    strategy: str
+    window: int
+    settings: Settings
+    origin: Origin
+    lambdas: list[float | None]  # One for each candidate of pqr:auto; otherwise one.
+    decisions: list[Decision] = []
+    next_review: tuple[str, int] | None = None  # For pqr:auto: so many rows after this date.
+    ends_with_line_break: bool = False
+    checksums: dict[str, str] = {}
+    versions: dict[str, str] = {}
+
+
+def targets_path(date: str) -> str:
+    return f"targets/{date}.csv"
+
+
+def orders_path(date: str) -> str:
+    return f"orders/{date}.csv"
+
+
+def book_folder(path: Path) -> Folder:
+    return Folder(path, BOOK)
+
+
+@dataclass(frozen=True)
+class StoredBook:
+    folder: Folder
+    book: Book
+
+    def _read(self, name: str) -> bytes:
+        return formats.read_checked(self.folder.file(name), self.book.checksums.get(name))
+
+    def _table(self, name: str) -> pd.DataFrame:
+        source = io.BytesIO(self._read(name))
+        return pd.read_csv(source, converters={"asset": unguard_cell}, float_precision="round_trip")
+
+    def returns(self) -> pd.DataFrame:
+        return formats.decode_parquet(self._read(RETURNS))
+
+    def targets(self, date: str) -> pd.Series:
+        return self._table(targets_path(date)).set_index("asset")["weight"].astype(float)
+
+    def orders(self, date: str) -> pd.DataFrame:
+        return self._table(orders_path(date))
+
+    def as_run(self) -> Run:
+        book, returns = self.book, self.returns()
+        dates = [decision.date for decision in book.decisions]
+        index = pd.DatetimeIndex(dates, name="date").as_unit("us")
+        weights = pd.DataFrame([self.targets(date) for date in dates], index)
+        weights = weights.reindex(columns=returns.columns).fillna(0.0)
+        windows = pd.DataFrame([decision.fit for decision in book.decisions], index)
+        numbers = windows.columns.difference(["numeraire", "solver", "chosen"])
+        windows = windows.astype(dict.fromkeys(numbers, float))
+        lam = book.lambdas[0] if len(book.lambdas) == 1 else None
+        backtest = Backtest(parse(book.strategy), book.window, lam, weights, windows)
+        return Run(returns, book.settings, book.origin, (backtest,), live=True)
+
+
+def read_book(folder: Folder) -> StoredBook | None:
+    path = folder.file(BOOK)
+    if not path.exists():
+        return None
+    book = formats.decode_json(path, Book)
+    if not book.decisions:
+        raise formats.damaged(path, "it lists no decisions")
+    return StoredBook(folder, book)
+
+
+def write_book(
+    folder: Folder,
+    book: Book,
+    returns: pd.DataFrame | None = None,
+    targets: pd.Series | None = None,
+    orders: pd.DataFrame | None = None,
+) -> None:
+    """Record ``book`` with the tables that are new. Targets and orders are its last decision's."""
+    files, date = {}, book.decisions[-1].date
+    if returns is not None:
+        files[RETURNS] = formats.encode_returns(returns, book.origin.synthetic)
+    if targets is not None:
+        table = targets.rename_axis("asset").rename("weight").reset_index()
+        files[targets_path(date)] = formats.encode_csv(table)
+    if orders is not None:
+        files[orders_path(date)] = formats.encode_csv(orders)
+    checksums = book.checksums | {name: formats.checksum(data) for name, data in files.items()}
+    book = msgspec.structs.replace(book, checksums=checksums, versions=package_versions())
+    record, outdated = outputs.outdate(folder)
+    folder.commit([*files.items(), *record, (BOOK, formats.encode_json(book))], outdated)

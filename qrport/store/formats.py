@@ -1,0 +1,87 @@
+"""Tables and records to bytes and back, with versions and checksums."""
+
+import hashlib
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from qrport.errors import InputError
+from qrport.market.panel import KIND_KEY, SYNTHETIC_KEY
+from qrport.text import guard_cell
+
+FORMAT = 1
+Record = TypeVar("Record")
+
+
+def checksum(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def damaged(path: Path, cause: object) -> InputError:
+    return InputError(
+        f"{path} is damaged ({cause}). Restore it from a copy, or start a new folder."
+    )
+
+
+def read_checked(path: Path, expected: str | None) -> bytes:
+    try:
+        data = path.read_bytes()
+    except FileNotFoundError:
+        raise damaged(path, "it is missing") from None
+    if checksum(data) != expected:
+        raise damaged(path, "it has changed since qrport wrote it")
+    return data
+
+
+def encode_json(record: Any) -> bytes:
+    return msgspec.json.format(msgspec.json.encode(record), indent=1) + b"\n"
+
+
+def decode_json(path: Path, kind: type[Record]) -> Record:
+    try:
+        content = msgspec.json.decode(path.read_bytes(), type=dict)
+        version = content.get("format")
+        if not isinstance(version, int) or version < 1:
+            raise InputError(f"{path} has no format version: it is damaged, or not qrport's.")
+        if version > FORMAT:
+            raise InputError(
+                f"{path} has format {version}; this qrport reads up to {FORMAT}. Upgrade qrport."
+            )
+        return msgspec.convert(content, kind)
+    except (msgspec.MsgspecError, UnicodeError) as error:
+        raise damaged(path, error) from None
+
+
+def encode_parquet(frame: pd.DataFrame, metadata: dict[bytes, bytes] | None = None) -> bytes:
+    table = pa.Table.from_pandas(frame, preserve_index=True, nthreads=1)
+    table = table.replace_schema_metadata(table.schema.metadata | (metadata or {}))
+    sink = io.BytesIO()
+    pyarrow.parquet.write_table(table, sink, use_dictionary=False, write_statistics=False)
+    return sink.getvalue()
+
+
+def decode_parquet(data: bytes) -> pd.DataFrame:
+    return pyarrow.parquet.ParquetFile(pa.BufferReader(data)).read().to_pandas().copy()
+
+
+def encode_returns(returns: pd.DataFrame, synthetic: bool) -> bytes:
+    metadata = {KIND_KEY: str(FORMAT).encode()} | ({SYNTHETIC_KEY: b"1"} if synthetic else {})
+    return encode_parquet(returns, metadata)
+
+
+def encode_csv(table: pd.DataFrame, caveats: Sequence[str] = ()) -> bytes:
+    """Text cells cannot run as formulas, and a caveat stays with every row."""
+    table = table.assign(caveat=" ".join(caveats)) if caveats else table.copy(deep=False)
+    for j, dtype in enumerate(table.dtypes):
+        if dtype.kind in "OU":
+            cells = table.iloc[:, j]
+            guarded = {cell: guard_cell(str(cell)) for cell in cells.dropna().unique()}
+            table.isetitem(j, cells.map(guarded))
+    header = [guard_cell(str(name)) for name in table.columns]
+    return table.to_csv(index=False, header=header, lineterminator="\n").encode()

@@ -1,0 +1,96 @@
+"""Derived files: tables, figures and reports. They are replaced together, never left stale."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from qrport.errors import InputError
+from qrport.evaluation.result import Evaluation
+from qrport.settings import EvaluationSettings
+from qrport.store.folder import Files, Folder, write_atomically
+from qrport.store.formats import (
+    FORMAT,
+    checksum,
+    decode_json,
+    encode_csv,
+    encode_json,
+    encode_returns,
+)
+
+RECORD = "evaluation.json"
+REPORT = "report.html"
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The derived files that a folder holds and, for a run or book, how it was last evaluated."""
+
+    format: int
+    files: list[str]
+    settings: EvaluationSettings | None = None
+
+
+def strategy_path(window: int, label: str) -> str:
+    """Safe on Windows, and different for different specs."""
+    name = label.replace(":", "_").replace(",", "_").replace("=", "-").replace("/", "+")
+    if len(name) > 60 or not re.fullmatch(r"[a-z0-9_.+-]*[a-z0-9]", name):
+        name = re.sub(r"[^a-z0-9_.+-]", "", name)[:50] + "_" + checksum(label.encode())[:8]
+    return f"ws{window}/{name}"
+
+
+def read_outputs(folder: Folder, record: str = RECORD) -> Outputs:
+    path = folder.file(record)
+    return decode_json(path, Outputs) if path.exists() else Outputs(FORMAT, [])
+
+
+def replace_outputs(
+    folder: Folder, files: Files, settings: EvaluationSettings | None = None, record: str = RECORD
+) -> None:
+    written = dict(files)
+    written[record] = encode_json(Outputs(FORMAT, list(written), settings))
+    folder.commit(written.items(), read_outputs(folder, record).files)
+
+
+def outdate(folder: Folder, keep_settings: bool = True) -> tuple[Files, list[str]]:
+    """What to write and to remove along with new weights. The last costs and splits are kept."""
+    before = read_outputs(folder)
+    if before.settings and keep_settings:
+        return [(RECORD, encode_json(Outputs(FORMAT, [], before.settings)))], before.files
+    return [], [*before.files, RECORD]
+
+
+def evaluation_files(evaluation: Evaluation) -> Iterator[tuple[str, bytes]]:
+    for name, table in (("metrics", evaluation.metrics), ("wealth", evaluation.wealth)):
+        header, parts = b"", []
+        for (window, label), part in table.groupby(["window", "strategy"], sort=False):
+            data = encode_csv(part, evaluation.caveats)
+            yield f"{strategy_path(window, label)}/{name}.csv", data
+            header, _, body = data.partition(b"\n")
+            parts.append(body)
+        yield f"{name}.csv", b"".join([header, b"\n", *parts])
+    for name, table in evaluation.tables.items():
+        yield table_path(name, "csv"), encode_csv(table, evaluation.caveats)
+
+
+def table_path(name: str, extension: str) -> str:
+    return f"tables/{name}.{extension}"
+
+
+def figure_path(name: str, extension: str) -> str:
+    return f"figures/{name}.{extension}"
+
+
+def write_returns(
+    path: Path, returns: pd.DataFrame, synthetic: bool, sources: Iterable[Path] = ()
+) -> None:
+    if any(path.resolve() == source.resolve() for source in sources):
+        raise InputError(f"{path} is also a source. Write to another file, so that it is kept.")
+    if path.suffix.lower() not in (".parquet", ".csv") or path.is_dir():
+        raise InputError(f"The output must be a .parquet or .csv file, not {path}.")
+    if path.suffix.lower() == ".csv":
+        write_atomically(path, encode_csv(returns.reset_index(allow_duplicates=True)))
+    else:
+        write_atomically(path, encode_returns(returns, synthetic))

@@ -1,0 +1,98 @@
+"""The paper's Monte Carlo study."""
+
+import logging
+from pathlib import Path
+
+import pandas as pd
+
+from qrport.backtest.rolling import Progress
+from qrport.backtest.samples import STRATEGIES, fit_samples
+from qrport.backtest.workers import open_workers
+from qrport.errors import InputError
+from qrport.market.distributions import study_distributions
+from qrport.market.read import Data, Location
+from qrport.market.synthetic import synthetic_returns
+from qrport.settings import Compute, ReadOptions, Simulation
+from qrport.store import formats, outputs
+from qrport.store.folder import Folder
+from qrport.text import counted
+from qrport.workflows.load import open_panel
+
+log = logging.getLogger("qrport")
+
+RECORD = "simulation.json"
+BATCH = 25
+
+
+def simulate(
+    data: Data | None = None,
+    simulation: Simulation | None = None,
+    *,
+    output: Location | None = None,
+    figure_format: str = "svg",
+    read: ReadOptions | None = None,
+    compute: Compute | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """In-sample measures of OLS and QR on samples with the mean and covariance of ``data``.
+
+    Without data, the moments are those of a synthetic panel of 94 assets.
+    """
+    simulation, compute = simulation or Simulation(), compute or Compute()
+    panel = open_panel(synthetic_returns(94, 2530) if data is None else data, read)
+    complete = panel.returns.dropna()
+    assets = complete.shape[1]
+    if len(complete) < len(panel.returns):
+        log.warning("Moments use the %s without a missing return.", counted(len(complete), "row"))
+    if min(len(complete), simulation.periods) <= assets:
+        raise InputError(
+            f"With {assets} assets, both --periods ({simulation.periods}) and the number of "
+            f"complete rows ({len(complete)}) must be larger than that."
+        )
+    distributions = study_distributions(complete.to_numpy(), simulation.skewness)
+    if output is not None:
+        Folder(Path(output), RECORD).check_ours()
+
+    firsts = range(0, simulation.samples, BATCH)
+    batches = [(d, first) for d in range(len(distributions)) for first in firsts]
+    done: dict[tuple[int, int], list[dict]] = {}
+
+    def call(batch: tuple[int, int]) -> tuple:
+        numbers = range(batch[1], min(batch[1] + BATCH, simulation.samples))
+        return fit_samples, distributions[batch[0]], batch[0], numbers, simulation, compute.solver
+
+    with open_workers(compute, len(batches)) as workers:
+        for batch, rows in workers.results(list(batches), call):
+            done[batch] = rows
+            if progress:
+                total = len(distributions) * simulation.samples * len(STRATEGIES)
+                progress(sum(map(len, done.values())), total)
+    samples = pd.DataFrame([row for batch in batches for row in done[batch]])
+
+    if output is not None:
+        source = "a synthetic panel" if panel.synthetic else panel.source
+        summary = (
+            f"{counted(simulation.samples, 'sample')} of {simulation.periods} periods from each "
+            f"distribution, with the mean and covariance of the {assets} assets of {source}. "
+            f"Seed {simulation.seed}. Measures are in sample, with α = 0.1 and ψ = 0.9."
+        )
+        write(Folder(Path(output), RECORD), samples, summary, source, figure_format)
+    return samples
+
+
+def write(folder: Folder, samples: pd.DataFrame, summary: str, source: str, figures: str) -> None:
+    from qrport.report import markup
+    from qrport.report.study_reports import simulation_medians, simulation_page
+
+    caveats, medians = (
+        [f"Synthetic draws, with moments from {source}."],
+        simulation_medians(samples),
+    )
+    files = simulation_page(samples, summary, caveats).files(figures) | {
+        "simulation.csv": formats.encode_csv(samples),
+        outputs.table_path("medians", "csv"): formats.encode_csv(medians, caveats),
+        outputs.table_path("medians", "tex"): markup.latex(medians, caveats).encode(),
+        outputs.table_path("medians", "md"): markup.markdown(medians, caveats).encode(),
+    }
+    with folder.locked():
+        outputs.replace_outputs(folder, files.items(), record=RECORD)
