@@ -47,7 +47,7 @@ def open_market(returns: pd.DataFrame, windows: Iterable[int], settings: Setting
             )
         found = universe(values, dates, assets, window, settings)
         investable[window] = found.investable
-        for j in np.flatnonzero(found.stale.any(axis=0)):
+        for j in np.flatnonzero(found.stale.any(axis=0)).tolist():
             stale.setdefault(j, f"{assets[j]} on {dates[found.stale[:, j].argmax()]}")
     if stale:
         log.warning(

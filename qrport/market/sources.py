@@ -104,7 +104,7 @@ def unpack(source: Source, notes: Notes) -> list[Source]:
                 return [source]
             files = data_files(names, notes)
             if len(files) == 1 and source.in_folder:
-                return [source._replace(data=archive.read(*files))]
+                return [source._replace(data=archive.read(next(iter(files))))]
             return [
                 Source(f"{source.name}/{name}", asset, archive.read(name), len(files) > 1)
                 for name, asset in files.items()

@@ -111,7 +111,7 @@ class Optimizer:
         slopes = np.ones(self.assets)
         for _ in range(MAX_REWEIGHTINGS):
             slopes[numeraire] = 0
-            limit: FloatArray = np.where(investable, self.lam * slopes, np.inf)
+            limit = np.where(investable, self.lam * slopes, np.inf)
             self._set("penalty", -limit, limit)
             fit = self._solve(end, investable)
             if penalty is None:

@@ -1,0 +1,105 @@
+"""Milliseconds a window on one core, for qrport's rolling path and for its peers.
+
+python -m benchmarks.speed [PANEL...]
+"""
+
+import sys
+import time
+from importlib.util import find_spec
+
+import numpy as np
+import pandas as pd
+from scipy.stats import gmean
+from threadpoolctl import threadpool_limits
+
+import qrport
+from benchmarks.peers import PEERS, regression
+from qrport.backtest import setup
+from qrport.backtest.block import Block, Market, Task
+from qrport.backtest.rolling import Execution, roll
+from qrport.report.markup import markdown
+from qrport.strategies.spec import parse
+
+LEVEL = 0.9
+PEER_WINDOWS = 8
+SAME_OBJECTIVE = 1e-6  # quantreg's interior-point method stops at about this.
+SOLVERS = ["highs", "pivot"] if find_spec("numba") else ["highs"]
+
+
+def paper_lambda(assets: int) -> float:
+    return 0.1822 if assets < 200 else 0.3482
+
+
+def rolled(market: Market, spec: str, window: int, solver: str) -> tuple[float, Task, Block]:
+    """Seconds a window over the whole panel, cold starts of blocks included."""
+    strategy, settings = parse(spec), qrport.Settings()
+    rows = setup.scheduled_rows(market, window, len(market.dates) - 2, settings)
+    lam = setup.calibrator(market, window, rows, settings, solver).lam(strategy)
+    roll(market, [Task(strategy, window, lam, rows[:2], solver)], Execution())  # Start-up.
+    task, began = Task(strategy, window, lam, rows, solver), time.perf_counter()
+    (block,) = roll(market, [task], Execution())
+    return (time.perf_counter() - began) / len(rows), task, block
+
+
+def measure(market: Market, window: int, lam: float) -> dict:
+    spec = f"pqr:{LEVEL},lambda={lam}" if lam else f"qr:{LEVEL}"
+    row: dict = {"shape": f"{'PQR' if lam else 'QR'} {len(market.assets)} × {window}"}
+    objectives = {}
+    for solver in SOLVERS:
+        row[solver], task, block = rolled(market, spec, window, solver)
+        row["fallbacks"] = row.get("fallbacks", 0) + int((block["solver"] != solver).sum())
+        objectives[solver] = block["objective"]
+        if not np.allclose(block["objective"], objectives["highs"], rtol=1e-9, atol=0):
+            sys.exit(f"{row['shape']}: {solver} and highs disagree.")
+
+    sample = np.linspace(0, len(task.rows) - 1, PEER_WINDOWS).astype(int)
+    windows = []
+    for end, numeraire in zip(task.rows[sample], block["numeraire"][sample], strict=True):
+        investable = market.investable[window][end]
+        returns = market.returns[end + 1 - window : end + 1, investable]
+        windows.append(regression(returns, int(investable[: max(numeraire, 0)].sum())))
+    for name, peer in PEERS.items():
+        timing = peer(windows, LEVEL, lam)
+        row[name] = timing.seconds if timing else np.nan
+        if timing and not np.allclose(
+            timing.objectives, objectives["highs"][sample], SAME_OBJECTIVE, 0
+        ):
+            sys.exit(f"{row['shape']}: {name} reaches another objective.")
+        if timing and timing.method:
+            row["best method"] = timing.method
+    twin = f"lasso,lambda=active:{round(block['active'][0])}" if lam else "ols"
+    row["least squares"] = rolled(market, twin, window, "highs")[0]
+    return row
+
+
+def main(paths: list[str]) -> None:
+    panels = [qrport.load(path) for path in paths]
+    rows = []
+    for returns in panels or [qrport.synthetic_returns(assets, 2530) for assets in (94, 396)]:
+        market = setup.open_market(returns, (500, 1000), qrport.Settings())
+        for lam in (0, paper_lambda(returns.shape[1])):
+            for window in (500, 1000):
+                with threadpool_limits(1):
+                    rows.append(measure(market, window, lam))
+                print(rows[-1]["shape"], "done", file=sys.stderr)
+
+    table = pd.DataFrame(rows)
+    times = table[[*PEERS, *SOLVERS, "least squares"]].map(
+        lambda s: "missing" if np.isnan(s) else f"{1000 * s:.3g}" if s < 0.1 else f"{1000 * s:.0f}"
+    )
+    print(f"Milliseconds a window, on {', '.join(paths) or 'synthetic panels'}:\n")
+    print(markdown(pd.concat([table[["shape"]], times, table.filter(["best method"])], axis=1)))
+    print(f"All reach the same objective. Windows that fell back: {table['fallbacks'].sum()}.")
+    for solver in ("highs", "pivot"):
+        for peer in ("quantreg", "HiGHS cold"):
+            if solver not in table or table[peer].isna().any():
+                print(f"{solver} against {peer}: one of them is missing.")
+                continue
+            ratios = table[peer] / table[solver]
+            print(
+                f"{solver} against {peer}: {gmean(ratios):.1f} times as fast, at least {ratios.min():.1f}."
+            )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
