@@ -22,7 +22,7 @@ from qrport.strategies.spec import parse
 
 LEVEL = 0.9
 PEER_WINDOWS = 8
-SAME_OBJECTIVE = 1e-6  # quantreg's interior-point method stops at about this.
+SAME_OBJECTIVE = 1e-6  # The absolute duality gap at which quantreg's interior-point methods stop.
 SOLVERS = ["highs", "pivot"] if find_spec("numba") else ["highs"]
 
 
@@ -62,7 +62,7 @@ def measure(market: Market, window: int, lam: float) -> dict:
         timing = peer(windows, LEVEL, lam)
         row[name] = timing.seconds if timing else np.nan
         if timing and not np.allclose(
-            timing.objectives, objectives["highs"][sample], SAME_OBJECTIVE, 0
+            timing.objectives, objectives["highs"][sample], rtol=0, atol=SAME_OBJECTIVE
         ):
             sys.exit(f"{row['shape']}: {name} reaches another objective.")
         if timing and timing.method:
@@ -96,9 +96,8 @@ def main(paths: list[str]) -> None:
                 print(f"{solver} against {peer}: one of them is missing.")
                 continue
             ratios = table[peer] / table[solver]
-            print(
-                f"{solver} against {peer}: {gmean(ratios):.1f} times as fast, at least {ratios.min():.1f}."
-            )
+            least = f"at least {ratios.min():.1f}"
+            print(f"{solver} against {peer}: {gmean(ratios):.1f} times as fast, {least}.")
 
 
 if __name__ == "__main__":

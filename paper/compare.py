@@ -81,8 +81,10 @@ def comparison(study: Path) -> Page:
     cases = {
         f"{panel} {window}": Case(
             inside.loc[panel, window, "full"],
-            *(metrics.loc[panel, window, period] for period in ("full", "first", "second")),
-            fits=fits.loc[panel, window, "full"],
+            metrics.loc[panel, window, "full"],
+            metrics.loc[panel, window, "first"],
+            metrics.loc[panel, window, "second"],
+            fits.loc[panel, window, "full"],
         )
         for panel in PANELS
         for window in WINDOWS
@@ -100,7 +102,7 @@ def comparison(study: Path) -> Page:
         f"Of {len(claims)} claims about the backtests, {(holding == len(cases)).sum()} hold for "
         f"every panel and window, {holding.between(1, len(cases) - 1).sum()} for some and "
         f"{(holding == 0).sum()} for none.",
-        f"Equal weights, which the paper leaves out, end richest in {richest} of {len(cases)} cases.",
+        f"Equal weights, not in the paper, end richest in {richest} of {len(cases)} cases.",
     ]
     sections = [
         Section("Findings", [findings]),
@@ -108,7 +110,8 @@ def comparison(study: Path) -> Page:
             "Claims",
             [
                 Sheet(
-                    "Backtests, by panel and window. Out of sample unless stated; in sample, medians over the windows.",
+                    "Backtests, by panel and window. Out of sample unless stated; in sample, "
+                    "medians over the windows.",
                     claims,
                 ),
                 Sheet("The Monte Carlo study, by medians over the samples.", simulated),

@@ -1,10 +1,13 @@
 """The solver that callers use: the fastest method first, and only certified answers out."""
 
+from functools import lru_cache
 from importlib.util import find_spec
 
 from qrport.errors import InputError, SolverError
 from qrport.solvers.highs import ColdHighs, WarmHighs
 from qrport.solvers.program import Method, Optimum, Program, certify
+
+WARM_STARTS = 6
 
 
 class UnboundedError(SolverError):
@@ -37,11 +40,14 @@ def methods(program: Program, solver: str) -> dict[str, Method]:
 class CertifiedSolver:
     def __init__(self, program: Program, solver: str) -> None:
         self.program = program
-        self.methods = methods(program, solver)
+        self.methods_for = lru_cache(WARM_STARTS)(lambda lineage: methods(program, solver))
 
-    def solve(self) -> tuple[Optimum, str]:
-        """The optimum of the program as it now stands, and the method that found it."""
-        for name, method in self.methods.items():
+    def solve(self, lineage: int = 0) -> tuple[Optimum, str]:
+        """The optimum of the program as it now stands, and the method that found it.
+
+        It starts from the last solve of the same ``lineage``.
+        """
+        for name, method in self.methods_for(lineage).items():
             candidate = method.solve()
             optimum = certify(self.program, candidate) if candidate else None
             if optimum:

@@ -3,7 +3,16 @@
 import numpy as np
 
 from qrport.arrays import FloatArray, IntArray
-from qrport.solvers.pivot_kernel import OUTSIDE, State, admit, compiled, evict, gather, pivot
+from qrport.solvers.pivot_kernel import (
+    OUTSIDE,
+    State,
+    admit,
+    aligned,
+    compiled,
+    evict,
+    gather,
+    pivot,
+)
 from qrport.solvers.program import (
     RESIDUAL_TOLERANCE,
     SLOPE_TOLERANCE,
@@ -13,14 +22,15 @@ from qrport.solvers.program import (
 )
 
 MAX_ROUNDS = 80
-SPARE_TERMS = 70
+SPARE_TERMS = 60
 GAVE_UP = -1
+TRUST = 0.4  # Residuals may move by this share of the smallest one left out.
+NEAR_ACTIVE = 0.05
 
 
 class Pivot:
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.columns = np.ascontiguousarray(program.rows[: program.observations].T)
         self.reset()
 
     def reset(self) -> None:
@@ -39,7 +49,7 @@ class Pivot:
             beta=np.zeros(width),
             a=np.zeros(terms),
             e=np.zeros(terms),
-            inverse=np.zeros((width, (width + 7) // 8 * 8)),
+            inverse=aligned(width, (width + 7) // 8 * 8),
             basic=np.zeros(width, np.int64),
             is_basic=is_basic,
             coefficients=np.zeros(width, np.int64),
@@ -58,7 +68,7 @@ class Pivot:
             self.size = solve_window(
                 self.arrays,
                 self.size,
-                self.columns,
+                program.columns,
                 program.start,
                 program.stop,
                 self.counted,
@@ -83,15 +93,16 @@ def solve_window(
     state = State(*arrays)
     reach = 1.0 if size else np.inf
     pivots_left = 200 + 20 * (stop - start + len(state.beta))
-    margin = 0.1 * near_margin(state)
+    margin = NEAR_ACTIVE * near_margin(state)
     size = evict_idle(state, size, 2 * margin)
     for _ in range(MAX_ROUNDS):
         update_coefficients(state, size, columns, start, stop)
         if update_multipliers(state, size, counted, imbalance) <= SLOPE_TOLERANCE:
             return size
         size = admit_near(state, size, margin)
-        terms = terms_near_zero(state, size, len(columns[0]), reach * (SPARE_TERMS + 1.3 * size))
-        done = pivot(state, size, terms, SLOPE_TOLERANCE / 2, pivots_left)
+        wanted = reach * (SPARE_TERMS + 0.9 * size)
+        terms, cutoff = terms_near_zero(state, size, len(columns[0]), wanted)
+        done = pivot(state, size, terms, TRUST * cutoff, pivots_left)
         pivots_left -= done
         if pivots_left == 0:
             break
@@ -104,12 +115,15 @@ def update_residuals(state: State, columns: FloatArray, start: int, stop: int) -
     beta, y, e = state.beta, state.y, state.e
     first_unit, width = state.rows.shape
     live = e[start:stop]
-    live[:] = 0
-    for j in range(width):
-        if beta[j] != 0:
-            weight, column = beta[j], columns[j, start:stop]
-            for t in range(len(live)):
-                live[t] -= weight * column[t]
+    if 2 * np.count_nonzero(beta) > width:
+        np.dot(state.rows[start:stop], -beta, live)
+    else:
+        live[:] = 0
+        for j in range(width):
+            if beta[j] != 0:
+                weight, column = beta[j], columns[j, start:stop]
+                for t in range(len(live)):
+                    live[t] -= weight * column[t]
     for term in range(columns.shape[1], first_unit):
         e[term] = y[term] - np.dot(state.rows[term], beta)
     for layer in range(first_unit, len(y), width):
@@ -133,7 +147,7 @@ def update_coefficients(
             if term < start or stop <= term < columns.shape[1]:
                 state.e[term] = -np.dot(state.rows[term], beta)
             worst = max(worst, abs(state.e[term]))
-        if worst <= RESIDUAL_TOLERANCE / 10 or attempt == 3:
+        if worst <= RESIDUAL_TOLERANCE or attempt == 3:
             return
         if attempt == 1:
             invert(state, size)
@@ -194,7 +208,7 @@ def update_multipliers(
         for s in range(size):
             by_slot[s] = imbalance[state.coefficients[s]]
             worst = max(worst, abs(by_slot[s]))
-        if worst <= RESIDUAL_TOLERANCE:
+        if worst <= SLOPE_TOLERANCE:
             break
         for b in range(size):
             total = 0.0
@@ -261,8 +275,10 @@ def admit_near(state: State, size: int, margin: float) -> int:
 
 
 @compiled
-def terms_near_zero(state: State, size: int, observations: int, wanted: float) -> IntArray:
-    """About ``wanted`` non-basic terms with the smallest residuals."""
+def terms_near_zero(
+    state: State, size: int, observations: int, wanted: float
+) -> tuple[IntArray, float]:
+    """About ``wanted`` non-basic terms with the smallest residuals, and the cut-off for those."""
     first_unit, width = state.rows.shape
     terms, distances = np.empty(len(state.y), np.int64), np.empty(len(state.y))
     count = 0
@@ -277,7 +293,7 @@ def terms_near_zero(state: State, size: int, observations: int, wanted: float) -
             terms[count], distances[count] = term, stretch * abs(state.e[term])
             count += (state.lo[term] < state.up[term]) & ~state.is_basic[term]
     if count <= wanted:
-        return terms[:count]
+        return terms[:count], np.inf
     # Residuals are spread about evenly near zero, so a few rescalings find the cut-off.
     cutoff = np.sum(distances[:count]) * wanted / count**2
     for _ in range(3):
@@ -289,4 +305,4 @@ def terms_near_zero(state: State, size: int, observations: int, wanted: float) -
     for i in range(count):
         terms[kept] = terms[i]
         kept += distances[i] <= cutoff
-    return terms[:kept]
+    return terms[:kept], cutoff

@@ -12,8 +12,10 @@ import numpy as np
 from numba import njit
 
 from qrport.arrays import BoolArray, FloatArray, IntArray
+from qrport.solvers.program import SLOPE_TOLERANCE
 
 OUTSIDE = -1
+DELAY = 24
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -91,97 +93,154 @@ def long_step(
 
 
 @compiled
-def pivot(state: State, size: int, terms: IntArray, tolerance: float, limit: int) -> int:
+def aligned(height: int, width: int) -> FloatArray:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    spare = np.zeros(height * width + 8)
+    first = (8 - np.int64(spare.ctypes.data) // 8 % 8) % 8
+    return spare[first : first + height * width].reshape(height, width)
+
+
+@compiled
+def products(matrix: FloatArray, order: range, vectors: FloatArray, out: FloatArray) -> None:
+    """Rows of ``matrix`` times three vectors, in one pass over it."""
+    for b in order:
+        first, second, third = 0.0, 0.0, 0.0
+        for s in range(vectors.shape[1]):
+            first += matrix[b, s] * vectors[0, s]
+            second += matrix[b, s] * vectors[1, s]
+            third += matrix[b, s] * vectors[2, s]
+        out[0, b], out[1, b], out[2, b] = first, second, third
+
+
+@compiled
+def add(target: FloatArray, factor: float, source: FloatArray) -> None:
+    for s in range(len(source)):
+        target[s] += factor * source[s]
+
+
+@compiled
+def apply_updates(inverse: FloatArray, weights: FloatArray, directions: FloatArray) -> None:
+    if len(weights):
+        change = np.dot(weights.T, directions)
+        for b in range(len(change)):
+            for s in range(change.shape[1]):
+                inverse[b, s] -= change[b, s]
+
+
+@compiled
+def steepest_edge(state: State, norms: FloatArray) -> tuple[int, float]:
+    """The place of the basic term to leave, or -1, and how far its multiplier is out of bounds."""
+    place, steepest, slope = -1, 0.0, 0.0
+    for b in range(len(norms)):
+        term = np.uint64(state.basic[b])
+        excess = max(state.a[term] - state.up[term], state.lo[term] - state.a[term])
+        if excess > SLOPE_TOLERANCE / 2 and excess * excess > steepest * norms[b]:
+            place, steepest, slope = b, excess * excess / norms[b], excess
+    return place, slope
+
+
+@compiled
+def pivot(state: State, size: int, terms: IntArray, radius: float, limit: int) -> int:
     """Pivot among the basic terms and ``terms`` until the multipliers are within their bounds.
 
-    Stops early when ``terms`` has no term that can enter. Returns the number of pivots.
+    Stops early when no term can enter, or before the residuals would have moved by ``radius``
+    on average: past that, the terms left out would have mattered. Returns the number of pivots.
     """
     inverse, basic, a, lo, up = state.inverse, state.basic, state.a, state.lo, state.up
     count, padded = len(terms), (size + 7) // 8 * 8
-    rows = np.zeros((count, padded))
+    rows, travelled = aligned(count, padded), np.zeros(count)
     side, distance, spans = np.empty(count), np.empty(count), np.empty(count)
     for c, term in enumerate(terms):
         gather(state, size, term, rows[c])
         side[c] = 1.0 if a[term] == up[term] else -1.0
         distance[c], spans[c] = side[c] * state.e[term], up[term] - lo[term]
-    norms = np.empty(size)
+    norms = np.zeros(size)
     for b in range(size):
-        norm = 0.0
         for s in range(padded):
-            norm += inverse[b, s] ** 2
-        norms[b] = norm
-    direction, entering_row, shift = np.zeros(padded), np.zeros(padded), np.zeros(padded)
+            norms[b] += inverse[b, s] ** 2
     alpha, steps, passed = np.empty(count), np.empty(count), np.empty(count, np.int64)
+    vectors, found, corrections = aligned(3, padded), np.empty((3, size)), np.empty((3, DELAY))
+    entering_row, shift, direction = vectors[0], vectors[1], vectors[2]
+    # Writing the inverse costs three times as much as reading it, so updates wait in a batch.
+    weights, directions, waiting = np.empty((DELAY, size)), aligned(DELAY, padded), 0
 
-    for pivots in range(limit):
-        place, steepest, slope = -1, 0.0, 0.0
-        for b in range(size):
-            excess = max(a[basic[b]] - up[basic[b]], lo[basic[b]] - a[basic[b]])
-            if excess > tolerance and excess * excess > steepest * norms[b]:
-                place, steepest, slope = b, excess * excess / norms[b], excess
+    pivots = 0
+    while pivots < limit:
+        place, slope = steepest_edge(state, norms)
         if place < 0:
-            return pivots
+            break
         leaving = basic[place]
         sign = 1.0 if a[leaving] > up[leaving] else -1.0
         for s in range(padded):
             direction[s] = sign * inverse[place, s]
+        for p in range(waiting):
+            add(direction, -sign * weights[p, place], directions[p])
+        length = 0.0
+        for s in range(padded):
+            length += direction[s] ** 2
         for c in range(count):
             total = 0.0
             for s in range(padded):
                 total += rows[c, s] * direction[s]
             alpha[c] = total
-        smallest = 1e-11 * np.sqrt(norms[place])
-        flips = long_step(alpha, distance, side, spans, slope, smallest, passed, steps)
+        flips = long_step(alpha, distance, side, spans, slope, 1e-11 * length**0.5, passed, steps)
         if flips < 0:
-            return pivots
+            break
         chosen = passed[flips]
         entering, step = terms[chosen], max(distance[chosen], 0.0) / abs(alpha[chosen])
+        squares = 0.0
+        for c in range(count):
+            travelled[c] += step * alpha[c]
+            distance[c] += step * side[c] * alpha[c]
+            squares += travelled[c] ** 2
+        if squares > count * radius**2:
+            break
 
         for s in range(size):
             state.beta[state.coefficients[s]] -= step * direction[s]
-        for c in range(count):
-            distance[c] += step * side[c] * alpha[c]
         shift[:] = 0
         for i in range(flips):
             c = passed[i]
-            change = -side[c] * spans[c]
             a[terms[c]] = lo[terms[c]] if side[c] > 0 else up[terms[c]]
             side[c], distance[c] = -side[c], -distance[c]
-            slope -= change * alpha[c]
-            for s in range(padded):
-                shift[s] += change * rows[c, s]
-        change = slope / alpha[chosen]
+            slope -= side[c] * spans[c] * alpha[c]
+            add(shift, side[c] * spans[c], rows[c])
+        change, scale = slope / alpha[chosen], 1 / alpha[chosen]
         for s in range(padded):
             entering_row[s] = rows[chosen, s]
             shift[s] += change * entering_row[s]
-            direction[s] /= alpha[chosen]
+            direction[s] *= scale
+            directions[waiting, s] = direction[s]
 
-        # One pass over the inverse updates it, the multipliers and the exact edge norms.
+        # Every other pass runs backwards, to meet the rows that are still in the cache.
+        products(inverse, range(size) if pivots % 2 else range(size - 1, -1, -1), vectors, found)
+        products(directions, range(waiting), vectors, corrections)
+        for p in range(waiting):
+            for b in range(size):
+                found[0, b] -= corrections[0, p] * weights[p, b]
+                found[1, b] -= corrections[1, p] * weights[p, b]
+                found[2, b] -= corrections[2, p] * weights[p, b]
+        length *= scale**2
         for b in range(size):
-            weight, moved, norm = 0.0, 0.0, 0.0
-            for s in range(padded):
-                weight += inverse[b, s] * entering_row[s]
-                moved += inverse[b, s] * shift[s]
-            a[basic[b]] -= moved
-            if b == place:
-                inverse[b, :padded] = 0
-                weight = -1.0
-            for s in range(padded):
-                value = inverse[b, s] - weight * direction[s]
-                inverse[b, s] = value
-                norm += value * value
-            norms[b] = norm
+            weight = weights[waiting, b] = found[0, b]
+            norms[b] = max(norms[b] + weight * (weight * length - 2 * found[2, b]), 1e-12)
+        for b in range(size):
+            a[np.uint64(basic[b])] -= found[1, b]
+        weights[waiting, place] -= 1
+        norms[place] = length
 
         a[entering] += change
         a[leaving] = up[leaving] if sign > 0 else lo[leaving]
         basic[place], terms[chosen] = entering, leaving
         state.is_basic[entering], state.is_basic[leaving] = True, False
         gather(state, size, leaving, rows[chosen])
-        side[chosen], distance[chosen] = sign, step
-        spans[chosen] = up[leaving] - lo[leaving]
-        if spans[chosen] == 0:
-            side[chosen] = 0  # A term that is switched off never comes back.
-    return limit
+        spans[chosen], distance[chosen], travelled[chosen] = up[leaving] - lo[leaving], step, 0.0
+        side[chosen] = sign if spans[chosen] else 0.0  # A term switched off never comes back.
+        pivots, waiting = pivots + 1, (waiting + 1) % DELAY
+        if waiting == 0:
+            apply_updates(inverse, weights, directions)
+    apply_updates(inverse, weights[:waiting], directions[:waiting])
+    return pivots
 
 
 @compiled

@@ -10,6 +10,7 @@ term by ½e².
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -44,6 +45,11 @@ class Program:
     @property
     def first_unit(self) -> int:
         return len(self.rows)
+
+    @cached_property
+    def columns(self) -> FloatArray:
+        """The observations by coefficient, for products with a sparse β."""
+        return np.ascontiguousarray(self.rows[: self.observations].T)
 
     def coefficient(self, unit_terms: IntArray) -> IntArray:
         return (unit_terms - self.first_unit) % self.width

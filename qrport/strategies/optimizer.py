@@ -72,7 +72,9 @@ class Optimizer:
     def _build(self, layers: int) -> Program:
         assets, pieces = self.assets, len(self.pieces)
         width, observations = assets + pieces, len(self.returns) * pieces
-        hard = [(np.ones(assets), 1.0, -np.inf, np.inf)]
+        hard: list[tuple[FloatArray, float, float, float]] = [
+            (np.ones(assets), 1.0, -np.inf, np.inf)
+        ]
         if self.strategy.target is not None:  # Its row is each window's mean.
             hard.append((np.zeros(assets), self.strategy.target * self.scale, -np.inf, np.inf))
         for group in self.problem.constraints.groups:
@@ -108,12 +110,12 @@ class Optimizer:
         """The ℓ1 fit, then one fit for each reweighting of a non-convex penalty."""
         self._move_to(end, investable, held)
         penalty = NON_CONVEX.get(self.strategy.penalty) if self.lam else None
-        slopes = np.ones(self.assets)
+        slopes: FloatArray = np.ones(self.assets)
         for _ in range(MAX_REWEIGHTINGS):
             slopes[numeraire] = 0
             limit = np.where(investable, self.lam * slopes, np.inf)
             self._set("penalty", -limit, limit)
-            fit = self._solve(end, investable)
+            fit = self._solve(end, investable, numeraire)
             if penalty is None:
                 yield fit
                 return
@@ -155,9 +157,11 @@ class Optimizer:
     def _mean(self, end: int) -> FloatArray:
         return self.returns[end + 1 - self.problem.window : end + 1].mean(axis=0)
 
-    def _solve(self, end: int, investable: BoolArray) -> WindowFit:
+    def _solve(self, end: int, investable: BoolArray, numeraire: int) -> WindowFit:
+        # A new numeraire moves a simplex far, but they tend to alternate: each keeps its own basis.
+        lineage = 0 if self.strategy.squared else numeraire
         try:
-            (beta, objective, gap), method = self.solver.solve()
+            (beta, objective, gap), method = self.solver.solve(lineage)
         except SolverError as error:
             raise self._explain(error, end, investable) from None
         # The certificate allows round-off past a bound; users should see none.
