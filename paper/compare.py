@@ -47,7 +47,7 @@ def side_by_side(theirs: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
         values = ours.loc[theirs.index, name] * format_of(name).scale
         digits = [len(text.partition(".")[2]) for text in printed]
         cells = zip(values, digits, printed, strict=True)
-        table[format_of(name).heading] = [f"{value:.{n}f} ({text})" for value, n, text in cells]
+        table[name] = [f"{value:.{n}f} ({text})" for value, n, text in cells]
     if "formula_lambda" in ours:
         table["formula_lambda"] = ours.loc[theirs.index, "formula_lambda"].to_numpy()
     return table.drop(columns=[key for key in KEYS if table[key].nunique() == 1])

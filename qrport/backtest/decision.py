@@ -10,7 +10,7 @@ from qrport.backtest import setup
 from qrport.backtest.block import Market, Position, Task
 from qrport.backtest.rolling import Execution, roll
 from qrport.backtest.run import Backtest
-from qrport.backtest.selection import Choice, choose, opening_choice
+from qrport.backtest.selection import Choice, choose, follow, opening_choice
 from qrport.backtest.study import tabulate
 from qrport.settings import Settings
 from qrport.strategies.spec import Selection, Strategy
@@ -57,24 +57,25 @@ class Decider:
             Task(each, self.window, lam, self.rows, solver)
             for each, lam in zip(self.strategy.candidates(), lams, strict=True)
         ]
-        if self.strategy.selection:
-            choice = self._review(self.strategy.selection, tasks, choice)
-        task = tasks[choice.candidate if choice else 0]
-        if held or not self.strategy.trade:
-            task = replace(task, rows=self.rows[-1:], held=held if self.strategy.trade else None)
-        (block,) = roll(self.market, [task], self.execution)
-        fitted = tabulate(task, block, self.returns)
+        replays, selection = self.strategy.trade and held is None, self.strategy.selection
+        choices = self._review(selection, tasks, None if replays else choice) if selection else []
+        picks = np.array([each.candidate for each in choices] or [0] * len(self.rows))
+        held = held if self.strategy.trade else None
+        *_, (task, block) = follow(self.market, tasks, picks if replays else picks[-1:], held)
+        fitted, choice = tabulate(task, block, self.returns), choices[-1] if choices else None
         return replace(fitted, weights=fitted.weights[-1:], windows=fitted.windows[-1:]), choice
 
-    def _review(self, selection: Selection, tasks: list[Task], choice: Choice | None) -> Choice:
+    def _review(
+        self, selection: Selection, tasks: list[Task], choice: Choice | None
+    ) -> list[Choice]:
         rows = self.rows
         choice = choice or opening_choice(selection, int(rows[0]))
         if rows[-1] < choice.next_review:
-            return choice
+            return [choice] * len(rows)
         if not self.strategy.trade:
             # Two decisions before the record begins, so that its first trade is the true one.
             first = np.searchsorted(rows, choice.next_review - selection.lookback) - 2
             rows = rows[max(first, 0) :]
         blocks = roll(self.market, [replace(task, rows=rows) for task in tasks], self.execution)
         targets = [block["weights"] for block in blocks]
-        return choose(selection, targets, rows, self.market.returns, choice)[-1]
+        return choose(selection, targets, rows, self.market.returns, choice)

@@ -1,13 +1,16 @@
 """``pqr:auto``: hold the candidate with the best trailing out-of-sample score."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from qrport import measures
 from qrport.arrays import FloatArray, IntArray
+from qrport.backtest.block import Block, Market, Position, Task
 from qrport.backtest.ledger import drift, replay
+from qrport.backtest.rolling import Execution, roll
 from qrport.strategies.spec import Selection
 
 LOWER_IS_BETTER = ("psi1", "alpha_risk")
@@ -54,3 +57,19 @@ def choose(
             )
         choices.append(choice)
     return choices
+
+
+def follow(
+    market: Market, tasks: Sequence[Task], picks: IntArray, held: Position | None = None
+) -> Iterator[tuple[Task, Block]]:
+    """Refit each spell of ``picks``, which cover the last of the tasks' rows, from the one before.
+
+    A trading penalty is measured from what the strategy holds, not what its candidate would.
+    """
+    rows = tasks[0].rows[len(tasks[0].rows) - len(picks) :]
+    for spell in np.split(np.arange(len(picks)), np.flatnonzero(np.diff(picks)) + 1):
+        if len(spell):
+            task = replace(tasks[picks[spell[0]]], rows=rows[spell], held=held)
+            (block,) = roll(market, [task], Execution())
+            held = Position(int(task.rows[-1]), block["weights"][-1])
+            yield task, block

@@ -10,10 +10,10 @@ from qrport.backtest import setup
 from qrport.backtest.block import Block, Market, Position, Task
 from qrport.backtest.rolling import Execution, roll
 from qrport.backtest.run import Backtest, Origin, Run
-from qrport.backtest.selection import choose, opening_choice
+from qrport.backtest.selection import choose, follow, opening_choice
 from qrport.market.panel import Panel
 from qrport.settings import Settings
-from qrport.strategies.spec import Selection, Strategy
+from qrport.strategies.spec import Strategy
 
 Pair = tuple[Strategy, int]
 
@@ -53,30 +53,46 @@ def remaining(task: Task, earlier: Backtest | None) -> Task:
     return replace(task, rows=task.rows[done:], held=last if task.strategy.trade else None)
 
 
-def appended(earlier: Backtest | None, later: Backtest) -> Backtest:
-    if earlier is None:
-        return later
-    weights = pd.concat([earlier.weights, later.weights])
-    return replace(earlier, weights=weights, windows=pd.concat([earlier.windows, later.windows]))
+def joined(*parts: Backtest | None) -> Backtest:
+    present = [part for part in parts if part]
+    if len(present) == 1:
+        return present[0]
+    weights = pd.concat([part.weights for part in present]).sort_index()
+    windows = pd.concat([part.windows for part in present]).sort_index()
+    return replace(present[0], weights=weights, windows=windows)
 
 
 def selected(
-    strategy: Strategy, selection: Selection, candidates: list[Backtest], run: Run, market: Market
+    strategy: Strategy,
+    grid: dict[Backtest, Task],
+    earlier: Backtest | None,
+    returns: pd.DataFrame,
+    market: Market,
 ) -> Backtest:
-    rows = candidates[0].rows(run.returns)
-    targets = [candidate.weights.to_numpy() for candidate in candidates]
-    choices = choose(selection, targets, rows, market.returns, opening_choice(selection, rows[0]))
+    """``pqr:auto``, from each candidate's backtest and the task that covers all its rows."""
+    assert strategy.selection
+    tasks = list(grid.values())
+    rows, targets = tasks[0].rows, [candidate.weights.to_numpy() for candidate in grid]
+    opening = opening_choice(strategy.selection, rows[0])
+    choices = choose(strategy.selection, targets, rows, market.returns, opening)
     picks = np.array([choice.candidate for choice in choices])
-    weights = pd.concat([c.weights[picks == k] for k, c in enumerate(candidates)])
-    windows = pd.concat(
-        [
-            c.windows[picks == k].assign(chosen=spec.label)
-            for k, (c, spec) in enumerate(zip(candidates, strategy.candidates(), strict=True))
+    if strategy.trade:
+        rest = remaining(tasks[0], earlier)
+        spells = follow(market, tasks, picks[len(rows) - len(rest.rows) :], rest.held)
+        parts = [tabulate(task, block, returns) for task, block in spells]
+    else:
+        earlier = None
+        parts = [
+            replace(
+                c,
+                strategy=task.strategy,
+                weights=c.weights[picks == k],
+                windows=c.windows[picks == k],
+            )
+            for k, (c, task) in enumerate(grid.items())
         ]
-    )
-    return Backtest(
-        strategy, candidates[0].window, None, weights.sort_index(), windows.sort_index()
-    )
+    parts = [replace(part, windows=part.windows.assign(chosen=part.label)) for part in parts]
+    return replace(joined(earlier, *parts), strategy=strategy, lam=None)
 
 
 def study(
@@ -104,20 +120,24 @@ def study(
         setup.check_fittable(market, strategy, window, rows[window])
     solver = execution.compute.solver
     calibrators = {w: setup.calibrator(market, w, rows[w], settings, solver) for w in sizes}
-    tasks = []
+    whole = {}
     for strategy, window in plain:
         before = known.get((strategy, window))
         lam = before.lam if before else calibrators[window].lam(strategy)
-        tasks.append(remaining(Task(strategy, window, lam, rows[window], solver), before))
+        whole[strategy, window] = Task(strategy, window, lam, rows[window], solver)
 
-    tasks = [task for task in tasks if len(task.rows)]
+    tasks = [rest for pair in plain if len((rest := remaining(whole[pair], known.get(pair))).rows)]
     for task, block in zip(tasks, roll(market, tasks, execution), strict=True):
         pair = task.strategy, task.window
-        known[pair] = appended(known.get(pair), tabulate(task, block, run.returns))
+        known[pair] = joined(known.get(pair), tabulate(task, block, run.returns))
     for strategy, window in wanted:
         if strategy.selection:
-            grid = [known[each, window] for each in strategy.candidates()]
-            known[strategy, window] = selected(strategy, strategy.selection, grid, run, market)
+            grid = {
+                known[c, window]: replace(whole[c, window], strategy=c)
+                for c in strategy.candidates()
+            }
+            before = known.get((strategy, window))
+            known[strategy, window] = selected(strategy, grid, before, run.returns, market)
     backtests = (
         replace(known[pair], strategy=pair[0], candidate=pair not in wanted)
         for pair in dict.fromkeys([*wanted, *plain])

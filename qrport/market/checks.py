@@ -86,7 +86,7 @@ def warn_of_calendar(returns: pd.DataFrame, notes: Notes) -> None:
     index = returns.index
     if not is_dated(index) or len(index) < 20:
         return
-    weekdays = np.bincount(index.dayofweek, minlength=7)
+    weekdays = np.bincount(index.day_of_week, minlength=7)
     if weekdays[6] > len(index) / 10 and weekdays[0] and not weekdays[4] + weekdays[5]:
         notes.warn("Dates run Sunday to Thursday. A time zone may have moved them back a day.")
     steps = np.diff(index.to_numpy()) / np.timedelta64(1, "D")

@@ -22,6 +22,7 @@ from qrport.text import counted, listed
 FRENCH = re.compile(r"(CRSP|Bloomberg) database|Kenneth R\. French|indicated by -99\.99")
 FRENCH_NOT_RETURNS = re.compile(r"number of firms|firm size|market cap|average of|sum of", re.I)
 FRENCH_CODES = (-99.99, -999.0)
+PERCENT_SIGNS = ("percent", "percent signs")
 CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 
 
@@ -29,7 +30,7 @@ CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 class Readings:
     values: pd.DataFrame
     field: str = ""  # The column they came from, where it has a name such as Close.
-    percent_because: str = ""
+    marked: tuple[str, str] | None = None  # The kind and the evidence, if the format says.
 
 
 def to_readings(table: Table, asset: str, options: ReadOptions, notes: Notes) -> Readings:
@@ -66,11 +67,12 @@ def to_readings(table: Table, asset: str, options: ReadOptions, notes: Notes) ->
         names = [name for name in names if name in wanted]
     values, signs = read_numbers(table, others, options.decimal, notes)
     blank_codes(values, FRENCH_CODES, notes)
-    percent = "percent signs" if signs else "Kenneth French's format" if is_french(table) else ""
+    french = ("percent", "Kenneth French's format") if is_french(table) else None
     if len(index) > 1 and not index.is_monotonic_increasing:
         order = "newest first" if index.is_monotonic_decreasing else "out of order"
         notes.assume(f"rows were {order}, and are now sorted by date")
-    return Readings(pd.DataFrame(values, index, names, copy=False).sort_index(), field, percent)
+    frame = pd.DataFrame(values, index, names, copy=False).sort_index()
+    return Readings(frame, field, PERCENT_SIGNS if signs else french)
 
 
 def with_date_column(table: Table) -> Table:
@@ -170,7 +172,8 @@ def read_long(
 ) -> Readings:
     notes.assume(f"long layout, with assets named in the column {table.names[identifier]!r}")
     field = pick_field([table.names[j] for j in others], options.column, notes)
-    crsp = words.key(table.names[identifier]) == "permno" or field == "RET"
+    by_permno = words.key(table.names[identifier]) == "permno"
+    crsp = by_permno or field == "RET"
     delisting = [j for j in others if table.names[j].lower() == "dlret" and field.lower() == "ret"]
     wanted = [table.names.index(field), *delisting]
     numbers, signs = read_numbers(table, wanted, options.decimal, notes, crsp)
@@ -204,4 +207,6 @@ def read_long(
     if repeated := int(pd.Index(rows * len(assets) + columns).duplicated().sum()):
         notes.assume(f"{counted(repeated, 'row')} that repeat another are counted once")
     frame = pd.DataFrame(matrix, dates.rename(index.name), assets, copy=False)
-    return Readings(frame, field, "percent signs" if signs else "")
+    is_return = words.key(field) in words.RETURN_FIELDS
+    marked = ("returns", "CRSP's format") if by_permno and is_return else None
+    return Readings(frame, field, PERCENT_SIGNS if signs else marked)

@@ -29,7 +29,7 @@ REWRITES = [
     (r"[−–]", "-"),
     (r"^\((.+)\)(%?)$|^([\d.,]+)-$", r"-\1\2\3"),
 ]
-PLAIN = r"^[-+\d.,e%]*$"
+PLAIN = r"^[-+]?[\d.,]*(e[-+]?\d+)?%?$"
 
 
 def spelled(pattern: str, decimal: str) -> str:

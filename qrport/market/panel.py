@@ -71,7 +71,7 @@ def periods_per_year(index: pd.Index) -> float | None:
         return None
     step = float(np.median(np.diff(index.to_numpy()) / np.timedelta64(1, "D")))
     if step <= 3:
-        return 365.0 if (index.dayofweek >= 5).mean() > 0.25 else 252.0
+        return 365.0 if (index.day_of_week >= 5).mean() > 0.25 else 252.0
     for periods in (52, 26, 12, 4, 2, 1):
         if abs(step * periods / 365.25 - 1) < 0.12:
             return float(periods)

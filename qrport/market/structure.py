@@ -60,11 +60,14 @@ def find_date_column(grid: Grid) -> int | None:
     return max(found, key=rank, default=None)
 
 
+def has_fractions(cells: list[str], more_than: float = 0) -> bool:
+    not_whole = [cell for cell in cells if not cell.isdigit()]
+    return bool(looks_like_numbers(not_whole).sum() > more_than)
+
+
 def is_label_row(cells: list[str]) -> bool:
     """Whether a row can be a header: tickers may be digits, but few are fractions."""
-    filled = [cell for cell in cells if cell]
-    fractions = [cell for cell in filled if not re.fullmatch(r"\d+", cell)]
-    return bool(filled) and looks_like_numbers(fractions).sum() <= len(filled) / 3
+    return any(cells) and not has_fractions(cells, more_than=sum(map(bool, cells)) / 3)
 
 
 def data_rows(grid: Grid, date_column: int | None) -> BoolArray:
@@ -133,7 +136,8 @@ def ignore(section: Section, rows: list[int]) -> None:
         cells = grid.row(row)
         text = next(filter(None, cells), "")
         numbers = looks_like_numbers(cells).any() or text[:1].isdigit()
-        prose = len(text.split()) > 3 and not looks_like_numbers(cells[2:]).any()
+        words = re.findall(r"[^\W\d]{2,}", " ".join(cells))
+        prose = len(words) > 2 and not has_fractions(cells)
         renames = row < len(grid.lines) - 1 and cells[0] in {names[0] for names in known[-1:]}
         if cells not in known and (numbers or renames) and not (SUMMARY.match(text) or prose):
             raise not_data(grid, row, section.date_column)

@@ -6,7 +6,7 @@ import pandas as pd
 from qrport.arrays import FloatArray
 from qrport.errors import InputError
 from qrport.market import vocabulary as words
-from qrport.market.layouts import Readings
+from qrport.market.layouts import PERCENT_SIGNS, Readings
 from qrport.market.panel import Notes, periods_per_year
 from qrport.text import listed
 
@@ -41,8 +41,8 @@ def shape(series: FloatArray) -> str:
 def infer(readings: Readings) -> tuple[str, str]:
     """The kind, and the evidence for it."""
     frame, field = readings.values, words.key(readings.field)
-    if readings.percent_because:
-        return "percent", readings.percent_because
+    if readings.marked:
+        return readings.marked
     if field in words.ADJUSTED_FIELDS + words.PRICE_FIELDS:
         return "prices", "the column's name"
     sample = frame.iloc[:, :: 1 + frame.shape[1] // 2000].to_numpy()
@@ -73,7 +73,9 @@ def infer(readings: Readings) -> tuple[str, str]:
     evidence = f"a typical move of {typical:.2g}"
     if most < SURELY_DECIMAL:
         return "returns", evidence
-    if least > SURELY_PERCENT and typical < 30:
+    # A few large moves can be a crash in decimals; no decimal return is below -1.
+    enough = sum(map(len, moving)) >= 20 or min(map(np.min, moving)) < -1
+    if least > SURELY_PERCENT and typical < 30 and enough:
         return "percent", evidence
     raise InputError(f"with {evidence}, the returns could be decimals or percentages. {CHOICES}")
 
@@ -82,7 +84,7 @@ def settle(readings: Readings, kind: str, notes: Notes) -> tuple[pd.DataFrame, b
     """The values as prices or as decimal simple returns, and whether they are prices."""
     kind, evidence = infer(readings) if kind == "auto" else (kind, "--kind")
     notes.assume(f"values are {DESCRIPTIONS[kind]}, going by {evidence}")
-    values, signs = readings.values, readings.percent_because == "percent signs"
+    values, signs = readings.values, readings.marked == PERCENT_SIGNS
     if signs and kind == "prices":
         raise InputError("its values have percent signs, so they cannot be prices.")
     if signs or kind == "percent":

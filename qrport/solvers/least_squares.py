@@ -75,7 +75,7 @@ class ActiveSet:
         lo, up = program.boxed_slopes()
         window = slice(program.start, program.stop)
         self._restore(lo, up)
-        e = program.residuals(beta)
+        e, shortfall = program.residuals(beta), np.inf
         for _ in range(100 + 20 * program.width):
             free, pinned = np.flatnonzero(self.pins == FREE), np.flatnonzero(self.pins != FREE)
             pins = self.pins[pinned]
@@ -87,7 +87,8 @@ class ActiveSet:
             step[free], multipliers = self._newton(free, program.imbalance(a)[free], e[self.held])
 
             change = program.residuals(beta + step) - e
-            crossing = (lo < up) & (np.where(above, change, -change) < -RESIDUAL_TOLERANCE / 10)
+            noise = 1e-12 * max(1, np.abs(step).max())
+            crossing = (lo < up) & (np.where(above, change, -change) < -noise)
             crossing[self.held] = crossing[pins] = False
             terms = np.flatnonzero(crossing)
             lengths = -e[terms] / change[terms]
@@ -96,12 +97,16 @@ class ActiveSet:
             e += length * change
             if length < 1:
                 self._hold(int(terms[lengths.argmin()]))
+                shortfall = np.inf
                 continue
 
             a[self.held], a[window] = multipliers, e[window]
             imbalance = program.imbalance(a)
-            if np.abs(imbalance[free]).max() > 10 * SLOPE_TOLERANCE:
-                continue  # Round-off or the ridge left the step short.
+            left = np.abs(imbalance[free]).max()
+            if RESIDUAL_TOLERANCE / 10 < left < shortfall / 2:
+                shortfall = left
+                continue  # Round-off or the ridge left the step short; refine while that helps.
+            shortfall = np.inf
             a[pins] = -imbalance[pinned]
             excess = np.maximum(lo - a, a - up)
             excess[window] = 0
@@ -153,4 +158,6 @@ class ActiveSet:
         sides = np.vstack([descent + missed @ rows, rows])
         solved = lapack.dpotrs(factor, sides.T, lower=True)[0]
         multipliers = np.linalg.solve(rows @ solved[:, 1:], missed - rows @ solved[:, 0])
-        return solved[:, 0] + solved[:, 1:] @ multipliers, multipliers
+        step = solved[:, 0] + solved[:, 1:] @ multipliers
+        # Steep slopes leave round-off across the held rows, which must not pass for movement.
+        return step + np.linalg.solve(rows @ rows.T, missed - rows @ step) @ rows, multipliers

@@ -6,6 +6,7 @@ from qrport.arrays import FloatArray, IntArray
 from qrport.solvers.pivot_kernel import (
     OUTSIDE,
     State,
+    add,
     admit,
     aligned,
     compiled,
@@ -18,7 +19,6 @@ from qrport.solvers.program import (
     SLOPE_TOLERANCE,
     Candidate,
     Program,
-    steep_slope,
 )
 
 MAX_ROUNDS = 80
@@ -61,9 +61,7 @@ class Pivot:
 
     def solve(self) -> Candidate | None:
         program = self.program
-        steep = steep_slope(program.stop - program.start)
-        np.maximum(program.lo, -steep, out=self.state.lo)
-        np.minimum(program.up, steep, out=self.state.up)
+        self.state.lo[:], self.state.up[:] = program.boxed_slopes()
         try:
             self.size = solve_window(
                 self.arrays,
@@ -98,6 +96,10 @@ def solve_window(
     for _ in range(MAX_ROUNDS):
         update_coefficients(state, size, columns, start, stop)
         if update_multipliers(state, size, counted, imbalance) <= SLOPE_TOLERANCE:
+            # The caller may edit a constraint's row, so none stays in the running sum.
+            for term in range(len(columns[0]), len(state.rows)):
+                add(imbalance, -counted[term], state.rows[term])
+                counted[term] = 0
             return size
         size = admit_near(state, size, margin)
         wanted = reach * (SPARE_TERMS + 0.9 * size)
@@ -121,9 +123,7 @@ def update_residuals(state: State, columns: FloatArray, start: int, stop: int) -
         live[:] = 0
         for j in range(width):
             if beta[j] != 0:
-                weight, column = beta[j], columns[j, start:stop]
-                for t in range(len(live)):
-                    live[t] -= weight * column[t]
+                add(live, -beta[j], columns[j, start:stop])
     for term in range(columns.shape[1], first_unit):
         e[term] = y[term] - np.dot(state.rows[term], beta)
     for layer in range(first_unit, len(y), width):
@@ -136,24 +136,34 @@ def update_coefficients(
     state: State, size: int, columns: FloatArray, start: int, stop: int
 ) -> None:
     """Move to the basis's vertex: refine away round-off, and invert afresh if that fails."""
-    beta, first_unit = state.beta, len(state.rows)
+    beta = state.beta
+    pin_coefficients(state)
     for attempt in range(4):
-        for term in range(first_unit, len(state.y)):
-            if state.is_basic[term]:
-                beta[np.uint32(term - first_unit) % np.uint32(len(beta))] = state.y[term]
         update_residuals(state, columns, start, stop)
         worst = 0.0
         for term in state.basic[:size]:
             if term < start or stop <= term < columns.shape[1]:
                 state.e[term] = -np.dot(state.rows[term], beta)
             worst = max(worst, abs(state.e[term]))
-        if worst <= RESIDUAL_TOLERANCE or attempt == 3:
-            return
-        if attempt == 1:
+        if attempt == 1 and worst > RESIDUAL_TOLERANCE:
             invert(state, size)
-        for b in range(size):
-            for s in range(size):
-                beta[state.coefficients[s]] += state.e[state.basic[b]] * state.inverse[b, s]
+        correction = np.zeros(size)
+        for b in range(size if worst > 1e-14 else 0):
+            add(correction, state.e[state.basic[b]], state.inverse[b, :size])
+        for s in range(size):
+            beta[state.coefficients[s]] += correction[s]
+        pin_coefficients(state)
+        if worst <= RESIDUAL_TOLERANCE:  # Too small a move to change any term's side.
+            return
+
+
+@compiled
+def pin_coefficients(state: State) -> None:
+    first_unit, width = state.rows.shape
+    for layer in range(first_unit, len(state.y), width):
+        for j in range(width):
+            if state.is_basic[layer + j]:
+                state.beta[j] = state.y[layer + j]
 
 
 @compiled
@@ -181,8 +191,7 @@ def recount(state: State, counted: FloatArray, imbalance: FloatArray) -> None:
     for term in range(first_unit):
         change = a[term] - counted[term]
         if change != 0:
-            for j in range(width):
-                imbalance[j] += change * rows[term, j]
+            add(imbalance, change, rows[term])
     for layer in range(first_unit, len(a), width):
         for j in range(width):
             imbalance[j] += a[layer + j] - counted[layer + j]
@@ -208,13 +217,15 @@ def update_multipliers(
         for s in range(size):
             by_slot[s] = imbalance[state.coefficients[s]]
             worst = max(worst, abs(by_slot[s]))
-        if worst <= SLOPE_TOLERANCE:
+        if worst <= 1e-13 * size:
             break
         for b in range(size):
             total = 0.0
             for s in range(size):
                 total += state.inverse[b, s] * by_slot[s]
             a[state.basic[b]] -= total
+        if worst <= SLOPE_TOLERANCE and size == len(imbalance):
+            break  # No pin outside is waiting for the new imbalance.
     for j in range(len(imbalance)):
         if state.slots[j] == OUTSIDE:
             a[state.pins[j]] -= imbalance[j]

@@ -35,6 +35,7 @@ class Program:
     lo: FloatArray
     up: FloatArray
     squared: bool = False
+    magnitude: float = 1.0  # Of a row's squared entries under least squares, at the largest.
     start: int = 0  # Observations outside [start, stop) have zero slopes.
     stop: int = 0
 
@@ -85,12 +86,8 @@ class Program:
         With every multiplier boxed, any basis is dual feasible, so a warm start needs no first
         phase. The certificate catches the rare case in which the slope was not steep enough.
         """
-        steep = steep_slope(self.stop - self.start)
+        steep = 1e4 * (self.stop - self.start) * self.magnitude
         return np.maximum(self.lo, -steep), np.minimum(self.up, steep)
-
-
-def steep_slope(live_rows: int) -> float:
-    return 1e4 * live_rows
 
 
 class Candidate(NamedTuple):
@@ -132,6 +129,6 @@ def certify(program: Program, candidate: Candidate) -> Optimum | None:
     certified = (
         abs(primal - dual) <= GAP_TOLERANCE * abs(primal) + round_off
         and np.abs(e[hard]).max(initial=0) <= CONSTRAINT_TOLERANCE
-        and np.abs(program.imbalance(a)).max() <= STATIONARITY_TOLERANCE
+        and np.abs(program.imbalance(a)).max() <= STATIONARITY_TOLERANCE * program.magnitude
     )
     return Optimum(beta, primal, abs(primal - dual)) if certified else None

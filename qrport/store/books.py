@@ -63,7 +63,9 @@ class StoredBook:
 
     def _table(self, name: str) -> pd.DataFrame:
         source = io.BytesIO(self._read(name))
-        return pd.read_csv(source, converters={"asset": unguard_cell}, float_precision="round_trip")
+        # Python's own float reads back exactly what was written, in any version of pandas.
+        exact = dict.fromkeys(("weight", "price", "value"), float)
+        return pd.read_csv(source, converters={"asset": unguard_cell, **exact})
 
     def returns(self) -> pd.DataFrame:
         return formats.decode_parquet(self._read(RETURNS))

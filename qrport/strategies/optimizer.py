@@ -95,7 +95,10 @@ class Optimizer:
             lo[term] = up[term] = piece.intercept_reward * self.problem.window
         self.below = np.tile([piece.below for piece in self.pieces], self.problem.window)
         self.above = np.tile([piece.above for piece in self.pieces], self.problem.window)
-        return Program(rows, observations, y, lo, up, squared=self.strategy.squared)
+        squared, magnitude = self.strategy.squared, 1.0
+        if squared:  # Cross-products of unlike assets are far from order one.
+            magnitude = float(np.square(rows[: self.problem.window]).mean(axis=0).max())
+        return Program(rows, observations, y, lo, up, squared, magnitude)
 
     def fit(
         self, end: int, investable: BoolArray, numeraire: int, held: FloatArray | None = None

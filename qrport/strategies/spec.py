@@ -221,6 +221,8 @@ def checked(strategy: Strategy) -> Strategy:
         raise ValueError(
             "lambda=bc is a rule for quantile losses. Use a number, active:N or match."
         )
+    if strategy.selection and len(set(strategy.candidates())) < len(strategy.candidates()):
+        raise ValueError("a level or a lambda is given twice.")
     if strategy.selection and strategy.selection.lookback < 20:
         raise ValueError("lookback must be 20 rows or more.")
     return strategy

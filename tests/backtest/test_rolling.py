@@ -1,0 +1,158 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import qrport
+from qrport.backtest import block
+from qrport.backtest.schedule import decision_rows
+from qrport.settings import Membership
+from tests.helpers import SOLVERS, on
+
+AUTO = "pqr:auto,levels=0.1/0.9,lambdas=bc/0.01,lookback=30,interval=10"
+SPECS = [
+    "qr:0.1",
+    "pqr:0.9",
+    "ols",
+    "lasso",
+    "ew",
+    "cvar:0.2,lambda=bc",
+    "mqr:0.1/0.5,min=0",
+    "ols,target=0.001,max=0.4",
+    "pqr:0.9,trade=0.01",
+    "lasso,trade=0.0002,min=0",
+    AUTO,
+    f"{AUTO},trade=0.01",
+]
+
+
+@pytest.fixture(autouse=True)
+def short_blocks(monkeypatch):
+    monkeypatch.setattr(block, "BLOCK_ROWS", 37)
+
+
+def test_weights_carry_the_date_of_their_last_row_and_earn_the_next(returns):
+    run = qrport.rollwindow(returns, "ols", 50)
+    weights = run.weights("ols", 50)
+    assert weights.index.equals(returns.index[49:-1])
+    earned = qrport.evaluate(run).wealth.set_index("date")["return"]
+    assert earned.index.equals(returns.index[50:])
+    np.testing.assert_allclose(earned, (weights.to_numpy() * returns[50:]).sum(axis=1), atol=1e-15)
+    assert run.windows("ols", 50)["std"].iloc[40] == pytest.approx(
+        (returns[40:90] @ weights.iloc[40]).std()
+    )
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("spec", SPECS)
+def test_a_rolled_window_equals_a_fresh_fit(returns, spec, solver):
+    rolled = qrport.rollwindow(returns, spec, 90, compute=on(solver)).weights(spec, 90)
+    for day in rolled.index[[0, 36, 37, 70, -1]]:
+        np.testing.assert_allclose(
+            rolled.loc[day], qrport.fit(returns, spec, 90, as_of=day).weights, atol=1e-9
+        )
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_later_rows_never_change_earlier_weights(returns, solver):
+    changed = returns.copy()
+    changed.iloc[150:] = 3 * returns.iloc[150:, ::-1].to_numpy()
+    changed.iloc[150:, 2], changed.iloc[150:, 3] = np.nan, 0.0
+    before, after = (
+        qrport.rollwindow(r, SPECS, 90, compute=on(solver)) for r in (returns, changed)
+    )
+    for spec in SPECS:
+        pd.testing.assert_frame_equal(
+            before.weights(spec, 90)[:61], after.weights(spec, 90)[:61], check_exact=True
+        )
+        assert not before.weights(spec, 90).equals(after.weights(spec, 90))
+
+
+def test_jobs_do_not_change_results(returns):
+    one, two = (
+        qrport.rollwindow(returns, SPECS, 90, compute=qrport.Compute(jobs=n)) for n in (1, 2)
+    )
+    for spec in SPECS:
+        pd.testing.assert_frame_equal(
+            one.weights(spec, 90), two.weights(spec, 90), check_exact=True
+        )
+
+
+def test_calendars_trade_on_the_first_row_of_a_period():
+    dates = ["2024-01-26", "2024-01-30", "2024-01-31", "2024-02-01", "2024-02-04", "2024-02-05"]
+    assert decision_rows(dates, 0, 5, "weekly").tolist() == [0, 1, 5]
+    assert decision_rows(dates, 1, 5, "monthly").tolist() == [1, 3]
+    assert decision_rows(dates, 1, 5, "2").tolist() == [1, 3, 5]
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(
+    "spec", ["qr:0.9", "pqr:0.1,lambda=0.01,min=0.01", "ols", "lasso,lambda=1e-4", "ew"]
+)
+def test_weights_equal_a_fit_on_the_investable_columns(returns, spec, solver):
+    returns.iloc[:70, 0] = returns.iloc[140:, 1] = np.nan
+    run = qrport.rollwindow(returns, spec, 60, compute=on(solver))
+    weights = run.weights(spec, 60)
+    for row, out in ((128, ["SYN001"]), (129, []), (145, ["SYN002"]), (198, ["SYN002"])):
+        found = weights.loc[returns.index[row]]
+        expected = qrport.fit(returns[row - 59 : row + 1].drop(columns=out), spec).weights
+        assert (found[out] == 0).all()
+        np.testing.assert_allclose(found.drop(out), expected, atol=1e-9)
+    assert not run.windows(spec, 60)["solver"].str.contains("cold").any()
+
+
+def held_rows(returns, asset, **settings):
+    weights = qrport.rollwindow(returns, "ew", 60, settings=qrport.Settings(**settings)).weights(
+        "ew", 60
+    )
+    return (59 + np.flatnonzero(weights[asset])).tolist()
+
+
+def test_a_short_gap_is_bridged_and_a_long_one_needs_a_new_window(returns):
+    returns.iloc[100:105, 0] = returns.iloc[100:106, 1] = np.nan
+    assert held_rows(returns, "SYN001") == [*range(59, 199)]
+    assert held_rows(returns, "SYN002") == [*range(59, 105), *range(165, 199)]
+    counts = qrport.evaluate(qrport.rollwindow(returns, "ew", 60)).tables["data_rules"]["count"]
+    assert counts.tolist() == [0, 10, 11, 60, 0, 0]
+
+
+def test_a_dead_price_leaves_the_universe_unless_it_is_cash(returns, caplog):
+    returns.iloc[100:, 0] = 0.0
+    assert held_rows(returns, "SYN001") == [*range(59, 109)]
+    assert f"SYN001 on {returns.index[109].date()}" in caplog.text
+    assert held_rows(returns, "SYN001", cash_column="SYN001") == [*range(59, 199)]
+
+
+def test_membership_is_point_in_time(returns):
+    days = returns.index.strftime("%Y-%m-%d")
+    spells = [
+        Membership("SYN001"),
+        Membership("SYN002", days[80], days[90]),
+        Membership("SYN002", days[195]),
+    ]
+    assert held_rows(returns, "SYN002", membership=spells) == [*range(80, 91), *range(195, 199)]
+    assert held_rows(returns, "SYN003", membership=spells) == []
+
+
+@pytest.mark.parametrize(("score", "cost"), [("sharpe", 10), ("alpha_risk", 100)])
+def test_auto_holds_the_best_trailing_record_net_of_costs(returns, score, cost):
+    spec = "pqr:auto,levels=0.1/0.5/0.9,lambdas=0.01,lookback=30,interval=10"
+    spec += f",score={score},cost={cost}"
+    grid = [f"pqr:{level},lambda=0.01" for level in (0.1, 0.5, 0.9)]
+    run = qrport.rollwindow(returns, [spec, *grid], 60)
+    wealth = qrport.evaluate(run, qrport.EvaluationSettings(cost_bps=cost, bootstrap=0)).wealth
+    net = wealth.pivot(index="date", columns="strategy", values="return")[grid]
+    chosen, weights = run.windows(spec, 60)["chosen"], run.weights(spec, 60)
+    assert set(chosen[:30]) == {grid[1]}
+    for i in range(30, len(chosen), 10):
+        day = chosen.index[i]
+        held = weights.iloc[i - 1] * (1 + returns.loc[day])
+        switch = [(run.weights(c, 60).iloc[i] - held / held.sum()).abs().sum() for c in grid]
+        record = net.loc[:day].tail(30) - np.multiply(switch, cost / 1e4 / 30)
+        best = (
+            record.mean() / record.std()
+            if score == "sharpe"
+            else record.apply(lambda r: r.nsmallest(3).mean())
+        )
+        assert set(chosen[i : i + 10]) == {best.idxmax()}
+        assert weights.iloc[i].equals(run.weights(best.idxmax(), 60).iloc[i])
+    assert chosen.nunique() > 1

@@ -1,0 +1,124 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import qrport
+from qrport.evaluation import inference
+
+
+def evaluated(run, **settings):
+    return qrport.evaluate(run, qrport.EvaluationSettings(**{"bootstrap": 0} | settings))
+
+
+@pytest.fixture
+def run(returns):
+    return qrport.rollwindow(returns, ["qr:0.1", "qr:0.9", "ols", "ew"], 100)
+
+
+def test_wealth_restarts_in_each_sub_period(run, returns):
+    split = str(returns.index[139].date())
+    full, first, second = (
+        evaluated(run, split=split).metrics.query("strategy == 'ols'").itertuples()
+    )
+    assert (first.last, first.rows, second.rows) == (split, 40, 60)
+    assert first.final_wealth * second.final_wealth / 100 == pytest.approx(full.final_wealth)
+    assert 39 * first.turnover + 60 * second.turnover == pytest.approx(99 * full.turnover)
+
+
+def test_equal_weights_have_no_turnover_but_trade_against_drift(run, returns):
+    row = evaluated(run).metrics.set_index("strategy").loc["ew"]
+    grown = 1 + returns[100:-1]
+    trades = (grown.div(grown.sum(axis=1), axis=0) - 1 / 8).abs().sum(axis=1)
+    assert row["turnover"] == 0
+    assert row["traded_turnover"] == pytest.approx((1 + trades.sum()) / 100)
+
+
+def test_at_the_break_even_cost_wealth_is_that_of_cash(returns):
+    run = qrport.rollwindow(returns + 0.003, "ols", 100)
+    rates = {"risk_free": 0.05, "borrow_bps": 200}
+    cost = evaluated(run, **rates).metrics.at[0, "break_even_bps"]
+    net = evaluated(run, cost_bps=cost, **rates).metrics.iloc[0]
+    assert net["final_wealth"] == pytest.approx(100 * 1.05 ** (100 / 252))
+    assert net["sharpe"] == pytest.approx((net["mean"] - (1.05 ** (1 / 252) - 1)) / net["std"])
+    assert net["gross_final_wealth"] == evaluated(run).metrics.at[0, "final_wealth"]
+
+
+@pytest.mark.parametrize(
+    ("frequency", "periods"), [("B", 252), ("D", 365), ("W", 52), ("ME", 12), ("QE", 4)]
+)
+def test_annualising_follows_the_frequency(returns, frequency, periods):
+    returns.index = pd.date_range("1970-01-01", periods=200, freq=frequency)
+    row = evaluated(qrport.rollwindow(returns, "ew", 50)).metrics.iloc[0]
+    assert row["annual_std"] == pytest.approx(row["std"] * periods**0.5)
+
+
+def test_ruin_is_reported(returns):
+    returns.iloc[150] = -1.0
+    row = evaluated(qrport.rollwindow(returns, "ew", 50)).metrics.iloc[0]
+    assert (row["final_wealth"], row["max_drawdown"]) == (0, 1)
+    assert row["ruined_on"] == str(returns.index[150].date())
+
+
+def test_the_papers_tables(run, returns):
+    tables = evaluated(run, alpha=0.25).tables
+    asset = tables["assets"].iloc[0]
+    assert asset["kurtosis"] == pytest.approx(stats.kurtosis(returns["SYN001"], fisher=False))
+    assert asset["skewness"] == pytest.approx(stats.skew(returns["SYN001"]))
+    weights = run.weights("qr:0.9", 100).to_numpy()
+    residuals = (weights * returns[100:]).sum(axis=1) - run.windows("qr:0.9", 100)[
+        "intercept"
+    ].to_numpy()
+    row = tables["intercepts"].set_index("strategy").loc["qr:0.9"]
+    assert [row["residual_mean"], row["hit_rate"]] == pytest.approx(
+        [residuals.mean(), (residuals < 0).mean()]
+    )
+    risks = [-(returns[i : i + 100] @ w).quantile(0.25) for i, w in enumerate(weights)]
+    summary = tables["in_sample"].set_index(["strategy", "measure"])
+    assert summary.at[("qr:0.9", "value_at_risk"), "median"] == pytest.approx(np.median(risks))
+    assert tables["levels"]["family"].tolist() == ["qr", "qr", "ols"]
+
+
+def test_kupiec_is_the_likelihood_ratio_test():
+    expected = stats.power_divergence([35, 215], [25, 225], lambda_="log-likelihood").pvalue
+    assert inference.kupiec(35, 250, 0.1) == pytest.approx(expected)
+    assert inference.kupiec(0, 250, 0.1) < 1e-10
+
+
+def test_a_real_difference_is_found_and_a_twin_is_not(returns):
+    returns["SYN001"] = 0.002 + returns["SYN001"] / 10
+    run = qrport.rollwindow(returns, ["ols", "ew", "ols,min=0.125"], 50)
+    tests = evaluated(run, bootstrap=500).tables["comparisons"]
+    assert tests[["strategy", "baseline", "verdict"]].to_numpy().tolist() == [
+        ["ols", "ew", "higher"],
+        ["ols,min=0.125", "ew", "unclear"],
+    ]
+
+
+def test_size_and_coverage_by_simulation():
+    """Six strategies share one true Sharpe ratio, with fat tails and clustered volatility."""
+    trials, rows, sharpe = 400, 750, 0.05
+    generator = np.random.default_rng(0)
+    shocks = generator.standard_t(6, (rows, trials, 7)) / np.sqrt(1.5)
+    variance = np.ones((trials, 7))
+    for row in shocks:
+        row *= np.sqrt(variance)
+        variance = 0.05 + 0.05 * row**2 + 0.9 * variance
+    samples = (sharpe + 0.8 * shocks[..., :1] + 0.6 * shocks[..., 1:]).transpose(1, 2, 0)
+    resamples = inference.resampled_rows(rows, 400)
+    counts = np.array([np.bincount(picked, minlength=rows) for picked in resamples]) / rows
+    covered = corrected = uncorrected = 0
+    for sample in samples:
+        mean = counts @ sample.T
+        draws = mean / np.sqrt(counts @ sample.T**2 - mean**2)
+        found = sample.mean(axis=1) / sample.std(axis=1)
+        low, high = inference.interval(draws[:, 0])
+        single, adjusted = inference.stepdown(found[1:] - found[0], draws[:, 1:] - draws[:, :1])
+        covered += (low <= sharpe <= high) / trials
+        corrected += (adjusted <= 0.05).any() / trials
+        uncorrected += (single <= 0.05).any() / trials
+    print(f"coverage {covered:.3f}, size {corrected:.3f}, uncorrected size {uncorrected:.3f}")
+    three_errors = 3 * np.sqrt(0.05 * 0.95 / trials)
+    assert covered == pytest.approx(0.95, abs=three_errors)
+    assert corrected == pytest.approx(0.05, abs=three_errors)
+    assert uncorrected > 0.05 + three_errors

@@ -1,0 +1,129 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import qrport
+from tests.backtest.test_rolling import AUTO
+from tests.helpers import snapshot
+
+pytestmark = pytest.mark.usefixtures("here")
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def update(returns, specs, **keywords):
+    """The run, and the number of windows that had to be computed."""
+    totals = []
+    run = qrport.rollwindow(
+        returns, specs, 100, output="run", progress=lambda _, n: totals.append(n), **keywords
+    )
+    return run, totals[-1]
+
+
+def test_only_new_rows_and_new_strategies_are_computed(returns):
+    returns.iloc[:160, 3] = np.nan
+    specs = ["pqr:0.9", "lasso,trade=0.0002", AUTO]
+    assert update(returns[:150], specs)[1] == 50 * 5  # pqr:0.9 is one of the four candidates.
+    assert update(returns[:150], "pqr:0.1")[1] == 0
+    assert update(returns[:150], "ols")[1] == 50
+    assert update(returns, "ols")[1] == 50 * 6
+    stored, fresh = (
+        qrport.open_run("run"),
+        qrport.rollwindow(returns, [*specs, "pqr:0.1", "ols"], 100),
+    )
+    assert stored.strategies() == fresh.strategies()
+    for spec, window in fresh.strategies():
+        pd.testing.assert_frame_equal(
+            stored.weights(spec, window), fresh.weights(spec, window), atol=1e-9, check_freq=False
+        )
+
+
+def test_auto_with_a_trading_penalty_continues_from_its_own_holdings(returns):
+    spec = f"{AUTO},trade=0.01"
+    update(returns[:150], spec)
+    continued, fresh = update(returns, spec)[0], qrport.rollwindow(returns, spec, 100)
+    np.testing.assert_allclose(continued.weights(spec, 100), fresh.weights(spec, 100), atol=1e-9)
+    assert continued.windows(spec, 100)["chosen"].equals(fresh.windows(spec, 100)["chosen"])
+
+
+def test_tables_do_not_outlive_an_update(returns, here):
+    update(returns[:150], "ew")
+    qrport.write_report("run", qrport.EvaluationSettings(cost_bps=7))
+    (here / "run/tables/mine.txt").write_text("kept")
+    before = snapshot("run")
+    update(returns[:150], "ew")
+    assert snapshot("run") == before
+    update(returns, "ew")
+    assert {name for name in snapshot("run") if not name.endswith((".parquet", ".json"))} == {
+        "tables/mine.txt"
+    }
+    assert "7 bp" in qrport.write_report("run").read_text()
+
+
+def test_other_settings_or_history_need_force(returns):
+    update(returns, "ols")
+    before, restated = snapshot("run"), returns.copy()
+    restated.iloc[20, 1] += 1e-6
+    for changed, settings, message in (
+        (returns, qrport.Settings(every="weekly"), "another --every"),
+        (restated, None, f"SYN002 on {returns.index[20].date()}"),
+        (returns[1:], None, "first dates"),
+        (returns[:-1], None, "first dates"),
+        (returns.iloc[:, 1:], None, "lacks SYN001"),
+    ):
+        with pytest.raises(qrport.InputError, match=f"{message}.*--force"):
+            update(changed, "ols", settings=settings)
+    with pytest.raises(qrport.InputError, match="cannot hold"):
+        update(restated, "ols,max=0.01", force=True)
+    assert snapshot("run") == before
+    update(restated, "ew", force=True)
+    assert qrport.open_run("run").strategies() == [("ew", 100)]
+    assert not Path("run/ws100/ols").exists()
+
+
+@pytest.mark.parametrize(
+    ("folder", "name"),
+    [
+        ("run", "manifest.json"),
+        ("run", "returns.parquet"),
+        ("run", "ws40/ew/weights.parquet"),
+        ("book", "book.json"),
+        ("book", "targets/2005-01-27.csv"),
+    ],
+)
+def test_a_damaged_file_is_a_clear_error(cli, folder, name):
+    shutil.copytree(FIXTURES / f"synthetic-{folder}-format-1", folder)
+    file = Path(folder, name)
+    file.write_bytes(file.read_bytes()[:-9])
+    assert f"{name} is damaged" in cli(f"evaluate {folder}", 2).stderr
+
+
+@pytest.mark.parametrize(("folder", "name"), [("run", "manifest.json"), ("book", "book.json")])
+def test_a_newer_format_is_a_clear_error(cli, folder, name):
+    shutil.copytree(FIXTURES / f"synthetic-{folder}-format-1", folder)
+    file = Path(folder, name)
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"format": 99}))
+    assert "Upgrade qrport" in cli(f"evaluate {folder}", 2).stderr
+
+
+@pytest.mark.parametrize("kind", ["run", "book"])
+def test_format_1_opens_whole_and_can_be_continued(kind):
+    """The fixtures are never made again: every release has to open these very bytes."""
+    shutil.copytree(FIXTURES / f"synthetic-{kind}-format-1", "stored")
+    run, expected = qrport.open_run("stored"), pd.read_csv("stored/metrics.csv")
+    found = qrport.evaluate("stored", qrport.EvaluationSettings(cost_bps=10)).metrics
+    numbers = expected.select_dtypes("number").columns.drop("ruined_on")
+    assert found["strategy"].tolist() == expected["strategy"].tolist()
+    np.testing.assert_allclose(found[numbers], expected[numbers], rtol=1e-9)
+
+    tomorrow = run.returns.index[-1] + pd.offsets.BDay()
+    longer = pd.concat([run.returns, run.returns[:1].set_axis([tomorrow])])
+    spec, window = run.strategies()[0]
+    if kind == "run":
+        qrport.rollwindow(longer, spec, window, output="stored", settings=run.settings)
+    else:
+        qrport.rebalance(longer, spec, window, "stored", settings=run.settings)
+    assert qrport.open_run("stored").weights(spec, window)[:-1].equals(run.weights(spec, window))
