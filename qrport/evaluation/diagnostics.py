@@ -18,7 +18,7 @@ from qrport.strategies.spec import parse
 
 IN_SAMPLE = ("mean", "std", "mad", "value_at_risk", "alpha_risk", "psi1", "psi2", "sharpe")
 LEVEL_CURVES = (*IN_SAMPLE, "turnover")
-QUARTILES = {"min": 0, "q1": 0.25, "median": 0.5, "q3": 0.75, "max": 1}
+BOX = {"p5": 0.05, "q1": 0.25, "median": 0.5, "q3": 0.75, "p95": 0.95}
 
 
 def asset_statistics(returns: pd.DataFrame) -> pd.DataFrame:
@@ -71,8 +71,12 @@ def in_sample_summary(run: Run, settings: EvaluationSettings) -> pd.DataFrame:
     summaries = []
     for backtest in shown(run):
         found = in_sample_measures(run, backtest, settings)[list(IN_SAMPLE)]
-        summary = found.quantile(list(QUARTILES.values())).set_axis(list(QUARTILES)).T
-        summary = summary.assign(average=found.mean()).rename_axis("measure").reset_index()
+        summary = found.quantile(list(BOX.values())).set_axis(list(BOX)).T
+        summary = (
+            summary.assign(min=found.min(), max=found.max(), average=found.mean())
+            .rename_axis("measure")
+            .reset_index()
+        )
         summary.insert(0, "strategy", backtest.label)
         summary.insert(0, "window", backtest.window)
         summaries.append(summary)

@@ -1,5 +1,8 @@
 """Refuses impossible returns and warns of suspect ones, by asset and date. Alters nothing."""
 
+import unicodedata
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 
@@ -82,6 +85,14 @@ def warn_of_twins(returns: pd.DataFrame, notes: Notes) -> None:
         notes.warn(f"A constant return, which a risk minimiser will pile into: {listed(constant)}.")
 
 
+def warn_of_lookalikes(returns: pd.DataFrame, notes: Notes) -> None:
+    spellings = defaultdict(list)
+    for name in returns.columns:
+        spellings[unicodedata.normalize("NFKC", name).casefold().strip(". ")].append(repr(name))
+    if alike := [" and ".join(names) for names in spellings.values() if len(names) > 1]:
+        notes.warn(f"Read as different assets, though their names look alike: {listed(alike)}.")
+
+
 def warn_of_calendar(returns: pd.DataFrame, notes: Notes) -> None:
     index = returns.index
     if not is_dated(index) or len(index) < 20:
@@ -97,5 +108,8 @@ def warn_of_calendar(returns: pd.DataFrame, notes: Notes) -> None:
 
 
 def warn_of_suspects(returns: pd.DataFrame, notes: Notes) -> None:
-    for check in (warn_of_jumps, warn_of_stale_runs, warn_of_twins, warn_of_calendar):
-        check(returns, notes)
+    warn_of_jumps(returns, notes)
+    warn_of_stale_runs(returns, notes)
+    warn_of_twins(returns, notes)
+    warn_of_lookalikes(returns, notes)
+    warn_of_calendar(returns, notes)

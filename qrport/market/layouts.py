@@ -58,6 +58,11 @@ def to_readings(table: Table, asset: str, options: ReadOptions, notes: Notes) ->
     fields = table.fields or (table.names if is_one_asset(table, others, options) else None)
     field = pick_field([fields[j] for j in others], options.column, notes) if fields else ""
     others = [j for j in others if not fields or fields[j] == field]
+    if not fields and 0 < len(remarks := [j for j in others if is_prose(table, j)]) < len(others):
+        notes.warn(
+            f"Left out, with text and no numbers: {listed(table.names[j] for j in remarks)}."
+        )
+        others = [j for j in others if j not in remarks]
     names = [asset if fields is table.names else table.names[j] for j in others]
     if twice := sorted(set(pd.Index(names)[pd.Index(names).duplicated()])):
         raise InputError(f"more than one column is named {listed(map(repr, twice))}.")
@@ -88,6 +93,16 @@ def with_date_column(table: Table) -> Table:
 
 def is_counter(table: Table, column: int) -> bool:
     return bool(matches(table.columns[column].cast(pa.string()), r"^\s*\d+\s*$").all())
+
+
+def is_prose(table: Table, column: int) -> bool:
+    cells = table.columns[column]
+    if cells.type != pa.string() or len(cells) < 5:
+        return False
+    if any(re.match(r"\W*\d", cell or "") for cell in cells[:5].to_pylist()):
+        return False  # Spares nearly every column the search below.
+    texts = cells.drop_null().unique()
+    return not looks_like_numbers(texts).any() and not matches(texts, MISSING).all()
 
 
 def data_columns(table: Table, notes: Notes) -> list[int]:

@@ -178,7 +178,7 @@ def read_header(section: Section, width: int, notes: Notes) -> tuple[list[str], 
     if earlier and len(above := rows[earlier[-1]]) == len(header) and all(above[1:2]):
         if all(header[1:2]) and (levels := split_levels(carried(above), header)):
             return levels
-        if len(set(header[1:])) < len(set(above[1:])) == len(header) - 1:
+        if len(set(header[1:]) - {""}) < len(set(above[1:]) - {""}) == len(header) - 1:
             header, last = above, earlier[-1]  # The row below it holds units.
     if len(section.lead) > 1:
         notes.assume(f"line {grid.lines[last]} is the header")

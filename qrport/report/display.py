@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from qrport.evaluation.diagnostics import BOX
 from qrport.text import printable
 
 
@@ -66,7 +67,7 @@ FORMATS = {
     "weight": percent("Weight", 2),
 }
 # In a table with a row for each measure, these columns are in that measure's units.
-BY_MEASURE = ("estimate", "low", "high", "min", "q1", "median", "q3", "max", "average")
+BY_MEASURE = ("estimate", "low", "high", "min", "max", "average", *BOX)
 
 
 def format_of(name: str) -> Format:

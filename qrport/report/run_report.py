@@ -5,7 +5,7 @@ from functools import partial
 
 import pandas as pd
 
-from qrport.backtest.run import Run, shown
+from qrport.backtest.run import Backtest, Run, shown
 from qrport.evaluation.diagnostics import IN_SAMPLE
 from qrport.evaluation.performance import FULL
 from qrport.evaluation.result import Evaluation
@@ -53,6 +53,11 @@ class RunReport:
         if name in self.tables:
             for window, rows in self.tables[name].groupby("window"):
                 yield window, rows.drop(columns="window")
+
+    def fitted(self, window: int) -> list[Backtest]:
+        """Without equal weights, which would only squeeze the others' scale, unless it is alone."""
+        backtests = [backtest for backtest in shown(self.run) if backtest.window == window]
+        return [backtest for backtest in backtests if backtest.strategy.fitted] or backtests
 
     def findings(self) -> Items:
         for window, full in self.by_window("full"):
@@ -120,19 +125,21 @@ class RunReport:
             )
             yield Picture(f"choices-ws{window}", f"What pqr:auto held. Window {window}.", draw)
         for window, _ in self.by_window("full"):
-            weights = {b.label: b.weights for b in shown(self.run) if b.window == window}
+            weights = {b.label: b.weights for b in self.fitted(window)}
             caption = f"Target weights of each strategy's largest holdings. Window {window}."
             draw = partial(time_figures.weight_maps, weights, self.palette)
             yield Picture(f"weights-ws{window}", caption, draw)
 
     def in_sample(self) -> Items:
-        penalised = {b.label for b in shown(self.run) if b.strategy.rule or b.strategy.selection}
         for window, summary in self.by_window("in_sample"):
-            for has_penalty, rows in summary.groupby(summary["strategy"].isin(penalised)):
+            penalised = {
+                b.label: bool(b.strategy.rule or b.strategy.selection) for b in self.fitted(window)
+            }
+            for has_penalty, rows in summary.groupby(summary["strategy"].map(penalised)):
                 kind = "penalised" if has_penalty else "unpenalised"
                 caption = (
                     f"In-sample measures of the {kind} strategies over the windows of {window} "
-                    "rows: quartiles, with whiskers to the extremes."
+                    "rows: quartiles, with whiskers to the 5th and 95th percentiles."
                 )
                 draw = partial(table_figures.measure_boxes, rows, IN_SAMPLE, self.palette)
                 yield Picture(f"in-sample-{kind}-ws{window}", caption, draw)

@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from qrport.evaluation.diagnostics import QUARTILES
+from qrport.evaluation.diagnostics import BOX
 from qrport.report import table_figures
 from qrport.report.display import format_of
 from qrport.report.page import Page, Section, Sheet
@@ -41,12 +41,12 @@ def simulation_page(samples: pd.DataFrame, summary: str, caveats: list[str]) -> 
         by_measure = rows.melt("strategy", SIMULATED, "measure").groupby(
             ["strategy", "measure"], sort=False
         )
-        quartiles = pd.DataFrame({k: by_measure["value"].quantile(q) for k, q in QUARTILES.items()})
+        quartiles = pd.DataFrame({k: by_measure["value"].quantile(q) for k, q in BOX.items()})
         draw = partial(table_figures.measure_boxes, quartiles.reset_index(), SIMULATED, palette)
         name = (
             distribution.replace("(+", "-plus").replace("(-", "-minus").replace("(", "-").strip(")")
         )
-        caption = f"{distribution}: quartiles over the samples, with whiskers to the extremes."
+        caption = f"{distribution}: quartiles over the samples, with whiskers to the 5th and 95th percentiles."
         pictures.append(Picture(name, caption, draw))
     sections = [
         Section("Findings", [findings, Sheet("Medians over the samples.", medians)]),

@@ -124,7 +124,7 @@ def time_axis(axes: Axes, dated: bool, ticks: int = 9) -> None:
 
 
 def boxes(axes: Axes, quartiles: np.ndarray, names: list[str], colours: list[str]) -> None:
-    """One box for each row of (min, q1, median, q3, max), the first on top."""
+    """One box for each row of (whisker, q1, median, q3, whisker), the first on top."""
     keys = ("whislo", "q1", "med", "q3", "whishi")
     drawn = axes.bxp(
         [dict(zip(keys, row, strict=True)) for row in quartiles],

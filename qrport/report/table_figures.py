@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from qrport.evaluation.diagnostics import IN_SAMPLE, LEVEL_CURVES, QUARTILES
+from qrport.evaluation.diagnostics import BOX, IN_SAMPLE, LEVEL_CURVES
 from qrport.report.display import format_of
 from qrport.report.style import UNITS, Palette, boxes, name_rows, panels, scaled
 from qrport.text import printable
@@ -39,7 +39,7 @@ def measure_boxes(summary: pd.DataFrame, measures: Sequence[str], palette: Palet
         rows = summary[summary["measure"] == name]
         boxes(
             panel,
-            rows[list(QUARTILES)].to_numpy() * format_of(name).scale,
+            rows[list(BOX)].to_numpy() * format_of(name).scale,
             [palette.names[spec] for spec in rows["strategy"]],
             [palette.colours[spec] for spec in rows["strategy"]],
         )

@@ -188,3 +188,18 @@ def test_date_forms(day):
 @pytest.mark.parametrize("cell", ["(0.25)", "−0.25", " -25 % ", "-2.5E-1", "0.25-", "-.25"])
 def test_number_forms(cell):
     assert load(f"date,A\n2024-01-15,{cell}\n", kind="returns").iat[0, 0] == -0.25
+
+
+def test_a_column_of_remarks_is_left_out_with_a_warning(returns, caplog):
+    same(load(returns.assign(Remarks="checked").to_csv()), returns)
+    assert "no numbers: Remarks" in caplog.text
+
+
+def test_a_row_of_units_is_not_the_header():
+    found = load("date,ticker,ret\n,,(decimal)\n2024-01-15,A,0.01\n2024-01-16,A,-0.02\n")
+    assert found["A"].tolist() == [0.01, -0.02]
+
+
+def test_names_that_look_alike_draw_a_warning(returns, caplog):
+    qrport.load(returns.rename(columns={"SYN002": "syn001."}))
+    assert "'SYN001' and 'syn001.'" in caplog.text
