@@ -13,6 +13,7 @@ from qrport.text import counted, listed
 
 LARGEST_RETURN = 1e6
 STALE_RUN = 10
+CALM = 0.03  # Of the median asset's volatility.
 SHOWN = 12
 
 
@@ -72,17 +73,23 @@ def warn_of_stale_runs(returns: pd.DataFrame, notes: Notes) -> None:
 
 def warn_of_twins(returns: pd.DataFrame, notes: Notes) -> None:
     seen: dict[int, int] = {}
-    twins, constant, values = [], [], returns.to_numpy()
-    for j, column in enumerate(values.T):
+    twins = []
+    for j, column in enumerate(returns.to_numpy().T):
         first = seen.setdefault(hash(column.round(10).tobytes()), j)
         if first != j:
             twins.append(f"{returns.columns[j]} = {returns.columns[first]}")
-        if len(column) >= STALE_RUN and column[0] != 0 and (column == column[0]).all():
-            constant.append(returns.columns[j])
     if twins:
         notes.warn(f"A duplicated series: {listed(twins, SHOWN)}.")
-    if constant:
-        notes.warn(f"A constant return, which a risk minimiser will pile into: {listed(constant)}.")
+
+
+def warn_of_calm(returns: pd.DataFrame, notes: Notes) -> None:
+    sample = returns[:: 1 + len(returns) // 500]
+    spread = sample.std()[sample.count() >= STALE_RUN]
+    if len(spread) and len(calm := spread.index[spread < CALM * spread.median()]):
+        notes.warn(
+            f"Nearly riskless, or in other units than the rest: {listed(calm, SHOWN)}. "
+            "A risk minimiser will pile into such an asset."
+        )
 
 
 def warn_of_lookalikes(returns: pd.DataFrame, notes: Notes) -> None:
@@ -111,5 +118,6 @@ def warn_of_suspects(returns: pd.DataFrame, notes: Notes) -> None:
     warn_of_jumps(returns, notes)
     warn_of_stale_runs(returns, notes)
     warn_of_twins(returns, notes)
+    warn_of_calm(returns, notes)
     warn_of_lookalikes(returns, notes)
     warn_of_calendar(returns, notes)

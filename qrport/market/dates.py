@@ -126,7 +126,8 @@ def read_dates(table: Table, column: int, order: str | None, notes: Notes) -> pd
     codes = pc.index_in(cells, distinct).to_numpy()
     if (days := iso_days(distinct)) is None:
         texts = [tidy(text).lower().lstrip("'") for text in distinct.to_pylist()]
-        if all(re.fullmatch(r"[0-9]{1,7}", t) for t in texts) and min(map(int, texts)) < 1600:
+        whole = all(re.fullmatch(r"[0-9]{1,7}", text) for text in texts)
+        if whole and (table.names[column] == "row" or min(map(int, texts)) < 1600):
             return pd.Index(np.array(texts, np.int64)[codes], name="row")
         if (parsed := counted_days(texts, notes)) is None:
             order = order or decide_order(texts, notes)

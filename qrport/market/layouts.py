@@ -140,11 +140,12 @@ def asset_column(table: Table, others: list[int], index: pd.Index) -> int | None
 
 
 def is_one_asset(table: Table, others: list[int], options: ReadOptions) -> bool:
+    """Whether the columns are fields. LOW and NAV are tickers too, so a majority has to be."""
     keys = [words.key(table.names[j]) for j in others]
-    known = sum(name in words.VALUE_FIELDS + words.OTHER_FIELDS for name in keys)
-    return bool(options.column) or (
-        bool(set(keys) & set(words.VALUE_FIELDS)) and 2 * known >= len(keys)
-    )
+    if options.column or keys == ["value"]:
+        return True
+    known = {*words.VALUE_FIELDS, *words.OTHER_FIELDS} - ({"low"} if "high" not in keys else set())
+    return bool(set(keys) & set(words.VALUE_FIELDS)) and 2 * len(known & set(keys)) > len(keys)
 
 
 def is_french(table: Table) -> bool:

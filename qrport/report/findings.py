@@ -7,7 +7,7 @@ from qrport.evaluation.performance import FULL
 from qrport.evaluation.result import Evaluation
 from qrport.report.display import cell
 from qrport.settings import EvaluationSettings
-from qrport.text import counted, listed
+from qrport.text import counted
 
 
 def frictions(settings: EvaluationSettings) -> str:
@@ -28,7 +28,8 @@ def leaders(metrics: pd.DataFrame) -> list[str]:
         return f"{row['strategy']} ({cell(row[name], name)}{'%' * (name == 'std')})"
 
     if len(metrics) == 1:
-        return [f"Sharpe ratio: {best('sharpe')}. 100 grew to: {best('final_wealth')}."]
+        sharpe, wealth = (cell(metrics[name].iloc[0], name) for name in ("sharpe", "final_wealth"))
+        return [f"The Sharpe ratio is {sharpe}, and 100 became {wealth}."]
     return [
         f"The highest Sharpe ratio is that of {best('sharpe')}, the lowest standard deviation "
         f"that of {best('std', -1)}, and the largest final wealth that of {best('final_wealth')}."
@@ -48,7 +49,7 @@ def significance(evaluation: Evaluation, window: int) -> list[str]:
         if names := list(tests.loc[tests["verdict"] == verdict, "strategy"]):
             sentences.append(
                 f"The data supports a {verdict} Sharpe ratio than {baseline}'s "
-                f"for {listed(names, 8)}."
+                f"for {' and '.join(names)}."
             )
     if unclear := int((tests["verdict"] == "unclear").sum()):
         subject = "No other Sharpe ratio" if sentences else "No Sharpe ratio"

@@ -46,7 +46,7 @@ def simulation_page(samples: pd.DataFrame, summary: str, caveats: list[str]) -> 
         name = (
             distribution.replace("(+", "-plus").replace("(-", "-minus").replace("(", "-").strip(")")
         )
-        caption = f"{distribution}: quartiles over the samples, with whiskers to the 5th and 95th percentiles."
+        caption = f"{distribution}: quartiles, with whiskers to the 5th and 95th percentiles."
         pictures.append(Picture(name, caption, draw))
     sections = [
         Section("Findings", [findings, Sheet("Medians over the samples.", medians)]),

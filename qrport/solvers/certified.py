@@ -10,10 +10,6 @@ from qrport.solvers.program import Method, Optimum, Program, certify
 WARM_STARTS = 6
 
 
-class UnboundedError(SolverError):
-    """The objective falls without limit."""
-
-
 def require(solver: str) -> None:
     if solver == "pivot" and find_spec("numba") is None:
         raise InputError(
@@ -53,6 +49,4 @@ class CertifiedSolver:
             if optimum:
                 return optimum, name
             method.reset()
-        if isinstance(method, ColdHighs) and method.unbounded:
-            raise UnboundedError("the objective has no minimum")
         raise SolverError("no solve passed the optimality check, warm or cold")

@@ -5,7 +5,7 @@ import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.solvers.basis import FREE, Basis
-from qrport.solvers.program import SLOPE_TOLERANCE, Candidate, Program
+from qrport.solvers.program import SLOPE_TOLERANCE, STATIONARITY_TOLERANCE, Candidate, Program
 
 Bounds = tuple[FloatArray, FloatArray]
 Status = highspy.HighsModelStatus
@@ -60,35 +60,46 @@ def run(
     return highs.getModelStatus()
 
 
+def whole_dual(program: Program) -> tuple[IntArray, Bounds, Bounds]:
+    """The live terms, their box, and the rows' ranges."""
+    # The first layer has y = 0, so its multipliers are the rows' slacks.
+    slacks = slice(program.first_unit, program.first_unit + program.width)
+    live = (program.lo != 0) | (program.up != 0)
+    live[slacks] = False
+    terms = np.flatnonzero(live)
+    return terms, (program.lo[terms], program.up[terms]), (-program.up[slacks], -program.lo[slacks])
+
+
+def is_unbounded(program: Program) -> bool:
+    """Whether the dual is infeasible. HiGHS can fail to say so, but can minimise the violation."""
+    terms, (lo, up), ranges = whole_dual(program)
+    elastic = np.vstack([np.eye(program.width), -np.eye(program.width)])
+    cost = np.r_[np.zeros(len(terms)), np.ones(len(elastic))]
+    box = np.r_[lo, np.zeros(len(elastic))], np.r_[up, np.full(len(elastic), np.inf)]
+    highs = new_highs()
+    status = run(highs, np.vstack([program.term_rows(terms), elastic]), cost, box, ranges)
+    return bool(status == Status.kOptimal and highs.getObjectiveValue() > STATIONARITY_TOLERANCE)
+
+
 class ColdHighs:
     """The whole dual from scratch, with its true infinite bounds: slow and sure."""
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.unbounded = False
 
     def reset(self) -> None:
-        pass
+        """There is no warm start to forget."""
 
     def solve(self) -> Candidate | None:
-        program, width = self.program, self.program.width
-        # The first layer has y = 0, so its multipliers are the rows' slacks.
-        slacks = slice(program.first_unit, program.first_unit + width)
-        live = (program.lo != 0) | (program.up != 0)
-        live[slacks] = False
-        terms = np.flatnonzero(live)
-        highs = new_highs()
-        box = program.lo[terms], program.up[terms]
-        ranges = -program.up[slacks], -program.lo[slacks]
+        program, highs = self.program, new_highs()
+        terms, box, ranges = whole_dual(program)
         columns = program.term_rows(terms)
-        status = run(highs, columns, -program.y[terms], box, ranges)
-        self.unbounded = status == Status.kInfeasible  # An infeasible dual.
-        if status != Status.kOptimal:
+        if run(highs, columns, -program.y[terms], box, ranges) != Status.kOptimal:
             return None
         solution = highs.getSolution()
         a = np.zeros(len(program.y))
         a[terms] = solution.col_value
-        a[slacks] = -a[terms] @ columns
+        a[program.first_unit : program.first_unit + program.width] = -a[terms] @ columns
         return Candidate(-np.array(solution.row_dual), a)
 
 

@@ -93,6 +93,7 @@ class Folder:
         self.check_ours()
         created = [path for path in (self.path, *self.path.parents) if not path.exists()]
         self.path.mkdir(parents=True, exist_ok=True)
+        was_empty = not any(self.path.iterdir())
         lock = FileLock(self.path / LOCK)
         try:
             lock.acquire(timeout=0)
@@ -105,11 +106,12 @@ class Folder:
             yield
         except BaseException as error:
             worthless = isinstance(error, InputError) or not (self.path / WORK).exists()
-            if created and worthless and not self.exists:
-                shutil.rmtree(self.path, ignore_errors=True)
-                for parent in created[1:]:
-                    with suppress(OSError):
-                        parent.rmdir()
+            if was_empty and worthless and not self.exists:
+                shutil.rmtree(self.path / WORK, ignore_errors=True)
+                with suppress(OSError):
+                    (self.path / LOCK).unlink(missing_ok=True)
+                    for path in created:
+                        path.rmdir()
             raise
         finally:
             lock.release()

@@ -8,7 +8,8 @@ import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray
 from qrport.errors import InputError, NoMinimumError, SolverError
-from qrport.solvers.certified import CertifiedSolver, UnboundedError
+from qrport.solvers.certified import CertifiedSolver
+from qrport.solvers.highs import is_unbounded
 from qrport.solvers.program import Program
 from qrport.strategies.constraints import Constraints, Range, clash
 from qrport.strategies.penalties import NON_CONVEX
@@ -184,7 +185,7 @@ class Optimizer:
             ranges.append(Range(f"target={target:g}", self._mean(end) * self.scale, scaled, scaled))
         if names := clash(ranges, investable):
             return InputError(f"these constraints cannot hold together: {names}. Relax one")
-        if isinstance(error, UnboundedError):
+        if is_unbounded(self.program):
             return NoMinimumError(
                 "the risk has no minimum, because some long-short position gains even on its "
                 "worst days. Add a larger lambda=, bounds with min= and max=, or a longer window"

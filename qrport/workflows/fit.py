@@ -138,6 +138,8 @@ def lambda_path(
         try:
             (block,) = roll(market, [Task(spec, decider.window, lam, today, solver)], Execution())
         except NoMinimumError:
+            if factor == PATH_RANGE[1]:
+                raise
             continue
         weights[lam] = block["weights"][0]
         names = ("active", "short", "objective", "mean", "std", "alpha_risk", "psi1", "psi2")

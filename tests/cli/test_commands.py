@@ -83,6 +83,12 @@ def test_bad_input_exits_2_and_leaves_nothing(cli, data, here, line, message):
     assert [path.name for path in here.iterdir()] == [data]
 
 
+def test_bad_input_leaves_an_empty_folder_empty(cli, data, here):
+    (here / "out").mkdir()
+    cli(f"rollwindow {data} -s ew -s ols,max=0.1 -w 50 -j 1 -o out", 2)
+    assert not list((here / "out").iterdir())
+
+
 def test_a_config_is_relative_to_its_file_and_flags_win(cli, data, here):
     (here / "study").mkdir()
     keys = 'data = "../returns.csv"\noutput = "run"\nstrategy = ["ew"]\n'

@@ -198,3 +198,12 @@ def test_side_files():
     Path("limits.csv").write_text("asset,min,maximum\nA,0,1\n")
     with pytest.raises(qrport.InputError, match="Did you mean 'max'"):
         qrport.read_limits("limits.csv")
+
+
+def test_tickers_that_are_also_field_names_stay_assets():
+    assert list(load(PRICES.set_axis(["LOW", "NAV"], axis=1).to_csv())) == ["LOW", "NAV"]
+
+
+def test_a_column_in_other_units_draws_a_warning(returns, caplog):
+    qrport.load((100 * returns).assign(SYN003=returns["SYN003"]))
+    assert "other units than the rest: SYN003." in caplog.text

@@ -78,8 +78,9 @@ def test_cvar_matches_rockafellar_and_uryasev(returns, solver, lam):
 
 def test_cvar_without_a_minimum_says_so(returns, solver):
     returns["SYN002"] = returns["SYN001"] + 0.001
-    with pytest.raises(qrport.InputError, match="no minimum"):
-        qrport.fit(returns, "cvar:0.1", compute=on(solver))
+    for panel in (returns, qrport.synthetic_returns(280, 300)):
+        with pytest.raises(qrport.InputError, match="no minimum"):
+            qrport.fit(panel, "cvar:0.1", compute=on(solver))
 
 
 @pytest.mark.parametrize("spec", ["qr:0.3", "ols"])
