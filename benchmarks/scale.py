@@ -3,6 +3,7 @@
 python -m benchmarks.scale
 """
 
+import logging
 import os
 import subprocess
 import sys
@@ -52,6 +53,7 @@ def backtest(data: Path, *flags: object) -> tuple[float, float]:
 
 
 def main(folder: Path) -> None:
+    logging.disable(logging.WARNING)  # A century of fat tails has some very large moves.
     rows = []
     for assets, length in ((400, 2500), (400, 25_000), (4000, 2500)):
         data = panel(folder, assets, length)

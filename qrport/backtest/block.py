@@ -64,7 +64,7 @@ class Market:
         span = slice(task.span.start - self.offset, task.span.stop - self.offset)
         return replace(
             self,
-            returns=self.returns[span],
+            returns=np.ascontiguousarray(self.returns[span]),  # Round-off depends on the layout.
             dates=self.dates[span],
             investable={task.window: self.investable[task.window][span]},
             offset=task.span.start,

@@ -55,7 +55,8 @@ def open_market(returns: pd.DataFrame, windows: Iterable[int], settings: Setting
             "--cash-column.",
             listed(stale.values(), 12),
         )
-    filled = np.nan_to_num(np.array(values, order="C"), copy=False)
+    missing = np.isnan(values)
+    filled = np.where(missing, 0.0, values) if missing.any() else values
     return Market(filled, dates, assets, investable, settings.limits)
 
 

@@ -18,7 +18,7 @@ SHOWN = 12
 
 
 def cells(frame: pd.DataFrame, found: BoolArray, spec: str = "+.0%") -> str:
-    rows, columns = np.nonzero(found)
+    rows, columns = np.divmod(np.flatnonzero(found), found.shape[1])
     shown = [
         f"{frame.columns[j]} {labels(frame.index[[t]])[0]} ({frame.iat[t, j]:{spec}})"
         for t, j in zip(rows[:SHOWN], columns[:SHOWN], strict=True)
@@ -75,7 +75,7 @@ def warn_of_twins(returns: pd.DataFrame, notes: Notes) -> None:
     seen: dict[int, int] = {}
     twins = []
     for j, column in enumerate(returns.to_numpy().T):
-        first = seen.setdefault(hash(column.round(10).tobytes()), j)
+        first = seen.setdefault(hash(column.astype(np.float32).tobytes()), j)
         if first != j:
             twins.append(f"{returns.columns[j]} = {returns.columns[first]}")
     if twins:

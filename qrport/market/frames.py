@@ -19,7 +19,10 @@ def read_parquet(data: bytes) -> tuple[pd.DataFrame, dict[bytes, bytes]]:
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         limits.check_bytes(sum(group.total_byte_size for group in groups))
         table = file.read()
-        return table.to_pandas(), table.schema.metadata or {}
+        frame, metadata = table.to_pandas(), table.schema.metadata or {}
+        del table
+        pa.default_memory_pool().release_unused()
+        return frame, metadata
     except InputError:
         raise
     except Exception as error:  # Damaged pandas metadata fails in many ways.

@@ -171,8 +171,7 @@ def pick_field(fields: list[str], wanted: str | None, notes: Notes) -> str:
 
 
 def blank_codes(values: FloatArray, codes: tuple[float, ...], notes: Notes) -> None:
-    coded = np.isin(values, codes)
-    if coded.any():
+    if (values <= max(codes)).any() and (coded := np.isin(values, codes)).any():
         found = listed(f"{code:g}" for code in np.unique(values[coded]))
         notes.assume(f"{found} marks a missing value ({counted(int(coded.sum()), 'cell')})")
         values[coded] = np.nan

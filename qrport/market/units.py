@@ -38,6 +38,11 @@ def shape(series: FloatArray) -> str:
     return "level" if size > 0.1 else "unclear"
 
 
+def first_values(series: FloatArray, count: int) -> FloatArray:
+    head = series if np.isnan(series[:count]).any() else series[:count]
+    return head[~np.isnan(head)][:count]
+
+
 def infer(readings: Readings) -> tuple[str, str]:
     """The kind, and the evidence for it."""
     frame, field = readings.values, words.key(readings.field)
@@ -47,7 +52,7 @@ def infer(readings: Readings) -> tuple[str, str]:
         return "prices", "the column's name"
     sample = frame.iloc[:, :: 1 + frame.shape[1] // 2000].to_numpy()
     names = frame.columns[:: 1 + frame.shape[1] // 2000]
-    series = [column[~np.isnan(column)][:1000] for column in sample.T]
+    series = [first_values(column, 500) for column in sample.T]
     shapes = np.array([shape(column) for column in series])
     levels, changes = names[shapes == "level"], names[shapes == "change"]
     if (shapes == "gross").sum() > len(levels) + len(changes):

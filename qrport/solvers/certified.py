@@ -3,6 +3,8 @@
 from functools import lru_cache
 from importlib.util import find_spec
 
+from numpy.linalg import LinAlgError
+
 from qrport.errors import InputError, SolverError
 from qrport.solvers.highs import ColdHighs, WarmHighs
 from qrport.solvers.program import Method, Optimum, Program, certify
@@ -44,7 +46,10 @@ class CertifiedSolver:
         It starts from the last solve of the same ``lineage``.
         """
         for name, method in self.methods_for(lineage).items():
-            candidate = method.solve()
+            try:
+                candidate = method.solve()
+            except LinAlgError:  # A singular basis is one more way to give up.
+                candidate = None
             optimum = certify(self.program, candidate) if candidate else None
             if optimum:
                 return optimum, name

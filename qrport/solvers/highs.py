@@ -120,12 +120,6 @@ class WarmHighs:
         self.basis = Basis(self.program)
 
     def solve(self) -> Candidate | None:
-        try:
-            return self._solve()
-        except np.linalg.LinAlgError:
-            return None
-
-    def _solve(self) -> Candidate | None:
         basis = self.basis
         lo, up = self.program.boxed_slopes()
         watched = np.zeros(self.program.width, bool)

@@ -65,12 +65,6 @@ class ActiveSet:
         self.held = [program.observations]  # The budget: the first constraint.
 
     def solve(self) -> Candidate | None:
-        try:
-            return self._solve()
-        except np.linalg.LinAlgError:
-            return None
-
-    def _solve(self) -> Candidate | None:
         program, beta = self.program, self.beta
         lo, up = program.boxed_slopes()
         window = slice(program.start, program.stop)

@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from qrport.arrays import FloatArray, IntArray
+from qrport.arrays import FloatArray
 from qrport.solvers.pivot_kernel import (
     OUTSIDE,
     State,
     add,
-    admit,
     aligned,
     compiled,
-    evict,
     gather,
     pivot,
 )
+from qrport.solvers.pivot_sets import admit_near, evict_idle, excess, near_margin, terms_near_zero
 from qrport.solvers.program import (
     RESIDUAL_TOLERANCE,
     SLOPE_TOLERANCE,
@@ -39,6 +38,8 @@ class Pivot:
         pins = program.first_unit + np.arange(width)
         is_basic = np.zeros(terms, bool)
         is_basic[pins] = True
+        # A portfolio has no more free assets than rows; as many again can wait near their bounds.
+        capacity = min(width, 2 * (program.stop - program.start) + 200)
         self.size = 0
         self.counted, self.imbalance = np.zeros(terms), np.zeros(width)
         self.state = State(
@@ -49,7 +50,7 @@ class Pivot:
             beta=np.zeros(width),
             a=np.zeros(terms),
             e=np.zeros(terms),
-            inverse=aligned(width, (width + 7) // 8 * 8),
+            inverse=aligned(capacity, (capacity + 7) // 8 * 8),
             basic=np.zeros(width, np.int64),
             is_basic=is_basic,
             coefficients=np.zeros(width, np.int64),
@@ -62,18 +63,8 @@ class Pivot:
     def solve(self) -> Candidate | None:
         program = self.program
         self.state.lo[:], self.state.up[:] = program.boxed_slopes()
-        try:
-            self.size = solve_window(
-                self.arrays,
-                self.size,
-                program.columns,
-                program.start,
-                program.stop,
-                self.counted,
-                self.imbalance,
-            )
-        except np.linalg.LinAlgError:
-            return None
+        live = program.columns, program.start, program.stop
+        self.size = solve_window(self.arrays, self.size, *live, self.counted, self.imbalance)
         return None if self.size == GAVE_UP else Candidate(self.state.beta.copy(), self.state.a)
 
 
@@ -101,6 +92,8 @@ def solve_window(
                 add(imbalance, -counted[term], state.rows[term])
                 counted[term] = 0
             return size
+        if size == len(state.inverse) < len(state.beta):
+            size = evict_idle(state, size, 0.0)
         size = admit_near(state, size, margin)
         wanted = reach * (SPARE_TERMS + 0.9 * size)
         terms, cutoff = terms_near_zero(state, size, len(columns[0]), wanted)
@@ -233,87 +226,3 @@ def update_multipliers(
     for term in range(len(a)):
         worst = max(worst, excess(a[term], lo[term], up[term]))
     return worst
-
-
-@compiled
-def excess(value: float, lo: float, up: float) -> float:
-    return max(value - up, lo - value)
-
-
-@compiled
-def near_margin(state: State) -> float:
-    """Half the narrowest range of a penalty: the yardstick for a pin being near its bound."""
-    first_unit, width = state.rows.shape
-    narrowest = 20.0
-    for term in range(first_unit, first_unit + width):
-        if state.lo[term] < state.up[term]:
-            narrowest = min(narrowest, state.up[term] - state.lo[term])
-    return narrowest / 2
-
-
-@compiled
-def evict_idle(state: State, size: int, margin: float) -> int:
-    for place in range(size - 1, -1, -1):
-        term = state.basic[place]
-        if (
-            term >= len(state.rows)
-            and excess(state.a[term], state.lo[term], state.up[term]) < -margin
-        ):
-            evict(state, size, place)
-            size -= 1
-    return size
-
-
-@compiled
-def admit_near(state: State, size: int, margin: float) -> int:
-    """Admit the pinned coefficients near or past their bounds, worst first, a batch at a time."""
-    scores = np.full(len(state.beta), -np.inf)
-    for j, pin in enumerate(state.pins):
-        if state.slots[j] == OUTSIDE:
-            if state.lo[pin] == state.up[pin]:
-                admit(state, size, j)
-                size += 1
-            else:
-                scores[j] = excess(state.a[pin], state.lo[pin], state.up[pin])
-    for _ in range(10 + size // 2):
-        worst = int(np.argmax(scores))
-        if scores[worst] < -margin:
-            break
-        admit(state, size, worst)
-        size += 1
-        scores[worst] = -np.inf
-    return size
-
-
-@compiled
-def terms_near_zero(
-    state: State, size: int, observations: int, wanted: float
-) -> tuple[IntArray, float]:
-    """About ``wanted`` non-basic terms with the smallest residuals, and the cut-off for those."""
-    first_unit, width = state.rows.shape
-    terms, distances = np.empty(len(state.y), np.int64), np.empty(len(state.y))
-    count = 0
-    for term in range(first_unit):
-        terms[count] = term
-        distances[count] = abs(state.e[term]) if term < observations else 0.0
-        count += (state.lo[term] < state.up[term]) & ~state.is_basic[term]
-    stretch = 0.5 * np.sqrt(size)  # A unit row is shorter, so its residual moves less.
-    for layer in range(first_unit, len(state.y), width):
-        for coefficient in state.coefficients[:size]:
-            term = layer + coefficient
-            terms[count], distances[count] = term, stretch * abs(state.e[term])
-            count += (state.lo[term] < state.up[term]) & ~state.is_basic[term]
-    if count <= wanted:
-        return terms[:count], np.inf
-    # Residuals are spread about evenly near zero, so a few rescalings find the cut-off.
-    cutoff = np.sum(distances[:count]) * wanted / count**2
-    for _ in range(3):
-        within = 0
-        for i in range(count):
-            within += distances[i] <= cutoff
-        cutoff *= wanted / max(within, wanted / 4)
-    kept = 0
-    for i in range(count):
-        terms[kept] = terms[i]
-        kept += distances[i] <= cutoff
-    return terms[:kept], cutoff

@@ -241,35 +241,3 @@ def pivot(state: State, size: int, terms: IntArray, radius: float, limit: int) -
             apply_updates(inverse, weights, directions)
     apply_updates(inverse, weights[:waiting], directions[:waiting])
     return pivots
-
-
-@compiled
-def admit(state: State, size: int, coefficient: int) -> None:
-    """Border the inverse with a pinned coefficient, in slot ``size``."""
-    inverse = state.inverse
-    for b in range(size):
-        if state.basic[b] < len(state.rows):
-            weight = state.rows[state.basic[b], coefficient]
-            source, target = inverse[b], inverse[size]
-            for s in range(size):
-                target[s] -= weight * source[s]
-    inverse[size, size] = 1
-    state.basic[size] = state.pins[coefficient]
-    state.coefficients[size], state.slots[coefficient] = coefficient, size
-
-
-@compiled
-def evict(state: State, size: int, place: int) -> None:
-    """Take the unit row at ``place`` out of the working set, with the coefficient it pins."""
-    inverse, last = state.inverse, size - 1
-    first_unit, width = state.rows.shape
-    coefficient = (state.basic[place] - first_unit) % width
-    slot = state.slots[coefficient]
-    state.pins[coefficient], state.basic[place] = state.basic[place], state.basic[last]
-    for s in range(size):
-        inverse[place, s], inverse[last, s] = inverse[last, s], 0.0
-    for b in range(last):
-        inverse[b, slot], inverse[b, last] = inverse[b, last], 0.0
-    state.coefficients[slot] = state.coefficients[last]
-    state.slots[state.coefficients[slot]] = slot
-    state.slots[coefficient] = OUTSIDE

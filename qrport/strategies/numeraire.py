@@ -7,6 +7,7 @@ from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.measures import lowest_count
 
 PSI = 0.9
+BATCH = 512  # After a crash the bound rules out few assets; this keeps memory flat.
 
 
 def numeraires(returns: FloatArray, window: int, ends: IntArray, investable: BoolArray) -> IntArray:
@@ -40,6 +41,8 @@ def numeraires(returns: FloatArray, window: int, ends: IntArray, investable: Boo
         sums[every, favourite] = to_beat = exact(favourite, first)
         bound[every, favourite] = -np.inf
         places, rivals = np.nonzero(bound >= to_beat[:, None] - round_off)
-        sums[places, rivals] = exact(rivals, first[places])
+        for start in range(0, len(places), BATCH):
+            place, rival = places[start : start + BATCH], rivals[start : start + BATCH]
+            sums[place, rival] = exact(rival, first[place])
         chosen.append(sums.argmax(axis=1))
     return np.concatenate(chosen)

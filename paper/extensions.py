@@ -1,0 +1,43 @@
+"""Prints the table of docs/extensions.md from runs of configs/extensions.toml.
+
+python -m paper.extensions RUN...
+"""
+
+import sys
+from collections.abc import Iterator
+
+import pandas as pd
+
+import qrport
+from qrport.report.markup import markdown
+
+MARKS = {"higher": " ▲", "lower": " ▼"}
+
+
+def sharpe_cells(evaluation: qrport.Evaluation) -> Iterator[str]:
+    intervals = evaluation.tables["intervals"].query("measure == 'sharpe'")
+    verdicts = evaluation.tables["comparisons"].set_index("strategy")["verdict"]
+    for row in intervals.itertuples():
+        mark = MARKS.get(verdicts.get(row.strategy), "")
+        yield f"{row.estimate:.3f} ({row.low:.3f}, {row.high:.3f}){mark}"
+
+
+def summary(folder: str) -> pd.DataFrame:
+    run = qrport.open_run(folder)
+    gross, net = (
+        qrport.evaluate(run, qrport.EvaluationSettings(cost_bps=cost, baseline="pqr:0.9"))
+        for cost in (0, 10)
+    )
+    columns = {
+        "assets": run.returns.shape[1],
+        "strategy": gross.metrics["strategy"],
+        "Sharpe, gross": list(sharpe_cells(gross)),
+        "Sharpe, 10 bp": list(sharpe_cells(net)),
+        "gross_final_wealth": gross.metrics["final_wealth"],
+        "wealth, 10 bp": net.metrics["final_wealth"].round(1),
+    }
+    return pd.DataFrame(columns).join(gross.metrics[["std", "traded_turnover", "active"]])
+
+
+if __name__ == "__main__":
+    print(markdown(pd.concat(map(summary, sys.argv[1:]))))
