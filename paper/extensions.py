@@ -34,7 +34,7 @@ def summary(folder: str) -> pd.DataFrame:
         "Sharpe, gross": list(sharpe_cells(gross)),
         "Sharpe, 10 bp": list(sharpe_cells(net)),
         "gross_final_wealth": gross.metrics["final_wealth"],
-        "wealth, 10 bp": net.metrics["final_wealth"].round(1),
+        "wealth, 10 bp": net.metrics["final_wealth"].map("{:.1f}".format),
     }
     return pd.DataFrame(columns).join(gross.metrics[["std", "traded_turnover", "active"]])
 

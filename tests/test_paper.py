@@ -11,8 +11,9 @@ CONFIGS = Path(__file__).parents[1] / "configs"
 def test_the_whole_study_in_miniature(cli):
     for panel in compare.PANELS:
         qrport.synthetic_returns(6, 2000).to_parquet("returns.parquet")
-        quick = "--every 200 --formula-draws 100 --bootstrap 0 --draws 100 -j 1"
-        cli(f"run {CONFIGS}/paper-{panel}.toml --data returns.parquet -o {panel} {quick}")
+        config = f"-c {CONFIGS}/paper-{panel}.toml"
+        cli(f"rollwindow returns.parquet {config} -o {panel} --every 200 --draws 100 -j 1")
+        cli(f"evaluate {panel} --split 2010-10-31 --formula-draws 100 --bootstrap 0")
     cli("simulate returns.parquet --samples 2 -o simulation -j 1")
     compare.main(Path())
     page = Path("comparison.md").read_text()

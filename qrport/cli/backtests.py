@@ -91,6 +91,7 @@ def evaluate(run: Path, **flags: Any) -> None:
     evaluation = evaluate(run, options.build(EvaluationSettings, flags))
     if flags["format"] == "table":
         terminal.print_evaluation(evaluation)
+        terminal.say("", f"Every measure, the wealth paths and the in-sample tables are in {run}")
     elif flags["format"] == "csv":
         shell.print_csv(evaluation.metrics, evaluation.caveats)
     else:

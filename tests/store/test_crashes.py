@@ -57,8 +57,8 @@ def contents(folder):
 @pytest.mark.parametrize(
     ("first", "second"),
     [
-        ("rollwindow old.csv -s ols", "rollwindow new.csv -s ew"),
-        ("rollwindow old.csv -s ols", "rollwindow new.csv -s ew --every 2 --force"),
+        ("rollwindow old.csv -s ols", "rollwindow new.csv -s ew -j 1"),
+        ("rollwindow old.csv -s ols", "rollwindow new.csv -s ew --every 2 --force -j 1"),
         ("rebalance old.csv -s ols", "rebalance new.csv -s ols --holdings holdings.csv"),
     ],
 )
