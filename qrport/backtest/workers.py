@@ -9,9 +9,10 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExe
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from qrport.errors import QrportError
 from qrport.settings import Compute
@@ -20,11 +21,16 @@ from qrport.solvers.certified import require
 Call = tuple[Any, ...]  # A function and its arguments.
 
 
-def on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Threads slow products this small, and would make round-off depend on the core count."""
+@cache
+def thread_pools() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  It brings a BLAS of its own, which must be limited too.
 
-    with threadpool_limits(1):
+    return ThreadpoolController()
+
+
+def on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Threads slow products this small, and would make round-off depend on the core count."""
+    with thread_pools().limit(limits=1):
         return function(*arguments)
 
 

@@ -162,8 +162,7 @@ def pin_coefficients(state: State) -> None:
 @compiled
 def invert(state: State, size: int) -> None:
     matrix = np.empty((size, size))
-    for b in range(size):
-        gather(state, size, state.basic[b], matrix[b])
+    gather(state, size, state.basic[:size], matrix)
     inverse = np.linalg.inv(matrix)
     for b in range(size):
         for s in range(size):

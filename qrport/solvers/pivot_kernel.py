@@ -44,16 +44,19 @@ class State(NamedTuple):
 
 
 @compiled
-def gather(state: State, size: int, term: int, out: FloatArray) -> None:
-    """A term's row of Z, over the slots."""
-    first_unit, width = state.rows.shape
-    if term < first_unit:
-        row, coefficients = state.rows[term], state.coefficients
-        for s in range(size):
-            out[s] = row[np.uint64(coefficients[s])]
-    else:
-        out[:size] = 0
-        out[state.slots[(term - first_unit) % width]] = 1
+def gather(state: State, size: int, terms: IntArray, out: FloatArray) -> None:
+    """The terms' rows of Z, over the slots."""
+    rows, coefficients, slots = state.rows, state.coefficients, state.slots
+    first_unit, width = rows.shape
+    for c in range(len(terms)):
+        term = np.uint64(terms[c])
+        if terms[c] < first_unit:
+            for s in range(size):
+                out[c, s] = rows[term, np.uint64(coefficients[s])]
+        else:
+            for s in range(size):
+                out[c, s] = 0
+            out[c, slots[(terms[c] - first_unit) % width]] = 1
 
 
 @compiled
@@ -150,8 +153,8 @@ def pivot(state: State, size: int, terms: IntArray, radius: float, limit: int) -
     count, padded = len(terms), (size + 7) // 8 * 8
     rows, travelled = aligned(count, padded), np.zeros(count)
     side, distance, spans = np.empty(count), np.empty(count), np.empty(count)
+    gather(state, size, terms, rows)
     for c, term in enumerate(terms):
-        gather(state, size, term, rows[c])
         side[c] = 1.0 if a[term] == up[term] else -1.0
         distance[c], spans[c] = side[c] * state.e[term], up[term] - lo[term]
     norms = np.zeros(size)
@@ -174,7 +177,9 @@ def pivot(state: State, size: int, terms: IntArray, radius: float, limit: int) -
         for s in range(padded):
             direction[s] = sign * inverse[place, s]
         for p in range(waiting):
-            add(direction, -sign * weights[p, place], directions[p])
+            weight = sign * weights[p, place]
+            for s in range(padded):
+                direction[s] -= weight * directions[p, s]
         length = 0.0
         for s in range(padded):
             length += direction[s] ** 2
@@ -215,11 +220,11 @@ def pivot(state: State, size: int, terms: IntArray, radius: float, limit: int) -
         # Every other pass runs backwards, to meet the rows that are still in the cache.
         products(inverse, range(size) if pivots % 2 else range(size - 1, -1, -1), vectors, found)
         products(directions, range(waiting), vectors, corrections)
-        for p in range(waiting):
-            for b in range(size):
-                found[0, b] -= corrections[0, p] * weights[p, b]
-                found[1, b] -= corrections[1, p] * weights[p, b]
-                found[2, b] -= corrections[2, p] * weights[p, b]
+        for k in range(3):
+            for p in range(waiting):
+                weight = corrections[k, p]
+                for b in range(size):
+                    found[k, b] -= weight * weights[p, b]
         length *= scale**2
         for b in range(size):
             weight = weights[waiting, b] = found[0, b]
@@ -233,7 +238,7 @@ def pivot(state: State, size: int, terms: IntArray, radius: float, limit: int) -
         a[leaving] = up[leaving] if sign > 0 else lo[leaving]
         basic[place], terms[chosen] = entering, leaving
         state.is_basic[entering], state.is_basic[leaving] = True, False
-        gather(state, size, leaving, rows[chosen])
+        gather(state, size, terms[chosen : chosen + 1], rows[chosen : chosen + 1])
         spans[chosen], distance[chosen], travelled[chosen] = up[leaving] - lo[leaving], step, 0.0
         side[chosen] = sign if spans[chosen] else 0.0  # A term switched off never comes back.
         pivots, waiting = pivots + 1, (waiting + 1) % DELAY
