@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Any
 
 from qrport.errors import InputError
@@ -126,6 +127,11 @@ class Compute:
     def __post_init__(self) -> None:
         check_choice(self, "solver", SOLVERS)
         check_at_least(self, 1, "jobs")
+        if self.solver == "pivot" and find_spec("numba") is None:
+            raise InputError(
+                "--solver pivot needs numba. Install it with the 'fast' extra: "
+                "pip install '.[fast]' in the qrport folder, or pip install numba."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,6 @@ from threadpoolctl import ThreadpoolController
 
 from qrport.errors import QrportError
 from qrport.settings import Compute
-from qrport.solvers.certified import require
 
 Call = tuple[Any, ...]  # A function and its arguments.
 
@@ -95,7 +94,6 @@ def processes(jobs: int) -> Iterator[Workers]:
 
 @contextmanager
 def open_workers(compute: Compute, tasks: int) -> Iterator[Workers]:
-    require(compute.solver)
     jobs = min(compute.jobs or cores(), tasks)
     if compute.scheduler:
         from qrport.backtest.cluster import connect

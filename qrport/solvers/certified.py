@@ -1,23 +1,14 @@
 """The solver that callers use: the fastest method first, and only certified answers out."""
 
 from functools import lru_cache
-from importlib.util import find_spec
 
 from numpy.linalg import LinAlgError
 
-from qrport.errors import InputError, SolverError
+from qrport.errors import SolverError
 from qrport.solvers.highs import ColdHighs, WarmHighs
 from qrport.solvers.program import Method, Optimum, Program, certify
 
 WARM_STARTS = 6
-
-
-def require(solver: str) -> None:
-    if solver == "pivot" and find_spec("numba") is None:
-        raise InputError(
-            "--solver pivot needs numba. Install it with the 'fast' extra: "
-            "pip install '.[fast]' in the qrport folder, or pip install numba."
-        )
 
 
 def methods(program: Program, solver: str) -> dict[str, Method]:

@@ -130,5 +130,5 @@ def test_a_window_that_always_fails_stops_the_run(returns, monkeypatch):
 
 
 def test_pivot_without_numba_says_how_to_install_it(cli, data, monkeypatch):
-    monkeypatch.setattr(certified, "find_spec", lambda name: None)
+    monkeypatch.setattr(qrport.settings, "find_spec", lambda name: None)
     assert "[fast]" in cli(f"fit {data} -s lasso --solver pivot", 2).stderr
