@@ -40,6 +40,7 @@ class Decider:
         rows = np.union1d(setup.scheduled_rows(market, window, today, settings), [today])
         for each in strategy.candidates():
             setup.check_fittable(market, each, window, rows[-1:])
+        setup.note_idle_penalties([strategy])
         return Decider(returns, market, strategy, window, rows, settings, execution)
 
     def calibrate(self, latest: bool = False) -> list[float | None]:

@@ -93,6 +93,12 @@ def check_fittable(market: Market, strategy: Strategy, window: int, rows: IntArr
         )
 
 
+def note_idle_penalties(strategies: Iterable[Strategy]) -> None:
+    long_only = [s for s in strategies if s.min is not None and s.min >= 0 and s.penalty == "l1"]
+    for label in dict.fromkeys(s.label for s in long_only if s.rule or s.selection):
+        log.info("%s is long only, so its penalty does little but favour the numeraire.", label)
+
+
 def calibrator(
     market: Market, window: int, rows: IntArray, settings: Settings, solver: str
 ) -> Calibrator:

@@ -118,6 +118,7 @@ def study(
     rows = {w: setup.scheduled_rows(market, w, len(run.returns) - 2, settings) for w in sizes}
     for strategy, window in plain:
         setup.check_fittable(market, strategy, window, rows[window])
+    setup.note_idle_penalties(strategy for strategy, _ in wanted)
     solver = execution.compute.solver
     calibrators = {w: setup.calibrator(market, w, rows[w], settings, solver) for w in sizes}
     whole = {}

@@ -32,7 +32,7 @@ def as_typed(value: Any, parameter: click.Parameter, folder: Path) -> str:
     if isinstance(value, dict | list):
         raise click.BadParameter("it takes a single value here")
     if isinstance(parameter.type, click.Path) and value != "-":
-        return str(folder / Path(str(value)).expanduser())
+        return str((folder / Path(str(value)).expanduser()).resolve())
     return str(value.date() if isinstance(value, datetime.datetime) else value)
 
 

@@ -78,10 +78,10 @@ def rebalance(
         execution = Execution(compute or Compute())
         decider = Decider.on(panel.returns, spec, window, settings or Settings(), execution)
         account = read_account(holdings, prices, panel, trading, read) if holdings else None
-        return Session(folder, stored, panel, decider, account, trading).run()
+        return TradingDay(folder, stored, panel, decider, account, trading).run()
 
 
-class Session:
+class TradingDay:
     """One day's work on a book, under its lock."""
 
     def __init__(

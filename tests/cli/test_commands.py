@@ -89,6 +89,11 @@ def test_bad_input_leaves_an_empty_folder_empty(cli, data, here):
     assert not list((here / "out").iterdir())
 
 
+def test_long_only_is_said_to_idle_the_penalty(cli, data):
+    assert "long only" in cli(f"fit {data} -s pqr:0.9,min=0").stderr
+    assert "long only" not in cli(f"fit {data} -s qr:0.9,min=0").stderr
+
+
 def test_a_config_is_relative_to_its_file_and_flags_win(cli, data, here):
     (here / "study").mkdir()
     keys = 'data = "../returns.csv"\noutput = "run"\nstrategy = ["ew"]\n'
