@@ -1,1 +1,1 @@
-"""The rolling loop, the universe of each date, drift and costs, and executors."""
+"""Strategies over time: who is investable, when to trade, and where the work runs."""

@@ -1,4 +1,4 @@
-"""Out-of-sample performance, for the whole period and for sub-periods."""
+"""What each backtest earned out of sample, overall and between splits."""
 
 import logging
 from dataclasses import dataclass

@@ -1,1 +1,1 @@
-"""Arrays to optimal coefficients. Knows no dates, tickers or files."""
+"""Certified optimisation on plain arrays."""
