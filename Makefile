@@ -17,6 +17,8 @@ include configs/paper-dates.mk
 
 .PHONY: demo test lint paper paper-quick bench always
 .SECONDARY:
+# qrport writes atomically, so an interrupted make need not delete a run's manifest.
+.PRECIOUS: $(OUT)/small/manifest.json $(OUT)/large/manifest.json
 
 demo: $(VENV)/.core
 	$(QRPORT) run configs/demo.toml

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -40,7 +41,7 @@ def open_market(returns: pd.DataFrame, windows: Iterable[int], settings: Setting
     investable = {}
     stale: dict[int, str] = {}
     for window in windows:
-        if not 2 <= window <= len(returns):
+        if not isinstance(window, Integral) or not 2 <= window <= len(returns):
             raise InputError(
                 f"A window of {window} does not fit: it must be from 2 to the "
                 f"{counted(len(returns), 'row')} of returns up to {dates[-1]}. Change -w."

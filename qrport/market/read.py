@@ -80,10 +80,10 @@ def read_table(source: Source, options: ReadOptions, notes: Notes) -> Table:
 
 def read_panel(data: Data, options: ReadOptions | None = None) -> Panel:
     collector = Collector(options or ReadOptions())
-    if isinstance(data, pd.DataFrame):
+    if isinstance(data, pd.DataFrame | pd.Series | np.ndarray):
         name = short = "DataFrame"
         with reading(name):
-            collector.add_frame(data, "asset")
+            collector.add_frame(pd.DataFrame(data), "asset")
     else:
         paths = [Path(data)] if isinstance(data, str | os.PathLike) else list(map(Path, data))
         name = listed((STDIN if str(path) == "-" else path for path in paths), 2)

@@ -10,7 +10,7 @@ from qrport.arrays import BoolArray, IntArray
 from qrport.errors import CutShortError, InputError, NoTableError
 from qrport.market.dates import looks_like_dates
 from qrport.market.grid import Grid, Table
-from qrport.market.numbers import looks_like_numbers
+from qrport.market.numbers import MISSING, looks_like_numbers, matches
 from qrport.market.panel import Notes
 from qrport.market.vocabulary import DATE_NAMES, key, split_levels
 from qrport.text import counted
@@ -80,12 +80,13 @@ def data_rows(grid: Grid, date_column: int | None) -> BoolArray:
             others = [cell for j, cell in enumerate(grid.row(row)) if j != date_column]
             is_data[row] = looks_like_numbers(others).any()
         return is_data
-    numbers = np.array([looks_like_numbers(grid.columns[j]) for j in searched(grid)])
-    filled = np.array([np.array(grid.columns[j].is_valid()) for j in searched(grid)])
-    rows = np.flatnonzero(2 * numbers.sum(axis=0) >= np.maximum(filled.sum(axis=0), 1))
+    columns = [grid.columns[j] for j in searched(grid)]
+    numbers = np.array([looks_like_numbers(column) for column in columns]).sum(axis=0)
+    filled = np.array([np.array(c.is_valid()) & ~matches(c, MISSING) for c in columns]).sum(axis=0)
+    rows = np.flatnonzero((2 * numbers >= filled) & numbers.any())
     if len(rows) > 1 and is_label_row(grid.row(rows[0])) and not is_label_row(grid.row(rows[1])):
         after_header = rows[0] > 0 and grid.widths[rows[0] - 1] == grid.widths[rows[0]] > 1
-        rows = rows if after_header else rows[1:]
+        rows = rows if after_header else rows[1:]  # Tickers that are whole numbers.
     is_data = np.zeros(len(grid.lines), bool)
     if len(rows):
         is_data[rows[0] : rows[-1] + 1] = True
@@ -169,7 +170,9 @@ def read_header(section: Section, width: int, notes: Notes) -> tuple[list[str], 
     header = rows[last]
     if looks_like_dates(pa.array(header[1:], pa.string())).sum() > max(1, len(header) / 2):
         raise InputError("dates run across the top. Transpose it, so that each row is a date.")
-    if not is_label_row(header):
+    numeric = looks_like_numbers(header[1:]).any()
+    under_header = any(key(rows[row][0]) in DATE_NAMES for row in earlier)
+    if not is_label_row(header) or (numeric and under_header):
         raise not_data(grid, last, section.date_column)
     if len(header) == width - 1:
         if key(header[0]) in DATE_NAMES or not header[0]:
@@ -180,7 +183,7 @@ def read_header(section: Section, width: int, notes: Notes) -> tuple[list[str], 
             return levels
         if len(set(header[1:]) - {""}) < len(set(above[1:]) - {""}) == len(header) - 1:
             header, last = above, earlier[-1]  # The row below it holds units.
-    if len(section.lead) > 1:
+    if numeric or len(section.lead) > 1:
         notes.assume(f"line {grid.lines[last]} is the header")
     return header, []
 

@@ -143,7 +143,7 @@ class ActiveSet:
                 curvature = blas.dgemm(1.0, rows.T, rows, 1.0, curvature, overwrite_c=True)
             diagonal = curvature.diagonal().copy()
             if ridge:  # Collinear assets. Steps use the true gradient, so the optimum stands.
-                np.fill_diagonal(curvature, diagonal + ridge * (diagonal + diagonal.mean()))
+                np.fill_diagonal(curvature, diagonal * (1 + ridge) + ridge)
             factor, failed = lapack.dpotrf(curvature, lower=True, clean=False, overwrite_a=True)
             if not failed and (factor.diagonal() ** 2 > SINGULAR * diagonal).all():
                 break

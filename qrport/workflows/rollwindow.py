@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable
 from dataclasses import fields, replace
+from operator import index
 from pathlib import Path
 
 import numpy as np
@@ -72,7 +73,7 @@ def rollwindow(
     windows done and their total.
     """
     specs = [parse(spec) for spec in ([strategies] if isinstance(strategies, str) else strategies)]
-    sizes = [int(size) for size in (windows if isinstance(windows, Iterable) else [windows])]
+    sizes = [index(size) for size in (windows if isinstance(windows, Iterable) else [windows])]
     wanted = [(strategy, window) for window in sizes for strategy in specs]
     if not wanted:
         raise InputError("Give at least one strategy (-s) and one window size (-w).")

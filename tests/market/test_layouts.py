@@ -207,3 +207,9 @@ def test_tickers_that_are_also_field_names_stay_assets():
 def test_a_column_in_other_units_draws_a_warning(returns, caplog):
     qrport.load((100 * returns).assign(SYN003=returns["SYN003"]))
     assert "other units than the rest: SYN003." in caplog.text
+
+
+def test_a_matrix_without_dates_can_begin_and_end_with_missing_values(returns):
+    returns.iloc[[0, -1], 1:] = np.nan
+    np.testing.assert_array_equal(load(returns.to_csv(index=False, na_rep="NA")), returns)
+    np.testing.assert_array_equal(qrport.load(returns.to_numpy()), returns)

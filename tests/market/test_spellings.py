@@ -142,6 +142,7 @@ def test_mangled_bytes_give_a_panel_or_our_own_error(which, edits):
             "line 3 has 4 cells",
         ),
         ("date,A,B\n2024-01-15,0.01,0.02\n2024-01-16,-0.01,0.02\n2024-01-17,0.0", "cut short"),
+        ("date,A,B\nsoon,100,200\n2024-01-15,101,201\n2024-01-16,102,202\n", "line 2: 'soon'"),
         ("date,A\n01/02/2024,0.01\n01/03/2024,-0.02\n", "--date-order"),
         ("date;A\n2024-01-15;1.234\n2024-01-16;1.240\n", "--decimal"),
         ("date;A\n2024-01-15;1,5\n2024-01-16;1.25\n", "mixes decimal points"),
