@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from qrport.arrays import IntArray
+from qrport.arrays import BoolArray, IntArray
 from qrport.backtest.block import Market
 from qrport.backtest.calibration import Calibrator
 from qrport.backtest.schedule import decision_rows
@@ -38,7 +38,7 @@ def check_names(returns: pd.DataFrame, settings: Settings) -> None:
 def open_market(returns: pd.DataFrame, windows: Iterable[int], settings: Settings) -> Market:
     check_names(returns, settings)
     values, dates, assets = returns.to_numpy(), labels(returns.index), list(returns.columns)
-    investable = {}
+    investable: dict[int, BoolArray] = {}
     stale: dict[int, str] = {}
     for window in windows:
         if not isinstance(window, Integral) or not 2 <= window <= len(returns):

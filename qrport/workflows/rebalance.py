@@ -139,13 +139,12 @@ class TradingDay:
         if self.trading.recalibrate:
             recorded = recorded.with_rule(decider.strategy.rule)
         changed = changed_settings(book.settings, decider.settings, "membership", "limits")
-        changed += ["-s"] * (recorded != decider.strategy) + ["-w"] * (
-            book.window != decider.window
-        )
+        changed += ["--strategy"] * (recorded != decider.strategy)
+        changed += ["--window"] * (book.window != decider.window)
         if changed:
             raise InputError(
-                f"{self.folder.path} was opened for {book.strategy} with window {book.window}, "
-                f"and with another {listed(changed)}. Use its settings or open a new book; "
+                f"This call differs in {listed(changed)} from {self.folder.path}, which holds "
+                f"{book.strategy} with window {book.window}. Use its settings or open a new book; "
                 "lambda alone can be changed, with --recalibrate."
             )
         # An index or a mandate changes over the years, but never by leaving out a flag.
@@ -210,6 +209,8 @@ class TradingDay:
             book = replace(book, next_review=(self.today, choice.next_review - len(returns) + 1))
         if unpriced := list(targets.index[(targets != 0) & returns.iloc[-1].isna()]):
             self.notes.append(f"No return today for {listed(unpriced)}: counted as zero.")
+        if held is not None and len(gone := held.index[held != 0].difference(returns.columns)):
+            self.notes.append(f"Held but not in the data, so closed: {listed(gone)}.")
         now = datetime.now(UTC).isoformat(timespec="seconds")
         decision = Decision(self.today, now, fit, self.notes, self.turnover(targets, held))
         orders, decision = self.orders(targets, decision)

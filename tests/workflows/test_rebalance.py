@@ -98,6 +98,16 @@ def test_lambda_changes_only_on_request(returns):
     assert len(qrport.open_run("book").returns) == 152
 
 
+def test_a_held_asset_that_the_vendor_drops_is_named_and_keeps_its_record(returns):
+    first = qrport.rebalance(returns[:150], "ols", 100, "book")
+    second = qrport.rebalance(returns[:151].drop(columns="SYN003"), "ols", 100, "book")
+    assert "Held but not in the data, so closed: SYN003." in second.notes
+    assert qrport.open_run("book").weights("ols", 100)["SYN003"].tolist() == [
+        first.targets["SYN003"],
+        0,
+    ]
+
+
 def test_a_schedule_decides_only_when_due(returns):
     settings = qrport.Settings(every=3)
     statuses = [
