@@ -83,7 +83,8 @@ def read_panel(data: Data, options: ReadOptions | None = None) -> Panel:
     if isinstance(data, pd.DataFrame | pd.Series | np.ndarray):
         name = short = "DataFrame"
         with reading(name):
-            collector.add_frame(pd.DataFrame(data), "asset")
+            frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(data)
+            collector.add_frame(frame, "asset")
     else:
         paths = [Path(data)] if isinstance(data, str | os.PathLike) else list(map(Path, data))
         name = listed((STDIN if str(path) == "-" else path for path in paths), 2)
