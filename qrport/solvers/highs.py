@@ -5,7 +5,13 @@ import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.solvers.basis import FREE, Basis
-from qrport.solvers.program import SLOPE_TOLERANCE, STATIONARITY_TOLERANCE, Candidate, Program
+from qrport.solvers.program import (
+    SLOPE_TOLERANCE,
+    STATIONARITY_TOLERANCE,
+    Candidate,
+    Program,
+    certify,
+)
 
 Bounds = tuple[FloatArray, FloatArray]
 Status = highspy.HighsModelStatus
@@ -96,11 +102,18 @@ class ColdHighs:
         columns = program.term_rows(terms)
         if run(highs, columns, -program.y[terms], box, ranges) != Status.kOptimal:
             return None
-        solution = highs.getSolution()
-        a = np.zeros(len(program.y))
-        a[terms] = solution.col_value
-        a[program.first_unit : program.first_unit + program.width] = -a[terms] @ columns
-        return Candidate(-np.array(solution.row_dual), a)
+
+        def answer() -> Candidate:
+            solution, a = highs.getSolution(), np.zeros(len(program.y))
+            a[terms] = solution.col_value
+            a[program.first_unit : program.first_unit + program.width] = -a[terms] @ columns
+            return Candidate(-np.array(solution.row_dual), a)
+
+        if certify(program, answer()) is None:
+            # Hundreds of updates leave round-off in HiGHS's factors; this makes it start them anew.
+            highs.setBasis(highs.getBasis())
+            highs.run()
+        return answer()
 
 
 class WarmHighs:

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qrport
+from benchmarks.peers import cold_highs, regression
 from qrport.solvers import certified
 from qrport.solvers.highs import ColdHighs, WarmHighs
 from qrport.solvers.pivot import Pivot
@@ -132,3 +133,11 @@ def test_a_window_that_always_fails_stops_the_run(returns, monkeypatch):
 def test_pivot_without_numba_says_how_to_install_it(cli, data, monkeypatch):
     monkeypatch.setattr(qrport.settings, "find_spec", lambda name: None)
     assert "[fast]" in cli(f"fit {data} -s lasso --solver pivot", 2).stderr
+
+
+def test_a_long_cold_solve_is_accurate_enough_to_certify():
+    window = qrport.synthetic_returns(396, 2530).to_numpy()[289:789]
+    expected = qrport.fit(window, "qr:0.9").objective
+    assert cold_highs([regression(window, 0)], 0.9, 0).objectives == pytest.approx(
+        [expected], rel=1e-9
+    )
