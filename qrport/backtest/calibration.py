@@ -42,7 +42,7 @@ class Calibrator:
         # The match is between the two losses, so it leaves constraints out.
         market = replace(self.market, limits=())
         median = parse("pqr:0.5")
-        median = replace(median, rule=LambdaRule("given", rule.value)) if rule.value else median
+        median = median.with_rule(LambdaRule("given", rule.value)) if rule.value else median
         wanted = self._positions(market, median, self.lam(median))
         return self._search(market, unconstrained(strategy), wanted)
 
