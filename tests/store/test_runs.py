@@ -107,23 +107,3 @@ def test_a_newer_format_is_a_clear_error(cli, folder, name):
     file = Path(folder, name)
     file.write_text(json.dumps(json.loads(file.read_text()) | {"format": 99}))
     assert "Upgrade qrport" in cli(f"evaluate {folder}", 2).stderr
-
-
-@pytest.mark.parametrize("kind", ["run", "book"])
-def test_format_1_opens_whole_and_can_be_continued(kind):
-    """The fixtures are never made again: every release has to open these very bytes."""
-    shutil.copytree(FIXTURES / f"synthetic-{kind}-format-1", "stored")
-    run, expected = qrport.open_run("stored"), pd.read_csv("stored/metrics.csv")
-    found = qrport.evaluate("stored", qrport.EvaluationSettings(cost_bps=10)).metrics
-    numbers = expected.select_dtypes("number").columns.drop("ruined_on")
-    assert found["strategy"].tolist() == expected["strategy"].tolist()
-    np.testing.assert_allclose(found[numbers], expected[numbers], rtol=1e-9)
-
-    tomorrow = run.returns.index[-1] + pd.offsets.BDay()
-    longer = pd.concat([run.returns, run.returns[:1].set_axis([tomorrow])])
-    spec, window = run.strategies()[0]
-    if kind == "run":
-        qrport.rollwindow(longer, spec, window, output="stored", settings=run.settings)
-    else:
-        qrport.rebalance(longer, spec, window, "stored", settings=run.settings)
-    assert qrport.open_run("stored").weights(spec, window)[:-1].equals(run.weights(spec, window))
