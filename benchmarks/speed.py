@@ -5,6 +5,7 @@ python -m benchmarks.speed [PANEL...]
 
 import sys
 import time
+from dataclasses import replace
 from importlib.util import find_spec
 
 import numpy as np
@@ -14,9 +15,12 @@ from threadpoolctl import threadpool_limits
 
 import qrport
 from benchmarks.peers import PEERS, regression
-from qrport.backtest import setup
-from qrport.backtest.block import Block, Market, Task
-from qrport.backtest.rolling import Execution, roll
+from qrport.backtest import preflight
+from qrport.backtest.calibration import Calibrator
+from qrport.backtest.tasks import Task, roll
+from qrport.backtest.windows import Block, Frame
+from qrport.compute.chains import Execution
+from qrport.market.arrays import Market
 from qrport.report.markup import markdown
 from qrport.strategies.spec import parse
 
@@ -32,11 +36,12 @@ def paper_lambda(assets: int) -> float:
 
 def rolled(market: Market, spec: str, window: int, solver: str) -> tuple[float, Task, Block]:
     """Seconds a window over the whole panel, cold starts of blocks included."""
-    strategy, settings = parse(spec), qrport.Settings()
-    rows = setup.scheduled_rows(market, window, len(market.dates) - 2, settings)
-    lam = setup.calibrator(market, window, rows, settings, solver).lam(strategy)
-    roll(market, [Task(strategy, window, lam, rows[:2], solver)], Execution())  # Start-up.
-    task, began = Task(strategy, window, lam, rows, solver), time.perf_counter()
+    policy, settings = parse(spec), qrport.Settings()
+    rows = preflight.scheduled_rows(market, window, len(market.dates) - 2, settings)
+    calibrator = Calibrator(market, window, rows, settings, solver)
+    frame = Frame(window, rows, {model: calibrator.lam(model) for model in policy.models}, solver)
+    roll(market, [Task(policy, replace(frame, rows=rows[:2]))], Execution())  # Start-up.
+    task, began = Task(policy, frame), time.perf_counter()
     (block,) = roll(market, [task], Execution())
     return (time.perf_counter() - began) / len(rows), task, block
 
@@ -52,12 +57,13 @@ def measure(market: Market, window: int, lam: float) -> dict:
         if not np.allclose(block["objective"], objectives["highs"], rtol=1e-9, atol=0):
             sys.exit(f"{row['shape']}: {solver} and highs disagree.")
 
-    sample = np.linspace(0, len(task.rows) - 1, PEER_WINDOWS).astype(int)
+    sample = np.linspace(0, len(task.frame.rows) - 1, PEER_WINDOWS).astype(int)
     windows = []
-    for end, numeraire in zip(task.rows[sample], block["numeraire"][sample], strict=True):
+    for end, numeraire in zip(task.frame.rows[sample], block["numeraire"][sample], strict=True):
         investable = market.investable[window][end]
         returns = market.returns[end + 1 - window : end + 1, investable]
-        windows.append(regression(returns, int(investable[: max(numeraire, 0)].sum())))
+        column = market.assets.index(numeraire) if numeraire else 0
+        windows.append(regression(returns, int(investable[:column].sum())))
     for name, peer in PEERS.items():
         timing = peer(windows, LEVEL, lam)
         row[name] = timing.seconds if timing else np.nan
@@ -76,7 +82,7 @@ def main(paths: list[str]) -> None:
     panels = [qrport.load(path) for path in paths]
     rows = []
     for returns in panels or [qrport.synthetic_returns(assets, 2530) for assets in (94, 396)]:
-        market = setup.open_market(returns, (500, 1000), qrport.Settings())
+        market = preflight.open_market(returns, (500, 1000), qrport.Settings())
         for lam in (0, paper_lambda(returns.shape[1])):
             for window in (500, 1000):
                 with threadpool_limits(1):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from paper.claims import BACKTEST_CLAIMS, SIMULATION_CLAIMS, Case
-from qrport.backtest.run import caveats
+from qrport.backtest.result import caveats
 from qrport.report import markup
 from qrport.report.display import format_of
 from qrport.report.page import Page, Section, Sheet

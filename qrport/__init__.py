@@ -11,14 +11,17 @@ from qrport.settings import Compute, EvaluationSettings, ReadOptions, Settings, 
 from qrport.version import __version__
 
 if TYPE_CHECKING:
-    from qrport.backtest.run import Run
+    from qrport.backtest.result import Run
+    from qrport.backtest.single import Fit, LambdaPath
     from qrport.evaluation.result import Evaluation
-    from qrport.market.records import read_limits, read_membership
-    from qrport.market.synthetic import synthetic_returns
+    from qrport.reading.side.limits import read_limits
+    from qrport.reading.side.membership import read_membership
+    from qrport.synthetic.panels import synthetic_returns
+    from qrport.trading.day import Rebalance
     from qrport.workflows.evaluate import evaluate, open_run, write_report
-    from qrport.workflows.fit import Fit, LambdaPath, fit, lambda_path
+    from qrport.workflows.fit import fit, lambda_path
     from qrport.workflows.load import load
-    from qrport.workflows.rebalance import Rebalance, rebalance
+    from qrport.workflows.rebalance import rebalance
     from qrport.workflows.rollwindow import rollwindow
     from qrport.workflows.simulate import simulate
 
@@ -55,14 +58,17 @@ __all__ = [
 
 # Imported on first use, so that the command line starts without pandas.
 _LAZY = {
-    "backtest.run": ("Run",),
+    "backtest.result": ("Run",),
+    "backtest.single": ("Fit", "LambdaPath"),
     "evaluation.result": ("Evaluation",),
-    "market.records": ("read_limits", "read_membership"),
-    "market.synthetic": ("synthetic_returns",),
+    "reading.side.limits": ("read_limits",),
+    "reading.side.membership": ("read_membership",),
+    "synthetic.panels": ("synthetic_returns",),
+    "trading.day": ("Rebalance",),
     "workflows.evaluate": ("evaluate", "open_run", "write_report"),
-    "workflows.fit": ("Fit", "LambdaPath", "fit", "lambda_path"),
+    "workflows.fit": ("fit", "lambda_path"),
     "workflows.load": ("load",),
-    "workflows.rebalance": ("Rebalance", "rebalance"),
+    "workflows.rebalance": ("rebalance",),
     "workflows.rollwindow": ("rollwindow",),
     "workflows.simulate": ("simulate",),
 }

@@ -1,9 +1,10 @@
 """Settings, as frozen dataclasses whose fields carry the names of the command-line flags."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, get_origin
 
 from qrport.errors import InputError
 
@@ -15,6 +16,9 @@ CALENDARS = ("daily", "weekly", "monthly")
 SOLVERS = ("highs", "pivot")
 FIGURE_FORMATS = ("svg", "pdf", "png")
 DEFAULT_WINDOWS = (500, 1000)
+# Far past any gain in precision; more would only exhaust memory or patience.
+MOST_DRAWS = 10_000_000
+MOST_RESAMPLES = 100_000
 
 
 def check(settings: object, name: str, holds: bool, expected: str) -> None:
@@ -36,11 +40,29 @@ def check_at_least(settings: object, least: float, *names: str) -> None:
         check(settings, name, value is None or least <= value < math.inf, f"{least} or more")
 
 
-def freeze(settings: object, *names: str) -> None:
-    """Let callers give a list, or one text, where a tuple is kept."""
-    for name in names:
-        value: Any = getattr(settings, name)
-        object.__setattr__(settings, name, (value,) if isinstance(value, str) else tuple(value))
+def plain(value: Any) -> Any:
+    """NumPy's scalars as Python's, which can be compared with stored settings and stored."""
+    return value.item() if type(value).__module__ == "numpy" and value.ndim == 0 else value
+
+
+def normalise(settings: Any) -> None:
+    """Let callers give NumPy scalars, and a list or one value where a tuple is kept."""
+    for field in fields(settings):
+        value = plain(getattr(settings, field.name))
+        if get_origin(field.type) is tuple:
+            alone = isinstance(value, str) or not isinstance(value, Iterable)
+            value = (value,) if alone else tuple(map(plain, value))
+        elif field.type in (int, int | None) and value is not None:
+            whole = isinstance(value, int | float) and value % 1 == 0
+            check(settings, field.name, whole, "a whole number")
+            value = int(value)
+        object.__setattr__(settings, field.name, value)
+
+
+def window_size(window: Any) -> int:
+    if not isinstance(plain(window), int):
+        raise InputError(f"A window must be a whole number of rows, not {window!r}.")
+    return int(window)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,7 +81,7 @@ class ReadOptions:
     strict: bool = False
 
     def __post_init__(self) -> None:
-        freeze(self, "assets")
+        normalise(self)
         check_choice(self, "kind", KINDS)
         check_choice(self, "date_order", DATE_ORDERS, unset=True)
         check_choice(self, "decimal", DECIMALS, unset=True)
@@ -79,7 +101,7 @@ class Limit:
     max: float | None = None
 
     def __post_init__(self) -> None:
-        freeze(self, "assets")
+        normalise(self)
 
 
 @dataclass(frozen=True)
@@ -106,13 +128,13 @@ class Settings:
     limits: tuple[Limit, ...] = ()
 
     def __post_init__(self) -> None:
-        freeze(self, "cash_column", "membership", "limits")
+        normalise(self)
         object.__setattr__(self, "every", "daily" if str(self.every) == "1" else str(self.every))
         counted = self.every.isascii() and self.every.isdigit() and int(self.every) > 0
         expected = "daily, weekly, monthly or a number of rows"
         check(self, "every", counted or self.every in CALENDARS, expected)
         check_choice(self, "calibration", CALIBRATIONS)
-        check_at_least(self, 100, "draws")
+        check(self, "draws", 100 <= self.draws <= MOST_DRAWS, f"from 100 to {MOST_DRAWS:,}")
         check_at_least(self, 0, "seed", "max_gap", "stale_rows")
 
 
@@ -125,6 +147,7 @@ class Compute:
     scheduler: str | None = None
 
     def __post_init__(self) -> None:
+        normalise(self)
         check_choice(self, "solver", SOLVERS)
         check_at_least(self, 1, "jobs")
         if self.solver == "pivot" and find_spec("numba") is None:
@@ -151,15 +174,14 @@ class EvaluationSettings:
     formula_draws: int = 0
 
     def __post_init__(self) -> None:
-        freeze(self, "split")
+        normalise(self)
         for name in ("alpha", "psi"):
             check(self, name, 0 < getattr(self, name) < 1, "between 0 and 1")
         check_at_least(self, 0, "cost_bps", "borrow_bps", "lag")
         check_at_least(self, 1, "periods_per_year")
-        for name in ("bootstrap", "formula_draws"):
-            check(
-                self, name, getattr(self, name) == 0 or getattr(self, name) >= 100, "0, or 100 up"
-            )
+        for name, most in (("bootstrap", MOST_RESAMPLES), ("formula_draws", MOST_DRAWS)):
+            draws = getattr(self, name)
+            check(self, name, draws == 0 or 100 <= draws <= most, f"0, or from 100 to {most:,}")
         check(self, "risk_free", abs(self.risk_free) < 1, "a yearly decimal, such as 0.02 for 2%")
 
 
@@ -176,6 +198,7 @@ class Trading:
     dry_run: bool = False
 
     def __post_init__(self) -> None:
+        normalise(self)
         check_at_least(self, 0, "max_age", "max_turnover", "min_trade", "cost_bps")
         check_at_least(self, 1, "lot")
 
@@ -190,6 +213,7 @@ class Simulation:
     seed: int = 0
 
     def __post_init__(self) -> None:
+        normalise(self)
         check_at_least(self, 1, "samples")
         check_at_least(self, 3, "periods")
         check_at_least(self, 0, "seed")

@@ -9,6 +9,8 @@ from scipy.optimize import linprog
 
 import qrport
 
+AUTO = "pqr:auto,levels=0.1/0.9,lambdas=bc/0.01,lookback=30,interval=10"
+
 SOLVERS = ["highs", "pivot"]
 QRPORT = [sys.executable, "-m", "qrport"]
 

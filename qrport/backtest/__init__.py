@@ -1,1 +1,1 @@
-"""Strategies over time: who is investable, when to trade, and where the work runs."""
+"""Policies walked over dates, and the ledger of what they earn."""

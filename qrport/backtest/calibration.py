@@ -1,4 +1,4 @@
-"""Turns each strategy's rule for λ into a number."""
+"""Turns each model's rule for λ into a number."""
 
 import logging
 import math
@@ -7,13 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from qrport import measures
 from qrport.arrays import IntArray
-from qrport.backtest.block import Market, Task, solve_block
-from qrport.backtest.workers import on_one_thread
+from qrport.backtest.windows import Frame, blocks_of, fit_block
+from qrport.compute.workers import on_one_thread
 from qrport.errors import InputError, NoMinimumError
+from qrport.market.arrays import Market
 from qrport.settings import Settings
 from qrport.strategies import belloni
-from qrport.strategies.spec import LambdaRule, Strategy, parse, unconstrained
+from qrport.strategies.model import Model
+from qrport.strategies.spec import parse
 
 log = logging.getLogger("qrport")
 
@@ -22,29 +25,31 @@ MAX_TRIALS = 40
 
 
 class Calibrator:
-    """Calibrates on the windows that end on ``rows``, and on the data that they cover."""
+    """Calibrates on the first of the windows that end on ``rows``, or if asked on all of them."""
 
     def __init__(
         self, market: Market, window: int, rows: IntArray, settings: Settings, solver: str
     ) -> None:
-        self.market, self.window, self.rows = market, window, rows
+        self.market, self.window = market, window
+        self.rows = rows if settings.calibration == "full" else rows[:1]
         self.settings, self.solver = settings, solver
         self.tau: float | None = None
 
-    def lam(self, strategy: Strategy) -> float | None:
-        rule = strategy.rule
-        if rule is None or rule.name == "given":
-            return rule.value if rule else None
+    def lam(self, model: Model) -> float | None:
+        rule = model.rule
+        if rule is None:
+            return None
+        if rule.name == "given":
+            return rule.value
         if rule.name == "bc":
-            return (rule.value or 1) * self.formula(strategy)
+            return (rule.value or 1) * self.formula(model)
         if rule.name == "active":
-            return self._search(self.market, replace(strategy, trade=0.0), rule.value or 1)
+            return self._search(self.market, model, rule.value or 1)
         # The match is between the two losses, so it leaves constraints out.
         market = replace(self.market, limits=())
-        median = parse("pqr:0.5")
-        median = median.with_rule(LambdaRule("given", rule.value)) if rule.value else median
+        (median,) = parse(f"pqr:0.5,lambda={rule.value or 'bc'}").models
         wanted = self._positions(market, median, self.lam(median))
-        return self._search(market, unconstrained(strategy), wanted)
+        return self._search(market, model.unconstrained(), wanted)
 
     def _sample(self) -> np.ndarray:
         """With several windows, the whole data; of the assets that are investable throughout."""
@@ -59,7 +64,7 @@ class Calibrator:
             )
         return self.market.returns[first:stop, throughout]
 
-    def formula(self, strategy: Strategy) -> float:
+    def formula(self, model: Model) -> float:
         sample = self._sample()
         if self.tau is None:
             if 2 * sample.shape[1] < self.market.investable[self.window].sum(axis=1).max():
@@ -69,28 +74,31 @@ class Calibrator:
                     sample.shape[1],
                 )
             self.tau = on_one_thread(belloni.tau, sample, self.settings.draws, self.settings.seed)
-        return belloni.formula_lambda(strategy, self.tau, len(sample))
+        return belloni.formula_lambda(model, self.tau, len(sample))
 
-    def _positions(self, market: Market, strategy: Strategy, lam: float | None) -> float:
-        blocks = Task(strategy, self.window, lam, self.rows, self.solver).blocks()
-        counts = [on_one_thread(solve_block, market, block)["active"] for block in blocks]
+    def _positions(self, market: Market, model: Model, lam: float | None) -> float:
+        counts = []
+        for rows in blocks_of(self.rows, self.window):
+            frame = Frame(self.window, rows, {model: lam}, self.solver)
+            block = on_one_thread(fit_block, market, model, frame)
+            counts.append(measures.active(block["weights"]))
         return float(np.concatenate(counts).mean())
 
-    def typical_lambda(self, strategy: Strategy) -> float:
+    def typical_lambda(self, model: Model) -> float:
         """The size of the loss's slope in pure noise: where a search should start."""
         spread = float(self._sample().std()) or 1.0
-        return math.sqrt(self.window) * spread * (spread if strategy.squared else 0.5)
+        return math.sqrt(self.window) * spread * (spread if model.squared else 0.5)
 
-    def _search(self, market: Market, strategy: Strategy, wanted: float) -> float:
+    def _search(self, market: Market, model: Model, wanted: float) -> float:
         def miss(lam: float) -> float:
             try:
-                return self._positions(market, strategy, lam) - wanted
+                return self._positions(market, model, lam) - wanted
             except NoMinimumError:
                 return math.inf
 
-        lam, off = nearest_root(miss, self.typical_lambda(strategy))
-        found = f"{strategy.label} (window {self.window}): the nearest is {wanted + off:g}"
-        if strategy.rule and strategy.rule.name == "active" and abs(off) > 1 + 0.1 * wanted:
+        lam, off = nearest_root(miss, self.typical_lambda(model))
+        found = f"{model.label} (window {self.window}): the nearest is {wanted + off:g}"
+        if model.rule and model.rule.name == "active" and abs(off) > 1 + 0.1 * wanted:
             raise InputError(
                 f"No lambda gives {wanted:g} active positions for {found}. Ask for a count that "
                 "the assets and constraints allow."

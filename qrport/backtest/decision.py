@@ -1,82 +1,101 @@
-"""One date's weights, equal to those that the backtest gives for it."""
+"""One date's weights: the backtest's walk, taken up where it stands and stopped on that date."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from qrport.arrays import IntArray
-from qrport.backtest import setup
-from qrport.backtest.block import Market, Position, Task
-from qrport.backtest.rolling import Execution, roll
-from qrport.backtest.run import Backtest
-from qrport.backtest.selection import Choice, choose, follow, opening_choice
-from qrport.backtest.study import tabulate
-from qrport.settings import Settings
-from qrport.strategies.spec import Selection, Strategy
+from qrport.arrays import FloatArray, IntArray
+from qrport.backtest import preflight
+from qrport.backtest.calibration import Calibrator
+from qrport.backtest.result import Backtest, tabulate
+from qrport.backtest.tasks import Task, roll
+from qrport.backtest.walk import Position, Standing, Walk
+from qrport.backtest.windows import Block, Frame
+from qrport.compute.chains import Execution
+from qrport.compute.workers import on_one_thread
+from qrport.settings import Compute, Settings
+from qrport.strategies.policies.policy import Policy
 
 
-@dataclass(frozen=True)
 class Decider:
-    """Decides on the last row of ``returns``."""
+    """Decides on the last row of ``returns``. ``closed`` assets have left the data for good."""
 
-    returns: pd.DataFrame
-    market: Market
-    strategy: Strategy
-    window: int
-    rows: IntArray  # The backtest's decisions so far, and today.
-    settings: Settings
-    execution: Execution
-
-    @staticmethod
-    def on(
+    def __init__(
+        self,
         returns: pd.DataFrame,
-        strategy: Strategy,
+        policy: Policy,
         window: int,
         settings: Settings,
-        execution: Execution,
-    ) -> "Decider":
-        market, today = setup.open_market(returns, [window], settings), len(returns) - 1
-        rows = np.union1d(setup.scheduled_rows(market, window, today, settings), [today])
-        for each in strategy.candidates():
-            setup.check_fittable(market, each, window, rows[-1:])
-        setup.note_idle_penalties([strategy])
-        return Decider(returns, market, strategy, window, rows, settings, execution)
+        compute: Compute,
+        closed: Collection[str] = (),
+    ) -> None:
+        self.returns, self.policy, self.settings, self.compute = returns, policy, settings, compute
+        self.market = preflight.open_market(returns, [window], settings, closed)
+        self.window, self.today = window, len(returns) - 1
+        self.scheduled = preflight.scheduled_rows(self.market, self.window, self.today, settings)
+        self.rows = np.union1d(self.scheduled, [self.today])
+        preflight.check_fittable(self.market, policy, self.window, self.rows[-1:])
+        preflight.advise([policy])
+
+    @property
+    def date(self) -> str:
+        return self.market.dates[self.today]
+
+    @property
+    def investable(self) -> pd.Series:
+        return pd.Series(self.market.investable[self.window][self.today], self.market.assets)
+
+    def calibrator(self, latest: bool = False) -> Calibrator:
+        """The backtest's, or one on today's window."""
+        rows = self.rows[-1:] if latest else self.rows
+        return Calibrator(self.market, self.window, rows, self.settings, self.compute.solver)
 
     def calibrate(self, latest: bool = False) -> list[float | None]:
-        """λ for each of the strategy's candidates: as the backtest's, or from today's window."""
-        rows, solver = self.rows[-1:] if latest else self.rows, self.execution.compute.solver
-        calibrator = setup.calibrator(self.market, self.window, rows, self.settings, solver)
-        return [calibrator.lam(each) for each in self.strategy.candidates()]
+        """λ for each of the policy's models."""
+        calibrator = self.calibrator(latest)
+        return [calibrator.lam(model) for model in self.policy.models]
 
     def decide(
-        self, lams: list[float | None], held: Position | None = None, choice: Choice | None = None
-    ) -> tuple[Backtest, Choice | None]:
-        """Without ``held`` or ``choice``, a strategy that needs them replays its history."""
-        solver = self.execution.compute.solver
-        tasks = [
-            Task(each, self.window, lam, self.rows, solver)
-            for each, lam in zip(self.strategy.candidates(), lams, strict=True)
-        ]
-        replays, selection = self.strategy.trade and held is None, self.strategy.selection
-        choices = self._review(selection, tasks, None if replays else choice) if selection else []
-        picks = np.array([each.candidate for each in choices] or [0] * len(self.rows))
-        held = held if self.strategy.trade else None
-        *_, (task, block) = follow(self.market, tasks, picks if replays else picks[-1:], held)
-        fitted, choice = tabulate(task, block, self.returns), choices[-1] if choices else None
-        return replace(fitted, weights=fitted.weights[-1:], windows=fitted.windows[-1:]), choice
+        self,
+        lambdas: list[float | None],
+        standing: Standing | None = None,
+        holdings: FloatArray | None = None,
+    ) -> tuple[Backtest, Standing]:
+        """Today's row of the backtest, and where the next decision starts from.
 
-    def _review(
-        self, selection: Selection, tasks: list[Task], choice: Choice | None
-    ) -> list[Choice]:
-        rows = self.rows
-        choice = choice or opening_choice(selection, int(rows[0]))
-        if rows[-1] < choice.next_review:
-            return [choice] * len(rows)
-        if not self.strategy.trade:
-            # Two decisions before the record begins, so that its first trade is the true one.
-            first = np.searchsorted(rows, choice.next_review - selection.lookback) - 2
-            rows = rows[max(first, 0) :]
-        blocks = roll(self.market, [replace(task, rows=rows) for task in tasks], self.execution)
-        targets = [block["weights"] for block in blocks]
-        return choose(selection, targets, rows, self.market.returns, choice)
+        ``holdings`` are an account's real weights. They replace the policy's own, drifted ones.
+        """
+        by_model = dict(zip(self.policy.models, lambdas, strict=True))
+        frame = Frame(self.window, self.rows, by_model, self.compute.solver)
+
+        def roll_source(source: Policy, rows: IntArray) -> Block:
+            task = Task(source, replace(frame, rows=rows))
+            return roll(self.market, [task], Execution(self.compute))[0]
+
+        walk = Walk(self.market, self.policy, frame, standing or Standing(), roll=roll_source)
+        block, standing = on_one_thread(self._walk_to_today, walk, holdings)
+        today = replace(frame, rows=self.rows[-1:])
+        return tabulate(self.policy, today, block, self.returns), standing
+
+    def _walk_to_today(self, walk: Walk, holdings: FloatArray | None) -> tuple[Block, Standing]:
+        unseen = self.rows[(self.rows > walk.standing.row) & (self.rows < self.today)]
+        position = walk.standing.position
+        needs_path = self.policy.reads_holdings and holdings is None
+        stepped = needs_path & (unseen > (position.row if position else -1))
+        walk.pass_over(unseen[~stepped])
+        for row in unseen[stepped].tolist():
+            walk.step(row)
+
+        before = walk.standing
+        if holdings is not None:
+            real = Position(self.today, holdings) if holdings.any() else None
+            walk.standing = replace(before, position=real)
+        block = walk.over(self.rows[-1:])
+        if self.today in self.scheduled:
+            return block, walk.standing
+        # A date off the schedule must leave no trace, or later dates would not be the backtest's.
+        return block, before if holdings is None else replace(
+            before, position=walk.standing.position
+        )

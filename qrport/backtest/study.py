@@ -1,42 +1,24 @@
-"""A whole backtest: every strategy and window size, computing only what an earlier run lacks."""
+"""A whole backtest: every policy and window size, computing only what an earlier run lacks."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from qrport.backtest import setup
-from qrport.backtest.block import Block, Market, Position, Task
-from qrport.backtest.rolling import Execution, roll
-from qrport.backtest.run import Backtest, Origin, Run
-from qrport.backtest.selection import choose, follow, opening_choice
+from qrport.arrays import IntArray
+from qrport.backtest import preflight
+from qrport.backtest.calibration import Calibrator
+from qrport.backtest.result import Backtest, Origin, Run, as_block, tabulate
+from qrport.backtest.tasks import Task, roll
+from qrport.backtest.walk import Position, Standing, Track, Walk
+from qrport.backtest.windows import Block, Frame
+from qrport.compute.chains import Execution
+from qrport.compute.workers import on_one_thread
 from qrport.market.panel import Panel
 from qrport.settings import Settings
-from qrport.strategies.spec import Strategy
+from qrport.strategies.policies.policy import Policy
 
-Pair = tuple[Strategy, int]
-
-
-def tabulate(task: Task, block: Block, returns: pd.DataFrame) -> Backtest:
-    index = returns.index[task.rows]
-    columns = {name: values for name, values in block.items() if name != "weights"}
-    numeraire = columns.pop("numeraire", np.full(len(index), -1))
-    names = np.array([*returns.columns, None], object)
-    windows = pd.DataFrame(
-        {
-            "intercept": np.nan,
-            "numeraire": pd.array(names[numeraire], "string"),
-            "lambda": np.nan if task.lam is None else task.lam,
-            "objective": np.nan,
-            "duality_gap": np.nan,
-            "solver": "none",
-        }
-        | columns,
-        index,
-    )
-    weights = pd.DataFrame(block["weights"], index, returns.columns, copy=False)
-    return Backtest(task.strategy, task.window, task.lam, weights, windows)
+Pair = tuple[Policy, int]  # With a window size.
 
 
 def widened(backtest: Backtest, assets: pd.Index) -> Backtest:
@@ -45,102 +27,89 @@ def widened(backtest: Backtest, assets: pd.Index) -> Backtest:
     return replace(backtest, weights=backtest.weights.reindex(columns=assets, fill_value=0.0))
 
 
-def remaining(task: Task, earlier: Backtest | None) -> Task:
-    if earlier is None:
-        return task
-    done = len(earlier.weights)
-    last = Position(int(task.rows[done - 1]), earlier.weights.to_numpy()[-1])
-    return replace(task, rows=task.rows[done:], held=last if task.strategy.trade else None)
-
-
-def joined(*parts: Backtest | None) -> Backtest:
-    present = [part for part in parts if part]
-    if len(present) == 1:
-        return present[0]
-    weights = pd.concat([part.weights for part in present]).sort_index()
-    windows = pd.concat([part.windows for part in present]).sort_index()
-    return replace(present[0], weights=weights, windows=windows)
-
-
-def selected(
-    strategy: Strategy,
-    grid: dict[Backtest, Task],
-    earlier: Backtest | None,
-    returns: pd.DataFrame,
-    market: Market,
-) -> Backtest:
-    """``pqr:auto``, from each candidate's backtest and the task that covers all its rows."""
-    assert strategy.selection
-    tasks = list(grid.values())
-    rows, targets = tasks[0].rows, [candidate.weights.to_numpy() for candidate in grid]
-    opening = opening_choice(strategy.selection, rows[0])
-    choices = choose(strategy.selection, targets, rows, market.returns, opening)
-    picks = np.array([choice.candidate for choice in choices])
-    if strategy.trade:
-        rest = remaining(tasks[0], earlier)
-        spells = follow(market, tasks, picks[len(rows) - len(rest.rows) :], rest.held)
-        parts = [tabulate(task, block, returns) for task, block in spells]
-    else:
-        earlier = None
-        parts = [
-            replace(
-                c,
-                strategy=task.strategy,
-                weights=c.weights[picks == k],
-                windows=c.windows[picks == k],
-            )
-            for k, (c, task) in enumerate(grid.items())
-        ]
-    parts = [replace(part, windows=part.windows.assign(chosen=part.label)) for part in parts]
-    return replace(joined(earlier, *parts), strategy=strategy, lam=None)
-
-
-def study(
-    panel: Panel,
-    wanted: Sequence[Pair],
-    settings: Settings,
-    execution: Execution,
-    earlier: Run | None = None,
-) -> Run:
+class Study:
     """``earlier`` must have the same settings, and returns that the panel's continue."""
-    run = Run(panel.returns, settings, Origin.of(panel), ())
-    known = {
-        (backtest.strategy, backtest.window): widened(backtest, run.returns.columns)
-        for backtest in (earlier.backtests if earlier else ())
-    }
-    kept = [pair for pair, backtest in known.items() if not backtest.candidate]
-    wanted = list(dict.fromkeys([*kept, *wanted]))
-    candidates = [(each, window) for strategy, window in wanted for each in strategy.candidates()]
-    plain = [pair for pair in dict.fromkeys([*wanted, *candidates]) if not pair[0].selection]
 
-    sizes = sorted({window for _, window in wanted})
-    market = setup.open_market(run.returns, sizes, settings)
-    rows = {w: setup.scheduled_rows(market, w, len(run.returns) - 2, settings) for w in sizes}
-    for strategy, window in plain:
-        setup.check_fittable(market, strategy, window, rows[window])
-    setup.note_idle_penalties(strategy for strategy, _ in wanted)
-    solver = execution.compute.solver
-    calibrators = {w: setup.calibrator(market, w, rows[w], settings, solver) for w in sizes}
-    whole = {}
-    for strategy, window in plain:
-        before = known.get((strategy, window))
-        lam = before.lam if before else calibrators[window].lam(strategy)
-        whole[strategy, window] = Task(strategy, window, lam, rows[window], solver)
+    def __init__(
+        self,
+        panel: Panel,
+        wanted: Sequence[Pair],
+        settings: Settings,
+        execution: Execution,
+        earlier: Run | None = None,
+    ) -> None:
+        self.panel, self.settings, self.execution = panel, settings, execution
+        self.known: dict[Pair, Backtest] = {
+            (backtest.policy, backtest.window): widened(backtest, panel.returns.columns)
+            for backtest in (earlier.backtests if earlier else ())
+        }
+        kept = [pair for pair, backtest in self.known.items() if not backtest.candidate]
+        self.wanted = list(dict.fromkeys([*kept, *wanted]))
+        sources = [(source, window) for policy, window in self.wanted for source in policy.sources]
+        self.pairs = list(dict.fromkeys([*self.wanted, *sources]))
 
-    tasks = [rest for pair in plain if len((rest := remaining(whole[pair], known.get(pair))).rows)]
-    for task, block in zip(tasks, roll(market, tasks, execution), strict=True):
-        pair = task.strategy, task.window
-        known[pair] = joined(known.get(pair), tabulate(task, block, run.returns))
-    for strategy, window in wanted:
-        if strategy.selection:
-            grid = {
-                known[c, window]: replace(whole[c, window], strategy=c)
-                for c in strategy.candidates()
-            }
-            before = known.get((strategy, window))
-            known[strategy, window] = selected(strategy, grid, before, run.returns, market)
-    backtests = (
-        replace(known[pair], strategy=pair[0], candidate=pair not in wanted)
-        for pair in dict.fromkeys([*wanted, *plain])
-    )
-    return replace(run, backtests=tuple(backtests))
+        sizes = sorted({window for _, window in self.wanted})
+        self.market = preflight.open_market(panel.returns, sizes, settings)
+        last = len(panel.returns) - 2
+        rows = {size: preflight.scheduled_rows(self.market, size, last, settings) for size in sizes}
+        for policy, window in self.wanted:
+            preflight.check_fittable(self.market, policy, window, rows[window])
+        preflight.advise(policy for policy, _ in self.wanted)
+        self.frames = {size: self._frame(size, rows[size]) for size in sizes}
+
+    def run(self) -> Run:
+        """First the fits, in blocks on the workers; then the policies that read them."""
+        remaining = [self._remaining(*pair) for pair in self.pairs]
+        remaining = [task for task in remaining if len(task.frame.rows)]
+        rolled = [task for task in remaining if task.policy.self_contained]
+        for task, block in zip(rolled, roll(self.market, rolled, self.execution), strict=True):
+            self._add(task, block)
+        for task in remaining:
+            if not task.policy.self_contained:
+                self._add(task, on_one_thread(self._walk, task))
+        backtests = tuple(
+            replace(self.known[pair], policy=pair[0], candidate=pair not in self.wanted)
+            for pair in self.pairs
+        )
+        return Run(self.panel.returns, self.settings, Origin.of(self.panel), backtests)
+
+    def _frame(self, window: int, rows: IntArray) -> Frame:
+        """A model keeps the λ that it was stored with."""
+        solver = self.execution.compute.solver
+        lambdas = {
+            policy.only_model: backtest.lam
+            for (policy, size), backtest in self.known.items()
+            if size == window and policy.only_model and backtest.lam is not None
+        }
+        calibrator = Calibrator(self.market, window, rows, self.settings, solver)
+        models = [model for policy, size in self.pairs if size == window for model in policy.models]
+        calibrated = {m: calibrator.lam(m) for m in dict.fromkeys(models) if m not in lambdas}
+        return Frame(window, rows, calibrated | lambdas, solver)
+
+    def _remaining(self, policy: Policy, window: int) -> Task:
+        frame, earlier = self.frames[window], self.known.get((policy, window))
+        if earlier is None:
+            return Task(policy, frame)
+        done = len(earlier.weights)
+        last = Position(int(frame.rows[done - 1]), earlier.weights.to_numpy()[-1])
+        rest = replace(frame, rows=frame.rows[done:])
+        return Task(policy, rest, last if policy.reads_holdings else None)
+
+    def _walk(self, task: Task) -> Block:
+        whole = self.frames[task.frame.window]
+        tracks = {
+            source: Track(whole.rows, as_block(self.known[source, whole.window]))
+            for source in task.policy.sources
+        }
+        walk = Walk(self.market, task.policy, whole, Standing(position=task.held), tracks)
+        walk.pass_over(whole.rows[whole.rows < task.frame.rows[0]])
+        return walk.over(task.frame.rows)
+
+    def _add(self, task: Task, block: Block) -> None:
+        pair = task.policy, task.frame.window
+        added = tabulate(task.policy, task.frame, block, self.panel.returns)
+        if earlier := self.known.get(pair):
+            weights = pd.concat([earlier.weights, added.weights])
+            windows = pd.concat([earlier.windows, added.windows])
+            added = replace(added, weights=weights, windows=windows)
+        self.known[pair] = added

@@ -66,7 +66,7 @@ def rebalance(
             }
         )
     elif not flags["quiet"]:
-        dry = " Dry run: nothing was recorded." * trading.dry_run
+        dry = " Dry run: nothing was recorded." if trading.dry_run else ""
         terminal.say(HEADLINES[result.status].format(date=result.date) + dry, "")
         terminal.print_weights(result.targets)
         if result.orders is not None:

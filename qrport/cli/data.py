@@ -45,9 +45,9 @@ def sample(output: Path, assets: int, rows: int, seed: int) -> None:
     Example:
       qrport sample -o synthetic.parquet --assets 100 --rows 2500
     """
-    from qrport.market.synthetic import synthetic_returns
     from qrport.report import terminal
     from qrport.store.outputs import write_returns
+    from qrport.synthetic.panels import synthetic_returns
 
     write_returns(output, synthetic_returns(assets, rows, seed), synthetic=True)
     terminal.say(f"Wrote synthetic returns to {output}")

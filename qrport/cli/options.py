@@ -56,7 +56,7 @@ def complete_spec(_: click.Context, __: click.Parameter, typed: str) -> list[Com
 
 
 def strategy(multiple: bool = False) -> Decorator:
-    text = SPEC_HELP + " Repeatable." * multiple
+    text = f"{SPEC_HELP} Repeatable." if multiple else SPEC_HELP
     more: Flags = {"multiple": multiple, "shell_complete": complete_spec, "metavar": "SPEC"}
     return click.option("-s", "--strategy", required=True, help=text, **more)
 
@@ -179,7 +179,7 @@ trading = together(
 
 
 def read_options(flags: Flags) -> ReadOptions:
-    from qrport.market.records import read_asset_list
+    from qrport.reading.side.records import read_asset_list
 
     spelling = build(ReadOptions, flags, assets=())
     assets = read_asset_list(flags["assets"], spelling) if flags["assets"] else ()
@@ -188,7 +188,8 @@ def read_options(flags: Flags) -> ReadOptions:
 
 def fit_arguments(flags: Flags) -> dict[str, Any]:
     """The ``read``, ``settings`` and ``compute`` arguments that fitting workflows take."""
-    from qrport.market.records import read_limits, read_membership
+    from qrport.reading.side.limits import read_limits
+    from qrport.reading.side.membership import read_membership
 
     read = read_options(flags)
     limits = read_limits(flags["limits"], read) if flags["limits"] else ()

@@ -22,7 +22,7 @@ QUIET_SECONDS = 30
 
 class Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        prefix = "Warning: " * (record.levelno >= logging.WARNING)
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
         print(prefix + printable(record.getMessage()), file=sys.stderr)
 
 
@@ -38,7 +38,8 @@ def explain(error: BaseException) -> tuple[str, int]:
     if isinstance(error, OSError) and error.strerror:
         where = f": {error.filename}" if error.filename else ""
         full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        return f"{error.strerror}{where}." + " Make room, then run the same command." * full, 1
+        advice = " Make room, then run the same command." if full else ""
+        return f"{error.strerror}{where}.{advice}", 1
     if isinstance(error, MemoryError):
         return "Out of memory. Use fewer --jobs, or fewer strategies at a time.", 1
     return f"Unexpected {type(error).__name__}: {error}. --debug shows where it arose.", 1

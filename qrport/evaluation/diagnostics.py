@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 
 from qrport import measures
-from qrport.backtest.block import BLOCK_ROWS, in_sample, intercept_column
-from qrport.backtest.run import Backtest, Run, shown
-from qrport.backtest.universe import rows_since, universe
+from qrport.backtest.result import Backtest, Run, shown
+from qrport.backtest.windows import BLOCK_ROWS, in_sample, intercept_column
 from qrport.evaluation.inference import kupiec
 from qrport.evaluation.performance import FULL, Record
-from qrport.market.panel import labels
+from qrport.market.calendar import labels
+from qrport.market.universe import rows_since, universe
 from qrport.settings import EvaluationSettings
 from qrport.strategies import belloni
-from qrport.strategies.spec import parse
 
 IN_SAMPLE = ("mean", "std", "mad", "value_at_risk", "alpha_risk", "psi1", "psi2", "sharpe")
 LEVEL_CURVES = (*IN_SAMPLE, "turnover")
@@ -44,12 +43,12 @@ def positions(run: Run, settings: EvaluationSettings) -> pd.DataFrame:
         tau = belloni.tau(complete, settings.formula_draws, run.settings.seed)
     rows = []
     for backtest in shown(run):
-        strategy, windows = backtest.strategy, backtest.windows
+        model, windows = backtest.policy.only_model, backtest.windows
         row = {"window": backtest.window, "strategy": backtest.label, "lambda": backtest.lam}
         if tau is not None:
-            applies = strategy.levels and strategy.rule
-            formula = belloni.formula_lambda(strategy, tau, len(complete)) if applies else None
-            row["formula_lambda"] = formula
+            row["formula_lambda"] = None
+            if model and model.levels and model.rule:
+                row["formula_lambda"] = belloni.formula_lambda(model, tau, len(complete))
         rows.append(row | windows[["active", "short"]].mean().to_dict())
     return pd.DataFrame(rows).astype({"lambda": float})
 
@@ -87,11 +86,8 @@ def intercepts(records: list[Record]) -> pd.DataFrame:
     """Each fitted intercept, the out-of-sample residuals, and how often returns fell below it."""
     rows = []
     for item in records:
-        strategy, windows = item.backtest.strategy, item.backtest.windows
-        levels = [np.full(len(windows), level) for level in strategy.levels]
-        if strategy.selection:
-            chosen = {spec: parse(spec).levels[0] for spec in set(windows["chosen"])}
-            levels = [windows["chosen"].map(chosen).to_numpy(float)]
+        windows = item.backtest.windows
+        levels = np.array([model.levels for model in item.backtest.models()]).T
         for k, level in enumerate(levels):
             fitted = windows[intercept_column(k)]
             residuals = pd.Series(item.ledger.gross - fitted.to_numpy()[item.ledger.decisions])
@@ -112,33 +108,35 @@ def intercepts(records: list[Record]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def level_curves(metrics: pd.DataFrame) -> pd.DataFrame:
+def level_curves(metrics: pd.DataFrame, run: Run) -> pd.DataFrame:
     """Strategies that differ only in level and λ form a family. OLS and LASSO have no level."""
     curves = metrics.loc[metrics["period"] == FULL, ["window", "strategy", *LEVEL_CURVES]].copy()
-    strategies = [parse(spec) for spec in curves["strategy"]]
-    curves.insert(2, "level", [s.levels[0] if len(s.levels) == 1 else np.nan for s in strategies])
-    curves.insert(
-        2, "family", [re.sub(r"^(\w+):[^,]*|,lambda=[^,]*", r"\1", s.label) for s in strategies]
-    )
-    levels = curves.groupby(["window", "family"])["level"].transform("nunique")
-    drawn = (levels > 1).groupby(curves["window"]).transform("any")
-    return curves[drawn & ((levels > 1) | np.array([s.squared for s in strategies]))]
+    by_label = {backtest.label: backtest.policy.only_model for backtest in shown(run)}
+    models = [by_label[label] for label in curves["strategy"]]
+    levels = [model.levels[0] if model and len(model.levels) == 1 else np.nan for model in models]
+    families = [re.sub(r"^(\w+):[^,]*|,lambda=[^,]*", r"\1", label) for label in curves["strategy"]]
+    curves.insert(2, "family", families)
+    curves.insert(3, "level", levels)
+    is_curve = curves.groupby(["window", "family"])["level"].transform("nunique") > 1
+    is_flat = np.array([bool(model and model.squared) for model in models])
+    return curves[is_curve.groupby(curves["window"]).transform("any") & (is_curve | is_flat)]
 
 
 def choices(records: list[Record]) -> pd.DataFrame:
-    """Each date on which a ``pqr:auto`` took up another candidate."""
+    """Each date on which a policy that chooses took up another candidate."""
     rows = []
     for item in records:
         windows = item.backtest.windows
-        if item.backtest.strategy.selection:
-            changes = windows[windows["chosen"] != windows["chosen"].shift()]
-            rows += [
-                item.key
-                | {"date": day, "chosen": spec, "level": parse(spec).levels[0], "lambda": lam}
-                for day, spec, lam in zip(
-                    changes.index, changes["chosen"], changes["lambda"], strict=True
-                )
-            ]
+        if "chosen" in windows:
+            models = item.backtest.models()
+            for place in np.flatnonzero(windows["chosen"] != windows["chosen"].shift()):
+                choice = {
+                    "date": windows.index[place],
+                    "chosen": windows["chosen"].iloc[place],
+                    "level": models[place].levels[0],
+                    "lambda": windows["lambda"].iloc[place],
+                }
+                rows.append(item.key | choice)
     return pd.DataFrame(rows)
 
 
@@ -153,7 +151,7 @@ def solver_use(run: Run) -> pd.DataFrame:
             "largest_gap": solved["duality_gap"].max(),
         }
         for backtest in shown(run)
-        if backtest.strategy.fitted
+        if backtest.policy.fitted
         for method, solved in backtest.windows.groupby("solver")
     ]
     return pd.DataFrame(rows)

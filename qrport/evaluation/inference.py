@@ -62,8 +62,8 @@ def stepdown(differences: FloatArray, draws: FloatArray) -> tuple[FloatArray, Fl
 
 
 def baseline_of(records: list[Record], wanted: str | None) -> Record:
-    strategy = parse(wanted or "ew")
-    found = [item for item in records if item.backtest.strategy == strategy]
+    policy = parse(wanted or "ew")
+    found = [item for item in records if item.backtest.policy == policy]
     if wanted and not found:
         hint = suggest(wanted, [item.backtest.label for item in records])
         window = records[0].backtest.window

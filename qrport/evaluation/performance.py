@@ -10,9 +10,9 @@ from scipy.optimize import brentq
 from qrport import measures
 from qrport.arrays import FloatArray
 from qrport.backtest.ledger import Ledger, replay
-from qrport.backtest.run import Backtest, Run
+from qrport.backtest.result import Backtest, Run
 from qrport.errors import InputError
-from qrport.market.panel import labels, periods_per_year, rows_through
+from qrport.market.calendar import labels, periods_per_year, rows_through
 from qrport.settings import EvaluationSettings
 
 log = logging.getLogger("qrport")

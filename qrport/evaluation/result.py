@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from qrport.backtest.run import Run, caveats, shown
+from qrport.backtest.result import Run, caveats, shown
 from qrport.evaluation import diagnostics, inference, performance
 from qrport.settings import EvaluationSettings
 
@@ -29,7 +29,7 @@ def evaluate_run(run: Run, settings: EvaluationSettings) -> Evaluation:
         "assets": diagnostics.asset_statistics(run.returns),
         "positions": diagnostics.positions(run, settings),
         "in_sample": diagnostics.in_sample_summary(run, settings),
-        "levels": diagnostics.level_curves(metrics),
+        "levels": diagnostics.level_curves(metrics, run),
         "sub_periods": metrics[metrics["period"] != performance.FULL],
         "intercepts": diagnostics.intercepts(records),
         "intervals": intervals,

@@ -1,1 +1,1 @@
-"""Users' files to one validated returns panel, and synthetic panels."""
+"""The validated panel, and what is true of it: calendar, universe and suspect values."""

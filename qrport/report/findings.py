@@ -11,13 +11,17 @@ from qrport.text import counted
 
 
 def frictions(settings: EvaluationSettings) -> str:
-    parts = [
-        f"a cost of {settings.cost_bps:g} bp on trades" * bool(settings.cost_bps),
-        f"{settings.borrow_bps:g} bp a year on shorts" * bool(settings.borrow_bps),
-        f"a lag of {counted(settings.lag, 'row')}" * bool(settings.lag),
-    ]
-    text = f"Net of {', '.join(filter(None, parts))}." if any(parts) else "No trading costs."
-    return text + f" Risk-free rate {settings.risk_free:.2%} a year." * bool(settings.risk_free)
+    parts = []
+    if settings.cost_bps:
+        parts.append(f"a cost of {settings.cost_bps:g} bp on trades")
+    if settings.borrow_bps:
+        parts.append(f"{settings.borrow_bps:g} bp a year on shorts")
+    if settings.lag:
+        parts.append(f"a lag of {counted(settings.lag, 'row')}")
+    text = f"Net of {', '.join(parts)}." if parts else "No trading costs."
+    if settings.risk_free:
+        text += f" Risk-free rate {settings.risk_free:.2%} a year."
+    return text
 
 
 def leaders(metrics: pd.DataFrame) -> list[str]:
@@ -25,7 +29,8 @@ def leaders(metrics: pd.DataFrame) -> list[str]:
         if metrics[name].isna().all():
             return "none"
         row = metrics.loc[(sign * metrics[name]).idxmax()]
-        return f"{row['strategy']} ({cell(row[name], name)}{'%' * (name == 'std')})"
+        unit = "%" if name == "std" else ""
+        return f"{row['strategy']} ({cell(row[name], name)}{unit})"
 
     if len(metrics) == 1:
         sharpe, wealth = (cell(metrics[name].iloc[0], name) for name in ("sharpe", "final_wealth"))

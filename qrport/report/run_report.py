@@ -5,11 +5,11 @@ from functools import partial
 
 import pandas as pd
 
-from qrport.backtest.run import Backtest, Run, shown
+from qrport.backtest.result import Backtest, Run, shown
 from qrport.evaluation.diagnostics import IN_SAMPLE
 from qrport.evaluation.performance import FULL
 from qrport.evaluation.result import Evaluation
-from qrport.market.panel import labels
+from qrport.market.calendar import labels
 from qrport.report import markup, table_figures, time_figures
 from qrport.report.findings import findings, frictions
 from qrport.report.page import Page, Section, Sheet
@@ -57,7 +57,7 @@ class RunReport:
     def fitted(self, window: int) -> list[Backtest]:
         """Without equal weights, which would only squeeze the others' scale, unless it is alone."""
         backtests = [backtest for backtest in shown(self.run) if backtest.window == window]
-        return [backtest for backtest in backtests if backtest.strategy.fitted] or backtests
+        return [backtest for backtest in backtests if backtest.policy.fitted] or backtests
 
     def findings(self) -> Items:
         for window, full in self.by_window("full"):
@@ -133,7 +133,7 @@ class RunReport:
     def in_sample(self) -> Items:
         for window, summary in self.by_window("in_sample"):
             penalised = {
-                b.label: bool(b.strategy.rule or b.strategy.selection) for b in self.fitted(window)
+                b.label: any(model.rule for model in b.policy.models) for b in self.fitted(window)
             }
             for has_penalty, rows in summary.groupby(summary["strategy"].map(penalised)):
                 kind = "penalised" if has_penalty else "unpenalised"

@@ -18,6 +18,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from qrport.report.display import format_of
+from qrport.strategies.model import Model
 from qrport.strategies.spec import parse
 
 STYLE: dict[Any, Any] = {
@@ -57,6 +58,12 @@ UNITS = {
 }
 
 
+def usual_colour(model: Model | None) -> str | None:
+    if model and model.kind in RAMPS:
+        return to_hex(matplotlib.colormaps[RAMPS[model.kind]](0.28 + 0.75 * model.levels[0]))
+    return FIXED.get(model.kind) if model else None
+
+
 class Palette:
     """QR is blue and PQR warm, both darker at higher levels."""
 
@@ -64,11 +71,7 @@ class Palette:
         self.colours: dict[str, str] = {}
         spare = cycle(SPARE)
         for spec in dict.fromkeys(specs):
-            strategy = parse(spec)
-            colour = FIXED.get(strategy.kind)
-            if strategy.kind in RAMPS and strategy.levels:
-                ramp = matplotlib.colormaps[RAMPS[strategy.kind]]
-                colour = to_hex(ramp(0.28 + 0.75 * strategy.levels[0]))
+            colour = usual_colour(parse(spec).only_model)
             self.colours[spec] = (
                 colour if colour and colour not in self.colours.values() else next(spare)
             )

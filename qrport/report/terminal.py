@@ -13,7 +13,8 @@ from rich.text import Text
 
 from qrport.evaluation.performance import FULL
 from qrport.evaluation.result import Evaluation
-from qrport.market.panel import Panel, is_dated, labels, periods_per_year
+from qrport.market.calendar import is_dated, labels, periods_per_year
+from qrport.market.panel import Panel
 from qrport.report.display import cell, format_of, shown
 from qrport.report.findings import findings, frictions
 from qrport.text import counted, listed, printable
@@ -75,7 +76,7 @@ def print_panel(panel: Panel) -> None:
     )
     print_facts(
         [
-            ("Source", panel.source + " (synthetic)" * panel.synthetic),
+            ("Source", f"{panel.source} (synthetic)" if panel.synthetic else panel.source),
             ("Returns", f"{counted(len(returns), 'row')}, {span}"),
             ("Assets", f"{returns.shape[1]:,}: {listed(returns.columns, 8)}"),
             ("Late start", listed(late, 10) or None),

@@ -6,7 +6,7 @@ from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from qrport.market.panel import is_dated
+from qrport.market.calendar import is_dated
 from qrport.report.style import Palette, panels, time_axis
 from qrport.text import printable
 

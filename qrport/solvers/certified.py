@@ -20,7 +20,7 @@ def methods(program: Program, solver: str) -> dict[str, Method]:
         return {"active-set": active_set, "active-set-cold": active_set}
     highs: dict[str, Method] = {"highs": WarmHighs(program), "highs-cold": ColdHighs(program)}
     if solver == "pivot":
-        from qrport.solvers.pivot import Pivot
+        from qrport.solvers.pivot.rounds import Pivot
 
         return {"pivot": Pivot(program), **highs}
     return highs

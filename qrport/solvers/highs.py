@@ -62,7 +62,10 @@ def run(
         columns.ravel(),
         np.zeros(width, np.int32),
     )
-    highs.run()
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == Status.kNotset:
+        # HiGHS keeps the thread count of its first run, and then refuses any other. 0 accepts it.
+        highs.setOptionValue("threads", 0)
+        highs.run()
     return highs.getModelStatus()
 
 

@@ -1,4 +1,4 @@
-"""The book of a live portfolio: one decision a date, never rewritten."""
+"""The book folder."""
 
 import io
 from dataclasses import dataclass
@@ -7,38 +7,15 @@ from pathlib import Path
 import msgspec
 import pandas as pd
 
-from qrport.backtest.run import Backtest, Origin, Run
-from qrport.settings import Settings
+from qrport.backtest.result import Backtest, Run
 from qrport.store import formats, outputs
 from qrport.store.folder import Folder
 from qrport.store.runs import RETURNS, package_versions
 from qrport.strategies.spec import parse
 from qrport.text import unguard_cell
+from qrport.trading.book import Book, Pages
 
 BOOK = "book.json"
-
-
-class Decision(msgspec.Struct, frozen=True):
-    date: str
-    recorded_at: str
-    fit: dict[str, float | str | None]  # The row that a run keeps in windows.parquet.
-    notes: list[str]
-    turnover: float | None = None
-    cash_left: float | None = None  # Set once there are orders.
-
-
-class Book(msgspec.Struct, frozen=True):
-    format: int
-    strategy: str
-    window: int
-    settings: Settings
-    origin: Origin
-    lambdas: list[float | None]  # One for each candidate of pqr:auto; otherwise one.
-    decisions: list[Decision] = []
-    next_review: tuple[str, int] | None = None  # For pqr:auto: so many rows after this date.
-    ends_with_line_break: bool = False
-    checksums: dict[str, str] = {}
-    versions: dict[str, str] = {}
 
 
 def targets_path(date: str) -> str:
@@ -73,8 +50,10 @@ class StoredBook:
     def targets(self, date: str) -> pd.Series:
         return self._table(targets_path(date)).set_index("asset")["weight"].astype(float)
 
-    def orders(self, date: str) -> pd.DataFrame:
-        return self._table(orders_path(date))
+    def pages(self) -> Pages:
+        last = self.book.decisions[-1]
+        orders = None if last.cash_left is None else self._table(orders_path(last.date))
+        return Pages(self.book, self.returns(), self.targets(last.date), orders)
 
     def as_run(self) -> Run:
         book, returns = self.book, self.returns()
@@ -100,23 +79,19 @@ def read_book(folder: Folder) -> StoredBook | None:
     return StoredBook(folder, book)
 
 
-def write_book(
-    folder: Folder,
-    book: Book,
-    returns: pd.DataFrame | None = None,
-    targets: pd.Series | None = None,
-    orders: pd.DataFrame | None = None,
-) -> None:
-    """Record ``book`` with the tables that are new. Targets and orders are its last decision's."""
-    files, date = {}, book.decisions[-1].date
-    if returns is not None:
-        files[RETURNS] = formats.encode_returns(returns, book.origin.synthetic)
-    if targets is not None:
-        table = targets.rename_axis("asset").rename("weight").reset_index()
+def write_book(folder: Folder, pages: Pages, before: Pages | None) -> None:
+    """Record ``pages``, leaving in place the tables that it shares with ``before``."""
+    files, book, date = {}, pages.book, pages.last.date
+    if before is None or pages.returns is not before.returns:
+        files[RETURNS] = formats.encode_returns(pages.returns, book.origin.synthetic)
+    if before is None or pages.targets is not before.targets:
+        table = pages.targets.rename_axis("asset").rename("weight").reset_index()
         files[targets_path(date)] = formats.encode_csv(table)
-    if orders is not None:
-        files[orders_path(date)] = formats.encode_csv(orders)
+    if pages.orders is not None and (before is None or pages.orders is not before.orders):
+        files[orders_path(date)] = formats.encode_csv(pages.orders)
     checksums = book.checksums | {name: formats.checksum(data) for name, data in files.items()}
-    book = msgspec.structs.replace(book, checksums=checksums, versions=package_versions())
+    book = msgspec.structs.replace(
+        book, format=formats.FORMAT, checksums=checksums, versions=package_versions()
+    )
     record, outdated = outputs.outdate(folder)
     folder.commit([*files.items(), *record, (BOOK, formats.encode_json(book))], outdated)

@@ -30,14 +30,6 @@ class Journal:
     remove: list[str]
 
 
-def write_synced(path: Path, data: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
-
-
 def sync_folders(folders: Iterable[Path]) -> None:
     for folder in set(folders):
         with suppress(OSError):  # Windows cannot open a folder.
@@ -48,11 +40,27 @@ def sync_folders(folders: Iterable[Path]) -> None:
                 os.close(descriptor)
 
 
+def make_folder(path: Path) -> None:
+    """A new folder outlasts a power cut only once the folder that lists it is synced."""
+    new = [folder for folder in (path, *path.parents) if not folder.exists()]
+    path.mkdir(parents=True, exist_ok=True)
+    sync_folders(folder.parent for folder in new)
+
+
+def write_synced(path: Path, data: bytes) -> None:
+    make_folder(path.parent)
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
 def write_atomically(path: Path, data: bytes) -> None:
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
         write_synced(draft, data)
         draft.replace(path)
+        sync_folders([path.parent])
     finally:
         draft.unlink(missing_ok=True)
 
@@ -92,7 +100,7 @@ class Folder:
         """Hold the lock, with any interrupted change finished. Bad input leaves no new folder."""
         self.check_ours()
         created = [path for path in (self.path, *self.path.parents) if not path.exists()]
-        self.path.mkdir(parents=True, exist_ok=True)
+        make_folder(self.path)
         was_empty = not any(self.path.iterdir())
         lock = FileLock(self.path / LOCK)
         try:
@@ -150,8 +158,9 @@ class Folder:
                     with suppress(OSError):
                         (self.path / parent).rmdir()
             for name in journal.write:
-                if (staged := pending / "new" / name).exists():
-                    self.file(name).parent.mkdir(parents=True, exist_ok=True)
+                staged = pending / "new" / name
+                if staged.exists():
+                    make_folder(self.file(name).parent)
                     staged.replace(self.file(name))
             sync_folders(self.file(name).parent for name in journal.write)
             (pending / JOURNAL).unlink()

@@ -15,7 +15,7 @@ from qrport.errors import InputError
 from qrport.market.panel import KIND_KEY, SYNTHETIC_KEY
 from qrport.text import guard_cell
 
-FORMAT = 1
+FORMAT = 2
 Record = TypeVar("Record")
 
 

@@ -12,8 +12,8 @@ import msgspec
 import numpy as np
 import pandas as pd
 
-from qrport.backtest.block import Block
-from qrport.backtest.run import Backtest, Origin, Run, caveats, looks_ahead
+from qrport.backtest.result import Backtest, Origin, Run, caveats, looks_ahead
+from qrport.backtest.windows import Block
 from qrport.errors import InputError
 from qrport.settings import Settings
 from qrport.store import formats, outputs
@@ -118,7 +118,8 @@ def write_run(folder: Folder, run: Run, earlier: Run | None) -> None:
             yield RETURNS, formats.encode_returns(run.returns, run.origin.synthetic)
         for entry, backtest in zip(entries, run.backtests, strict=True):
             for name, table in (("weights", backtest.weights), ("windows", backtest.windows)):
-                if (path := f"{entry.folder}/{name}.parquet") not in checksums:
+                path = f"{entry.folder}/{name}.parquet"
+                if path not in checksums:
                     table = table.copy(deep=False)
                     table.attrs = {"caveats": caveats(run)} if caveats(run) else {}
                     yield path, formats.encode_parquet(table)

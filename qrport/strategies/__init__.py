@@ -1,1 +1,1 @@
-"""A spec and a window to weights: losses, numeraire, penalty level and constraints."""
+"""Specs, the fits that they ask for, and the policies that turn fits into targets."""

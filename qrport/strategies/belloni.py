@@ -6,8 +6,8 @@ import numpy as np
 
 from qrport.arrays import FloatArray
 from qrport.strategies.kinds import level_shares
+from qrport.strategies.model import Model
 from qrport.strategies.numeraire import numeraires
-from qrport.strategies.spec import Strategy
 
 LEVELS = np.arange(1, 10, dtype=np.float32) / 10
 BATCH = 500
@@ -34,8 +34,8 @@ def tau(returns: FloatArray, draws: int, seed: int) -> float:
     return float(f"{2 * np.quantile(scores, 0.9):.5g}")
 
 
-def formula_lambda(strategy: Strategy, tau: float, rows: int) -> float:
+def formula_lambda(model: Model, tau: float, rows: int) -> float:
     """τ √(θ(1−θ)) / T; with several levels, their mix."""
-    shares = level_shares(strategy.levels, strategy.weights)
-    pairs = zip(shares, strategy.levels, strict=True)
+    shares = level_shares(model.levels, model.weights)
+    pairs = zip(shares, model.levels, strict=True)
     return tau / rows * sum(share * math.sqrt(level * (1 - level)) for share, level in pairs)

@@ -8,7 +8,7 @@ import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray
 from qrport.settings import Limit
-from qrport.strategies.spec import Strategy
+from qrport.strategies.model import Model
 from qrport.text import counted, listed
 
 
@@ -41,14 +41,12 @@ class Constraints:
         return lower, upper
 
 
-def constraints_for(
-    strategy: Strategy, limits: Sequence[Limit], assets: Sequence[str]
-) -> Constraints:
+def constraints_for(model: Model, limits: Sequence[Limit], assets: Sequence[str]) -> Constraints:
     ranges, everyone = [], np.ones(len(assets))
-    if strategy.min is not None:
-        ranges.append(Range(f"min={strategy.min:g}", everyone, low=strategy.min, each=True))
-    if strategy.max is not None:
-        ranges.append(Range(f"max={strategy.max:g}", everyone, high=strategy.max, each=True))
+    if model.min is not None:
+        ranges.append(Range(f"min={model.min:g}", everyone, low=model.min, each=True))
+    if model.max is not None:
+        ranges.append(Range(f"max={model.max:g}", everyone, high=model.max, each=True))
     for limit in limits:
         members = set(limit.assets)
         row = np.array([asset in members for asset in assets], float)

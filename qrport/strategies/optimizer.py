@@ -1,4 +1,4 @@
-"""Writes a strategy in the solvers' problem form, and fits it window after window."""
+"""Writes a model in the solvers' problem form, and fits it window after window."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,8 +12,8 @@ from qrport.solvers.certified import CertifiedSolver
 from qrport.solvers.highs import is_unbounded
 from qrport.solvers.program import Program
 from qrport.strategies.constraints import Constraints, Range, clash
+from qrport.strategies.model import Model
 from qrport.strategies.penalties import NON_CONVEX
-from qrport.strategies.spec import Strategy
 
 MAX_REWEIGHTINGS = 100
 SETTLED = 1e-9
@@ -23,11 +23,12 @@ SETTLED = 1e-9
 class Problem:
     """What stays the same from one window to the next."""
 
-    strategy: Strategy
+    model: Model
     window: int
     lam: float | None
     constraints: Constraints
     solver: str
+    trade_cost: float = 0.0
 
 
 class WindowFit(NamedTuple):
@@ -49,18 +50,18 @@ class Optimizer:
     """Coefficients are the weights, then one intercept for each piece of the loss."""
 
     def __init__(self, problem: Problem, returns: FloatArray) -> None:
-        self.problem, self.strategy, self.returns = problem, problem.strategy, returns
+        self.problem, self.model, self.returns = problem, problem.model, returns
         self.assets = returns.shape[1]
-        self.pieces = self.strategy.pieces
+        self.pieces = self.model.pieces
         self.scale = unit_scale(returns[: problem.window])
-        self.loss_scale = self.scale**2 if self.strategy.squared else self.scale
+        self.loss_scale = self.scale**2 if self.model.squared else self.scale
         self.lam = (problem.lam or 0.0) * self.loss_scale
         self.lower, self.upper = problem.constraints.box()
         wanted = {
             "penalty": True,
             "lower": np.isfinite(self.lower).any(),
             "upper": np.isfinite(self.upper).any(),
-            "trade": self.strategy.trade > 0,
+            "trade": problem.trade_cost > 0,
         }
         self.program = self._build(layers=sum(map(bool, wanted.values())))
         width, first = self.program.width, self.program.first_unit
@@ -76,8 +77,8 @@ class Optimizer:
         hard: list[tuple[FloatArray, float, float, float]] = [
             (np.ones(assets), 1.0, -np.inf, np.inf)
         ]
-        if self.strategy.target is not None:  # Its row is each window's mean.
-            hard.append((np.zeros(assets), self.strategy.target * self.scale, -np.inf, np.inf))
+        if self.model.target is not None:  # Its row is each window's mean.
+            hard.append((np.zeros(assets), self.model.target * self.scale, -np.inf, np.inf))
         for group in self.problem.constraints.groups:
             if np.isfinite(group.low):
                 hard.append((group.row, group.low, 0.0, np.inf))
@@ -96,7 +97,7 @@ class Optimizer:
             lo[term] = up[term] = piece.intercept_reward * self.problem.window
         self.below = np.tile([piece.below for piece in self.pieces], self.problem.window)
         self.above = np.tile([piece.above for piece in self.pieces], self.problem.window)
-        squared, magnitude = self.strategy.squared, 1.0
+        squared, magnitude = self.model.squared, 1.0
         if squared:  # Cross-products of unlike assets are far from order one.
             magnitude = float(np.square(rows[: self.problem.window]).mean(axis=0).max())
         return Program(rows, observations, y, lo, up, squared, magnitude)
@@ -113,7 +114,7 @@ class Optimizer:
     ) -> Iterator[WindowFit]:
         """The ℓ1 fit, then one fit for each reweighting of a non-convex penalty."""
         self._move_to(end, investable, held)
-        penalty = NON_CONVEX.get(self.strategy.penalty) if self.lam else None
+        penalty = NON_CONVEX.get(self.model.penalty) if self.lam else None
         slopes: FloatArray = np.ones(self.assets)
         for _ in range(MAX_REWEIGHTINGS):
             slopes[numeraire] = 0
@@ -125,7 +126,7 @@ class Optimizer:
                 return
             size = np.abs(fit.weights)
             size[numeraire] = 0
-            values, next_slopes = penalty(size, self.strategy.knot, self.strategy.q)
+            values, next_slopes = penalty(size, self.model.knot, self.model.q)
             correction = self.lam * float(values.sum() - slopes @ size) / self.loss_scale
             yield fit._replace(objective=fit.objective + correction)
             next_slopes[numeraire] = 0
@@ -143,7 +144,7 @@ class Optimizer:
         program.start = program.stop - len(self.below)
         program.lo[program.start : program.stop] = self.below
         program.up[program.start : program.stop] = self.above
-        if self.strategy.target is not None:
+        if self.model.target is not None:
             program.rows[program.observations + 1, : self.assets] = self._mean(end) * self.scale
         if "lower" in layers:
             bound = investable & np.isfinite(self.lower)
@@ -154,7 +155,7 @@ class Optimizer:
             program.y[layers["upper"]] = np.where(bound, self.upper, 0)
             self._set("upper", np.where(bound, -np.inf, 0), 0.0)
         if "trade" in layers:
-            cost = investable * (0.0 if held is None else self.strategy.trade * self.loss_scale)
+            cost = investable * (0.0 if held is None else self.problem.trade_cost * self.loss_scale)
             program.y[layers["trade"]] = 0.0 if held is None else held
             self._set("trade", -cost, cost)
 
@@ -163,7 +164,7 @@ class Optimizer:
 
     def _solve(self, end: int, investable: BoolArray, numeraire: int) -> WindowFit:
         # A new numeraire moves a simplex far, but they tend to alternate: each keeps its own basis.
-        lineage = 0 if self.strategy.squared else numeraire
+        lineage = 0 if self.model.squared else numeraire
         try:
             (beta, objective, gap), method = self.solver.solve(lineage)
         except SolverError as error:
@@ -179,7 +180,7 @@ class Optimizer:
         )
 
     def _explain(self, error: SolverError, end: int, investable: BoolArray) -> Exception:
-        ranges, target = list(self.problem.constraints.ranges), self.strategy.target
+        ranges, target = list(self.problem.constraints.ranges), self.model.target
         if target is not None:
             scaled = target * self.scale
             ranges.append(Range(f"target={target:g}", self._mean(end) * self.scale, scaled, scaled))

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from qrport.backtest.run import Run
+from qrport.backtest.result import Run
 from qrport.errors import InputError
 from qrport.evaluation.result import Evaluation, evaluate_run
-from qrport.market.read import Location
+from qrport.reading.bytes.sources import Location
 from qrport.settings import EvaluationSettings
 from qrport.store import books, outputs, runs
 from qrport.store.folder import Folder
@@ -29,14 +29,33 @@ def stored_folder(path: Location) -> Folder:
 
 
 def open_run(path: Location) -> Run:
-    """Read a stored run, or a book's live record."""
+    """Read a stored run, or a book's live record.
+
+    Args:
+        path: The folder that ``rollwindow`` or ``rebalance`` wrote.
+
+    Example:
+        >>> run = qrport.rollwindow(qrport.synthetic_returns(5, 120), "ew", 100, output="run")
+        >>> qrport.open_run("run").strategies()
+        [('ew', 100)]
+    """
     folder = stored_folder(path)
     folder.recover()
     return read_stored(folder)
 
 
 def evaluate(run: Run | Location, settings: EvaluationSettings | None = None) -> Evaluation:
-    """Measure a run. Given a folder, also write the tables there."""
+    """Measure what a run or a book earned out of sample.
+
+    Args:
+        run: A run, or the folder of a run or a book. A folder also gets the tables as files.
+        settings: Costs, sub-periods, tail levels and inference.
+
+    Example:
+        >>> run = qrport.rollwindow(qrport.synthetic_returns(5, 120), "ew", 100)
+        >>> qrport.evaluate(run, qrport.EvaluationSettings(cost_bps=10)).metrics["rows"].tolist()
+        [20]
+    """
     settings = settings or EvaluationSettings()
     if isinstance(run, Run):
         return evaluate_run(run, settings)
@@ -90,7 +109,15 @@ def write_report(
 ) -> Path:
     """Write the tables, the figures and one HTML page, and return the page's path.
 
-    They go to ``output``, or to the run's own folder. Without ``settings``, a stored run is
-    evaluated afresh with those of its last evaluation.
+    Args:
+        run: A run, or the folder of a run or a book.
+        settings: As for ``evaluate``; by default, those of the folder's last evaluation.
+        output: The folder to write; by default, the run's own.
+        figure_format: ``svg``, ``pdf`` or ``png``, for the figures' files.
+
+    Example:
+        >>> run = qrport.rollwindow(qrport.synthetic_returns(5, 120), "ew", 100)
+        >>> qrport.write_report(run, output="report").name
+        'report.html'
     """
     return evaluate_and_report(run, settings, output, figure_format)[1]

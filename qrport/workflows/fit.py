@@ -1,59 +1,23 @@
 """One window: its weights, or its path over λ."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from qrport import measures
-from qrport.backtest import setup
-from qrport.backtest.block import Task, intercept_column
 from qrport.backtest.decision import Decider
-from qrport.backtest.rolling import Execution, roll
-from qrport.backtest.run import SYNTHETIC
-from qrport.errors import InputError, NoMinimumError
-from qrport.market.panel import labels, rows_through
-from qrport.market.read import Data, Location
-from qrport.settings import Compute, ReadOptions, Settings
+from qrport.backtest.result import data_caveats
+from qrport.backtest.single import Fit, LambdaPath, fit_of, path_of
+from qrport.errors import InputError
+from qrport.market.calendar import labels, rows_through
+from qrport.reading.bytes.sources import Location
+from qrport.reading.read import Data
+from qrport.settings import Compute, ReadOptions, Settings, window_size
 from qrport.store import formats, outputs
 from qrport.store.folder import Folder
 from qrport.strategies.spec import parse
 from qrport.workflows.load import open_panel
 
 PATH_RECORD = "path.json"
-PATH_RANGE = (0.02, 15.0)  # Times the typical λ: from nearly all assets to nearly one.
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """One window's portfolio. ``lam`` is λ, and ``chosen`` the candidate that pqr:auto holds."""
-
-    strategy: str
-    as_of: str
-    window: int
-    numeraire: str | None
-    lam: float | None
-    intercepts: tuple[float, ...]
-    objective: float | None
-    duality_gap: float | None
-    weights: pd.Series
-    measures: dict[str, float]
-    chosen: str | None
-    caveats: list[str]
-
-    @property
-    def intercept(self) -> float | None:
-        return self.intercepts[0] if self.intercepts else None
-
-
-@dataclass(frozen=True, eq=False)
-class LambdaPath:
-    """``table`` has a row for each λ, and ``weights`` is indexed by λ."""
-
-    table: pd.DataFrame
-    weights: pd.DataFrame
-    caveats: list[str]
 
 
 def decider_at(
@@ -71,10 +35,8 @@ def decider_at(
                 f"--as-of {as_of} is before the first row, {labels(returns.index)[0]}."
             )
         returns = returns.iloc[:rows]
-    size = len(returns) if window is None else window
-    return Decider.on(
-        returns, parse(spec), size, settings or Settings(), Execution(compute or Compute())
-    )
+    size = len(returns) if window is None else window_size(window)
+    return Decider(returns, parse(spec), size, settings or Settings(), compute or Compute())
 
 
 def fit(
@@ -87,26 +49,25 @@ def fit(
     read: ReadOptions | None = None,
     compute: Compute | None = None,
 ) -> Fit:
-    """Fit the last ``window`` rows up to ``as_of``; by default, all of them."""
+    """The portfolio that the backtest holds on one date.
+
+    Args:
+        data: Returns or prices: a table, a path or several paths.
+        strategy: A spec, such as ``"pqr:0.9,max=0.2"``.
+        window: Rows in the window; by default, all of them.
+        as_of: The window's last date; by default, the latest.
+        settings: What decides the weights: schedule, calibration, universe and limits.
+        read: How to read ``data``.
+        compute: The solver.
+
+    Example:
+        >>> found = qrport.fit(qrport.synthetic_returns(assets=5, rows=120), "qr:0.1", 100)
+        >>> round(float(found.weights.sum()), 9)
+        1.0
+    """
     panel = open_panel(data, read)
     decider = decider_at(panel.returns, strategy, window, as_of, settings, compute)
-    fitted, _ = decider.decide(decider.calibrate())
-    row = fitted.windows.iloc[0].dropna().to_dict()
-    names = ["active", "short", *measures.distribution(np.zeros(1))]
-    return Fit(
-        strategy=decider.strategy.label,
-        as_of=decider.market.dates[-1],
-        window=decider.window,
-        numeraire=row.get("numeraire"),
-        lam=fitted.lam,
-        intercepts=tuple(row[intercept_column(k)] for k in range(len(fitted.strategy.pieces))),
-        objective=row.get("objective"),
-        duality_gap=row.get("duality_gap"),
-        weights=fitted.weights.iloc[0].rename_axis("asset").rename("weight"),
-        measures={name: row.get(name, np.nan) for name in names},
-        chosen=fitted.label if decider.strategy.selection else None,
-        caveats=[SYNTHETIC] * panel.synthetic,
-    )
+    return fit_of(decider, data_caveats(panel))
 
 
 def lambda_path(
@@ -122,35 +83,30 @@ def lambda_path(
     read: ReadOptions | None = None,
     compute: Compute | None = None,
 ) -> LambdaPath:
-    """Fit one window at ``points`` values of λ. With ``output``, write the tables and a plot."""
-    spec = parse(strategy)
-    if spec.rule is None or spec.trade:
-        raise InputError("A path needs one penalised strategy, such as pqr:0.9, without trade=.")
-    if points < 2:
-        raise InputError(f"--points must be 2 or more, not {points}.")
+    """Fit one window over a range of λ.
+
+    Args:
+        data: Returns or prices: a table, a path or several paths.
+        strategy: A penalised spec, such as ``"pqr:0.9"``.
+        window: Rows in the window; by default, all of them.
+        as_of: The window's last date; by default, the latest.
+        points: How many values of λ.
+        output: A folder for the tables and a plot.
+        figure_format: ``svg``, ``pdf`` or ``png``.
+        settings: The universe and limits.
+        read: How to read ``data``.
+        compute: The solver.
+
+    Example:
+        >>> returns = qrport.synthetic_returns(assets=5, rows=120)
+        >>> qrport.lambda_path(returns, "pqr:0.9", points=2).table["active"].tolist()
+        [5, 1]
+    """
     panel = open_panel(data, read)
     decider = decider_at(panel.returns, strategy, window, as_of, settings, compute)
-    market, today, solver = decider.market, decider.rows[-1:], decider.execution.compute.solver
-    typical = setup.calibrator(market, decider.window, today, decider.settings, solver)
-    rows, weights = [], {}
-    for factor in np.geomspace(*PATH_RANGE, points):
-        lam = float(f"{factor * typical.typical_lambda(spec):.4g}")
-        try:
-            (block,) = roll(market, [Task(spec, decider.window, lam, today, solver)], Execution())
-        except NoMinimumError:
-            if factor == PATH_RANGE[1]:
-                raise
-            continue
-        weights[lam] = block["weights"][0]
-        names = ("active", "short", "objective", "mean", "std", "alpha_risk", "psi1", "psi2")
-        exposure = np.abs(weights[lam]).sum()
-        rows.append({"lambda": lam, **{n: block[n][0] for n in names}, "gross_exposure": exposure})
-    by_lambda = pd.DataFrame.from_dict(weights, orient="index", columns=market.assets)
-    path = LambdaPath(
-        pd.DataFrame(rows), by_lambda.rename_axis("lambda"), [SYNTHETIC] * panel.synthetic
-    )
+    path = path_of(decider, points, data_caveats(panel))
     if output is not None:
-        title = f"{spec.label} on {panel.source}, {decider.window} rows to {market.dates[-1]}"
+        title = f"{decider.policy.label} on {panel.source}, {decider.window} rows to {decider.date}"
         write_path(Path(output), path, decider.calibrate()[0], title, figure_format)
     return path
 

@@ -5,7 +5,7 @@ import logging
 import pandas as pd
 
 from qrport.market.panel import Panel
-from qrport.market.read import Data, read_panel
+from qrport.reading.read import Data, read_panel
 from qrport.settings import ReadOptions
 
 log = logging.getLogger("qrport")
@@ -21,8 +21,17 @@ def open_panel(data: Data, read: ReadOptions | None, announce: bool = True) -> P
 
 
 def load(data: Data, *, read: ReadOptions | None = None) -> pd.DataFrame:
-    """Decimal simple returns, oldest first and one column an asset, from files or a DataFrame.
+    """Decimal simple returns, oldest first and one column an asset.
 
     Assumptions go to the ``qrport`` logger at INFO level, and suspect data at WARNING level.
+
+    Args:
+        data: Returns or prices: a table, a path or several paths.
+        read: What the file leaves in doubt, and which dates and assets to keep.
+
+    Example:
+        >>> prices = pd.DataFrame({"date": ["2024-01-02", "2024-01-03"], "ABC": [50.0, 62.5]})
+        >>> qrport.load(prices, read=qrport.ReadOptions(kind="prices"))["ABC"].tolist()
+        [0.25]
     """
     return open_panel(data, read).returns

@@ -5,16 +5,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from qrport.backtest.rolling import Progress
-from qrport.backtest.samples import STRATEGIES, fit_samples
-from qrport.backtest.workers import open_workers
+from qrport.backtest.monte_carlo import MODELS, fit_samples
+from qrport.compute.chains import Progress
+from qrport.compute.workers import open_workers
 from qrport.errors import InputError
-from qrport.market.distributions import study_distributions
-from qrport.market.read import Data, Location
-from qrport.market.synthetic import synthetic_returns
+from qrport.reading.bytes.sources import Location
+from qrport.reading.read import Data
 from qrport.settings import Compute, ReadOptions, Simulation
 from qrport.store import formats, outputs
 from qrport.store.folder import Folder
+from qrport.synthetic.distributions import study_distributions
+from qrport.synthetic.panels import synthetic_returns
 from qrport.text import counted
 from qrport.workflows.load import open_panel
 
@@ -34,9 +35,21 @@ def simulate(
     compute: Compute | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """In-sample measures of OLS and QR on samples with the mean and covariance of ``data``.
+    """In-sample measures of OLS and QR, with a row for each distribution, sample and strategy.
 
-    Without data, the moments are those of a synthetic panel of 94 assets.
+    Args:
+        data: The panel whose mean and covariance the samples have; by default, a synthetic one.
+        simulation: How many samples, of what length and skewness.
+        output: A folder for the tables and a report.
+        figure_format: ``svg``, ``pdf`` or ``png``.
+        read: How to read ``data``.
+        compute: The solver, and where it runs.
+        progress: Called with the number of fits done, and their total.
+
+    Example:
+        >>> size = qrport.Simulation(samples=2, periods=50)
+        >>> len(qrport.simulate(qrport.synthetic_returns(5, 120), size))
+        32
     """
     simulation, compute = simulation or Simulation(), compute or Compute()
     panel = open_panel(synthetic_returns(94, 2530) if data is None else data, read)
@@ -65,7 +78,7 @@ def simulate(
         for batch, rows in workers.results(list(batches), call):
             done[batch] = rows
             if progress:
-                total = len(distributions) * simulation.samples * len(STRATEGIES)
+                total = len(distributions) * simulation.samples * len(MODELS)
                 progress(sum(map(len, done.values())), total)
     samples = pd.DataFrame([row for batch in batches for row in done[batch]])
 

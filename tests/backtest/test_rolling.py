@@ -3,12 +3,10 @@ import pandas as pd
 import pytest
 
 import qrport
-from qrport.backtest import block
+from qrport.backtest import windows
 from qrport.backtest.schedule import decision_rows
-from qrport.settings import Membership
-from tests.helpers import SOLVERS, on
+from tests.helpers import AUTO, SOLVERS, on
 
-AUTO = "pqr:auto,levels=0.1/0.9,lambdas=bc/0.01,lookback=30,interval=10"
 SPECS = [
     "qr:0.1",
     "pqr:0.9",
@@ -27,7 +25,7 @@ SPECS = [
 
 @pytest.fixture(autouse=True)
 def short_blocks(monkeypatch):
-    monkeypatch.setattr(block, "BLOCK_ROWS", 37)
+    monkeypatch.setattr(windows, "BLOCK_ROWS", 37)
 
 
 def test_weights_carry_the_date_of_their_last_row_and_earn_the_next(returns):
@@ -98,61 +96,3 @@ def test_weights_equal_a_fit_on_the_investable_columns(returns, spec, solver):
         assert (found[out] == 0).all()
         np.testing.assert_allclose(found.drop(out), expected, atol=1e-9)
     assert not run.windows(spec, 60)["solver"].str.contains("cold").any()
-
-
-def held_rows(returns, asset, **settings):
-    weights = qrport.rollwindow(returns, "ew", 60, settings=qrport.Settings(**settings)).weights(
-        "ew", 60
-    )
-    return (59 + np.flatnonzero(weights[asset])).tolist()
-
-
-def test_a_short_gap_is_bridged_and_a_long_one_needs_a_new_window(returns):
-    returns.iloc[100:105, 0] = returns.iloc[100:106, 1] = np.nan
-    assert held_rows(returns, "SYN001") == [*range(59, 199)]
-    assert held_rows(returns, "SYN002") == [*range(59, 105), *range(165, 199)]
-    counts = qrport.evaluate(qrport.rollwindow(returns, "ew", 60)).tables["data_rules"]["count"]
-    assert counts.tolist() == [0, 10, 11, 60, 0, 0]
-
-
-def test_a_dead_price_leaves_the_universe_unless_it_is_cash(returns, caplog):
-    returns.iloc[100:, 0] = 0.0
-    assert held_rows(returns, "SYN001") == [*range(59, 109)]
-    assert f"SYN001 on {returns.index[109].date()}" in caplog.text
-    assert held_rows(returns, "SYN001", cash_column="SYN001") == [*range(59, 199)]
-
-
-def test_membership_is_point_in_time(returns):
-    days = returns.index.strftime("%Y-%m-%d")
-    spells = [
-        Membership("SYN001"),
-        Membership("SYN002", days[80], days[90]),
-        Membership("SYN002", days[195]),
-    ]
-    assert held_rows(returns, "SYN002", membership=spells) == [*range(80, 91), *range(195, 199)]
-    assert held_rows(returns, "SYN003", membership=spells) == []
-
-
-@pytest.mark.parametrize(("score", "cost"), [("sharpe", 10), ("alpha_risk", 100)])
-def test_auto_holds_the_best_trailing_record_net_of_costs(returns, score, cost):
-    spec = "pqr:auto,levels=0.1/0.5/0.9,lambdas=0.01,lookback=30,interval=10"
-    spec += f",score={score},cost={cost}"
-    grid = [f"pqr:{level},lambda=0.01" for level in (0.1, 0.5, 0.9)]
-    run = qrport.rollwindow(returns, [spec, *grid], 60)
-    wealth = qrport.evaluate(run, qrport.EvaluationSettings(cost_bps=cost, bootstrap=0)).wealth
-    net = wealth.pivot(index="date", columns="strategy", values="return")[grid]
-    chosen, weights = run.windows(spec, 60)["chosen"], run.weights(spec, 60)
-    assert set(chosen[:30]) == {grid[1]}
-    for i in range(30, len(chosen), 10):
-        day = chosen.index[i]
-        held = weights.iloc[i - 1] * (1 + returns.loc[day])
-        switch = [(run.weights(c, 60).iloc[i] - held / held.sum()).abs().sum() for c in grid]
-        record = net.loc[:day].tail(30) - np.multiply(switch, cost / 1e4 / 30)
-        best = (
-            record.mean() / record.std()
-            if score == "sharpe"
-            else record.apply(lambda r: r.nsmallest(3).mean())
-        )
-        assert set(chosen[i : i + 10]) == {best.idxmax()}
-        assert weights.iloc[i].equals(run.weights(best.idxmax(), 60).iloc[i])
-    assert chosen.nunique() > 1

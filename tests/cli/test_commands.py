@@ -74,6 +74,9 @@ def test_fit_prints_one_json_object(cli, data, returns):
         ("load returns.csv -o returns.csv", "also a source"),
         ("load returns.csv -o out.parquet --start 2030-01-01", "no returns in those dates"),
         ("evaluate out", "not a run"),
+        ("evaluate out --bootstrap 1000000000", "to 100,000"),
+        ("evaluate out --formula-draws 1000000000", "to 10,000,000"),
+        ("fit returns.csv -s pqr:0.9 --draws 1000000000", "to 10,000,000"),
     ],
 )
 def test_bad_input_exits_2_and_leaves_nothing(cli, data, here, line, message):
@@ -136,13 +139,6 @@ def test_debug_shows_the_traceback(cli):
 def test_the_command_line_starts_without_heavy_modules():
     code = "import sys, qrport.cli; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
-
-
-def test_every_public_name_is_documented():
-    manual = (ROOT / "docs/python.md").read_text()
-    for name in qrport.__all__:
-        assert getattr(qrport, name)
-        assert f"`{name}" in manual
 
 
 def test_the_sample_comes_from_the_generator():

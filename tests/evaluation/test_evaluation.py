@@ -122,3 +122,43 @@ def test_size_and_coverage_by_simulation():
     assert covered == pytest.approx(0.95, abs=three_errors)
     assert corrected == pytest.approx(0.05, abs=three_errors)
     assert uncorrected > 0.05 + three_errors
+
+
+def test_a_lag_earns_each_target_that_much_later(run, returns):
+    earned = evaluated(run, lag=2).wealth.query("strategy == 'ols'").set_index("date")["return"]
+    expected = (returns[102:] * run.weights("ols", 100)[:-2].to_numpy()).sum(axis=1)
+    pd.testing.assert_series_equal(earned, expected, check_names=False, check_freq=False)
+
+
+def test_the_yearly_borrow_fee_is_spread_over_the_years_rows(run):
+    wealth = evaluated(run, borrow_bps=504).wealth.query("strategy == 'qr:0.9'")
+    shorts = -run.weights("qr:0.9", 100).clip(upper=0).sum(axis=1).to_numpy()
+    assert shorts.min() > 0
+    kept = (1 + wealth["return"]) / (1 + wealth["gross_return"])
+    np.testing.assert_allclose(kept, 1 - 0.0002 * shorts, rtol=1e-13)
+
+
+def test_hits_are_tested_against_the_level(run):
+    for row in evaluated(run).tables["intercepts"].itertuples():
+        level, hits = float(row.strategy.removeprefix("qr:")), round(100 * row.hit_rate)
+        expected = stats.power_divergence(
+            [hits, 100 - hits], [100 * level, 100 * (1 - level)], lambda_="log-likelihood"
+        )
+        assert (row.level, row.kupiec_p) == pytest.approx((level, expected.pvalue))
+
+
+def test_each_window_size_counts_as_one_more_try(returns):
+    returns["SYN001"] = 0.001 + returns["SYN001"] / 10
+    alone, together = (
+        evaluated(qrport.rollwindow(returns, ["ols", "ew"], sizes), bootstrap=200)
+        .tables["comparisons"]
+        .iloc[0]
+        for sizes in (50, [50, 60, 70])
+    )
+    assert together["p_adjusted"] == pytest.approx(3 * alone["p_adjusted"])
+
+
+def test_resamples_come_in_blocks_of_the_cube_root():
+    rows = inference.resampled_rows(1000, 200)
+    breaks = (np.diff(rows) % 1000 != 1).mean()
+    assert 1 / breaks == pytest.approx(10, rel=0.03)

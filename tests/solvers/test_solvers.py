@@ -1,3 +1,8 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,7 +12,7 @@ import qrport
 from benchmarks.peers import cold_highs, regression
 from qrport.solvers import certified
 from qrport.solvers.highs import ColdHighs, WarmHighs
-from qrport.solvers.pivot import Pivot
+from qrport.solvers.pivot.rounds import Pivot
 from qrport.solvers.program import Candidate, Program, certify
 from qrport.strategies.constraints import constraints_for
 from qrport.strategies.optimizer import Optimizer, Problem
@@ -58,9 +63,9 @@ def awkward_returns(seed, flaw, rows, assets, scale):
 
 
 def optimizer_for(spec, returns, window, lam, solver):
-    strategy = parse(spec)
-    constraints = constraints_for(strategy, (), [str(j) for j in range(returns.shape[1])])
-    return Optimizer(Problem(strategy, window, lam, constraints, solver), returns)
+    (model,) = parse(spec).models
+    constraints = constraints_for(model, (), [str(j) for j in range(returns.shape[1])])
+    return Optimizer(Problem(model, window, lam, constraints, solver), returns)
 
 
 AWKWARD = {
@@ -141,3 +146,24 @@ def test_a_long_cold_solve_is_accurate_enough_to_certify():
     assert cold_highs([regression(window, 0)], 0.9, 0).objectives == pytest.approx(
         [expected], rel=1e-9
     )
+
+
+def test_highs_solves_after_the_process_has_run_it_on_more_threads():
+    code = (
+        "import highspy, qrport; h = highspy.Highs(); h.silent(); h.setOptionValue('threads', 2);"
+        "h.minimize(h.addVariable(0, 1));"
+        "run = qrport.rollwindow(qrport.synthetic_returns(5, 60), 'qr:0.5', 50);"
+        "print(*set(run.windows('qr:0.5', 50)['solver']))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "highs"
+
+
+def test_compiled_code_is_not_reused_after_a_called_function_changes(here):
+    package = shutil.copytree(Path(qrport.__file__).parent, here / "qrport") / "solvers/pivot"
+    start = "from qrport.solvers.pivot.jit import compiled\n"
+    caller = "from .inner import inner\n@compiled\ndef outer(): return inner()"
+    (package / "outer.py").write_text(start + caller)
+    command = [sys.executable, "-c", "from qrport.solvers.pivot.outer import outer; print(outer())"]
+    for value in (1, 22):
+        (package / "inner.py").write_text(f"{start}@compiled\ndef inner(): return {value}")
+        assert int(subprocess.check_output(command)) == value

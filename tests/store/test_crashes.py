@@ -138,3 +138,11 @@ def test_finished_blocks_are_not_computed_again(returns, monkeypatch):
         returns, ["ols", "ew"], 100, output="run", progress=lambda *now: reports.append(now)
     )
     assert reports == [(100, 200), (200, 200)]
+
+
+def test_every_new_folder_is_synced_into_its_parent(returns, here, monkeypatch):
+    synced, fsync = set(), os.fsync
+    monkeypatch.setattr(os, "fsync", lambda file: (synced.add(os.fstat(file).st_ino), fsync(file)))
+    qrport.rollwindow(returns, "ew", 100, output="a/b/run")
+    for folder in (".", "a", "a/b", "a/b/run", "a/b/run/ws100", "a/b/run/ws100/ew"):
+        assert (here / folder).stat().st_ino in synced, folder

@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 import qrport
-from tests.backtest.test_rolling import AUTO
-from tests.helpers import snapshot
+from tests.helpers import AUTO, snapshot
 
 pytestmark = pytest.mark.usefixtures("here")
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -70,7 +69,7 @@ def test_other_settings_or_history_need_force(returns):
     for changed, settings, message in (
         (returns, qrport.Settings(every="weekly"), "another --every"),
         (restated, None, f"SYN002 on {returns.index[20].date()}"),
-        (returns[1:], None, "first dates"),
+        (returns.drop(returns.index[9]), None, "first dates"),
         (returns[:-1], None, "first dates"),
         (returns.iloc[:, 1:], None, "lacks SYN001"),
     ):

@@ -1,0 +1,111 @@
+"""From a panel and settings to the arrays that are walked over, refusing what cannot be fitted."""
+
+import logging
+from collections.abc import Collection, Iterable
+
+import numpy as np
+import pandas as pd
+
+from qrport.arrays import BoolArray, IntArray
+from qrport.backtest.schedule import decision_rows
+from qrport.errors import InputError, suggest
+from qrport.market.arrays import Market
+from qrport.market.calendar import is_dated, labels
+from qrport.market.universe import universe
+from qrport.settings import Settings
+from qrport.strategies.kinds import KINDS
+from qrport.strategies.policies.policy import Policy
+from qrport.text import counted, listed
+
+log = logging.getLogger("qrport")
+
+
+def check_names(returns: pd.DataFrame, settings: Settings) -> None:
+    known = set(returns.columns)
+    limited = [asset for limit in settings.limits for asset in limit.assets]
+    for option, names in (("--cash-column", settings.cash_column), ("--limits", limited)):
+        for name in names:
+            if name not in known:
+                raise InputError(f"{option}: the data has no asset {name!r}.{suggest(name, known)}")
+    if settings.membership and not is_dated(returns.index):
+        raise InputError("--membership needs dates, and the data has none.")
+    if absent := sorted({spell.asset for spell in settings.membership} - known):
+        log.warning("Index members with no data, so survivorship bias remains: %s.", listed(absent))
+
+
+def open_market(
+    returns: pd.DataFrame, windows: Iterable[int], settings: Settings, closed: Collection[str] = ()
+) -> Market:
+    """``closed`` assets are not investable after their last return."""
+    check_names(returns, settings)
+    values, dates, assets = returns.to_numpy(), labels(returns.index), list(returns.columns)
+    investable: dict[int, BoolArray] = {}
+    stale: dict[int, str] = {}
+    for window in windows:
+        if not 2 <= window <= len(returns):
+            raise InputError(
+                f"A window of {window} does not fit: it must be from 2 to the "
+                f"{counted(len(returns), 'row')} of returns up to {dates[-1]}. Change -w."
+            )
+        found = universe(values, dates, assets, window, settings)
+        for j in returns.columns.get_indexer(list(closed)):
+            last_return = np.flatnonzero(~np.isnan(values[:, j])).max(initial=-1)
+            found.investable[last_return + 1 :, j] = False
+        investable[window] = found.investable
+        for j in np.flatnonzero(found.stale.any(axis=0)).tolist():
+            stale.setdefault(j, f"{assets[j]} on {dates[found.stale[:, j].argmax()]}")
+    if stale:
+        log.warning(
+            "Left the universe with a stale price: %s. To keep a cash column, name it in "
+            "--cash-column.",
+            listed(stale.values(), 12),
+        )
+    missing = np.isnan(values)
+    filled = np.where(missing, 0.0, values) if missing.any() else values
+    return Market(filled, dates, assets, investable, settings.limits)
+
+
+def scheduled_rows(market: Market, window: int, last: int, settings: Settings) -> IntArray:
+    """Decisions run from the first row with an investable asset to ``last``."""
+    possible = market.investable[window][: last + 1].any(axis=1)
+    if last < window - 1:
+        raise InputError(
+            f"A window of {window} leaves none of the {len(market.dates)} rows out of sample. "
+            "Use a shorter window (-w)."
+        )
+    if not possible.any():
+        raise no_assets(market, window, last)
+    return decision_rows(market.dates, int(possible.argmax()), last, settings.every)
+
+
+def no_assets(market: Market, window: int, row: int) -> InputError:
+    return InputError(
+        f"No asset is investable on {market.dates[row]}: none is an index member with {window} "
+        "rows of moving prices behind it. Check -w, --end, --max-gap and --membership."
+    )
+
+
+def check_fittable(market: Market, policy: Policy, window: int, rows: IntArray) -> None:
+    counts = market.investable[window].sum(axis=1)[rows]
+    if not counts.all():
+        raise no_assets(market, window, rows[counts.argmin()])
+    for model in policy.models:
+        unpenalised = model.rule is None or model.rule == ("given", 0)
+        if model.fitted and unpenalised and counts.max() >= window:
+            twin = KINDS[model.kind].penalised_twin or "a positive lambda="
+            raise InputError(
+                f"{model.label} has no unique answer with {counts.max()} assets and a window of "
+                f"{window} rows. Use {twin}, or a window longer than the number of assets."
+            )
+
+
+def advise(policies: Iterable[Policy]) -> None:
+    """Say where a spec will not do what its user probably expects."""
+    for policy in dict.fromkeys(policies):
+        model = policy.models[0]
+        long_only = model.min is not None and model.min >= 0
+        if long_only and model.rule and model.penalty == "l1":
+            log.info(
+                "%s is long only, so its penalty does little but favour the numeraire.",
+                policy.label,
+            )

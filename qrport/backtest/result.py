@@ -1,0 +1,139 @@
+"""A finished backtest: the returns, the settings, and each strategy's weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from qrport.arrays import IntArray
+from qrport.backtest.windows import Block, Frame
+from qrport.errors import InputError, suggest
+from qrport.market.panel import Panel
+from qrport.settings import Settings
+from qrport.strategies.model import Model
+from qrport.strategies.policies.policy import Policy
+from qrport.strategies.spec import parse
+
+SYNTHETIC = "Synthetic data: these are not market returns."
+LOOKS_AHEAD = "Looks ahead: lambda was calibrated on the full sample."
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where the returns came from, and what reading them assumed."""
+
+    source: str
+    synthetic: bool
+    holidays: int
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @staticmethod
+    def of(panel: Panel) -> "Origin":
+        notes = tuple(panel.notes.assumptions()), tuple(panel.notes.warnings)
+        return Origin(panel.source, panel.synthetic, panel.holidays, *notes)
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    policy: Policy
+    window: int
+    lam: float | None
+    weights: pd.DataFrame
+    windows: pd.DataFrame
+    candidate: bool = False  # Rolled only as a source for another policy.
+
+    @property
+    def label(self) -> str:
+        return self.policy.label
+
+    def rows(self, returns: pd.DataFrame) -> IntArray:
+        return np.asarray(returns.index.get_indexer(self.weights.index), np.int64)
+
+    def models(self) -> list[Model]:
+        """The model behind each date's target."""
+        if "chosen" not in self.windows:
+            return self.policy.models * len(self.windows)
+        by_label = {label: parse(label).models[0] for label in set(self.windows["chosen"])}
+        return [by_label[label] for label in self.windows["chosen"]]
+
+
+def tabulate(policy: Policy, frame: Frame, block: Block, returns: pd.DataFrame) -> Backtest:
+    index = returns.index[frame.rows]
+    unfitted = {
+        "intercept": np.nan,
+        "numeraire": "",
+        "lambda": np.nan,
+        "objective": np.nan,
+        "duality_gap": np.nan,
+        "solver": "none",
+    }
+    columns = {name: values for name, values in block.items() if name != "weights"}
+    windows = pd.DataFrame(unfitted | columns, index).astype({"numeraire": "string"})
+    windows["numeraire"] = windows["numeraire"].mask(windows["numeraire"] == "")
+    weights = pd.DataFrame(block["weights"], index, returns.columns, copy=False)
+    lam = frame.lambdas[policy.only_model] if policy.only_model else None
+    return Backtest(policy, frame.window, lam, weights, windows)
+
+
+def as_block(backtest: Backtest) -> Block:
+    """The inverse of ``tabulate``."""
+    windows = backtest.windows.fillna({"numeraire": ""})
+    columns = {name: column.to_numpy() for name, column in windows.items()}
+    return columns | {"weights": backtest.weights.to_numpy()}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """The result of ``rollwindow``. Public: ``returns``, ``settings`` and the methods below."""
+
+    returns: pd.DataFrame
+    settings: Settings
+    origin: Origin
+    backtests: tuple[Backtest, ...]
+    live: bool = False  # A book's record: its decisions could not have looked ahead.
+
+    def strategies(self) -> list[tuple[str, int]]:
+        """Each (spec, window size) in the run."""
+        return [(backtest.label, backtest.window) for backtest in shown(self)]
+
+    def weights(self, strategy: str, window: int) -> pd.DataFrame:
+        """Target weights by decision date."""
+        return find(self, strategy, window).weights.copy()
+
+    def windows(self, strategy: str, window: int) -> pd.DataFrame:
+        """Intercept, numeraire, objective, duality gap and in-sample measures by decision date."""
+        return find(self, strategy, window).windows.copy()
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.strategies()} on {self.origin.source}>"
+
+
+def shown(run: Run) -> list[Backtest]:
+    return sorted((b for b in run.backtests if not b.candidate), key=lambda b: b.window)
+
+
+def find(run: Run, spec: str, window: int) -> Backtest:
+    policy = parse(spec)
+    for backtest in shown(run):
+        if (backtest.policy, backtest.window) == (policy, window):
+            return backtest
+    hint = suggest(spec, [label for label, size in run.strategies() if size == window])
+    raise InputError(f"The run has no {spec!r} with window {window}.{hint}")
+
+
+def looks_ahead(run: Run) -> bool:
+    calibrated = any(model.calibrated for each in run.backtests for model in each.policy.models)
+    return run.settings.calibration == "full" and calibrated and not run.live
+
+
+def data_caveats(origin: Origin | Panel) -> list[str]:
+    return [SYNTHETIC] if origin.synthetic else []
+
+
+def caveats(run: Run) -> list[str]:
+    """What every output of the run has to say."""
+    found = data_caveats(run.origin)
+    if looks_ahead(run):
+        found.append(LOOKS_AHEAD)
+    return found

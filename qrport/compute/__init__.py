@@ -1,0 +1,1 @@
+"""Where blocks of work run, and their checkpoints. It knows no finance."""

@@ -1,0 +1,119 @@
+"""Where tasks run: in this process, in spawned processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from qrport.errors import QrportError
+from qrport.settings import Compute
+
+Call = tuple[Any, ...]  # A function and its arguments.
+PATIENCE_SECONDS = 1
+MOST_WORKERS_ON_WINDOWS = 61  # It cannot wait on more handles than that at once.
+
+
+@cache
+def thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  It brings a BLAS of its own, which must be limited too.
+
+    return ThreadpoolController()
+
+
+def on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Threads slow products this small, and would make round-off depend on the core count."""
+    with thread_pools().limit(limits=1):
+        return function(*arguments)
+
+
+class Inline(Executor):
+    def submit(self, function: Any, /, *arguments: Any, **keywords: Any) -> Future:
+        future: Future = Future()
+        future.set_result(function(*arguments, **keywords))
+        return future
+
+
+@dataclass(frozen=True)
+class Workers:
+    executor: Executor
+    capacity: int
+    share: Callable[[Any], Any] | None = None  # Sends a value to a cluster, once.
+    check_alive: Callable[[], None] | None = None  # Raises if nothing could ever finish.
+
+    def results(self, waiting: list[Any], call: Callable[[Any], Call]) -> Iterator[tuple[Any, Any]]:
+        """Yields each item with its result as it finishes. The caller may add to ``waiting``."""
+        running: dict[Future, Any] = {}
+        while waiting or running:
+            while waiting and len(running) < self.capacity:
+                item = waiting.pop(0)
+                running[self.executor.submit(on_one_thread, *call(item))] = item
+            finished = wait(running, PATIENCE_SECONDS, FIRST_COMPLETED).done
+            if not finished and self.check_alive:
+                self.check_alive()
+            for future in finished:
+                yield running.pop(future), future.result()
+
+
+def follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and die with it however it ends."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        parent = multiprocessing.parent_process()
+        if parent:
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def worker_count(compute: Compute, tasks: int) -> int:
+    jobs = min(compute.jobs or cores(), tasks)
+    return min(jobs, MOST_WORKERS_ON_WINDOWS) if sys.platform == "win32" else jobs
+
+
+@contextmanager
+def processes(jobs: int) -> Iterator[Workers]:
+    others = set(multiprocessing.active_children())
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(jobs, context, initializer=follow_parent) as pool:
+        try:
+            yield Workers(pool, 2 * jobs)
+        except BaseException as error:
+            for child in set(multiprocessing.active_children()) - others:
+                child.kill()
+            if isinstance(error, BrokenProcessPool):
+                raise QrportError(
+                    "A worker process died, perhaps for want of memory. Finished work is kept: "
+                    "run the same command again, with fewer --jobs if it recurs."
+                ) from None
+            raise
+
+
+@contextmanager
+def open_workers(compute: Compute, tasks: int) -> Iterator[Workers]:
+    jobs = worker_count(compute, tasks)
+    if compute.scheduler:
+        from qrport.compute.cluster import connect
+
+        with connect(compute.scheduler) as cluster:
+            yield Workers(cluster.executor, 2 * cluster.threads, cluster.share, cluster.check_alive)
+    elif jobs > 1:
+        with processes(jobs) as workers:
+            yield workers
+    else:
+        yield Workers(Inline(), 1)

@@ -1,0 +1,1 @@
+"""Stage 5: values to one column of returns for each asset."""

@@ -1,0 +1,1 @@
+"""Stage 1: paths, folders and archives to bytes, and bytes to text."""

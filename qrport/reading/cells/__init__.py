@@ -1,0 +1,1 @@
+"""Stage 2: text and workbooks to a grid of cells."""

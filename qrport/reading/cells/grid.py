@@ -1,0 +1,33 @@
+"""A file's cells as text."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import pyarrow as pa
+
+from qrport.arrays import IntArray
+from qrport.text import unguard_cell
+
+Column: TypeAlias = pa.Array | pa.ChunkedArray
+
+
+def tidy(cell: str | None) -> str:
+    text = (cell or "").strip().strip("\ufeff\u200b")
+    # Spreadsheets keep leading zeros as ="0005"; a space before a quote defeats CSV parsers.
+    if text.lstrip("=").startswith('"') and text.endswith('"') and text.count('"') == 2:
+        text = text.lstrip("=")[1:-1].strip()
+    return unguard_cell(text)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that are not blank. An empty cell is null."""
+
+    columns: list[Column]
+    lines: IntArray  # Each row's number in the file.
+    widths: IntArray  # How many cells each row was written with.
+    delimiter: str | None = None
+    title: str = ""
+
+    def row(self, index: int) -> list[str]:
+        return [tidy(column[index].as_py()) for column in self.columns[: self.widths[index]]]

@@ -1,0 +1,1 @@
+"""The small files beside the data, such as limits, membership and holdings."""

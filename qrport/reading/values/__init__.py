@@ -1,0 +1,1 @@
+"""Stage 4: a table's columns as dates and numbers."""

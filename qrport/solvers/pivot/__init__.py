@@ -1,0 +1,1 @@
+"""A compiled dual simplex. Importing any module here imports numba."""

@@ -1,0 +1,151 @@
+"""A model: the loss, penalty and constraints that one window is fitted with."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from qrport.errors import suggest
+from qrport.strategies.kinds import KINDS, Kind, Numbers, Piece, squared_loss
+from qrport.strategies.penalties import NON_CONVEX
+from qrport.strategies.syntax import (
+    Convert,
+    Keys,
+    Spec,
+    any_number,
+    converted,
+    fraction,
+    number,
+    one_of,
+    positive,
+    several,
+    whole,
+)
+
+
+class LambdaRule(NamedTuple):
+    """How λ is found: ``given``, ``bc`` (times a factor), ``active`` or ``match``."""
+
+    name: str
+    value: float | None = None
+
+    def __str__(self) -> str:
+        if self.name == "given":
+            return repr(self.value)
+        return self.name if self.value is None else f"{self.name}:{self.value:.15g}"
+
+
+def lambda_rule(text: str) -> LambdaRule:
+    name, colon, value = text.partition(":")
+    if name == "active":
+        return LambdaRule(name, whole(value))
+    if name in ("bc", "match"):
+        factor = positive(value) if colon else None
+        return LambdaRule(name, None if (name, factor) == ("bc", 1) else factor)
+    expected = "a number (0 or more), bc, bc:FACTOR, active:N, match or match:LAMBDA"
+    return LambdaRule("given", number(expected, lambda value: value >= 0)(text))
+
+
+@dataclass(frozen=True)
+class Model:
+    """Two spellings of one model are equal; ``label`` keeps the user's."""
+
+    kind: str
+    label: str = field(compare=False)
+    levels: Numbers = ()
+    weights: Numbers = ()
+    rule: LambdaRule | None = None
+    penalty: str = "l1"
+    knot: float = 0.02
+    q: float = 0.5
+    target: float | None = None
+    min: float | None = None
+    max: float | None = None
+
+    @property
+    def fitted(self) -> bool:
+        return KINDS[self.kind].loss is not None
+
+    @property
+    def squared(self) -> bool:
+        return KINDS[self.kind].loss is squared_loss
+
+    @property
+    def pieces(self) -> list[Piece]:
+        loss = KINDS[self.kind].loss
+        return loss(self.levels, self.weights) if loss else []
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether its λ comes from a calibration sample."""
+        return self.rule is not None and self.rule.name != "given"
+
+    def unconstrained(self) -> "Model":
+        """The same loss under a plain ℓ1 penalty and the budget alone."""
+        return replace(self, penalty="l1", target=None, min=None, max=None)
+
+
+CONSTRAINT_KEYS: Keys = {"target": any_number, "min": any_number, "max": any_number}
+PENALTY_KEYS: Keys = {
+    "lambda": lambda_rule,
+    "penalty": one_of("l1", *NON_CONVEX),
+    "knot": positive,
+    "q": fraction,
+}
+
+
+def keys_of(kind: Kind) -> Keys:
+    keys: dict[str, Convert] = {}
+    if kind.loss:
+        keys |= CONSTRAINT_KEYS
+    if kind.takes_lambda:
+        keys |= PENALTY_KEYS
+    if kind.levels == "many":
+        keys["weights"] = several(positive)
+    return keys
+
+
+def read_levels(spec: Spec, kind: Kind) -> Numbers:
+    if kind.levels == "none":
+        if spec.level is not None:
+            raise ValueError(f"{spec.kind} takes no level.")
+        return ()
+    if not spec.level:
+        raise ValueError(f"{spec.kind} needs a level, as in {spec.kind}:0.1.")
+    levels = converted("the level", several(fraction), spec.level)
+    if len(levels) > 1 and kind.levels != "many":
+        raise ValueError(f"{spec.kind} takes one level. Use mqr for several.")
+    if len(set(levels)) < len(levels):
+        raise ValueError("a level is given twice.")
+    return levels
+
+
+def read_model(spec: Spec, other_keys: Collection[str]) -> Model:
+    """``other_keys`` are those of the policies, which a misspelt key may have meant."""
+    kind = KINDS[spec.kind]
+    levels, keys = read_levels(spec, kind), keys_of(kind)
+    for key in spec.without(keys).options:
+        hint = suggest(key, {*keys, *other_keys} - {key})
+        if kind.penalised_twin and key in PENALTY_KEYS:
+            hint = f" Use {kind.penalised_twin} for a penalty."
+        raise ValueError(f"{spec.head} has no option {key!r}.{hint}")
+
+    values = spec.values(keys)
+    if "knot" in values and values.get("penalty", "l1") == "l1":
+        raise ValueError("knot needs penalty=scad, mcp or lq.")
+    if "q" in values and values.get("penalty") != "lq":
+        raise ValueError("q needs penalty=lq.")
+    default = lambda_rule(kind.default_lambda) if kind.default_lambda else None
+    model = Model(spec.kind, str(spec), levels, rule=values.pop("lambda", default), **values)
+    check_consistent(model)
+    return model
+
+
+def check_consistent(model: Model) -> None:
+    if model.weights and len(model.weights) != len(model.levels):
+        raise ValueError("weights needs one number for each level.")
+    if model.penalty != "l1" and not model.rule:
+        raise ValueError("penalty needs a lambda.")
+    if model.squared and model.rule and model.rule.name == "bc":
+        raise ValueError(
+            "lambda=bc is a rule for quantile losses. Use a number, active:N or match."
+        )

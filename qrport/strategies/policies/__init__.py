@@ -1,0 +1,1 @@
+"""Policies: how fits become targets, date after date."""

@@ -1,0 +1,91 @@
+"""What a policy is, and all that it may know on a date."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
+
+from qrport.arrays import FloatArray
+from qrport.strategies.model import Model
+from qrport.strategies.syntax import Keys, Spec
+
+State: TypeAlias = Any  # What a policy keeps between dates. Books store it, so it is plain JSON.
+Build = Callable[[Spec], "Policy"]
+
+
+class Target(NamedTuple):
+    weights: FloatArray
+    facts: dict[str, Any]  # Of the fit behind them: columns of the per-window table.
+
+
+class TrackRecord(NamedTuple):
+    earned: FloatArray  # Net returns out of sample, up to and including today's.
+    drifted: FloatArray  # The last target, as it stands before today's trade.
+
+
+class Fits(Protocol):
+    """The fits as of one date. Nothing later can be reached through it."""
+
+    @property
+    def date(self) -> str: ...
+
+    def rows_since(self, date: str) -> int: ...
+
+    def target(self, source: "Policy") -> Target:
+        """What ``source`` holds today in a backtest of its own."""
+
+    def record(self, source: "Policy", rows: int, cost: float) -> TrackRecord:
+        """How that backtest did over the last ``rows`` rows."""
+
+    def refit(self, model: Model, held: FloatArray | None, cost: float) -> Target:
+        """Today's fit with ``cost`` on each unit of weight that differs from ``held``."""
+
+
+@dataclass(frozen=True)
+class Policy(ABC):
+    """Two spellings of one policy are equal; ``label`` keeps the user's."""
+
+    label: str = field(compare=False)
+
+    KEYS: ClassVar[Keys] = {}
+
+    @classmethod
+    def from_spec(cls, spec: Spec, build: Build) -> "Policy | None":
+        """The policy that ``spec`` asks for, if it asks for this one."""
+        return None
+
+    @property
+    @abstractmethod
+    def models(self) -> list[Model]:
+        """Every model that it may fit."""
+
+    @property
+    @abstractmethod
+    def sources(self) -> list["Policy"]:
+        """The policies whose own backtests it reads."""
+
+    @property
+    @abstractmethod
+    def reads_holdings(self) -> bool:
+        """Whether its targets depend on ``held``, and so on its whole path."""
+
+    @abstractmethod
+    def step(self, state: State, fits: Fits, held: FloatArray | None) -> tuple[Target, State]:
+        """Today's target. ``state`` is None at first, and ``held`` before the first purchase."""
+
+    def review(self, state: State, fits: Fits) -> State:
+        """The state that ``step`` would leave, for a date whose target is not needed."""
+        return state
+
+    @property
+    def self_contained(self) -> bool:
+        """Such a policy has no state and reads no other, so its blocks can run anywhere."""
+        return set(self.sources) <= {self} and type(self).review is Policy.review
+
+    @property
+    def only_model(self) -> Model | None:
+        return self.models[0] if len(self.models) == 1 else None
+
+    @property
+    def fitted(self) -> bool:
+        return any(model.fitted for model in self.models)

@@ -1,0 +1,92 @@
+"""The text of a spec, ``kind[:level][,key=value…]``, and the values that its keys take.
+
+A fault is raised as a ValueError, to which ``parse`` adds the spec's name.
+"""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+Convert = Callable[[str], Any]
+Keys = Mapping[str, Convert]
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A spec taken apart, with its values still as they were typed."""
+
+    kind: str
+    level: str | None = None
+    options: Mapping[str, str] = field(default_factory=dict)
+
+    @staticmethod
+    def split(label: str) -> "Spec":
+        head, *pairs = label.split(",")
+        kind, colon, level = head.partition(":")
+        options: dict[str, str] = {}
+        for pair in pairs:
+            key, _, text = pair.partition("=")
+            if key in options:
+                raise ValueError(f"{key} is given twice.")
+            options[key] = text
+        return Spec(kind, level if colon else None, options)
+
+    @property
+    def head(self) -> str:
+        return self.kind if self.level is None else f"{self.kind}:{self.level}"
+
+    def __str__(self) -> str:
+        return ",".join([self.head, *(f"{key}={text}" for key, text in self.options.items())])
+
+    def without(self, keys: Collection[str]) -> "Spec":
+        return replace(self, options={k: text for k, text in self.options.items() if k not in keys})
+
+    def values(self, keys: Keys) -> dict[str, Any]:
+        """Those of ``keys`` that are given, each as its value."""
+        given = [key for key in self.options if key in keys]
+        return {key: converted(key, keys[key], self.options[key]) for key in given}
+
+
+def converted(name: str, convert: Callable[[str], Any], text: str) -> Any:
+    try:
+        return convert(text)
+    except ValueError as error:
+        raise ValueError(f"{name} {error}.") from None
+
+
+def number(expected: str, holds: Callable[[float], bool]) -> Callable[[str], float]:
+    def convert(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not (math.isfinite(value) and holds(value)):
+            raise ValueError(f"must be {expected}, not {text!r}")
+        return value
+
+    return convert
+
+
+def several(convert: Callable[[str], Any]) -> Callable[[str], tuple]:
+    return lambda text: tuple(convert(part) for part in text.split("/"))
+
+
+def one_of(*choices: str) -> Callable[[str], str]:
+    def convert(text: str) -> str:
+        if text.replace("-", "_") not in choices:
+            raise ValueError(f"must be one of {', '.join(choices)}, not {text!r}")
+        return text.replace("-", "_")
+
+    return convert
+
+
+any_number = number("a number", lambda value: True)
+positive = number("a number above 0", lambda value: value > 0)
+non_negative = number("a number, 0 or more", lambda value: value >= 0)
+fraction = number("a number between 0 and 1, exclusive", lambda value: 0 < value < 1)
+whole = number("a whole number, 1 or more", lambda value: value >= 1 and value % 1 == 0)
+
+
+def count(text: str) -> int:
+    return int(whole(text))

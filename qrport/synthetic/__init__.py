@@ -1,0 +1,1 @@
+"""Generated panels, and the distributions of the Monte Carlo study."""

@@ -1,0 +1,1 @@
+"""An account, the checks before a trade, and orders."""
