@@ -24,7 +24,7 @@ SPECS = [
 
 
 @pytest.mark.parametrize("spec", SPECS)
-@property_settings(max_examples=8)
+@property_settings(max_examples=property_settings().max_examples // 20)
 @given(
     seed=st.integers(0, 999),
     every=st.sampled_from(["daily", "weekly", "monthly", "2", "5"]),
