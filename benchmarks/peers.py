@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qrport.arrays import FloatArray
+from qrport.solvers.certificate import certify_current
 from qrport.solvers.highs import ColdHighs
-from qrport.solvers.program import Program, certify
+from qrport.solvers.program import Program
 
 
 class Regression(NamedTuple):
@@ -92,8 +93,8 @@ def cold_highs(windows: list[Regression], level: float, lam: float) -> Timing:
             stop=rows,
         )
         candidate = ColdHighs(program).solve()
-        optimum = certify(program, candidate) if candidate else None
-        return optimum.objective / scale if optimum else np.nan
+        found = certify_current(program, candidate) if candidate else None
+        return float(found.objective[0]) / scale if found and found.holds[0] else np.nan
 
     return timed(solve, windows)
 

@@ -38,13 +38,23 @@ def naive_numeraire(window):
 
 
 def primal_lp(
-    r, levels, shares=(1,), lam=0.0, bounds=(None, None), target=None, trade=None, groups=()
+    r,
+    levels,
+    shares=(1,),
+    lam=0.0,
+    bounds=(None, None),
+    target=None,
+    trade=None,
+    groups=(),
+    numeraire=True,
+    gross=None,
 ):
     """The textbook primal in (w, |w|, |w - held|, intercepts, e+, e-); returns (objective, w)."""
     rows, n = r.shape
     count = len(levels)
     penalty = np.full(n, lam, float)
-    penalty[naive_numeraire(r)] = 0
+    if numeraire:
+        penalty[naive_numeraire(r)] = 0
     kappa, held = trade or (0, np.zeros(n))
     above = np.repeat([s * level for s, level in zip(shares, levels, strict=True)], rows)
     below = np.repeat(shares, rows) - above
@@ -72,6 +82,8 @@ def primal_lp(
     ]
     at_most += [padded(row) for row, _ in groups]
     limits = np.r_[np.zeros(2 * n), held, -held, [most for _, most in groups]]
+    if gross is not None:
+        at_most, limits = [*at_most, padded(np.zeros(n), np.ones(n))], np.r_[limits, gross]
     box = (
         [bounds] * n + [(0, None)] * 2 * n + [(None, None)] * count + [(0, None)] * 2 * count * rows
     )

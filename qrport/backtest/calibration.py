@@ -37,7 +37,7 @@ class Calibrator:
 
     def lam(self, model: Model) -> float | None:
         rule = model.rule
-        if rule is None:
+        if rule is None or rule.name == "noise":  # That one is set in each window.
             return None
         if rule.name == "given":
             return rule.value

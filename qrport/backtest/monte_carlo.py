@@ -5,7 +5,9 @@ import numpy as np
 from qrport import measures
 from qrport.settings import Simulation
 from qrport.strategies.constraints import Constraints
-from qrport.strategies.optimizer import Optimizer, Problem
+from qrport.strategies.formulation import Problem
+from qrport.strategies.optimizer import Optimizer
+from qrport.strategies.scenarios import prepare
 from qrport.strategies.spec import parse
 from qrport.synthetic.distributions import Distribution
 
@@ -21,9 +23,11 @@ def fit_samples(
         generator = np.random.default_rng([simulation.seed, stream, number])
         returns = distribution.sample(periods, generator)
         for model in MODELS:
-            problem = Problem(model, periods, None, Constraints([], assets), solver)
-            fit = Optimizer(problem, returns).fit(periods - 1, np.ones(assets, bool), 0)
-            found = {k: float(v) for k, v in measures.distribution(returns @ fit.weights).items()}
+            everyone = np.ones((1, assets), bool)
+            _, window = prepare(model, None, periods, returns, np.array([periods - 1]), everyone)
+            problem = Problem(model, periods, Constraints([], assets), solver)
+            (weights,) = Optimizer(problem, returns).fit(window).weights
+            found = {k: float(v) for k, v in measures.distribution(returns @ weights).items()}
             key = {"distribution": distribution.name, "sample": number + 1}
             rows.append(key | {"strategy": model.label, "variance": found["std"] ** 2} | found)
     return rows

@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 
 from qrport.arrays import BoolArray, IntArray
-from qrport.backtest.schedule import decision_rows
+from qrport.backtest.schedule import cadence, decision_rows
 from qrport.errors import InputError, suggest
 from qrport.market.arrays import Market
 from qrport.market.calendar import is_dated, labels
 from qrport.market.universe import universe
+from qrport.market.volatility import running_volatility
 from qrport.settings import Settings
 from qrport.strategies.kinds import KINDS
 from qrport.strategies.policies.policy import Policy
+from qrport.strategies.spec import parse
 from qrport.text import counted, listed
 
 log = logging.getLogger("qrport")
@@ -33,8 +35,19 @@ def check_names(returns: pd.DataFrame, settings: Settings) -> None:
         log.warning("Index members with no data, so survivorship bias remains: %s.", listed(absent))
 
 
+def suited(policy: Policy, returns: pd.DataFrame, window: int, settings: Settings) -> Policy:
+    """A preset with the values that suit this data and schedule; any other policy as it is."""
+    if policy.stands_for is None:
+        return policy
+    return parse(policy.label, cadence(returns.index, window, settings.every))
+
+
 def open_market(
-    returns: pd.DataFrame, windows: Iterable[int], settings: Settings, closed: Collection[str] = ()
+    returns: pd.DataFrame,
+    windows: Iterable[int],
+    settings: Settings,
+    policies: Iterable[Policy] = (),
+    closed: Collection[str] = (),
 ) -> Market:
     """``closed`` assets are not investable after their last return."""
     check_names(returns, settings)
@@ -62,7 +75,9 @@ def open_market(
         )
     missing = np.isnan(values)
     filled = np.where(missing, 0.0, values) if missing.any() else values
-    return Market(filled, dates, assets, investable, settings.limits)
+    halflives = {model.halflife for policy in policies for model in policy.models}
+    volatility = {rows: running_volatility(filled, rows) for rows in halflives if rows}
+    return Market(filled, dates, assets, investable, settings.limits, volatility)
 
 
 def scheduled_rows(market: Market, window: int, last: int, settings: Settings) -> IntArray:
@@ -100,12 +115,15 @@ def check_fittable(market: Market, policy: Policy, window: int, rows: IntArray) 
 
 
 def advise(policies: Iterable[Policy]) -> None:
-    """Say where a spec will not do what its user probably expects."""
-    for policy in dict.fromkeys(policies):
+    """Say what a preset stands for, and where a spec will not do what its user may expect."""
+    policies = list(dict.fromkeys(policies))
+    for caution in dict.fromkeys(text for policy in policies for text in policy.cautions):
+        log.warning("%s", caution)
+    for policy in policies:
+        if policy.stands_for:
+            log.info("%s stands for %s", policy.label, policy.stands_for)
         model = policy.models[0]
         long_only = model.min is not None and model.min >= 0
-        if long_only and model.rule and model.penalty == "l1":
-            log.info(
-                "%s is long only, so its penalty does little but favour the numeraire.",
-                policy.label,
-            )
+        if long_only and model.rule and model.penalty == "l1" and not model.tilt:
+            effect = "nothing" if model.numeraire == "none" else "little but favour the numeraire"
+            log.info("%s is long only, so its penalty does %s.", policy.label, effect)

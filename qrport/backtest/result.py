@@ -50,6 +50,10 @@ class Backtest:
     def rows(self, returns: pd.DataFrame) -> IntArray:
         return np.asarray(returns.index.get_indexer(self.weights.index), np.int64)
 
+    def answers_to(self, spec: str) -> bool:
+        """Whether ``spec`` is a spelling of its label, or of what that stands for."""
+        return parse(spec) in (self.policy, parse(self.label))
+
     def models(self) -> list[Model]:
         """The model behind each date's target."""
         if "chosen" not in self.windows:
@@ -114,9 +118,8 @@ def shown(run: Run) -> list[Backtest]:
 
 
 def find(run: Run, spec: str, window: int) -> Backtest:
-    policy = parse(spec)
     for backtest in shown(run):
-        if (backtest.policy, backtest.window) == (policy, window):
+        if backtest.window == window and backtest.answers_to(spec):
             return backtest
     hint = suggest(spec, [label for label, size in run.strategies() if size == window])
     raise InputError(f"The run has no {spec!r} with window {window}.{hint}")

@@ -3,9 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from qrport.arrays import IntArray
 from qrport.errors import InputError
+from qrport.market.calendar import periods_per_year
+from qrport.strategies.presets import Cadence
+
+TRADING_DAYS = 252
+DECISIONS_A_YEAR = {"daily": TRADING_DAYS, "weekly": 52, "monthly": 12}
 
 
 def decision_rows(dates: Sequence[str], first: int, last: int, every: str) -> IntArray:
@@ -26,3 +32,10 @@ def decision_rows(dates: Sequence[str], first: int, last: int, every: str) -> In
         else ((days.astype(int) + 3) // 7)
     )
     return rows[np.diff(periods, prepend=periods[0] - 1) != 0]
+
+
+def cadence(index: pd.Index, window: int, every: str) -> Cadence:
+    """Judged on the first window, so that later dates change nothing. Undated rows are days."""
+    row = max(TRADING_DAYS / (periods_per_year(index[:window]) or TRADING_DAYS), 1)
+    decision = int(every) * row if every.isdigit() else TRADING_DAYS / DECISIONS_A_YEAR[every]
+    return Cadence(row, max(decision, row))

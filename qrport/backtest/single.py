@@ -8,7 +8,7 @@ import pandas as pd
 from qrport import measures
 from qrport.backtest.decision import Decider
 from qrport.backtest.tasks import Task, roll
-from qrport.backtest.windows import Frame, intercept_column
+from qrport.backtest.windows import Block, Frame, intercept_column
 from qrport.compute.chains import Execution
 from qrport.errors import InputError, NoMinimumError
 from qrport.strategies.policies.hold import Hold
@@ -32,6 +32,7 @@ class Fit:
     measures: dict[str, float]
     chosen: str | None
     caveats: list[str]
+    stands_for: str | None = None
 
     @property
     def intercept(self) -> float | None:
@@ -64,12 +65,25 @@ def fit_of(decider: Decider, caveats: list[str]) -> Fit:
         measures={name: row.get(name, np.nan) for name in names},
         chosen=row.get("chosen"),
         caveats=caveats,
+        stands_for=decided.policy.stands_for,
     )
+
+
+def fit_at(decider: Decider, lam: float | None) -> Block:
+    """Today's fit of the policy's one model, at ``lam``."""
+    (model,) = decider.policy.models
+    frame = Frame(decider.window, decider.rows[-1:], {model: lam}, decider.compute.solver)
+    return roll(decider.market, [Task(Hold(model.label, model), frame)], Execution())[0]
+
+
+def own_lambda(decider: Decider) -> float:
+    (lam,) = decider.calibrate()
+    return float(fit_at(decider, None)["lambda"][0]) if lam is None else lam
 
 
 def path_of(decider: Decider, points: int, caveats: list[str]) -> LambdaPath:
     model = decider.policy.only_model
-    if model is None or model.rule is None or decider.policy.reads_holdings:
+    if model is None or model.rule is None or not decider.policy.sources:
         raise InputError("A path needs one penalised strategy, such as pqr:0.9, without trade=.")
     if points < 2:
         raise InputError(f"--points must be 2 or more, not {points}.")
@@ -78,9 +92,8 @@ def path_of(decider: Decider, points: int, caveats: list[str]) -> LambdaPath:
     rows, weights = [], {}
     for factor in np.geomspace(*PATH_RANGE, points):
         lam = float(f"{factor * typical:.4g}")
-        frame = Frame(decider.window, decider.rows[-1:], {model: lam}, decider.compute.solver)
         try:
-            (block,) = roll(decider.market, [Task(Hold(model.label, model), frame)], Execution())
+            block = fit_at(decider, lam)
         except NoMinimumError:
             if factor == PATH_RANGE[1]:
                 raise

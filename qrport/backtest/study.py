@@ -44,12 +44,15 @@ class Study:
             for backtest in (earlier.backtests if earlier else ())
         }
         kept = [pair for pair, backtest in self.known.items() if not backtest.candidate]
+        wanted = [(preflight.suited(p, panel.returns, size, settings), size) for p, size in wanted]
         self.wanted = list(dict.fromkeys([*kept, *wanted]))
         sources = [(source, window) for policy, window in self.wanted for source in policy.sources]
         self.pairs = list(dict.fromkeys([*self.wanted, *sources]))
 
         sizes = sorted({window for _, window in self.wanted})
-        self.market = preflight.open_market(panel.returns, sizes, settings)
+        self.market = preflight.open_market(
+            panel.returns, sizes, settings, (policy for policy, _ in self.wanted)
+        )
         last = len(panel.returns) - 2
         rows = {size: preflight.scheduled_rows(self.market, size, last, settings) for size in sizes}
         for policy, window in self.wanted:

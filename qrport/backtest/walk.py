@@ -2,14 +2,25 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from qrport.arrays import FloatArray, IntArray
+from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.backtest.ledger import drift, replay
-from qrport.backtest.windows import Block, Fitter, Frame, blocks_of, described, join, stack
+from qrport.backtest.windows import (
+    Block,
+    Fitter,
+    Frame,
+    blocks_of,
+    described,
+    join,
+    stack,
+    target_at,
+)
 from qrport.market.arrays import Market
+from qrport.strategies.constraints import Constraints, constraints_for
 from qrport.strategies.model import Model
 from qrport.strategies.policies.policy import Policy, State, Target, TrackRecord
 
@@ -86,14 +97,23 @@ class Walk:
     def date(self) -> str:
         return self.market.dates[self.row - self.market.offset]
 
+    @property
+    def investable(self) -> BoolArray:
+        return self.market.investable[self.frame.window][self.row - self.market.offset]
+
+    @cached_property
+    def constraints(self) -> Constraints:
+        model = self.policy.models[0]
+        return constraints_for(
+            model, self.market.limits if model.fitted else (), self.market.assets
+        )
+
     def rows_since(self, date: str) -> int:
         return self.row - self.market.last_row_through(date)
 
     def target(self, source: Policy) -> Target:
         track = self._track(source, self.row)
-        place = track.rows.searchsorted(self.row)
-        facts = {name: column[place] for name, column in track.block.items()}
-        return Target(facts.pop("weights"), facts)
+        return target_at(track.block, int(track.rows.searchsorted(self.row)))
 
     def record(self, source: Policy, rows: int, cost: float) -> TrackRecord:
         # Two decisions before the record begins, so that its first trade is the true one.
@@ -113,7 +133,8 @@ class Walk:
         if fitter is None or fitter.model != model or self.row > fitter.frame.rows[-1]:
             rows = blocks_of(self.frame.rows[self.frame.rows >= self.row], self.frame.window)[0]
             fitter = self.fitter = Fitter(self.market, model, replace(self.frame, rows=rows), cost)
-        return fitter.fit(self.row, held)
+        place = int(fitter.frame.rows.searchsorted(self.row))
+        return target_at(fitter.fit(slice(place, place + 1), held), 0)
 
     def _drifted(self, position: Position) -> FloatArray:
         first, last = position.row + 1 - self.market.offset, self.row - self.market.offset

@@ -8,13 +8,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from qrport import measures
 from qrport.arrays import FloatArray, IntArray
-from qrport.errors import QrportError
 from qrport.market.arrays import Market
 from qrport.strategies.constraints import constraints_for
+from qrport.strategies.formulation import Problem
 from qrport.strategies.model import Model
-from qrport.strategies.numeraire import numeraires
-from qrport.strategies.optimizer import Optimizer, Problem
+from qrport.strategies.optimizer import Optimizer
 from qrport.strategies.policies.policy import Target
+from qrport.strategies.scenarios import prepare
 
 BLOCK_ROWS = 256
 
@@ -37,6 +37,11 @@ def stack(targets: list[Target]) -> Block:
     return {"weights": np.array([each.weights for each in targets]), **facts}
 
 
+def target_at(block: Block, place: int) -> Target:
+    facts = {name: column[place] for name, column in block.items()}
+    return Target(facts.pop("weights"), facts)
+
+
 def intercept_column(piece: int) -> str:
     return "intercept" if piece == 0 else f"intercept_{piece + 1}"
 
@@ -56,55 +61,60 @@ class Frame:
 
 
 class Fitter:
-    """Fits the frame's windows in turn, each warm from the last."""
+    """Fits the frame's windows, each warm from the last."""
 
     def __init__(self, market: Market, model: Model, frame: Frame, trade_cost: float = 0.0) -> None:
         self.market = market = market.part(frame.span, frame.window)
-        self.model, self.frame, self.lam = model, frame, frame.lambdas[model]
-        self.ends = frame.rows - market.offset
-        investable = market.investable[frame.window][self.ends]
+        self.model, self.frame = model, frame
+        ends = frame.rows - market.offset
+        investable = market.investable[frame.window][ends]
         self.columns = np.flatnonzero(investable.any(axis=0))
-        self.investable = investable.take(self.columns, axis=1)
-        self.assets = [market.assets[j] for j in self.columns]
-        returns = market.returns
-        if len(self.columns) < len(market.assets):
-            returns = returns.take(self.columns, axis=1)
-        constraints = constraints_for(model, market.limits, self.assets)
-        problem = Problem(model, frame.window, self.lam, constraints, frame.solver, trade_cost)
-        self.optimizer = Optimizer(problem, returns)
-        self.numeraires = np.zeros(len(self.ends), np.int64)
-        if self.lam is not None:
-            self.numeraires = numeraires(returns, frame.window, self.ends, self.investable)
+        assets = [market.assets[j] for j in self.columns]
+        self.numeraire_names = np.array([*assets, ""])  # The last is for NO_NUMERAIRE.
+        scenarios, self.windows = prepare(
+            model,
+            frame.lambdas[model],
+            frame.window,
+            self._fitted(market.returns),
+            ends,
+            self._fitted(investable),
+            self._fitted(market.volatility[model.halflife]) if model.halflife else None,
+        )
+        constraints = constraints_for(model, market.limits, assets)
+        problem = Problem(model, frame.window, constraints, frame.solver, trade_cost)
+        # Not a method: a cycle would keep the solver's arrays alive after the block.
+        self.optimizer = Optimizer(
+            problem,
+            scenarios,
+            lambda end: f"{model.label} on {market.dates[end]} (window {frame.window})",
+        )
 
-    def fit(self, row: int, held: FloatArray | None = None) -> Target:
-        place, end = int(self.frame.rows.searchsorted(row)), row - self.market.offset
-        numeraire = self.numeraires[place]
-        try:
-            fit = self.optimizer.fit(
-                end, self.investable[place], numeraire, None if held is None else held[self.columns]
-            )
-        except QrportError as error:
-            where = f"{self.model.label} on {self.market.dates[end]} (window {self.frame.window})"
-            raise type(error)(f"{where}: {error}.") from None
-        weights = np.zeros(len(self.market.assets))
-        weights[self.columns] = fit.weights
-        facts = {
-            **{intercept_column(k): value for k, value in enumerate(fit.intercepts)},
-            "numeraire": "" if self.lam is None else self.assets[numeraire],
-            "lambda": np.nan if self.lam is None else self.lam,
-            "objective": fit.objective,
-            "duality_gap": fit.gap,
-            "solver": fit.method,
+    def _fitted(self, by_asset: np.ndarray) -> np.ndarray:
+        """Without the assets that are never investable in these windows."""
+        everyone = len(self.columns) == by_asset.shape[-1]
+        return by_asset if everyone else by_asset.take(self.columns, axis=-1)
+
+    def fit(self, places: slice = slice(None), held: FloatArray | None = None) -> Block:
+        windows = self.windows.take(places)
+        fitted = self.optimizer.fit(windows, None if held is None else self._fitted(held))
+        weights = np.zeros((len(windows.ends), len(self.market.assets)))
+        weights[:, self.columns] = fitted.weights
+        return {
+            "weights": weights,
+            **{intercept_column(k): values for k, values in enumerate(fitted.intercepts.T)},
+            "numeraire": self.numeraire_names[windows.numeraires],
+            "lambda": windows.lambdas,
+            "objective": fitted.objective,
+            "duality_gap": fitted.gap,
+            "solver": fitted.method,
         }
-        return Target(weights, facts)
 
 
 def fit_block(market: Market, model: Model, frame: Frame) -> Block:
     if not model.fitted:
         investable = market.investable[frame.window][frame.rows - market.offset]
         return {"weights": investable / investable.sum(axis=1, keepdims=True)}
-    fitter = Fitter(market, model, frame)
-    return stack([fitter.fit(row) for row in frame.rows.tolist()])
+    return Fitter(market, model, frame).fit()
 
 
 def in_sample(weights: FloatArray, returns: FloatArray, ends: IntArray, window: int) -> FloatArray:

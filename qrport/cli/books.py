@@ -57,6 +57,7 @@ def rebalance(
                 "status": result.status,
                 "dry_run": trading.dry_run,
                 "date": result.date,
+                "stands_for": result.stands_for,
                 "lambda": result.lam,
                 "turnover": result.turnover,
                 "cash_left": result.cash_left,

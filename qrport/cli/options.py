@@ -17,9 +17,18 @@ Flags = dict[str, Any]
 Group = TypeVar("Group")
 
 PATH = click.Path(path_type=Path)
-SPEC_HELP = (
-    "kind[:level][,key=value...]: qr:0.1, pqr:0.9, pqr:auto, cvar:0.1, mqr:0.1/0.3, ols, lasso, ew."
+EXAMPLE_SPECS = (
+    "steady",
+    "qr:0.9",
+    "pqr:0.9",
+    "pqr:auto",
+    "cvar:0.1",
+    "mqr:0.1/0.3",
+    "ols",
+    "lasso",
+    "ew",
 )
+SPEC_HELP = f"kind[:level][,key=value...]: {', '.join(EXAMPLE_SPECS)}."
 
 
 def together(*decorators: Decorator) -> Decorator:
@@ -51,8 +60,7 @@ def build(group: Callable[..., Group], flags: Flags, **given: Any) -> Group:
 
 
 def complete_spec(_: click.Context, __: click.Parameter, typed: str) -> list[CompletionItem]:
-    kinds = ("qr:0.9", "pqr:0.9", "pqr:auto", "cvar:0.1", "mqr:0.1/0.3", "ols", "lasso", "ew")
-    return [CompletionItem(kind) for kind in kinds if kind.startswith(typed)]
+    return [CompletionItem(kind) for kind in EXAMPLE_SPECS if kind.startswith(typed)]
 
 
 def strategy(multiple: bool = False) -> Decorator:

@@ -38,6 +38,7 @@ def fit(data: tuple[Path, ...], strategy: str, window: int | None, **flags: Any)
     result = fit(data, strategy, window, as_of=flags["as_of"], **options.fit_arguments(flags))
     facts = {
         "strategy": result.strategy,
+        "stands_for": result.stands_for,
         "as_of": result.as_of,
         "window": result.window,
         "chosen": result.chosen,

@@ -44,13 +44,24 @@ def positions(run: Run, settings: EvaluationSettings) -> pd.DataFrame:
     rows = []
     for backtest in shown(run):
         model, windows = backtest.policy.only_model, backtest.windows
-        row = {"window": backtest.window, "strategy": backtest.label, "lambda": backtest.lam}
+        lam = backtest.lam
+        if lam is None and model:  # It may be set in each window.
+            lam = windows["lambda"].mean()
+        row = {"window": backtest.window, "strategy": backtest.label, "lambda": lam}
         if tau is not None:
             row["formula_lambda"] = None
             if model and model.levels and model.rule:
                 row["formula_lambda"] = belloni.formula_lambda(model, tau, len(complete))
         rows.append(row | windows[["active", "short"]].mean().to_dict())
     return pd.DataFrame(rows).astype({"lambda": float})
+
+
+def presets(run: Run) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"window": each.window, "strategy": each.label, "stands_for": each.policy.stands_for}
+        for each in shown(run)
+        if each.policy.stands_for
+    )
 
 
 def in_sample_measures(run: Run, backtest: Backtest, settings: EvaluationSettings) -> pd.DataFrame:

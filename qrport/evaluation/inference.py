@@ -11,7 +11,6 @@ from qrport.arrays import FloatArray, IntArray
 from qrport.errors import InputError, suggest
 from qrport.evaluation.performance import Rates, Record
 from qrport.settings import EvaluationSettings
-from qrport.strategies.spec import parse
 
 SIGNIFICANCE = 0.05
 FEWEST_ROWS = 60
@@ -62,8 +61,7 @@ def stepdown(differences: FloatArray, draws: FloatArray) -> tuple[FloatArray, Fl
 
 
 def baseline_of(records: list[Record], wanted: str | None) -> Record:
-    policy = parse(wanted or "ew")
-    found = [item for item in records if item.backtest.policy == policy]
+    found = [item for item in records if item.backtest.answers_to(wanted or "ew")]
     if wanted and not found:
         hint = suggest(wanted, [item.backtest.label for item in records])
         window = records[0].backtest.window

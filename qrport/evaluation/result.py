@@ -28,6 +28,7 @@ def evaluate_run(run: Run, settings: EvaluationSettings) -> Evaluation:
     tables = {
         "assets": diagnostics.asset_statistics(run.returns),
         "positions": diagnostics.positions(run, settings),
+        "presets": diagnostics.presets(run),
         "in_sample": diagnostics.in_sample_summary(run, settings),
         "levels": diagnostics.level_curves(metrics, run),
         "sub_periods": metrics[metrics["period"] != performance.FULL],

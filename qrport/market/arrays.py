@@ -1,7 +1,7 @@
 """The panel as plain arrays. Workers import this module, so it stays clear of pandas."""
 
 from bisect import bisect_right
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class Market:
     assets: list[str]
     investable: dict[int, BoolArray]  # By window size.
     limits: tuple[Limit, ...] = ()
+    volatility: dict[float, FloatArray] = field(default_factory=dict)  # By half-life.
     offset: int = 0
 
     def part(self, rows: slice, window: int) -> "Market":
@@ -27,6 +28,7 @@ class Market:
             returns=np.ascontiguousarray(self.returns[span]),  # Round-off depends on the layout.
             dates=self.dates[span],
             investable={window: self.investable[window][span]},
+            volatility={halflife: whole[span] for halflife, whole in self.volatility.items()},
             offset=rows.start,
         )
 

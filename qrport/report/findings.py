@@ -76,7 +76,19 @@ def troubles(metrics: pd.DataFrame) -> list[str]:
     return sentences
 
 
+def meanings(evaluation: Evaluation, window: int) -> list[str]:
+    presets = evaluation.tables.get("presets", pd.DataFrame()).to_dict("records")
+    return [
+        f"{p['strategy']} stands for {p['stands_for']}" for p in presets if p["window"] == window
+    ]
+
+
 def findings(evaluation: Evaluation, window: int) -> list[str]:
     metrics = evaluation.metrics
     full = metrics[(metrics["window"] == window) & (metrics["period"] == FULL)]
-    return [*leaders(full), *significance(evaluation, window), *troubles(full)]
+    return [
+        *leaders(full),
+        *significance(evaluation, window),
+        *troubles(full),
+        *meanings(evaluation, window),
+    ]

@@ -18,7 +18,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from qrport.report.display import format_of
-from qrport.strategies.model import Model
+from qrport.strategies.policies.policy import Policy
 from qrport.strategies.spec import parse
 
 STYLE: dict[Any, Any] = {
@@ -39,6 +39,7 @@ STYLE: dict[Any, Any] = {
 WIDTH = 10.5
 RAMPS = {"qr": "Blues", "pqr": "YlOrRd"}
 FIXED = {"ols": "#1b9e77", "lasso": "#7b3294", "ew": "#555555"}
+PRESET_COLOUR = "#0b5cad"
 SPARE = ("#e7298a", "#17becf", "#8c564b", "#9a9a00", "#000000", "#66a61e", "#b39ddb", "#f4a6c0")
 UNITS = {
     "mean": "Mean (% a period)",
@@ -58,7 +59,10 @@ UNITS = {
 }
 
 
-def usual_colour(model: Model | None) -> str | None:
+def usual_colour(policy: Policy) -> str | None:
+    model = policy.only_model
+    if policy.stands_for:
+        return PRESET_COLOUR
     if model and model.kind in RAMPS:
         return to_hex(matplotlib.colormaps[RAMPS[model.kind]](0.28 + 0.75 * model.levels[0]))
     return FIXED.get(model.kind) if model else None
@@ -71,7 +75,7 @@ class Palette:
         self.colours: dict[str, str] = {}
         spare = cycle(SPARE)
         for spec in dict.fromkeys(specs):
-            colour = usual_colour(parse(spec).only_model)
+            colour = usual_colour(parse(spec))
             self.colours[spec] = (
                 colour if colour and colour not in self.colours.values() else next(spare)
             )

@@ -1,12 +1,15 @@
 """The solver that callers use: the fastest method first, and only certified answers out."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
-from numpy.linalg import LinAlgError
+import numpy as np
 
+from qrport.arrays import FloatArray, IntArray
 from qrport.errors import SolverError
+from qrport.solvers.certificate import certify
 from qrport.solvers.highs import ColdHighs, WarmHighs
-from qrport.solvers.program import Method, Optimum, Program, certify
+from qrport.solvers.program import Batch, Candidate, Method, Program
 
 WARM_STARTS = 6
 
@@ -26,23 +29,50 @@ def methods(program: Program, solver: str) -> dict[str, Method]:
     return highs
 
 
+class Optima(NamedTuple):
+    beta: FloatArray
+    objective: FloatArray
+    gap: FloatArray
+    method: np.ndarray  # The name of the one that found each.
+
+
+class UncertifiedError(SolverError):
+    def __init__(self, place: int) -> None:
+        super().__init__("no solve passed the optimality check, warm or cold")
+        self.place = place
+
+
 class CertifiedSolver:
     def __init__(self, program: Program, solver: str) -> None:
         self.program = program
         self.methods_for = lru_cache(WARM_STARTS)(lambda lineage: methods(program, solver))
 
-    def solve(self, lineage: int = 0) -> tuple[Optimum, str]:
-        """The optimum of the program as it now stands, and the method that found it.
+    def solve(self, batch: Batch, lineages: IntArray) -> Optima:
+        """Each problem starts from the last one of the same lineage."""
+        found, name = Candidate.blank(self.program, batch), ""
+        for lineage in dict.fromkeys(lineages.tolist()):
+            places = np.flatnonzero(lineages == lineage)
+            name, fastest = next(iter(self.methods_for(lineage).items()))
+            part = batch if len(places) == len(lineages) else batch.take(places)
+            found.beta[places], found.multipliers[places] = fastest.solve_batch(part)
+        holds, objective, gap = certify(self.program, batch, found)
+        optima = Optima(found.beta, objective, gap, np.full(len(holds), name, "U20"))
+        for place in np.flatnonzero(~holds).tolist():
+            self._fall_back(batch, int(lineages[place]), place, optima)
+        return optima
 
-        It starts from the last solve of the same ``lineage``.
-        """
-        for name, method in self.methods_for(lineage).items():
-            try:
-                candidate = method.solve()
-            except LinAlgError:  # A singular basis is one more way to give up.
-                candidate = None
-            optimum = certify(self.program, candidate) if candidate else None
-            if optimum:
-                return optimum, name
+    def _fall_back(self, batch: Batch, lineage: int, place: int, optima: Optima) -> None:
+        (_, fastest), *others = self.methods_for(lineage).items()
+        fastest.reset()
+        problem = batch.take(np.array([place]))
+        for name, method in others:
+            found = method.solve_batch(problem)
+            (holds,), (objective,), (gap,) = certify(self.program, problem, found)
+            if holds:
+                for column, value in zip(
+                    optima, (found.beta[0], objective, gap, name), strict=True
+                ):
+                    column[place] = value
+                return
             method.reset()
-        raise SolverError("no solve passed the optimality check, warm or cold")
+        raise UncertifiedError(place)

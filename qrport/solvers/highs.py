@@ -5,12 +5,13 @@ import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.solvers.basis import FREE, Basis
+from qrport.solvers.certificate import certify_current
 from qrport.solvers.program import (
     SLOPE_TOLERANCE,
     STATIONARITY_TOLERANCE,
     Candidate,
+    Method,
     Program,
-    certify,
 )
 
 Bounds = tuple[FloatArray, FloatArray]
@@ -90,7 +91,7 @@ def is_unbounded(program: Program) -> bool:
     return bool(status == Status.kOptimal and highs.getObjectiveValue() > STATIONARITY_TOLERANCE)
 
 
-class ColdHighs:
+class ColdHighs(Method):
     """The whole dual from scratch, with its true infinite bounds: slow and sure."""
 
     def __init__(self, program: Program) -> None:
@@ -112,14 +113,14 @@ class ColdHighs:
             a[program.first_unit : program.first_unit + program.width] = -a[terms] @ columns
             return Candidate(-np.array(solution.row_dual), a)
 
-        if certify(program, answer()) is None:
+        if not certify_current(program, answer()).holds[0]:
             # Hundreds of updates leave round-off in HiGHS's factors; this makes it start them anew.
             highs.setBasis(highs.getBasis())
             highs.run()
         return answer()
 
 
-class WarmHighs:
+class WarmHighs(Method):
     """Hands HiGHS the dual premultiplied by the last basis inverse.
 
     In those coordinates the last basis is HiGHS's slack basis, so it starts warm with nothing

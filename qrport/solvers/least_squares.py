@@ -5,7 +5,7 @@ from scipy.linalg import blas, lapack
 
 from qrport.arrays import FloatArray, IntArray
 from qrport.solvers.basis import FREE
-from qrport.solvers.program import RESIDUAL_TOLERANCE, SLOPE_TOLERANCE, Candidate, Program
+from qrport.solvers.program import RESIDUAL_TOLERANCE, SLOPE_TOLERANCE, Candidate, Method, Program
 
 SINGULAR = 1e-11
 
@@ -49,7 +49,7 @@ class SlidingGram:
         return self.products.take(places, axis=0).take(places, axis=1)
 
 
-class ActiveSet:
+class ActiveSet(Method):
     """Holds a set of terms at a zero residual and solves for the rest, one change at a time."""
 
     def __init__(self, program: Program) -> None:
@@ -117,6 +117,9 @@ class ActiveSet:
         """Put the held terms back at zero, since their targets may have moved."""
         program, beta = self.program, self.beta
         self.pins[(self.pins != FREE) & (lo[self.pins] == up[self.pins])] = FREE
+        budget = program.rows[program.observations]
+        if not budget[self.pins == FREE].any():  # The cheapest asset has to carry it.
+            self.pins[np.where(budget > 0, lo[self.pins], -np.inf).argmax()] = FREE
         free = self.pins == FREE
         beta[~free] = program.y[self.pins[~free]]
         rows = program.rows[self.held]

@@ -1,4 +1,4 @@
-"""The one problem form that every strategy is written in, and its optimality certificate.
+"""The one problem form that every strategy is written in.
 
     minimise  Σ_i max(lo_i e_i, up_i e_i),   e_i = y_i − z_i·β
     dual:     maximise y·a   subject to   Zᵀa = 0,   lo ≤ a ≤ up
@@ -9,9 +9,10 @@ hard constraint; two zero slopes switch it off. Least squares replaces each live
 term by ½e².
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,14 +21,30 @@ from qrport.arrays import FloatArray, IntArray
 # For data scaled to order one.
 SLOPE_TOLERANCE = 1e-10
 RESIDUAL_TOLERANCE = 1e-11
-CONSTRAINT_TOLERANCE = 1e-9
 STATIONARITY_TOLERANCE = 1e-8
-GAP_TOLERANCE = 1e-9
+
+
+class Batch(NamedTuple):
+    """What sets each of several problems apart. Every array has a row for each."""
+
+    stops: IntArray  # The live observations end here,
+    below: FloatArray  # and have these slopes in every problem.
+    above: FloatArray
+    rows: FloatArray  # Those of the constraints.
+    y: FloatArray  # These three cover the constraints and the unit rows.
+    lo: FloatArray
+    up: FloatArray
+
+    def take(self, places: IntArray) -> "Batch":
+        varying = (self.rows, self.y, self.lo, self.up)
+        return Batch(
+            self.stops[places], self.below, self.above, *(part[places] for part in varying)
+        )
 
 
 @dataclass
 class Program:
-    """A sequence of problems: the caller edits it in place between solves."""
+    """One problem at a time, out of a sequence that shares its observations."""
 
     rows: FloatArray
     observations: int
@@ -51,6 +68,19 @@ class Program:
     def columns(self) -> FloatArray:
         """The observations by coefficient, for products with a sparse β."""
         return np.ascontiguousarray(self.rows[: self.observations].T)
+
+    def move_to(self, batch: Batch, place: int) -> None:
+        self.lo[self.start : self.stop] = self.up[self.start : self.stop] = 0
+        self.stop = int(batch.stops[place])
+        self.start = self.stop - len(batch.below)
+        self.lo[self.start : self.stop], self.up[self.start : self.stop] = batch.below, batch.above
+        rest = slice(self.observations, None)
+        self.rows[rest], self.y[rest] = batch.rows[place], batch.y[place]
+        self.lo[rest], self.up[rest] = batch.lo[place], batch.up[place]
+
+    def live(self, values: FloatArray) -> FloatArray:
+        """One value for each term, without those of the observations that are switched off."""
+        return np.concatenate([values[self.start : self.stop], values[self.observations :]])
 
     def coefficient(self, unit_terms: IntArray) -> IntArray:
         return (unit_terms - self.first_unit) % self.width
@@ -91,44 +121,43 @@ class Program:
 
 
 class Candidate(NamedTuple):
-    """A solver's claim: coefficients and the multipliers that should prove them optimal."""
+    """A solver's claim: coefficients and the multipliers that should prove them optimal.
+
+    For a batch, both have a row for each problem, with the multipliers of its live terms only.
+    """
 
     beta: FloatArray
     multipliers: FloatArray
 
+    @staticmethod
+    def blank(program: Program, batch: Batch) -> "Candidate":
+        count, terms = len(batch.stops), len(batch.below) + batch.y.shape[1]
+        return Candidate(np.full((count, program.width), np.nan), np.zeros((count, terms)))
 
-class Optimum(NamedTuple):
-    beta: FloatArray
-    objective: float
-    gap: float
 
+class Method(ABC):
+    program: Program
 
-class Method(Protocol):
+    @abstractmethod
     def solve(self) -> Candidate | None:
         """Solve the program as it now stands; None when the method gives up."""
 
+    @abstractmethod
     def reset(self) -> None:
         """Forget the warm start."""
 
-
-def certify(program: Program, candidate: Candidate) -> Optimum | None:
-    """Check feasibility and the duality gap from the raw data, trusting nothing of the solver's."""
-    beta = candidate.beta
-    e = program.residuals(beta)
-    a = np.minimum(np.maximum(candidate.multipliers, program.lo), program.up)
-    slopes = np.where(e > 0, program.up, program.lo)
-    hard = np.isinf(slopes)
-    slopes[hard] = 0
-    primal, dual = float(slopes @ e), float(program.y @ a)
-    if program.squared:
-        fitted = a[program.start : program.stop] = e[program.start : program.stop]
-        half_squares = float(fitted @ fitted) / 2
-        primal, dual = primal + half_squares, dual - half_squares
-    # An optimum of zero has no relative gap, so allow for the round-off of the sums.
-    round_off = 1e-13 * (program.stop - program.start) * (1 + float(beta @ beta))
-    certified = (
-        abs(primal - dual) <= GAP_TOLERANCE * abs(primal) + round_off
-        and np.abs(e[hard]).max(initial=0) <= CONSTRAINT_TOLERANCE
-        and np.abs(program.imbalance(a)).max() <= STATIONARITY_TOLERANCE * program.magnitude
-    )
-    return Optimum(beta, primal, abs(primal - dual)) if certified else None
+    def solve_batch(self, batch: Batch) -> Candidate:
+        """Where the method gives up, the coefficients are NaN."""
+        found = Candidate.blank(self.program, batch)
+        for place in range(len(batch.stops)):
+            self.program.move_to(batch, place)
+            try:
+                candidate = self.solve()
+            except np.linalg.LinAlgError:  # A singular basis is one more way to give up.
+                candidate = None
+            if candidate is None:
+                self.reset()
+            else:
+                found.beta[place] = candidate.beta
+                found.multipliers[place] = self.program.live(candidate.multipliers)
+        return found

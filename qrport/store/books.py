@@ -11,7 +11,7 @@ from qrport.backtest.result import Backtest, Run
 from qrport.store import formats, outputs
 from qrport.store.folder import Folder
 from qrport.store.runs import RETURNS, package_versions
-from qrport.strategies.spec import parse
+from qrport.strategies.spec import restore
 from qrport.text import unguard_cell
 from qrport.trading.book import Book, Pages
 
@@ -65,7 +65,9 @@ class StoredBook:
         numbers = windows.columns.difference(["numeraire", "solver", "chosen"])
         windows = windows.astype(dict.fromkeys(numbers, float))
         lam = book.lambdas[0] if len(book.lambdas) == 1 else None
-        backtest = Backtest(parse(book.strategy), book.window, lam, weights, windows)
+        backtest = Backtest(
+            restore(book.strategy, book.stands_for), book.window, lam, weights, windows
+        )
         return Run(returns, book.settings, book.origin, (backtest,), live=True)
 
 

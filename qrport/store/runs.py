@@ -18,7 +18,7 @@ from qrport.errors import InputError
 from qrport.settings import Settings
 from qrport.store import formats, outputs
 from qrport.store.folder import WORK, Folder, write_atomically
-from qrport.strategies.spec import parse
+from qrport.strategies.spec import restore
 from qrport.version import __version__
 
 MANIFEST = "manifest.json"
@@ -32,6 +32,7 @@ class Entry(msgspec.Struct, frozen=True):
     candidate: bool
     solvers: dict[str, int]  # Windows solved by each method.
     lam: float | None = msgspec.field(name="lambda")
+    stands_for: str | None = None
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def read_run(folder: Folder) -> Run:
 
     backtests = tuple(
         Backtest(
-            parse(entry.strategy),
+            restore(entry.strategy, entry.stands_for),
             entry.window,
             entry.lam,
             table(f"{entry.folder}/weights.parquet"),
@@ -97,7 +98,15 @@ def entry_for(backtest: Backtest) -> Entry:
     path = outputs.strategy_path(backtest.window, backtest.label)
     solvers = {str(name): int(n) for name, n in backtest.windows["solver"].value_counts().items()}
     folder = f"candidates/{path}" if backtest.candidate else path
-    return Entry(backtest.label, backtest.window, folder, backtest.candidate, solvers, backtest.lam)
+    return Entry(
+        backtest.label,
+        backtest.window,
+        folder,
+        backtest.candidate,
+        solvers,
+        backtest.lam,
+        backtest.policy.stands_for,
+    )
 
 
 def write_run(folder: Folder, run: Run, earlier: Run | None) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from qrport.arrays import FloatArray
-from qrport.strategies.kinds import level_shares
+from qrport.strategies.kinds import slope_spread
 from qrport.strategies.model import Model
 from qrport.strategies.numeraire import numeraires
 
@@ -35,7 +35,4 @@ def tau(returns: FloatArray, draws: int, seed: int) -> float:
 
 
 def formula_lambda(model: Model, tau: float, rows: int) -> float:
-    """τ √(θ(1−θ)) / T; with several levels, their mix."""
-    shares = level_shares(model.levels, model.weights)
-    pairs = zip(shares, model.levels, strict=True)
-    return tau / rows * sum(share * math.sqrt(level * (1 - level)) for share, level in pairs)
+    return tau / rows * slope_spread(model.levels, model.weights)

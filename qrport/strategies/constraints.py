@@ -1,7 +1,7 @@
 """Bounds and group limits as arrays, and the search for the ones that clash."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ class Range(NamedTuple):
 class Constraints:
     ranges: list[Range]
     assets: int
+    gross: float | None = None  # The most that Σ|w| may be.
 
     @property
     def groups(self) -> list[Range]:
@@ -55,30 +56,35 @@ def constraints_for(model: Model, limits: Sequence[Limit], assets: Sequence[str]
             ranges.append(Range(f"{limit.name} >= {limit.min:g}", row, low=limit.min, each=each))
         if limit.max is not None:
             ranges.append(Range(f"{limit.name} <= {limit.max:g}", row, high=limit.max, each=each))
-    return Constraints(ranges, len(assets))
+    return Constraints(ranges, len(assets), model.gross)
 
 
-def feasible(ranges: list[Range], investable: BoolArray) -> bool:
+def feasible(constraints: Constraints, investable: BoolArray) -> bool:
+    """Decided on the long and the short parts of the weights, in which the cap is linear."""
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    constraints = Constraints(ranges, len(investable))
     lower, upper = (np.where(investable, side, 0) for side in constraints.box())
     if (lower > upper).any():
         return False
-    rows = [LinearConstraint(item.row, item.low, item.high) for item in constraints.groups]
-    found = milp(np.zeros(len(investable)), constraints=rows, bounds=Bounds(lower, upper))
-    return bool(found.status != 2)
+    box = Bounds(np.maximum(np.r_[lower, -upper], 0), np.maximum(np.r_[upper, -lower], 0))
+    rows = [LinearConstraint(np.r_[g.row, -g.row], g.low, g.high) for g in constraints.groups]
+    if constraints.gross is not None:
+        rows.append(LinearConstraint(np.ones(2 * len(investable)), ub=constraints.gross))
+    return bool(milp(np.zeros(2 * len(investable)), constraints=rows, bounds=box).status != 2)
 
 
-def clash(ranges: list[Range], investable: BoolArray) -> str | None:
+def clash(constraints: Constraints, investable: BoolArray) -> str | None:
     """Names a set that cannot hold and has no member to spare; None if all can hold."""
     assets = counted(int(investable.sum()), "investable asset")
     budget = Range(f"the weights of {assets} sum to 1", np.ones(len(investable)), 1, 1)
-    needed = [*ranges, budget]
+    needed = replace(constraints, ranges=[*constraints.ranges, budget])
     if feasible(needed, investable):
         return None
-    for suspect in list(needed):
-        others = [item for item in needed if item is not suspect]
+    if not feasible(replace(needed, gross=None), investable):
+        needed = replace(needed, gross=None)
+    for suspect in needed.ranges:
+        others = replace(needed, ranges=[item for item in needed.ranges if item is not suspect])
         if not feasible(others, investable):
             needed = others
-    return listed((item.name for item in needed), most=12)
+    cap = [] if needed.gross is None else [f"gross={needed.gross:g}"]
+    return listed([*cap, *(item.name for item in needed.ranges)], most=12)

@@ -1,5 +1,6 @@
 """The kinds of strategy. A new one is a loss function and a line in ``KINDS``."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -22,6 +23,12 @@ def level_shares(levels: Numbers, weights: Numbers) -> list[float]:
     """Σ ν_k α-risk(θ_k) is Σ (ν_k / θ_k) ρ_θk. Shares sum to 1, so that one level is ``qr``."""
     raw = [w / level for w, level in zip(weights or [1.0] * len(levels), levels, strict=True)]
     return [share / sum(raw) for share in raw]
+
+
+def slope_spread(levels: Numbers, weights: Numbers) -> float:
+    """√(θ(1−θ)), the standard deviation of a check loss's slope; with several levels, their mix."""
+    pairs = zip(level_shares(levels, weights), levels, strict=True)
+    return sum(share * math.sqrt(level * (1 - level)) for share, level in pairs)
 
 
 def check_loss(levels: Numbers, weights: Numbers) -> list[Piece]:

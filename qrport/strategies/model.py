@@ -16,14 +16,17 @@ from qrport.strategies.syntax import (
     fraction,
     number,
     one_of,
+    or_none,
     positive,
     several,
     whole,
 )
 
+NOISE_FACTOR = 0.3
+
 
 class LambdaRule(NamedTuple):
-    """How λ is found: ``given``, ``bc`` (times a factor), ``active`` or ``match``."""
+    """How λ is found: ``given``, ``bc`` (times a factor), ``active``, ``match`` or ``noise``."""
 
     name: str
     value: float | None = None
@@ -41,7 +44,9 @@ def lambda_rule(text: str) -> LambdaRule:
     if name in ("bc", "match"):
         factor = positive(value) if colon else None
         return LambdaRule(name, None if (name, factor) == ("bc", 1) else factor)
-    expected = "a number (0 or more), bc, bc:FACTOR, active:N, match or match:LAMBDA"
+    if name == "noise":
+        return LambdaRule(name, positive(value) if colon else NOISE_FACTOR)
+    expected = "a number (0 or more), noise[:FACTOR], bc[:FACTOR], active:N or match[:LAMBDA]"
     return LambdaRule("given", number(expected, lambda value: value >= 0)(text))
 
 
@@ -60,6 +65,10 @@ class Model:
     target: float | None = None
     min: float | None = None
     max: float | None = None
+    gross: float | None = None
+    numeraire: str = "psi1"
+    tilt: float = 0.0
+    halflife: float | None = None
 
     @property
     def fitted(self) -> bool:
@@ -77,26 +86,34 @@ class Model:
     @property
     def calibrated(self) -> bool:
         """Whether its λ comes from a calibration sample."""
-        return self.rule is not None and self.rule.name != "given"
+        return self.rule is not None and self.rule.name not in ("given", "noise")
 
     def unconstrained(self) -> "Model":
         """The same loss under a plain ℓ1 penalty and the budget alone."""
-        return replace(self, penalty="l1", target=None, min=None, max=None)
+        return replace(self, penalty="l1", target=None, min=None, max=None, gross=None)
 
 
-CONSTRAINT_KEYS: Keys = {"target": any_number, "min": any_number, "max": any_number}
+FITTING_KEYS: Keys = {
+    "target": any_number,
+    "min": any_number,
+    "max": any_number,
+    "gross": number("1 or more, as the weights sum to 1", lambda value: value >= 1),
+    "numeraire": one_of("psi1", "none"),
+    "halflife": or_none(number("a number of rows, 1 or more, or none", lambda rows: rows >= 1)),
+}
 PENALTY_KEYS: Keys = {
     "lambda": lambda_rule,
     "penalty": one_of("l1", *NON_CONVEX),
     "knot": positive,
     "q": fraction,
+    "tilt": number("a number from 0 to 4", lambda value: 0 <= value <= 4),
 }
 
 
 def keys_of(kind: Kind) -> Keys:
     keys: dict[str, Convert] = {}
     if kind.loss:
-        keys |= CONSTRAINT_KEYS
+        keys |= FITTING_KEYS
     if kind.takes_lambda:
         keys |= PENALTY_KEYS
     if kind.levels == "many":
@@ -145,7 +162,9 @@ def check_consistent(model: Model) -> None:
         raise ValueError("weights needs one number for each level.")
     if model.penalty != "l1" and not model.rule:
         raise ValueError("penalty needs a lambda.")
+    if model.tilt and not model.rule:
+        raise ValueError("tilt needs a lambda.")
     if model.squared and model.rule and model.rule.name == "bc":
         raise ValueError(
-            "lambda=bc is a rule for quantile losses. Use a number, active:N or match."
+            "lambda=bc is a rule for quantile losses. Use a number, noise, active:N or match."
         )

@@ -8,12 +8,15 @@ from qrport.strategies.kinds import KINDS
 from qrport.strategies.model import read_model
 from qrport.strategies.policies.choose import Choose
 from qrport.strategies.policies.hold import Hold
+from qrport.strategies.policies.partway import Partway
 from qrport.strategies.policies.policy import Policy
 from qrport.strategies.policies.refit import Refit
+from qrport.strategies.presets import DAILY, PRESETS, Cadence
 from qrport.strategies.syntax import Spec
 
 # Outermost first: each takes its own keys from a spec, and builds on what the rest makes.
 POLICIES: tuple[type[Policy], ...] = (
+    Partway,
     Choose,
     Refit,
 )
@@ -24,21 +27,37 @@ def build(spec: Spec) -> Policy:
         if built := policy.from_spec(spec, build):
             return built
     if spec.kind not in KINDS:
-        raise ValueError(f"the kind must be one of {', '.join(KINDS)}.{suggest(spec.kind, KINDS)}")
+        known = [*PRESETS, *KINDS]
+        raise ValueError(f"the kind must be one of {', '.join(known)}.{suggest(spec.kind, known)}")
     return Hold(str(spec), read_model(spec, [key for each in POLICIES for key in each.KEYS]))
 
 
-def parse(text: str) -> Policy:
+def spelled_out(spec: Spec, cadence: Cadence) -> Spec:
+    if spec.kind not in PRESETS:
+        return spec
+    preset = PRESETS[spec.kind](spec.level, cadence)
+    return replace(preset, options={**preset.options, **spec.options})
+
+
+def parse(text: str, cadence: Cadence = DAILY) -> Policy:
+    """``cadence`` matters only to a preset, whose values suit the data and the schedule."""
     label = re.sub(r"^(\w+)\((.*?)\)", r"\1:\2", "".join(str(text).lower().split()))
     try:
-        return build(Spec.split(label))
+        spec = Spec.split(label)
+        policy = build(spelled_out(spec, cadence))
     except ValueError as error:
         raise InputError(f"Strategy {text!r}: {error}") from None
+    return replace(policy, label=label, stands_for=policy.label) if spec.kind in PRESETS else policy
+
+
+def restore(label: str, stands_for: str | None) -> Policy:
+    """A stored policy. A preset stays what it stood for when it was stored."""
+    return replace(parse(stands_for or label), label=label, stands_for=stands_for)
 
 
 def differ_only_in_lambda(one: Policy, other: Policy) -> bool:
     def at_one_lambda(policy: Policy) -> Policy:
-        spec = Spec.split(policy.label)
+        spec = Spec.split(policy.stands_for or policy.label)
         try:
             return build(replace(spec, options={**spec.options, "lambda": "1"}))
         except ValueError:  # It takes no lambda.

@@ -72,6 +72,10 @@ def several(convert: Callable[[str], Any]) -> Callable[[str], tuple]:
     return lambda text: tuple(convert(part) for part in text.split("/"))
 
 
+def or_none(convert: Convert) -> Convert:
+    return lambda text: None if text in ("none", "0") else convert(text)
+
+
 def one_of(*choices: str) -> Callable[[str], str]:
     def convert(text: str) -> str:
         if text.replace("-", "_") not in choices:

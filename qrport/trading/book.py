@@ -51,6 +51,7 @@ class SavedStanding(msgspec.Struct, frozen=True):
 class Book(msgspec.Struct, frozen=True, kw_only=True):
     format: int = 0  # Set when it is stored, as are the checksums and versions.
     strategy: str
+    stands_for: str | None = None
     window: int
     settings: Settings
     origin: Origin

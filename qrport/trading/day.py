@@ -34,6 +34,7 @@ class Rebalance:
     orders: pd.DataFrame | None = None
     cash_left: float | None = None
     notes: list[str] = field(default_factory=list)
+    stands_for: str | None = None
 
 
 class TradingDay:
@@ -103,6 +104,7 @@ class TradingDay:
         orders, decision = self.orders(targets, decision, account)
         book = Book(
             strategy=self.mandate.policy.label,
+            stands_for=self.decider.policy.stands_for,
             window=self.mandate.window,
             settings=self.mandate.settings,
             origin=Origin.of(self.panel),
@@ -178,6 +180,7 @@ class TradingDay:
             orders,
             None if orders is None else decision.cash_left,
             self.notes,
+            pages.book.stands_for,
         )
 
 

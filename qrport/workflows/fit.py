@@ -6,7 +6,7 @@ import pandas as pd
 
 from qrport.backtest.decision import Decider
 from qrport.backtest.result import data_caveats
-from qrport.backtest.single import Fit, LambdaPath, fit_of, path_of
+from qrport.backtest.single import Fit, LambdaPath, fit_of, own_lambda, path_of
 from qrport.errors import InputError
 from qrport.market.calendar import labels, rows_through
 from qrport.reading.bytes.sources import Location
@@ -107,7 +107,7 @@ def lambda_path(
     path = path_of(decider, points, data_caveats(panel))
     if output is not None:
         title = f"{decider.policy.label} on {panel.source}, {decider.window} rows to {decider.date}"
-        write_path(Path(output), path, decider.calibrate()[0], title, figure_format)
+        write_path(Path(output), path, own_lambda(decider), title, figure_format)
     return path
 
 

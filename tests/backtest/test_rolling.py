@@ -18,6 +18,8 @@ SPECS = [
     "ols,target=0.001,max=0.4",
     "pqr:0.9,trade=0.01",
     "lasso,trade=0.0002,min=0",
+    "steady",
+    "lasso,lambda=noise,trade=0.0002,speed=0.5,gross=1.1,halflife=15",
     AUTO,
     f"{AUTO},trade=0.01",
 ]

@@ -10,12 +10,14 @@ from hypothesis import strategies as st
 
 import qrport
 from benchmarks.peers import cold_highs, regression
-from qrport.solvers import certified
+from qrport.solvers.certificate import certify_current
 from qrport.solvers.highs import ColdHighs, WarmHighs
 from qrport.solvers.pivot.rounds import Pivot
-from qrport.solvers.program import Candidate, Program, certify
+from qrport.solvers.program import Candidate, Program
 from qrport.strategies.constraints import constraints_for
-from qrport.strategies.optimizer import Optimizer, Problem
+from qrport.strategies.formulation import Problem
+from qrport.strategies.optimizer import Optimizer
+from qrport.strategies.scenarios import prepare
 from qrport.strategies.spec import parse
 from tests.helpers import SOLVERS, on
 
@@ -26,22 +28,26 @@ def median_program():
     return Program(np.ones((3, 1)), 3, np.array([1.0, 2, 7, 0]), -half, half, stop=3)
 
 
+def certified_objective(program, beta, multipliers):
+    found = certify_current(program, Candidate(np.array([beta], float), np.array(multipliers)))
+    return found.objective[0] if found.holds[0] else None
+
+
 def test_the_certificate_passes_only_the_optimum():
-    a = np.array([-0.5, 0, 0.5, 0])
-    assert certify(median_program(), Candidate(np.array([2.0]), a)).objective == 3
-    assert certify(median_program(), Candidate(np.array([2.000001]), a)) is None
-    assert certify(median_program(), Candidate(np.array([np.nan]), a)) is None
-    # These close the gap for β = 3, but only by leaving the multipliers out of balance.
-    assert (
-        certify(median_program(), Candidate(np.array([3.0]), np.array([-0.5, 0.25, 0.5, 0])))
-        is None
-    )
+    a = [-0.5, 0, 0.5, 0]
+    assert certified_objective(median_program(), 2, a) == 3
+    assert certified_objective(median_program(), 2.000001, a) is None
+    assert certified_objective(median_program(), np.nan, a) is None
+    # These close the gap for β = 3, but only by leaving the multipliers out of balance,
+    assert certified_objective(median_program(), 3, [-0.5, 0.25, 0.5, 0]) is None
+    # and these only by leaving their bounds.
+    assert certified_objective(median_program(), 3, [-1, 0.5, 0.5, 0]) is None
 
 
 def test_the_certificate_refuses_a_broken_constraint():
     program = median_program()
     program.y[3], program.up[3] = 3, np.inf  # β ≥ 3
-    assert certify(program, Candidate(np.array([2.0]), np.array([-0.5, 0, 0.5, 0]))) is None
+    assert certified_objective(program, 2, [-0.5, 0, 0.5, 0]) is None
 
 
 def awkward_returns(seed, flaw, rows, assets, scale):
@@ -63,9 +69,12 @@ def awkward_returns(seed, flaw, rows, assets, scale):
 
 
 def optimizer_for(spec, returns, window, lam, solver):
+    """With every window of ``returns``."""
     (model,) = parse(spec).models
-    constraints = constraints_for(model, (), [str(j) for j in range(returns.shape[1])])
-    return Optimizer(Problem(model, window, lam, constraints, solver), returns)
+    ends, assets = np.arange(window - 1, len(returns)), returns.shape[1]
+    _, windows = prepare(model, lam, window, returns, ends, np.ones((len(ends), assets), bool))
+    constraints = constraints_for(model, (), [str(j) for j in range(assets)])
+    return Optimizer(Problem(model, window, constraints, solver), returns), windows
 
 
 AWKWARD = {
@@ -75,7 +84,9 @@ AWKWARD = {
     "assets": st.sampled_from([3, 12, 45]),
     "scale": st.sampled_from([1e-7, 0.01, 100]),
     "lam": st.sampled_from([0, 0.01, 1, 1e4]),
-    "bounds": st.sampled_from(["", ",min=0", ",min=-0.1,max=0.5"]),
+    "bounds": st.sampled_from(
+        ["", ",min=0", ",min=-0.1,max=0.5", ",gross=1.3", ",numeraire=none,tilt=1"]
+    ),
 }
 
 
@@ -85,12 +96,12 @@ def test_warm_solves_equal_cold_highs_on_awkward_data(
     solver, level, seed, flaw, window, assets, scale, lam, bounds
 ):
     returns = awkward_returns(seed, flaw, window + 6, assets, scale)
-    optimizer = optimizer_for(f"pqr:{level}{bounds}", returns, window, lam * scale, solver)
-    for end in range(window - 1, len(returns)):
-        fit = optimizer.fit(end, np.ones(assets, bool), end // 3 % 2)
-        cold = ColdHighs(optimizer.program).solve()
-        expected = optimizer.program.y @ cold.multipliers / optimizer.scale
-        assert fit.objective == pytest.approx(expected, rel=1e-8, abs=1e-9 * scale)
+    optimizer, windows = optimizer_for(f"pqr:{level}{bounds}", returns, window, lam * scale, solver)
+    program, batch = optimizer.form.program, optimizer.form.batch(windows)
+    for place, objective in enumerate(optimizer.fit(windows).objective):
+        program.move_to(batch, place)
+        expected = program.y @ ColdHighs(program).solve().multipliers / optimizer.form.scale
+        assert objective == pytest.approx(expected, rel=1e-8, abs=1e-9 * scale)
 
 
 @given(**AWKWARD)
@@ -99,12 +110,10 @@ def test_least_squares_reach_a_certified_optimum_on_awkward_data(
 ):
     returns = awkward_returns(seed, flaw, window + 6, assets, scale)
     arguments = f"lasso{bounds}", returns, window, lam * scale**2, "highs"
-    optimizer, everyone = optimizer_for(*arguments), np.ones(assets, bool)
-    for end in range(window - 1, len(returns)):
-        warm, cold = (
-            o.fit(end, everyone, end // 3 % 2) for o in (optimizer, optimizer_for(*arguments))
-        )
-        assert warm.objective == pytest.approx(cold.objective, rel=1e-8, abs=1e-9 * scale**2)
+    optimizer, windows = optimizer_for(*arguments)
+    for place, warm in enumerate(optimizer.fit(windows).objective):
+        (cold,) = optimizer_for(*arguments)[0].fit(windows.take([place])).objective
+        assert warm == pytest.approx(cold, rel=1e-8, abs=1e-9 * scale**2)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -118,10 +127,13 @@ def test_ordinary_data_needs_no_fallback(solver, spec):
 
 def test_a_wrong_answer_falls_back_and_is_recorded(returns, monkeypatch):
     expected = qrport.rollwindow(returns, "qr:0.9", 190).weights("qr:0.9", 190)
-    honest = Pivot.solve
-    monkeypatch.setattr(
-        Pivot, "solve", lambda self: (c := honest(self))._replace(beta=c.beta * 1.01)
-    )
+    honest = Pivot.solve_batch
+
+    def slightly_wrong(self, batch):
+        found = honest(self, batch)
+        return found._replace(beta=1.01 * found.beta)
+
+    monkeypatch.setattr(Pivot, "solve_batch", slightly_wrong)
     for fallback in ("highs", "highs-cold"):
         run = qrport.rollwindow(returns, "qr:0.9", 190, compute=on("pivot"))
         assert set(run.windows("qr:0.9", 190)["solver"]) == {fallback}
@@ -130,7 +142,7 @@ def test_a_wrong_answer_falls_back_and_is_recorded(returns, monkeypatch):
 
 
 def test_a_window_that_always_fails_stops_the_run(returns, monkeypatch):
-    monkeypatch.setattr(certified, "certify", lambda program, candidate: None)
+    monkeypatch.setattr("qrport.solvers.certificate.GAP_TOLERANCE", -1)
     with pytest.raises(qrport.SolverError, match=f"qr:0.9 on {returns.index[99].date()}"):
         qrport.rollwindow(returns, "qr:0.9", 100)
 

@@ -73,15 +73,14 @@ def test_each_slope_is_the_derivative_of_its_penalty(name):
 class TestNonConvex:
     def test_the_true_objective_never_rises(self, name, kind, lam, solver):
         r = WIDE.to_numpy()
-        optimizer = optimizer_for(f"{kind},penalty={name}", r, len(r), lam, solver)
+        optimizer, window = optimizer_for(f"{kind},penalty={name}", r, len(r), lam, solver)
         objectives = []
-        for fit in optimizer.steps(len(r) - 1, np.ones(25, bool), 0):
-            e = r @ fit.weights - fit.intercepts[0]
+        for fit in optimizer.reweightings(window):
+            e = r @ fit.weights[0] - fit.intercepts[0]
+            penalised = np.delete(fit.weights[0], naive_numeraire(r))
             loss = e @ e / 2 if kind == "lasso" else e @ (0.9 - (e < 0))
-            objectives.append(
-                loss + lam * NON_CONVEX[name](abs(fit.weights[1:]), 0.02, 0.5)[0].sum()
-            )
-            assert fit.objective == pytest.approx(objectives[-1], rel=1e-10)
+            objectives.append(loss + lam * NON_CONVEX[name](abs(penalised), 0.02, 0.5)[0].sum())
+            assert fit.objective[0] == pytest.approx(objectives[-1], rel=1e-10)
         assert (np.diff(objectives) <= 1e-13).all()
         assert objectives[-1] < objectives[0]
 

@@ -29,6 +29,13 @@ def test_spellings_of_one_strategy_are_equal():
         ("mqr:0.1/0.2,weights=1", "one number for each level"),
         ("qr:0.1/0.2", "Use mqr"),
         ("ew,min=0", "no option"),
+        ("ew,trade=0.1", "no option"),
+        ("stedy", "Did you mean 'steady'"),
+        ("steady,sped=0.1", "Did you mean 'speed'"),
+        ("steady,speed=0", "above 0"),
+        ("steady:", "needs a level"),
+        ("ols,gross=0.9", "1 or more"),
+        ("cvar:0.1,tilt=1", "needs a lambda"),
         ("pqr:auto,score=luck", "must be one of"),
     ],
 )

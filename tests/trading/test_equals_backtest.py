@@ -19,6 +19,8 @@ SPECS = [
     "lasso,lambda=0.0001,trade=0.0002",
     "qr:0.5,trade=0.01",
     CHOOSE,
+    "steady,gross=1.1",
+    f"{CHOOSE},speed=0.3",
     f"{CHOOSE},trade=0.01",
 ]
 

@@ -16,6 +16,7 @@ from qrport.solvers.program import (
     RESIDUAL_TOLERANCE,
     SLOPE_TOLERANCE,
     Candidate,
+    Method,
     Program,
 )
 
@@ -26,7 +27,7 @@ TRUST = 0.4  # Residuals may move by this share of the smallest one left out.
 NEAR_ACTIVE = 0.05
 
 
-class Pivot:
+class Pivot(Method):
     def __init__(self, program: Program) -> None:
         self.program = program
         self.reset()

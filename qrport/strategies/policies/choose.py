@@ -73,6 +73,10 @@ class Choose(Policy):
     def reads_holdings(self) -> bool:
         return any(candidate.reads_holdings for candidate in self.candidates)
 
+    @property
+    def cautions(self) -> list[str]:
+        return self.candidates[0].cautions
+
     def step(self, state: State, fits: Fits, held: FloatArray | None) -> tuple[Target, State]:
         choice = self.review(state, fits)
         candidate = self.candidates[choice["candidate"]]

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
 
-from qrport.arrays import FloatArray
+from qrport.arrays import BoolArray, FloatArray
+from qrport.strategies.constraints import Constraints
 from qrport.strategies.model import Model
 from qrport.strategies.syntax import Keys, Spec
 
@@ -29,6 +30,13 @@ class Fits(Protocol):
     @property
     def date(self) -> str: ...
 
+    @property
+    def investable(self) -> BoolArray: ...
+
+    @property
+    def constraints(self) -> Constraints:
+        """The bounds and limits that the policy's fits keep to."""
+
     def rows_since(self, date: str) -> int: ...
 
     def target(self, source: "Policy") -> Target:
@@ -46,6 +54,7 @@ class Policy(ABC):
     """Two spellings of one policy are equal; ``label`` keeps the user's."""
 
     label: str = field(compare=False)
+    stands_for: str | None = field(default=None, compare=False, kw_only=True)  # If it is a preset.
 
     KEYS: ClassVar[Keys] = {}
 
@@ -78,6 +87,11 @@ class Policy(ABC):
         return state
 
     @property
+    def cautions(self) -> list[str]:
+        """What its user should be told before relying on it."""
+        return []
+
+    @property
     def self_contained(self) -> bool:
         """Such a policy has no state and reads no other, so its blocks can run anywhere."""
         return set(self.sources) <= {self} and type(self).review is Policy.review
@@ -89,3 +103,42 @@ class Policy(ABC):
     @property
     def fitted(self) -> bool:
         return any(model.fitted for model in self.models)
+
+
+@dataclass(frozen=True)
+class Overlay(Policy):
+    """A policy that adjusts another's targets for what is held."""
+
+    inner: Policy
+
+    @abstractmethod
+    def adjust(self, wanted: FloatArray, held: FloatArray, fits: Fits) -> FloatArray: ...
+
+    @property
+    def models(self) -> list[Model]:
+        return self.inner.models
+
+    @property
+    def sources(self) -> list[Policy]:
+        return self.inner.sources
+
+    @property
+    def reads_holdings(self) -> bool:
+        return True
+
+    @property
+    def cautions(self) -> list[str]:
+        return self.inner.cautions
+
+    @property
+    def self_contained(self) -> bool:
+        return self.inner.self_contained and not self.sources
+
+    def review(self, state: State, fits: Fits) -> State:
+        return self.inner.review(state, fits)
+
+    def step(self, state: State, fits: Fits, held: FloatArray | None) -> tuple[Target, State]:
+        target, state = self.inner.step(state, fits, held)
+        if held is not None:
+            target = Target(self.adjust(target.weights, held, fits), target.facts)
+        return target, state

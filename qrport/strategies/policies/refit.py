@@ -37,5 +37,14 @@ class Refit(Policy):
     def reads_holdings(self) -> bool:
         return True
 
+    @property
+    def cautions(self) -> list[str]:
+        if self.model.squared:
+            return []
+        return [
+            "trade= with a quantile loss is not reproducible: another solver, or round-off in "
+            "the data, can move a tenth of the portfolio in time. speed= trades less, and is."
+        ]
+
     def step(self, state: State, fits: Fits, held: FloatArray | None) -> tuple[Target, State]:
         return fits.refit(self.model, held, self.cost), state

@@ -1,0 +1,22 @@
+"""Each asset's volatility on each date, from the rows up to that date alone."""
+
+import numpy as np
+
+from qrport.arrays import FloatArray
+
+
+def running_volatility(returns: FloatArray, halflife: float) -> FloatArray:
+    """An exponential average of the absolute returns, that date's included.
+
+    Only rows on which an asset moved count, so one that stands still keeps its volatility instead
+    of seeming ever safer. Before its first move it is 1, which rescales nothing but zeros.
+    """
+    decay = 0.5 ** (1 / halflife)
+    volatility = np.empty(returns.shape)
+    average, weight = np.ones(returns.shape[1]), np.zeros(returns.shape[1])
+    for row, today in enumerate(returns):
+        moved = today != 0
+        weight = np.where(moved, decay * weight + 1, weight)
+        step = moved / np.maximum(weight, 1)
+        average = volatility[row] = (1 - step) * average + step * np.abs(today)
+    return volatility

@@ -1,0 +1,66 @@
+"""How far a portfolio may stay from a feasible one, and still keep every constraint.
+
+Deviations are only ever shrunk, so no asset is traded away from its target or newly opened, and
+the result moves continuously with the inputs. With none left, every constraint holds.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from qrport.arrays import BoolArray, FloatArray
+from qrport.strategies.constraints import Constraints, Range
+
+TOLERANCE = 1e-10  # Above the round-off by which a fit may itself be outside.
+MAX_PASSES = 1000
+
+Trim = Callable[[FloatArray, float], FloatArray]  # Takes an amount off positive sizes.
+
+
+def in_proportion(sizes: FloatArray, amount: float) -> FloatArray:
+    return sizes * max(1 - amount / sizes.sum(), 0)
+
+
+def lowered(deviations: FloatArray, among: BoolArray, amount: float, trim: Trim) -> FloatArray:
+    """Lowers the sum of some deviations by ``amount``, by shrinking those of its sign."""
+    sign = np.sign(amount)
+    chosen, result = among & (sign * deviations > 0), deviations.copy()
+    if chosen.any():
+        result[chosen] = sign * trim(sign * deviations[chosen], abs(amount))
+    return result
+
+
+def worst_breach(weights: FloatArray, constraints: Constraints) -> tuple[BoolArray, float]:
+    """The group whose weight is furthest outside its range, and by how much."""
+    groups = constraints.groups
+    if constraints.gross is not None:  # As the weights sum to 1, it limits the shorts.
+        groups = [*groups, Range("shorts", 1.0 * (weights < 0), low=(1 - constraints.gross) / 2)]
+    members, worst = np.zeros(len(weights), bool), 0.0
+    for group in groups:
+        total = float(group.row @ weights)
+        excess = total - min(max(total, group.low), group.high)
+        if abs(excess) > abs(worst):
+            members, worst = group.row > 0, excess
+    return members, worst
+
+
+def deviate(
+    wanted: FloatArray,
+    deviations: FloatArray,
+    constraints: Constraints,
+    investable: BoolArray,
+    trim: Trim,
+) -> FloatArray:
+    """``wanted`` plus as much of ``deviations`` as the budget, bounds and limits allow."""
+    lower, upper = constraints.box()
+    kept = np.where(investable, np.clip(wanted + deviations, lower, upper) - wanted, 0)
+    kept = lowered(kept, investable, float(kept.sum()), trim)
+    for _ in range(MAX_PASSES):
+        members, excess = worst_breach(wanted + kept, constraints)
+        if abs(excess) <= TOLERANCE:
+            break
+        mended = lowered(kept, members, excess, trim)
+        kept = lowered(mended, ~members, float(mended.sum()), trim)
+    else:
+        return wanted
+    return np.where(investable, np.clip(wanted + kept, lower, upper), 0)

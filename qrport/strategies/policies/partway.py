@@ -1,0 +1,33 @@
+"""``speed=``: trade a share of the way from the holdings to the target."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from qrport.arrays import FloatArray
+from qrport.strategies.deviations import deviate, in_proportion
+from qrport.strategies.policies.policy import Build, Fits, Overlay, Policy
+from qrport.strategies.syntax import Keys, Spec, number
+
+LEFTOVER = 0.001  # An unwanted position below this is closed.
+ROUND_OFF = 1e-9
+
+
+@dataclass(frozen=True)
+class Partway(Overlay):
+    speed: float
+
+    KEYS: ClassVar[Keys] = {"speed": number("above 0, and at most 1", lambda share: 0 < share <= 1)}
+
+    @classmethod
+    def from_spec(cls, spec: Spec, build: Build) -> Policy | None:
+        if "speed" not in spec.options:
+            return None
+        inner, speed = build(spec.without(cls.KEYS)), spec.values(cls.KEYS)["speed"]
+        return cls(str(spec), inner, speed) if speed < 1 else replace(inner, label=str(spec))
+
+    def adjust(self, wanted: FloatArray, held: FloatArray, fits: Fits) -> FloatArray:
+        behind = (1 - self.speed) * (held - wanted)
+        behind[(np.abs(wanted) < ROUND_OFF) & (np.abs(behind) < LEFTOVER)] = 0
+        return deviate(wanted, behind, fits.constraints, fits.investable, in_proportion)
