@@ -4,6 +4,7 @@
 # make paper        the paper's whole study; give PRICES=<folder>, or SMALL=<file> LARGE=<file>
 # make paper-quick  the same, thinned to a few minutes
 # make bench        speed against peers; takes SMALL and LARGE too
+# make bench-portfolios  steady against other portfolios; takes those, and SINCE=<date>
 
 PYTHON ?= python3
 VENV ?= .venv
@@ -13,9 +14,10 @@ SAMPLES ?= 1000
 
 BIN := $(VENV)/bin
 QRPORT := $(BIN)/qrport
+PANELS = $(if $(SMALL),"$(SMALL)") $(if $(LARGE),"$(LARGE)")
 include configs/paper-dates.mk
 
-.PHONY: demo test lint paper paper-quick bench always
+.PHONY: demo test lint paper paper-quick bench bench-portfolios always
 .SECONDARY:
 # qrport writes atomically, so an interrupted make need not delete a run's manifest.
 .PRECIOUS: $(OUT)/small/manifest.json $(OUT)/large/manifest.json
@@ -33,7 +35,10 @@ lint: $(VENV)/.lint
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.bench
-	$(BIN)/python -m benchmarks.speed $(if $(SMALL),"$(SMALL)") $(if $(LARGE),"$(LARGE)")
+	$(BIN)/python -m benchmarks.speed $(PANELS)
+
+bench-portfolios: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.portfolios $(if $(SINCE),--since $(SINCE)) $(PANELS)
 
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -11,8 +11,9 @@ from qrport.errors import InputError, suggest
 from qrport.market.panel import Panel
 from qrport.settings import Settings
 from qrport.strategies.model import Model
-from qrport.strategies.policies.policy import Policy
-from qrport.strategies.spec import parse
+from qrport.strategies.spec import is_spec, parse
+from qrport.strategies.strategy import Outside, Strategy
+from qrport.text import listed
 
 SYNTHETIC = "Synthetic data: these are not market returns."
 LOOKS_AHEAD = "Looks ahead: lambda was calibrated on the full sample."
@@ -36,7 +37,7 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Backtest:
-    policy: Policy
+    strategy: Strategy
     window: int
     lam: float | None
     weights: pd.DataFrame
@@ -45,24 +46,26 @@ class Backtest:
 
     @property
     def label(self) -> str:
-        return self.policy.label
+        return self.strategy.label
 
     def rows(self, returns: pd.DataFrame) -> IntArray:
         return np.asarray(returns.index.get_indexer(self.weights.index), np.int64)
 
     def answers_to(self, spec: str) -> bool:
         """Whether ``spec`` is a spelling of its label, or of what that stands for."""
-        return parse(spec) in (self.policy, parse(self.label))
+        if isinstance(self.strategy, Outside) or not is_spec(spec):
+            return spec == self.label
+        return parse(spec) in (self.strategy, parse(self.label))
 
     def models(self) -> list[Model]:
         """The model behind each date's target."""
         if "chosen" not in self.windows:
-            return self.policy.models * len(self.windows)
+            return self.strategy.models * len(self.windows)
         by_label = {label: parse(label).models[0] for label in set(self.windows["chosen"])}
         return [by_label[label] for label in self.windows["chosen"]]
 
 
-def tabulate(policy: Policy, frame: Frame, block: Block, returns: pd.DataFrame) -> Backtest:
+def tabulate(strategy: Strategy, frame: Frame, block: Block, returns: pd.DataFrame) -> Backtest:
     index = returns.index[frame.rows]
     unfitted = {
         "intercept": np.nan,
@@ -76,8 +79,8 @@ def tabulate(policy: Policy, frame: Frame, block: Block, returns: pd.DataFrame) 
     windows = pd.DataFrame(unfitted | columns, index).astype({"numeraire": "string"})
     windows["numeraire"] = windows["numeraire"].mask(windows["numeraire"] == "")
     weights = pd.DataFrame(block["weights"], index, returns.columns, copy=False)
-    lam = frame.lambdas[policy.only_model] if policy.only_model else None
-    return Backtest(policy, frame.window, lam, weights, windows)
+    lam = frame.lambdas[strategy.only_model] if strategy.only_model else None
+    return Backtest(strategy, frame.window, lam, weights, windows)
 
 
 def as_block(backtest: Backtest) -> Block:
@@ -126,7 +129,7 @@ def find(run: Run, spec: str, window: int) -> Backtest:
 
 
 def looks_ahead(run: Run) -> bool:
-    calibrated = any(model.calibrated for each in run.backtests for model in each.policy.models)
+    calibrated = any(model.calibrated for each in run.backtests for model in each.strategy.models)
     return run.settings.calibration == "full" and calibrated and not run.live
 
 
@@ -139,4 +142,10 @@ def caveats(run: Run) -> list[str]:
     found = data_caveats(run.origin)
     if looks_ahead(run):
         found.append(LOOKS_AHEAD)
+    outside = [each.label for each in run.backtests if isinstance(each.strategy, Outside)]
+    if outside:
+        found.append(
+            f"Outside weights ({listed(dict.fromkeys(outside))}): qrport cannot vouch that they "
+            "were made without hindsight."
+        )
     return found

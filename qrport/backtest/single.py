@@ -65,7 +65,7 @@ def fit_of(decider: Decider, caveats: list[str]) -> Fit:
         measures={name: row.get(name, np.nan) for name in names},
         chosen=row.get("chosen"),
         caveats=caveats,
-        stands_for=decided.policy.stands_for,
+        stands_for=decided.strategy.stands_for,
     )
 
 

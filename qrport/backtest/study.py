@@ -1,6 +1,6 @@
 """A whole backtest: every policy and window size, computing only what an earlier run lacks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -8,15 +8,18 @@ import pandas as pd
 from qrport.arrays import IntArray
 from qrport.backtest import preflight
 from qrport.backtest.calibration import Calibrator
+from qrport.backtest.outside import checked_weights, outside_backtest
 from qrport.backtest.result import Backtest, Origin, Run, as_block, tabulate
 from qrport.backtest.tasks import Task, roll
 from qrport.backtest.walk import Position, Standing, Track, Walk
 from qrport.backtest.windows import Block, Frame
 from qrport.compute.chains import Execution
 from qrport.compute.workers import on_one_thread
+from qrport.errors import InputError
 from qrport.market.panel import Panel
 from qrport.settings import Settings
 from qrport.strategies.policies.policy import Policy
+from qrport.strategies.strategy import Outside
 
 Pair = tuple[Policy, int]  # With a window size.
 
@@ -28,7 +31,10 @@ def widened(backtest: Backtest, assets: pd.Index) -> Backtest:
 
 
 class Study:
-    """``earlier`` must have the same settings, and returns that the panel's continue."""
+    """``earlier`` must have the same settings, and returns that the panel's continue.
+
+    ``outside`` holds weights made elsewhere, by name and window size.
+    """
 
     def __init__(
         self,
@@ -37,11 +43,17 @@ class Study:
         settings: Settings,
         execution: Execution,
         earlier: Run | None = None,
+        outside: Mapping[tuple[str, int], pd.DataFrame] | None = None,
     ) -> None:
         self.panel, self.settings, self.execution = panel, settings, execution
+        stored = [widened(b, panel.returns.columns) for b in (earlier.backtests if earlier else ())]
         self.known: dict[Pair, Backtest] = {
-            (backtest.policy, backtest.window): widened(backtest, panel.returns.columns)
-            for backtest in (earlier.backtests if earlier else ())
+            (b.strategy, b.window): b for b in stored if isinstance(b.strategy, Policy)
+        }
+        self.outside = {(b.label, b.window): b for b in stored if isinstance(b.strategy, Outside)}
+        given = {
+            key: checked_weights(key[0], weights, panel.returns)
+            for key, weights in (outside or {}).items()
         }
         kept = [pair for pair, backtest in self.known.items() if not backtest.candidate]
         wanted = [(preflight.suited(p, panel.returns, size, settings), size) for p, size in wanted]
@@ -49,7 +61,11 @@ class Study:
         sources = [(source, window) for policy, window in self.wanted for source in policy.sources]
         self.pairs = list(dict.fromkeys([*self.wanted, *sources]))
 
-        sizes = sorted({window for _, window in self.wanted})
+        for policy, window in self.pairs:
+            if (policy.label, window) in (*self.outside, *given):
+                raise InputError(f"{policy.label!r} names both a strategy and outside weights.")
+
+        sizes = sorted({window for _, window in (*self.wanted, *given)})
         self.market = preflight.open_market(
             panel.returns, sizes, settings, (policy for policy, _ in self.wanted)
         )
@@ -58,6 +74,12 @@ class Study:
         for policy, window in self.wanted:
             preflight.check_fittable(self.market, policy, window, rows[window])
         preflight.advise(policy for policy, _ in self.wanted)
+        self.outside |= {
+            (name, size): outside_backtest(
+                name, weights, panel.returns, self.market, Frame(size, rows[size], {})
+            )
+            for (name, size), weights in given.items()
+        }
         self.frames = {size: self._frame(size, rows[size]) for size in sizes}
 
     def run(self) -> Run:
@@ -71,10 +93,15 @@ class Study:
             if not task.policy.self_contained:
                 self._add(task, on_one_thread(self._walk, task))
         backtests = tuple(
-            replace(self.known[pair], policy=pair[0], candidate=pair not in self.wanted)
+            replace(self.known[pair], strategy=pair[0], candidate=pair not in self.wanted)
             for pair in self.pairs
         )
-        return Run(self.panel.returns, self.settings, Origin.of(self.panel), backtests)
+        return Run(
+            self.panel.returns,
+            self.settings,
+            Origin.of(self.panel),
+            (*backtests, *self.outside.values()),
+        )
 
     def _frame(self, window: int, rows: IntArray) -> Frame:
         """A model keeps the λ that it was stored with."""

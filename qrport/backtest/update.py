@@ -13,6 +13,7 @@ from qrport.market.calendar import is_dated, labels
 from qrport.market.panel import Panel
 from qrport.market.universe import members
 from qrport.settings import Settings
+from qrport.strategies.strategy import Outside
 from qrport.text import counted, listed
 
 log = logging.getLogger("qrport")
@@ -85,4 +86,10 @@ def continued(earlier: Run, panel: Panel) -> Panel:
     if reasons:
         added = counted(len(returns) - len(stored), "new row")
         log.info("Kept the stored history and added %s: %s.", added, "; ".join(reasons))
+    for each in earlier.backtests if len(returns) > len(stored) else ():
+        if isinstance(each.strategy, Outside):
+            last = labels(each.weights.index)[-1]
+            log.info(
+                "%s drifts from its weights of %s, unless they are given anew.", each.label, last
+            )
     return replace(panel, returns=returns)

@@ -43,7 +43,7 @@ def positions(run: Run, settings: EvaluationSettings) -> pd.DataFrame:
         tau = belloni.tau(complete, settings.formula_draws, run.settings.seed)
     rows = []
     for backtest in shown(run):
-        model, windows = backtest.policy.only_model, backtest.windows
+        model, windows = backtest.strategy.only_model, backtest.windows
         lam = backtest.lam
         if lam is None and model:  # It may be set in each window.
             lam = windows["lambda"].mean()
@@ -58,9 +58,9 @@ def positions(run: Run, settings: EvaluationSettings) -> pd.DataFrame:
 
 def presets(run: Run) -> pd.DataFrame:
     return pd.DataFrame(
-        {"window": each.window, "strategy": each.label, "stands_for": each.policy.stands_for}
+        {"window": each.window, "strategy": each.label, "stands_for": each.strategy.stands_for}
         for each in shown(run)
-        if each.policy.stands_for
+        if each.strategy.stands_for
     )
 
 
@@ -122,7 +122,7 @@ def intercepts(records: list[Record]) -> pd.DataFrame:
 def level_curves(metrics: pd.DataFrame, run: Run) -> pd.DataFrame:
     """Strategies that differ only in level and λ form a family. OLS and LASSO have no level."""
     curves = metrics.loc[metrics["period"] == FULL, ["window", "strategy", *LEVEL_CURVES]].copy()
-    by_label = {backtest.label: backtest.policy.only_model for backtest in shown(run)}
+    by_label = {backtest.label: backtest.strategy.only_model for backtest in shown(run)}
     models = [by_label[label] for label in curves["strategy"]]
     levels = [model.levels[0] if model and len(model.levels) == 1 else np.nan for model in models]
     families = [re.sub(r"^(\w+):[^,]*|,lambda=[^,]*", r"\1", label) for label in curves["strategy"]]
@@ -162,7 +162,7 @@ def solver_use(run: Run) -> pd.DataFrame:
             "largest_gap": solved["duality_gap"].max(),
         }
         for backtest in shown(run)
-        if backtest.policy.fitted
+        if backtest.strategy.fitted
         for method, solved in backtest.windows.groupby("solver")
     ]
     return pd.DataFrame(rows)

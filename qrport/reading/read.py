@@ -12,7 +12,8 @@ from qrport.errors import NoTableError
 from qrport.market.panel import KIND_KEY, SYNTHETIC_KEY, Notes, Panel
 from qrport.reading.assets.assembly import Collector, assemble
 from qrport.reading.assets.layouts import to_readings
-from qrport.reading.bytes.sources import STDIN, Location, Source, reading, sources
+from qrport.reading.assets.readings import Readings
+from qrport.reading.bytes.sources import STDIN, Location, Source, read_bytes, reading, sources
 from qrport.reading.cells import delimited, workbooks
 from qrport.reading.cells.grid import Grid
 from qrport.reading.table import typed
@@ -82,3 +83,24 @@ def add_source(collector: Collector, source: Source) -> None:
         collector.returns.append(frame.loc[:, wanted])
     else:
         add_frame(collector, frame, source.asset)
+
+
+def spelling_only(options: ReadOptions | None) -> ReadOptions:
+    """The options that a side file shares with the data."""
+    given = options or ReadOptions()
+    return ReadOptions(date_order=given.date_order, decimal=given.decimal, encoding=given.encoding)
+
+
+def read_values(data: Data, options: ReadOptions) -> Readings:
+    """One table's values as they are written, with no judgement of their units."""
+    notes = Notes()
+    if isinstance(data, pd.DataFrame):
+        with reading("DataFrame"):
+            return to_readings(typed.frame_table(data), "asset", options, notes)
+    with reading(data):
+        source = Source(str(data), "asset", read_bytes(Path(str(data))))
+        if source.data.startswith(b"PAR1"):
+            table = typed.frame_table(typed.read_parquet(source.data)[0])
+        else:
+            table = read_table(source, options, notes)
+        return to_readings(table, source.asset, options, notes)

@@ -23,7 +23,9 @@ def latex(table: pd.DataFrame, caveats: Sequence[str] = ()) -> str:
     def line(cells: list[str]) -> str:
         return " & ".join(cell.translate(LATEX) for cell in cells) + r" \\"
 
-    notes = [rf"\multicolumn{{{len(headings)}}}{{l}}{{{text}}} \\" for text in caveats]
+    notes = [
+        rf"\multicolumn{{{len(headings)}}}{{l}}{{{text.translate(LATEX)}}} \\" for text in caveats
+    ]
     begin = r"\begin{tabular}{" + "".join("r" if right else "l" for right in numeric) + "}"
     top = [begin, r"\toprule", line(headings), r"\midrule"]
     return "\n".join([*top, *map(line, rows), r"\bottomrule", *notes, r"\end{tabular}", ""])
@@ -32,11 +34,13 @@ def latex(table: pd.DataFrame, caveats: Sequence[str] = ()) -> str:
 def markdown(table: pd.DataFrame, caveats: Sequence[str] = ()) -> str:
     headings, rows, numeric = shown(table)
 
+    def escaped(text: str) -> str:
+        return re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", text).replace("\n", " ")
+
     def line(cells: list[str]) -> str:
-        escaped = (re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", cell) for cell in cells)
-        return "| " + " | ".join(escaped).replace("\n", " ") + " |"
+        return "| " + " | ".join(map(escaped, cells)) + " |"
 
     rule = line(["---:" if right else "---" for right in numeric])
     return "\n".join(
-        [line(headings), rule, *map(line, rows), *(f"\n{text}" for text in caveats), ""]
+        [line(headings), rule, *map(line, rows), *(f"\n{escaped(text)}" for text in caveats), ""]
     )

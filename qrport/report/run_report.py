@@ -42,7 +42,7 @@ TRADING = [
 class RunReport:
     def __init__(self, run: Run, evaluation: Evaluation) -> None:
         self.run, self.evaluation = run, evaluation
-        self.palette = Palette(evaluation.metrics["strategy"])
+        self.palette = Palette(backtest.strategy for backtest in shown(run))
         metrics = evaluation.metrics
         self.tables = evaluation.tables | {
             "full": metrics[metrics["period"] == FULL],
@@ -57,7 +57,7 @@ class RunReport:
     def fitted(self, window: int) -> list[Backtest]:
         """Without equal weights, which would only squeeze the others' scale, unless it is alone."""
         backtests = [backtest for backtest in shown(self.run) if backtest.window == window]
-        return [backtest for backtest in backtests if backtest.policy.fitted] or backtests
+        return [backtest for backtest in backtests if backtest.strategy.fitted] or backtests
 
     def findings(self) -> Items:
         for window, full in self.by_window("full"):
@@ -133,7 +133,7 @@ class RunReport:
     def in_sample(self) -> Items:
         for window, summary in self.by_window("in_sample"):
             penalised = {
-                b.label: any(model.rule for model in b.policy.models) for b in self.fitted(window)
+                b.label: any(model.rule for model in b.strategy.models) for b in self.fitted(window)
             }
             for has_penalty, rows in summary.groupby(summary["strategy"].map(penalised)):
                 kind = "penalised" if has_penalty else "unpenalised"

@@ -9,6 +9,7 @@ from qrport.report import table_figures
 from qrport.report.display import format_of
 from qrport.report.page import Page, Section, Sheet
 from qrport.report.style import Palette, Picture
+from qrport.strategies.spec import parse
 
 SIMULATED = ["variance", "mad", "alpha_risk", "psi1", "psi2"]
 
@@ -20,7 +21,10 @@ def simulation_medians(samples: pd.DataFrame) -> pd.DataFrame:
 
 
 def simulation_page(samples: pd.DataFrame, summary: str, caveats: list[str]) -> Page:
-    palette, medians = Palette(samples["strategy"]), simulation_medians(samples)
+    palette, medians = (
+        Palette(map(parse, samples["strategy"].unique())),
+        simulation_medians(samples),
+    )
     findings = []
     for name in SIMULATED:
         best = (

@@ -18,8 +18,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from qrport.report.display import format_of
-from qrport.strategies.policies.policy import Policy
-from qrport.strategies.spec import parse
+from qrport.strategies.strategy import Strategy
 
 STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -59,9 +58,9 @@ UNITS = {
 }
 
 
-def usual_colour(policy: Policy) -> str | None:
-    model = policy.only_model
-    if policy.stands_for:
+def usual_colour(strategy: Strategy) -> str | None:
+    model = strategy.only_model
+    if strategy.stands_for:
         return PRESET_COLOUR
     if model and model.kind in RAMPS:
         return to_hex(matplotlib.colormaps[RAMPS[model.kind]](0.28 + 0.75 * model.levels[0]))
@@ -71,11 +70,11 @@ def usual_colour(policy: Policy) -> str | None:
 class Palette:
     """QR is blue and PQR warm, both darker at higher levels."""
 
-    def __init__(self, specs: Iterable[str]) -> None:
+    def __init__(self, strategies: Iterable[Strategy]) -> None:
         self.colours: dict[str, str] = {}
         spare = cycle(SPARE)
-        for spec in dict.fromkeys(specs):
-            colour = usual_colour(parse(spec))
+        for spec, strategy in {each.label: each for each in strategies}.items():
+            colour = usual_colour(strategy)
             self.colours[spec] = (
                 colour if colour and colour not in self.colours.values() else next(spare)
             )

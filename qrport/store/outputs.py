@@ -19,6 +19,7 @@ from qrport.store.formats import (
     encode_json,
     encode_returns,
 )
+from qrport.strategies.spec import is_spec
 
 RECORD = "evaluation.json"
 REPORT = "report.html"
@@ -34,10 +35,11 @@ class Outputs:
 
 
 def strategy_path(window: int, label: str) -> str:
-    """Safe on Windows, and different for different specs."""
+    """Safe on Windows, and different for different labels."""
     name = label.replace(":", "_").replace(",", "_").replace("=", "-").replace("/", "+")
-    if len(name) > 60 or not re.fullmatch(r"[a-z0-9_.+-]*[a-z0-9]", name):
-        name = re.sub(r"[^a-z0-9_.+-]", "", name)[:50] + "_" + checksum(label.encode())[:8]
+    if len(name) > 60 or not (re.fullmatch(r"[a-z0-9_.+-]*[a-z0-9]", name) and is_spec(label)):
+        name = re.sub(r"[^a-z0-9_.+-]", "", name.lower())[:50] + "_" + checksum(label.encode())[:8]
+        name = name if is_spec(label) else "_" + name  # A user's name may be "con.x" or "..".
     return f"ws{window}/{name}"
 
 

@@ -19,6 +19,7 @@ from qrport.settings import Settings
 from qrport.store import formats, outputs
 from qrport.store.folder import WORK, Folder, write_atomically
 from qrport.strategies.spec import restore
+from qrport.strategies.strategy import Outside
 from qrport.version import __version__
 
 MANIFEST = "manifest.json"
@@ -33,6 +34,7 @@ class Entry(msgspec.Struct, frozen=True):
     solvers: dict[str, int]  # Windows solved by each method.
     lam: float | None = msgspec.field(name="lambda")
     stands_for: str | None = None
+    outside: bool = False
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,9 @@ def read_run(folder: Folder) -> Run:
 
     backtests = tuple(
         Backtest(
-            restore(entry.strategy, entry.stands_for),
+            Outside.named(entry.strategy)
+            if entry.outside
+            else restore(entry.strategy, entry.stands_for),
             entry.window,
             entry.lam,
             table(f"{entry.folder}/weights.parquet"),
@@ -105,7 +109,8 @@ def entry_for(backtest: Backtest) -> Entry:
         backtest.candidate,
         solvers,
         backtest.lam,
-        backtest.policy.stands_for,
+        backtest.strategy.stands_for,
+        isinstance(backtest.strategy, Outside),
     )
 
 
@@ -113,13 +118,21 @@ def write_run(folder: Folder, run: Run, earlier: Run | None) -> None:
     """Replace the folder's run with ``run``. What it shares with ``earlier`` is left in place."""
     before = read_manifest(folder)
     entries = [entry_for(backtest) for backtest in run.backtests]
-    same_data = before and earlier and earlier.returns.equals(run.returns)
     checksums: dict[str, str] = {}
-    if before and same_data:
-        if entries == before.strategies and run.settings == before.settings:
+    if before and earlier and earlier.returns.equals(run.returns):
+        stored = {entry_for(each).folder: each.weights for each in earlier.backtests}
+        kept = [
+            entry.folder
+            for entry, backtest in zip(entries, run.backtests, strict=True)
+            if entry in before.strategies and stored[entry.folder].equals(backtest.weights)
+        ]
+        if len(kept) == len(entries) == len(stored) and run.settings == before.settings:
             return
-        kept = {entry.folder for entry in entries if entry in before.strategies} | {""}
-        checksums = {n: c for n, c in before.checksums.items() if n.rpartition("/")[0] in kept}
+        if caveats(run) != caveats(earlier):
+            kept = []
+        checksums = {
+            n: c for n, c in before.checksums.items() if n.rpartition("/")[0] in ["", *kept]
+        }
     record, outdated = outputs.outdate(folder, keep_settings=earlier is not None)
 
     def tables() -> Iterator[tuple[str, bytes]]:

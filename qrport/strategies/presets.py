@@ -23,7 +23,8 @@ def steady(level: str | None, cadence: Cadence) -> Spec:
         "tilt": "2",
         # A quarter of a year, but never so few rows that the estimate is mostly noise.
         "halflife": str(max(round(60 / cadence.row), 24)),
-        "speed": f"{1 - (1 - 0.07) ** cadence.decision:.2g}",
+        # 7% for each day. Longer rows bring fewer observations, so their fits need more averaging.
+        "speed": f"{1 - (1 - 0.07) ** (cadence.decision / cadence.row**0.5):.2g}",
     }
     if "/" not in levels:
         return Spec("pqr", levels, options)

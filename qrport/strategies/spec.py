@@ -50,6 +50,14 @@ def parse(text: str, cadence: Cadence = DAILY) -> Policy:
     return replace(policy, label=label, stands_for=policy.label) if spec.kind in PRESETS else policy
 
 
+def is_spec(text: str) -> bool:
+    try:
+        parse(text)
+    except InputError:
+        return False
+    return True
+
+
 def restore(label: str, stands_for: str | None) -> Policy:
     """A stored policy. A preset stays what it stood for when it was stored."""
     return replace(parse(stands_for or label), label=label, stands_for=stands_for)

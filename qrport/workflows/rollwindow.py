@@ -1,7 +1,7 @@
 """The rolling backtest, and bringing a stored run up to date."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from qrport.compute.chains import Execution, Progress
 from qrport.errors import InputError
 from qrport.reading.bytes.sources import Location
 from qrport.reading.read import Data
+from qrport.reading.side.dated import read_weights
 from qrport.settings import DEFAULT_WINDOWS, Compute, ReadOptions, Settings, window_size
 from qrport.store import runs
 from qrport.strategies.spec import parse
@@ -31,6 +32,7 @@ def rollwindow(
     read: ReadOptions | None = None,
     compute: Compute | None = None,
     progress: Progress | None = None,
+    weights: Mapping[str, Data] | None = None,
 ) -> Run:
     """Fit every strategy on every rolling window of each size.
 
@@ -45,6 +47,7 @@ def rollwindow(
         read: How to read ``data``.
         compute: The solver, and where it runs.
         progress: Called with the number of windows done, and their total.
+        weights: Strategies from outside, by name: each a table of weights by decision date.
 
     Example:
         >>> returns = qrport.synthetic_returns(assets=5, rows=120)
@@ -59,12 +62,14 @@ def rollwindow(
         window_size(size) for size in (windows if isinstance(windows, Iterable) else [windows])
     ]
     wanted = [(policy, window) for window in sizes for policy in policies]
-    if not wanted:
+    if not sizes or not (policies or weights):
         raise InputError("Give at least one strategy (-s) and one window size (-w).")
     settings, execution = settings or Settings(), Execution(compute or Compute(), None, progress)
     panel = open_panel(data, read)
+    tables = {str(name): read_weights(table, read) for name, table in (weights or {}).items()}
+    outside = {(name, size): table for size in sizes for name, table in tables.items()}
     if output is None:
-        run = Study(panel, wanted, settings, execution).run()
+        run = Study(panel, wanted, settings, execution, outside=outside).run()
     else:
         folder = runs.run_folder(Path(output))
         with folder.locked():
@@ -74,7 +79,7 @@ def rollwindow(
                 panel = update.continued(earlier, panel)
             blocks = runs.SavedBlocks(folder)
             execution = replace(execution, checkpoints=blocks)
-            run = Study(panel, wanted, settings, execution, earlier).run()
+            run = Study(panel, wanted, settings, execution, earlier, outside).run()
             runs.write_run(folder, run, earlier)
             blocks.clear()
     for text in caveats(run):

@@ -33,8 +33,8 @@ def test_any_key_overrides_it(returns):
         ("D", "daily", "halflife=60,speed=0.07"),
         ("B", "weekly", "halflife=60,speed=0.3"),
         ("B", "10", "halflife=60,speed=0.52"),
-        ("W", "daily", "halflife=24,speed=0.3"),
-        ("ME", "daily", "halflife=24,speed=0.78"),
+        ("W", "daily", "halflife=24,speed=0.15"),
+        ("ME", "daily", "halflife=24,speed=0.28"),
     ],
 )
 def test_it_suits_the_data_and_the_schedule(returns, here, frequency, every, ending):

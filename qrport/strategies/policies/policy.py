@@ -1,13 +1,14 @@
 """What a policy is, and all that it may know on a date."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
 
 from qrport.arrays import BoolArray, FloatArray
 from qrport.strategies.constraints import Constraints
 from qrport.strategies.model import Model
+from qrport.strategies.strategy import Strategy
 from qrport.strategies.syntax import Keys, Spec
 
 State: TypeAlias = Any  # What a policy keeps between dates. Books store it, so it is plain JSON.
@@ -50,23 +51,13 @@ class Fits(Protocol):
 
 
 @dataclass(frozen=True)
-class Policy(ABC):
-    """Two spellings of one policy are equal; ``label`` keeps the user's."""
-
-    label: str = field(compare=False)
-    stands_for: str | None = field(default=None, compare=False, kw_only=True)  # If it is a preset.
-
+class Policy(Strategy):
     KEYS: ClassVar[Keys] = {}
 
     @classmethod
     def from_spec(cls, spec: Spec, build: Build) -> "Policy | None":
         """The policy that ``spec`` asks for, if it asks for this one."""
         return None
-
-    @property
-    @abstractmethod
-    def models(self) -> list[Model]:
-        """Every model that it may fit."""
 
     @property
     @abstractmethod
@@ -95,14 +86,6 @@ class Policy(ABC):
     def self_contained(self) -> bool:
         """Such a policy has no state and reads no other, so its blocks can run anywhere."""
         return set(self.sources) <= {self} and type(self).review is Policy.review
-
-    @property
-    def only_model(self) -> Model | None:
-        return self.models[0] if len(self.models) == 1 else None
-
-    @property
-    def fitted(self) -> bool:
-        return any(model.fitted for model in self.models)
 
 
 @dataclass(frozen=True)

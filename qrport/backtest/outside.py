@@ -1,0 +1,63 @@
+"""Weights that were made elsewhere, as backtests beside qrport's own."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from qrport.backtest.ledger import drift
+from qrport.backtest.result import Backtest, tabulate
+from qrport.backtest.windows import Frame, blocks_of, described, join
+from qrport.errors import InputError, suggest
+from qrport.market.arrays import Market
+from qrport.market.calendar import is_dated, labels
+from qrport.strategies.strategy import Outside
+from qrport.text import listed
+
+BUDGET_TOLERANCE = 1e-3  # Weights come rounded. What is over or under is cash.
+
+
+def checked_weights(name: str, weights: pd.DataFrame, returns: pd.DataFrame) -> pd.DataFrame:
+    """Over the data's assets, with zeros for those left out."""
+
+    def fault(text: str) -> InputError:
+        return InputError(f"The weights of {name!r} {text}")
+
+    if not name.strip():
+        raise InputError("Outside weights need a name: --weights NAME=FILE.")
+    if unknown := list(weights.columns.difference(returns.columns)):
+        hint = suggest(unknown[0], returns.columns)
+        raise fault(f"hold {listed(unknown)}, which the data lacks.{hint}")
+    if is_dated(weights.index) != is_dated(returns.index):
+        raise fault("must have dates if the data has them, and row numbers if not.")
+    if strangers := labels(weights.index[~weights.index.isin(returns.index)]):
+        raise fault(
+            f"are dated {listed(strangers, 3)}, when the data has no return. Date each row by "
+            "the close at which it is bought."
+        )
+    weights = weights.reindex(columns=returns.columns).fillna(0.0)
+    totals = weights.sum(axis=1)
+    if (wrong := (totals - 1).abs() > BUDGET_TOLERANCE).any():
+        total, day = totals[wrong].iloc[0], labels(totals.index[wrong])[0]
+        hint = " Give decimals, or percent signs." if abs(total - 100) < 1 else ""
+        raise fault(f"sum to {total:.6g} on {day}, not to 1.{hint}")
+    return weights
+
+
+def outside_backtest(
+    name: str, weights: pd.DataFrame, returns: pd.DataFrame, market: Market, frame: Frame
+) -> Backtest:
+    """Earlier weights are bought, as they have drifted, when the frame's own backtests begin."""
+    rows, values = returns.index.get_indexer(weights.index), weights.to_numpy()
+    first = int(frame.rows[0])
+    if rows[0] > len(returns) - 2:
+        raise InputError(f"The weights of {name!r} begin on the data's last date, so earn nothing.")
+    if rows[0] < first:
+        last = np.flatnonzero(rows <= first)[-1]
+        opening = drift(values[last], market.returns[rows[last] + 1 : first + 1])
+        rows, values = np.r_[first, rows[last + 1 :]], np.vstack([opening, values[last + 1 :]])
+    blocks = [
+        described({"weights": values[np.isin(rows, part)]}, market, replace(frame, rows=part))
+        for part in blocks_of(rows, frame.window)
+    ]
+    return tabulate(Outside.named(name), replace(frame, rows=rows), join(blocks), returns)
