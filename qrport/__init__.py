@@ -18,12 +18,14 @@ if TYPE_CHECKING:
     from qrport.reading.side.membership import read_membership
     from qrport.synthetic.panels import synthetic_returns
     from qrport.trading.day import Rebalance
+    from qrport.trading.status import Status
     from qrport.workflows.evaluate import evaluate, open_run, write_report
     from qrport.workflows.fit import fit, lambda_path
     from qrport.workflows.load import load
     from qrport.workflows.rebalance import rebalance
     from qrport.workflows.rollwindow import rollwindow
     from qrport.workflows.simulate import simulate
+    from qrport.workflows.status import status
 
 __all__ = [
     "Compute",
@@ -40,6 +42,7 @@ __all__ = [
     "Settings",
     "Simulation",
     "SolverError",
+    "Status",
     "Trading",
     "__version__",
     "evaluate",
@@ -52,6 +55,7 @@ __all__ = [
     "rebalance",
     "rollwindow",
     "simulate",
+    "status",
     "synthetic_returns",
     "write_report",
 ]
@@ -65,6 +69,8 @@ _LAZY = {
     "reading.side.membership": ("read_membership",),
     "synthetic.panels": ("synthetic_returns",),
     "trading.day": ("Rebalance",),
+    "trading.status": ("Status",),
+    "workflows.status": ("status",),
     "workflows.evaluate": ("evaluate", "open_run", "write_report"),
     "workflows.fit": ("fit", "lambda_path"),
     "workflows.load": ("load",),

@@ -52,6 +52,12 @@ class LockedError(RefusedError):
     exit_code = 6
 
 
+class MismatchError(RefusedError):
+    """The account, the data and the book cannot all be right."""
+
+    exit_code = 7
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or nothing when none is near."""
     by_lower = {candidate.lower(): candidate for candidate in known}

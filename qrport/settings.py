@@ -1,7 +1,8 @@
 """Settings, as frozen dataclasses whose fields carry the names of the command-line flags."""
 
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from importlib.util import find_spec
 from typing import Any, get_origin
@@ -12,7 +13,8 @@ KINDS = ("auto", "returns", "percent", "log-returns", "prices")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMALS = ("point", "comma")
 CALIBRATIONS = ("first", "full")
-CALENDARS = ("daily", "weekly", "monthly")
+CALENDARS = ("daily", "weekly", "monthly", "quarterly", "yearly")
+REFUSALS = ("spelling", "price", "split", "equity", "holdings", "turnover")
 SOLVERS = ("highs", "pivot")
 FIGURE_FORMATS = ("svg", "pdf", "png")
 DEFAULT_WINDOWS = (500, 1000)
@@ -49,6 +51,8 @@ def normalise(settings: Any) -> None:
     """Let callers give NumPy scalars, and a list or one value where a tuple is kept."""
     for field in fields(settings):
         value = plain(getattr(settings, field.name))
+        if isinstance(value, Mapping) or hasattr(value, "columns"):
+            continue  # A table of limits or members, which the workflows read.
         if get_origin(field.type) is tuple:
             alone = isinstance(value, str) or not isinstance(value, Iterable)
             value = (value,) if alone else tuple(map(plain, value))
@@ -131,7 +135,7 @@ class Settings:
         normalise(self)
         object.__setattr__(self, "every", "daily" if str(self.every) == "1" else str(self.every))
         counted = self.every.isascii() and self.every.isdigit() and int(self.every) > 0
-        expected = "daily, weekly, monthly or a number of rows"
+        expected = f"{', '.join(CALENDARS)} or a number of rows"
         check(self, "every", counted or self.every in CALENDARS, expected)
         check_choice(self, "calibration", CALIBRATIONS)
         check(self, "draws", 100 <= self.draws <= MOST_DRAWS, f"from 100 to {MOST_DRAWS:,}")
@@ -191,16 +195,32 @@ class Trading:
 
     max_age: int | None = None
     max_turnover: float | None = None
-    lot: int = 1
+    lot: float = 1
     min_trade: float = 0.0
     cost_bps: float = 0.0
     recalibrate: bool = False
     dry_run: bool = False
+    cash: float | None = None
+    cash_buffer: float = 0.0
+    withdraw: float = 0.0
+    buy_only: bool = False
+    split_crossing: bool = False
+    replace_orders: bool = False
+    accept: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         normalise(self)
-        check_at_least(self, 0, "max_age", "max_turnover", "min_trade", "cost_bps")
-        check_at_least(self, 1, "lot")
+        check_at_least(self, 0, "max_age", "max_turnover", "min_trade", "cost_bps", "withdraw")
+        check(self, "lot", 0 < self.lot < math.inf, "above 0")
+        check(self, "cash", self.cash is None or math.isfinite(self.cash), "an amount of money")
+        check(self, "cash_buffer", 0 <= self.cash_buffer < 1, "a share of wealth, such as 0.02")
+        check(self, "withdraw", not (self.withdraw and self.buy_only), "0 with --buy-only")
+        for text in self.accept:
+            if not re.fullmatch(rf"({'|'.join(REFUSALS)}):\d{{4}}-\d\d-\d\d", text):
+                raise InputError(
+                    f"--accept must be NAME:YYYY-MM-DD, not {text!r}. The names are "
+                    f"{', '.join(REFUSALS)}."
+                )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -48,6 +48,7 @@ for command in (
     studies.path,
     studies.simulate,
     books.rebalance,
+    books.status,
     data.sample,
     completion,
 ):

@@ -1,4 +1,4 @@
-"""The command that keeps a book."""
+"""Commands that keep a book, and watch it."""
 
 from pathlib import Path
 from typing import Any
@@ -21,9 +21,9 @@ HEADLINES = {
 @options.strategy()
 @click.option("-w", "--window", type=int, required=True, help="Rows in the window.")
 @options.output("The book folder.")
-@click.option("--holdings", type=options.PATH, help="File of asset and shares, with a cash row.")
-@click.option("--prices", type=options.PATH, help="File of asset and price, for the orders.")
-@options.trading
+@options.account
+@options.ordering
+@options.guarding
 @options.quiet
 @options.output_format("table", "json")
 @options.solver
@@ -35,18 +35,19 @@ def rebalance(
     """Record today's targets and orders in a book. Made for cron.
 
     It places no trades. It refuses, and writes nothing, with exit 3 for stale data, 4 for an
-    incomplete last row, 5 for too much turnover and 6 if another instance is at work.
+    incomplete last row, 5 for too much turnover, 6 if another instance is at work, and 7 if the
+    account, the data and the book do not agree.
 
     \b
     Example:
-      qrport rebalance prices.csv -s pqr:0.9 -w 500 -o book \\
+      qrport rebalance prices.csv -s steady -w 500 -o book \\
         --holdings holdings.csv --max-age 4 --quiet
     """
     from qrport.report import terminal
     from qrport.workflows.rebalance import rebalance
 
     shell.set_quiet(flags["quiet"])
-    files = {name: flags[name] for name in ("holdings", "prices")}
+    files = {name: flags[name] for name in ("holdings", "prices", "aliases")}
     trading = options.build(Trading, flags)
     result = rebalance(
         data, strategy, window, output, trading=trading, **files, **options.fit_arguments(flags)
@@ -75,3 +76,37 @@ def rebalance(
         terminal.print_facts(
             {"lambda": result.lam, "turnover": result.turnover, "cash_left": result.cash_left}
         )
+
+
+@click.command()
+@click.argument("book", type=options.PATH)
+@click.option(
+    "--max-age",
+    type=click.IntRange(0),
+    metavar="DAYS",
+    help="Exit 3 if the book's data is older.  [default: as at the last decision]",
+)
+@click.option(
+    "--max-distance",
+    type=click.FloatRange(0),
+    help="Exit 8 if the portfolio is further from its targets.",
+)
+@options.output_format("table", "json")
+@options.account
+def status(book: Path, **flags: Any) -> None:
+    """Show a book's last decision, its age, notes and distance from target.
+
+    \b
+    Example:
+      qrport status book --max-age 4 --max-distance 0.1
+    """
+    from qrport.report import terminal
+    from qrport.workflows.status import status
+
+    as_json = flags.pop("format") == "json"
+    found = status(book, **flags)
+    if as_json:
+        shell.print_json(vars(found) | {"weights": found.weights.to_dict("index")})
+    else:
+        terminal.print_status(found)
+    click.get_current_context().exit(found.exit_code)

@@ -10,6 +10,7 @@ import click
 from qrport.errors import InputError, suggest
 
 NOT_KEYS = {"config", "help"}
+ONE_OFF = {"withdraw", "replace_orders"}  # In a file that cron reads, they would act every day.
 
 
 def decode(path: Path) -> dict[str, Any]:
@@ -51,6 +52,8 @@ def use_config(context: click.Context, _: click.Parameter, path: Path | None) ->
         if name not in known:
             hint = suggest(key, (each.replace("_", "-") for each in known))
             raise InputError(f"{path} has an unknown key {key!r}.{hint}")
+        if name in ONE_OFF:
+            raise InputError(f"{path}: {key!r} is for one day, so give it as a flag.")
         if name in defaults:
             raise InputError(f"{path} sets {key!r} twice.")
         if parameter := parameters.get(name):

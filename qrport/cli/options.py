@@ -111,7 +111,9 @@ reading = together(
     setting(ReadOptions, "strict", bool, "Refuse data that draws a warning."),
 )
 fitting = together(
-    setting(Settings, "every", str, "Rebalance daily, weekly, monthly or every N rows."),
+    setting(
+        Settings, "every", str, "daily, weekly, monthly, quarterly, yearly, or a number of rows."
+    ),
     setting(Settings, "limits", PATH, "File of bounds on assets and groups.", multiple=False),
     setting(
         Settings, "membership", PATH, "File of index members: asset, from, to.", multiple=False
@@ -171,14 +173,36 @@ evaluating = together(
         "Tabulate the paper's full-sample lambda, with this many draws.",
     ),
 )
-trading = together(
+account = together(
+    click.option("--holdings", type=PATH, help="The account's positions and cash, as exported."),
+    click.option("--aliases", type=PATH, help="File of the broker's names and the data's."),
+    setting(Trading, "cash", float, "The account's cash, if the holdings do not show it."),
+)
+ordering = together(
+    click.option("--prices", type=PATH, help="File of asset and price, for the orders."),
+    setting(Trading, "lot", float, "Shares in a lot; a fraction for fractional shares."),
+    setting(Trading, "min_trade", float, "Smallest order, in money."),
+    setting(Trading, "cost_bps", float, "Keep cash back for this cost of trading."),
+    setting(Trading, "cash_buffer", float, "Share of wealth to keep in cash."),
+    setting(Trading, "withdraw", float, "Raise this much cash, to be taken out."),
+    setting(Trading, "buy_only", bool, "Sell nothing; invest spare cash toward the targets."),
+    setting(Trading, "split_crossing", bool, "Name each action, and cross zero in two orders."),
+)
+guarding = together(
     setting(Trading, "max_age", int, "Refuse data older than this (exit 3).", metavar="DAYS"),
     setting(
         Trading, "max_turnover", float, "Refuse to trade more than this share of wealth (exit 5)."
     ),
-    setting(Trading, "lot", int, "Shares in a lot."),
-    setting(Trading, "min_trade", float, "Smallest order, in money."),
-    setting(Trading, "cost_bps", float, "Keep cash back for this cost of trading."),
+    setting(
+        Trading,
+        "accept",
+        str,
+        "Overrule one refusal for one date. Repeatable.",
+        metavar="NAME:DATE",
+    ),
+    setting(
+        Trading, "replace_orders", bool, "Decide a recorded date anew, keeping the old orders."
+    ),
     setting(
         Trading, "recalibrate", bool, "Set lambda afresh, from the spec and the latest window."
     ),
@@ -187,7 +211,7 @@ trading = together(
 
 
 def read_options(flags: Flags) -> ReadOptions:
-    from qrport.reading.side.records import read_asset_list
+    from qrport.reading.side.by_asset import read_asset_list
 
     spelling = build(ReadOptions, flags, assets=())
     assets = read_asset_list(flags["assets"], spelling) if flags["assets"] else ()

@@ -15,6 +15,7 @@ class Notes:
 
     assumed: dict[str, int] = field(default_factory=dict)  # With the number of files.
     warnings: list[str] = field(default_factory=list)
+    of_values: list[str] = field(default_factory=list)  # The warnings that are about the values.
     unterminated: bool = False  # A text file ends without a line break,
     short_last_cell: bool = False  # and its last number is shorter than those above it.
 
@@ -23,6 +24,10 @@ class Notes:
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)
+
+    def suspect(self, texts: list[str]) -> None:
+        self.warnings += texts
+        self.of_values += texts
 
     def assumptions(self) -> list[str]:
         return [text + (f" ({n} files)" if n > 1 else "") for text, n in self.assumed.items()]
@@ -40,4 +45,6 @@ class Panel:
 
     @property
     def last_prices(self) -> pd.Series:
-        return pd.Series(dtype=float) if self.prices is None else self.prices.iloc[-1]
+        """For every asset; NaN where the data gives none."""
+        last = pd.Series(dtype=float) if self.prices is None else self.prices.iloc[-1]
+        return last.reindex(self.returns.columns)

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,6 @@ import pandas as pd
 from qrport.arrays import BoolArray
 from qrport.errors import InputError
 from qrport.market.calendar import is_dated, labels, periods_per_year
-from qrport.market.panel import Notes
 from qrport.text import counted, listed
 
 LARGEST_RETURN = 1e6
@@ -18,13 +18,13 @@ CALM = 0.03  # Of the median asset's volatility.
 SHOWN = 12
 
 
-def cells(frame: pd.DataFrame, found: BoolArray, spec: str = "+.0%") -> str:
+def cells(frame: pd.DataFrame, found: BoolArray, spec: str = "+.0%", most: int = SHOWN) -> str:
     rows, columns = np.divmod(np.flatnonzero(found), found.shape[1])
     shown = [
         f"{frame.columns[j]} {labels(frame.index[[t]])[0]} ({frame.iat[t, j]:{spec}})"
-        for t, j in zip(rows[:SHOWN], columns[:SHOWN], strict=True)
+        for t, j in zip(rows[:most], columns[:most], strict=True)
     ]
-    return ", ".join(shown) + (f" and {len(rows) - SHOWN:,} more" if len(rows) > SHOWN else "")
+    return ", ".join(shown) + (f" and {len(rows) - most:,} more" if len(rows) > most else "")
 
 
 def refuse_impossible(returns: pd.DataFrame) -> None:
@@ -38,7 +38,7 @@ def refuse_impossible(returns: pd.DataFrame) -> None:
         raise InputError(f"a return is too large to be real: {cells(returns, absurd, '.3g')}.")
 
 
-def warn_of_jumps(returns: pd.DataFrame, notes: Notes) -> None:
+def jumps(returns: pd.DataFrame, most: int) -> Iterator[str]:
     values = returns.to_numpy()
     daily = (periods_per_year(returns.index) or 252) > 100
     spikes, large = np.zeros((2, *values.shape), bool)
@@ -51,14 +51,17 @@ def warn_of_jumps(returns: pd.DataFrame, notes: Notes) -> None:
     extreme = (growth > 2) | (growth < 0.35) if daily else (growth > 4) | (growth < 0.15)
     large[rows, columns] = (halved | extreme) & ~spikes[rows, columns]
     if undone.any():
-        notes.warn(
-            f"A spike that is undone at once, as after a bad split: {cells(returns, spikes)}."
+        yield (
+            "A spike that is undone at once, as after a bad split: "
+            f"{cells(returns, spikes, most=most)}."
         )
     if large.any():
-        notes.warn(f"A very large move, perhaps an unadjusted split: {cells(returns, large)}.")
+        yield (
+            f"A very large move, perhaps an unadjusted split: {cells(returns, large, most=most)}."
+        )
 
 
-def warn_of_stale_runs(returns: pd.DataFrame, notes: Notes) -> None:
+def stale_runs(returns: pd.DataFrame, most: int) -> Iterator[str]:
     zero, runs = returns.to_numpy() == 0, []
     for j in np.flatnonzero(zero.sum(axis=0) >= STALE_RUN):
         starts, stops = (
@@ -69,10 +72,10 @@ def warn_of_stale_runs(returns: pd.DataFrame, notes: Notes) -> None:
             first = labels(returns.index[[starts[longest]]])[0]
             runs.append(f"{returns.columns[j]} from {first} ({counted(length, 'row')})")
     if runs:
-        notes.warn(f"A stale price that does not move: {listed(runs, SHOWN)}.")
+        yield (f"A stale price that does not move: {listed(runs, most)}.")
 
 
-def warn_of_twins(returns: pd.DataFrame, notes: Notes) -> None:
+def twins(returns: pd.DataFrame, most: int) -> Iterator[str]:
     seen: dict[int, int] = {}
     twins = []
     for j, column in enumerate(returns.to_numpy().T):
@@ -80,45 +83,48 @@ def warn_of_twins(returns: pd.DataFrame, notes: Notes) -> None:
         if first != j:
             twins.append(f"{returns.columns[j]} = {returns.columns[first]}")
     if twins:
-        notes.warn(f"A duplicated series: {listed(twins, SHOWN)}.")
+        yield (f"A duplicated series: {listed(twins, most)}.")
 
 
-def warn_of_calm(returns: pd.DataFrame, notes: Notes) -> None:
+def calm(returns: pd.DataFrame, most: int) -> Iterator[str]:
     sample = returns[:: 1 + len(returns) // 500]
     spread = sample.std()[sample.count() >= STALE_RUN]
     if len(spread) and len(calm := spread.index[spread < CALM * spread.median()]):
-        notes.warn(
-            f"Nearly riskless, or in other units than the rest: {listed(calm, SHOWN)}. "
+        yield (
+            f"Nearly riskless, or in other units than the rest: {listed(calm, most)}. "
             "A risk minimiser will pile into such an asset."
         )
 
 
-def warn_of_lookalikes(returns: pd.DataFrame, notes: Notes) -> None:
+def lookalikes(returns: pd.DataFrame, most: int) -> Iterator[str]:
     spellings = defaultdict(list)
     for name in returns.columns:
         spellings[unicodedata.normalize("NFKC", name).casefold().strip(". ")].append(repr(name))
     if alike := [" and ".join(names) for names in spellings.values() if len(names) > 1]:
-        notes.warn(f"Read as different assets, though their names look alike: {listed(alike)}.")
+        yield (f"Read as different assets, though their names look alike: {listed(alike, most)}.")
 
 
-def warn_of_calendar(returns: pd.DataFrame, notes: Notes) -> None:
+def odd_dates(returns: pd.DataFrame, most: int) -> Iterator[str]:
     index = returns.index
     if not is_dated(index) or len(index) < 20:
         return
     weekdays = np.bincount(index.day_of_week, minlength=7)
     if weekdays[6] > len(index) / 10 and weekdays[0] and not weekdays[4] + weekdays[5]:
-        notes.warn("Dates run Sunday to Thursday. A time zone may have moved them back a day.")
+        yield ("Dates run Sunday to Thursday. A time zone may have moved them back a day.")
     steps = np.diff(index.to_numpy()) / np.timedelta64(1, "D")
     holes = np.flatnonzero(steps > max(14, 2.5 * np.median(steps)))
     if len(holes):
         spans = (" to ".join(labels(index[hole : hole + 2])) for hole in holes)
-        notes.warn(f"No rows at all from {listed(spans)}.")
+        yield (f"No rows at all from {listed(spans, most)}.")
 
 
-def warn_of_suspects(returns: pd.DataFrame, notes: Notes) -> None:
-    warn_of_jumps(returns, notes)
-    warn_of_stale_runs(returns, notes)
-    warn_of_twins(returns, notes)
-    warn_of_calm(returns, notes)
-    warn_of_lookalikes(returns, notes)
-    warn_of_calendar(returns, notes)
+def warnings(returns: pd.DataFrame, most: int = SHOWN) -> list[str]:
+    checks = jumps, stale_runs, twins, calm, lookalikes, odd_dates
+    return [text for check in checks for text in check(returns, most)]
+
+
+def price_warnings(prices: pd.DataFrame, most: int = SHOWN) -> list[str]:
+    bad = prices.to_numpy() <= 0
+    if not bad.any():
+        return []
+    return [f"A zero or negative price, read as missing: {cells(prices, bad, 'g', most)}."]

@@ -25,6 +25,42 @@ CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0, -99.0)
 CRSP_LETTERS = r"^\.?[a-z]$"
 
 
+# Side files. Each role has the names that it goes by, in order of preference.
+ASSET_HEADINGS = ("asset", "symbol", "ticker", "permno", "symbolcusip", "financialinstrument")
+PRICE_HEADINGS = (
+    *("price", "lastprice", "closeprice", "close", "shareprice", "currentprice", "markprice"),
+    *("marketprice", "last"),
+)
+LOT_HEADINGS = ("lot", "lotsize")
+HOLDINGS_HEADINGS = {
+    "asset": ASSET_HEADINGS,
+    "shares": ("shares", "quantity", "qty", "qtyquantity", "position", "units"),
+    "price": PRICE_HEADINGS,
+    "value": (
+        *("marketvalue", "mktvalmarketvalue", "currentvalue", "totalvalue", "endingvalue"),
+        *("positionvalue", "value"),
+    ),
+    "lot": LOT_HEADINGS,
+    "side": ("side", "longshort", "positionside", "direction"),
+    "type": ("type",),  # Fidelity's Cash, Margin or Short.
+    "description": ("description", "investmentname", "name"),
+    "account": ("accountnumber", "accountid", "clientaccountid", "account"),
+    "currency": ("currency", "currencyprimary"),
+    "multiplier": ("mult", "multiplier"),
+    "detail": ("datadiscriminator", "levelofdetail"),
+}
+TRANSACTION_HEADINGS = {"action", "transactiontype", "settlementdate"}
+COST_HEADING = re.compile(r"cost|basis|avg|average|entry|purchase|paid|open|chng|change")
+TAX_TERM_HEADING = re.compile(r"term|period")  # Its values are Long and Short too.
+TOTAL_LINE = re.compile(r"\W*((account|positions?|grand|portfolio|sub) ?)?(totals?|sum)\b", re.I)
+CASH_LINE = re.compile(
+    r"\$?cash( ?(&|and) .+| balance| sweep)?|[a-z]{3} cash|futures (cash|positions market value)"
+    r"|pending activity|usd|eur|gbp|.+\*\*",  # Fidelity marks its core position with two stars.
+    re.I,
+)
+CASH_DESCRIPTION = re.compile(r"money market|\bcash\b|sweep|settlement fund", re.I)
+
+
 def key(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
 

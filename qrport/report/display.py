@@ -65,6 +65,10 @@ FORMATS = {
     "price": Format("Price", ",.10g"),
     "duality_gap": Format("Duality gap", ".1e"),
     "weight": percent("Weight", 2),
+    "target": percent("Target", 2),
+    "held": percent("Held", 2),
+    "shares": Format("Shares", ",.15g"),
+    "shares_after": Format("Shares after", ",.15g"),
 }
 # In a table with a row for each measure, these columns are in that measure's units.
 BY_MEASURE = ("estimate", "low", "high", "min", "max", "average", *BOX)

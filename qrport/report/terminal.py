@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from qrport import measures
 from qrport.evaluation.performance import FULL
 from qrport.evaluation.result import Evaluation
 from qrport.market.calendar import is_dated, labels, periods_per_year
@@ -18,6 +19,7 @@ from qrport.market.panel import Panel
 from qrport.report.display import cell, format_of, shown
 from qrport.report.findings import findings, frictions
 from qrport.text import counted, listed, printable
+from qrport.trading.status import Status
 
 RETURN_AND_RISK = ["mean", "std", "sharpe", "alpha_risk", "psi1", "psi2", "final_wealth"]
 TRADING = ["max_drawdown", "turnover", "traded_turnover", "active", "short", "break_even_bps"]
@@ -130,3 +132,20 @@ def print_evaluation(evaluation: Evaluation) -> None:
     if rules["count"].any():
         say("")
         print_table(rules[rules["count"] > 0])
+
+
+def print_status(status: Status) -> None:
+    print_facts(
+        [
+            ("Strategy", status.strategy),
+            ("Decided", f"{status.date}, {counted(status.age, 'day')} ago"),
+            ("Data to", status.data_date),
+            ("Distance", f"{status.distance:.3f} of wealth, going by {status.measured_on}"),
+            *(("Note", text) for text in status.notes),
+            *(("Problem", text) for text in status.problems),
+        ]
+    )
+    gaps = (status.weights["target"] - status.weights["held"]).abs()
+    if gaps.max() > measures.POSITION_THRESHOLD:
+        say("", "Furthest from target:", "")
+        print_table(status.weights.loc[gaps.nlargest(5).index].reset_index())

@@ -13,7 +13,7 @@ from qrport.store.folder import Folder
 from qrport.store.runs import RETURNS, package_versions
 from qrport.strategies.spec import restore
 from qrport.text import unguard_cell
-from qrport.trading.book import Book, Pages
+from qrport.trading.book import Book, Pages, Snapshot
 
 BOOK = "book.json"
 
@@ -24,6 +24,10 @@ def targets_path(date: str) -> str:
 
 def orders_path(date: str) -> str:
     return f"orders/{date}.csv"
+
+
+def account_path(date: str) -> str:
+    return f"accounts/{date}.csv"
 
 
 def book_folder(path: Path) -> Folder:
@@ -40,9 +44,10 @@ class StoredBook:
 
     def _table(self, name: str) -> pd.DataFrame:
         source = io.BytesIO(self._read(name))
+        names = dict.fromkeys(("asset", "symbol"), unguard_cell)
         # Python's own float reads back exactly what was written, in any version of pandas.
-        exact = dict.fromkeys(("weight", "price", "value"), float)
-        return pd.read_csv(source, converters={"asset": unguard_cell, **exact})
+        exact = dict.fromkeys(("weight", "price", "value"), lambda cell: float(cell or "nan"))
+        return pd.read_csv(source, converters=names | exact)
 
     def returns(self) -> pd.DataFrame:
         return formats.decode_parquet(self._read(RETURNS))
@@ -53,7 +58,14 @@ class StoredBook:
     def pages(self) -> Pages:
         last = self.book.decisions[-1]
         orders = None if last.cash_left is None else self._table(orders_path(last.date))
-        return Pages(self.book, self.returns(), self.targets(last.date), orders)
+        cash = {each.date: each.cash for each in self.book.decisions if each.cash is not None}
+        accounts = tuple(
+            Snapshot(
+                date, cash[date], self._table(account_path(date)).set_index("asset").astype(float)
+            )
+            for date in list(cash)[-2:]
+        )
+        return Pages(self.book, self.returns(), self.targets(last.date), orders, accounts)
 
     def as_run(self) -> Run:
         book, returns = self.book, self.returns()
@@ -91,6 +103,15 @@ def write_book(folder: Folder, pages: Pages, before: Pages | None) -> None:
         files[targets_path(date)] = formats.encode_csv(table)
     if pages.orders is not None and (before is None or pages.orders is not before.orders):
         files[orders_path(date)] = formats.encode_csv(pages.orders)
+        account = pages.account_on(date)
+        assert account, "orders are made for an account"
+        files[account_path(date)] = formats.encode_csv(account.table.reset_index())
+    if before and len(book.replaced) > len(before.book.replaced):
+        number = sum(decision.date == date for decision in book.replaced)
+        for name in (targets_path(date), orders_path(date), account_path(date)):
+            if name in book.checksums:
+                kept = formats.read_checked(folder.file(name), book.checksums[name])
+                files[f"replaced/{date}.{number}/{name.partition('/')[0]}.csv"] = kept
     checksums = book.checksums | {name: formats.checksum(data) for name, data in files.items()}
     book = msgspec.structs.replace(
         book, format=formats.FORMAT, checksums=checksums, versions=package_versions()

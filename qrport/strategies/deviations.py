@@ -21,6 +21,13 @@ def in_proportion(sizes: FloatArray, amount: float) -> FloatArray:
     return sizes * max(1 - amount / sizes.sum(), 0)
 
 
+def largest_first(sizes: FloatArray, amount: float) -> FloatArray:
+    """Cuts the largest down to one level, and leaves the others as they are."""
+    descending = np.sort(sizes)[::-1]
+    levels = (np.cumsum(descending) - amount) / np.arange(1, len(sizes) + 1)
+    return np.minimum(sizes, max(levels.max(), 0))
+
+
 def lowered(deviations: FloatArray, among: BoolArray, amount: float, trim: Trim) -> FloatArray:
     """Lowers the sum of some deviations by ``amount``, by shrinking those of its sign."""
     sign = np.sign(amount)

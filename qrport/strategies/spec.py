@@ -6,6 +6,7 @@ from dataclasses import replace
 from qrport.errors import InputError, suggest
 from qrport.strategies.kinds import KINDS
 from qrport.strategies.model import read_model
+from qrport.strategies.policies.band import Band
 from qrport.strategies.policies.choose import Choose
 from qrport.strategies.policies.hold import Hold
 from qrport.strategies.policies.partway import Partway
@@ -16,6 +17,7 @@ from qrport.strategies.syntax import Spec
 
 # Outermost first: each takes its own keys from a spec, and builds on what the rest makes.
 POLICIES: tuple[type[Policy], ...] = (
+    Band,
     Partway,
     Choose,
     Refit,

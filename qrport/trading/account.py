@@ -1,18 +1,23 @@
 """The account that orders are made for, from the user's holdings and prices."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from qrport.errors import InputError
-from qrport.market.panel import Panel
-from qrport.reading.bytes.sources import Location
-from qrport.reading.side.records import read_by_asset
+from qrport.reading.side.by_asset import read_aliases, read_prices
+from qrport.reading.side.holdings import Holdings, read_holdings
+from qrport.reading.side.rows import SideTable, name_of
 from qrport.settings import ReadOptions, Trading
 from qrport.text import listed
 
+# Where a price can come from, in order of precedence.
+SOURCES = ("--prices", "the holdings", "the data", "the holdings' value")
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Account:
     """Shares, prices and lot sizes, all over the same assets."""
 
@@ -20,12 +25,15 @@ class Account:
     prices: pd.Series
     lots: pd.Series
     cash: float
+    quotes: pd.DataFrame = field(default_factory=pd.DataFrame)  # Every price given, by source.
+    symbols: dict[str, str] = field(default_factory=dict)  # The broker's names, where they differ.
+    notes: list[str] = field(default_factory=list)
 
     def require_prices(self, needed: pd.Series) -> None:
         if (unpriced := needed & ~(self.prices > 0)).any():
             raise InputError(
-                f"No positive price for {listed(self.prices.index[unpriced])}. Give prices with "
-                "--prices, or in a price column of the holdings."
+                f"No positive price for {listed(self.prices.index[unpriced])}. Give today's "
+                "prices with --prices, or in a price column of the holdings."
             )
 
     def values(self) -> pd.Series:
@@ -38,40 +46,66 @@ class Account:
             raise InputError(f"The holdings are worth {equity:,.2f}: there is nothing to invest.")
         return equity
 
-    def weights(self) -> pd.Series:
-        return self.values() / self.equity()
+    def invested(self, trading: Trading) -> float:
+        """What the targets are shares of: the equity, less the cash that is to be left."""
+        if trading.withdraw >= self.equity():
+            raise InputError(
+                f"--withdraw must be less than the account's worth, {self.equity():,.2f}."
+            )
+        return (self.equity() - trading.withdraw) * (1 - trading.cash_buffer)
+
+    def weights(self, trading: Trading) -> pd.Series:
+        return self.values() / self.invested(trading)
 
 
-def cash_row(names: pd.Index, assets: pd.Index, path: Location) -> str:
-    """CASH is also a ticker; where the data has it, only $cash means money."""
-    found = [name for name in names if name.lower() in ("cash", "$cash") and name not in assets]
-    if len(found) != 1:
-        name = "$cash" if "cash" in assets.str.lower() else "cash"
+def renamed(table: pd.DataFrame, aliases: Mapping[str, str], source: SideTable) -> pd.DataFrame:
+    table = table.rename(index=aliases)
+    if table.index.has_duplicates:
+        twice = listed(table.index[table.index.duplicated()])
+        raise InputError(f"{name_of(source)} lists {twice} twice, once under an alias.")
+    return table
+
+
+def cash_of(holdings: Holdings, trading: Trading, assets: pd.Index, source: SideTable) -> float:
+    if holdings.cash is not None and trading.cash is not None:
+        raise InputError(f"{name_of(source)} has a cash row, so --cash cannot be given too.")
+    cash = trading.cash if holdings.cash is None else holdings.cash
+    if cash is None:
+        row = "$cash" if "cash" in assets.str.lower() else "cash"
         raise InputError(
-            f"{path} needs exactly one row named {name}, with the amount under shares."
+            f"{name_of(source)} shows no cash. Add a row named {row}, with the amount under "
+            "shares, or give --cash."
         )
-    return found[0]
+    return cash
 
 
 def read_account(
-    holdings: Location,
-    prices: Location | None,
-    panel: Panel,
+    holdings: SideTable,
+    prices: SideTable | None,
+    aliases: SideTable | None,
+    closes: pd.Series,
     trading: Trading,
     read: ReadOptions | None,
 ) -> Account:
-    """A price comes from ``prices``, else from the holdings, else from the data's last row."""
-    table = read_by_asset(holdings, "shares", ["price", "lot"], read)
-    if (blank := table["shares"].isna()).any():
-        raise InputError(f"{holdings} gives no shares for {listed(table.index[blank])}.")
-    cash = cash_row(table.index, panel.returns.columns, holdings)
-    assets = panel.returns.columns.union(table.index.drop(cash), sort=False)
-    known = table.reindex(assets)
+    """``closes`` has the data's assets, with their last prices where it gives any."""
+    names = {} if aliases is None else read_aliases(aliases, closes.index, read)
+    held = read_holdings(holdings, {*closes.index, *names}, read)
+    positions = renamed(held.positions, names, holdings)
+    assets = closes.index.union(positions.index, sort=False)
+    positions = positions.reindex(assets)
+    quoted = pd.DataFrame(np.nan, assets, ["price", "lot"])
     if prices is not None:
-        quoted = read_by_asset(prices, "price", ["lot"], read)
-        known = quoted.reindex(assets).combine_first(known).reindex(assets)
-    known["price"] = known["price"].fillna(panel.last_prices)
-    lots = known["lot"].fillna(trading.lot)
-    if (odd := (lots < 1) | (lots % 1 != 0)).any():
-        raise InputError(f"The lot of {listed(assets[odd])} must be a whole number, 1 or more.")
-    return Account(known["shares"].fillna(0), known["price"], lots, float(table.at[cash, "shares"]))
+        quoted = renamed(read_prices(prices, read), names, prices).reindex(assets)
+
+    shares = positions["shares"].fillna(0)
+    implied = positions["value"] / shares.where(shares != 0)
+    given = quoted["price"], positions["price"], closes.reindex(assets), implied
+    quotes = pd.DataFrame(dict(zip(SOURCES, given, strict=True)), dtype=float)
+    lots = quoted["lot"].fillna(positions["lot"]).fillna(trading.lot)
+    if (lots <= 0).any():
+        raise InputError(f"The lot of {listed(assets[lots <= 0])} must be above 0.")
+    # A name that the account holds is the broker's, whichever others the aliases offer.
+    by_use = sorted(names, key=lambda alias: alias in held.positions.index)
+    symbols = {names[alias]: alias for alias in by_use}
+    cash = cash_of(held, trading, closes.index, holdings)
+    return Account(shares, quotes.bfill(axis=1).iloc[:, 0], lots, cash, quotes, symbols, held.notes)

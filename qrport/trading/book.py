@@ -7,10 +7,14 @@ import msgspec
 import numpy as np
 import pandas as pd
 
+from qrport.backtest.ledger import drift
 from qrport.backtest.result import Origin
 from qrport.backtest.walk import Position, Standing
 from qrport.market.arrays import Market
 from qrport.settings import Settings
+from qrport.trading.account import Account
+from qrport.trading.evidence import price_spreads
+from qrport.trading.orders import DIGITS, signed_trades
 
 
 class Decision(msgspec.Struct, frozen=True):
@@ -19,7 +23,9 @@ class Decision(msgspec.Struct, frozen=True):
     fit: dict[str, float | str | None]  # The row that a run keeps in windows.parquet.
     notes: list[str]
     turnover: float | None = None
-    cash_left: float | None = None  # Set once there are orders.
+    cash_left: float | None = None  # Set once there are orders,
+    cash: float | None = None  # as is this, the cash before them. Format 1 has none.
+    accepted: list[str] = []  # The refusals that were overruled.
 
 
 class SavedStanding(msgspec.Struct, frozen=True):
@@ -57,10 +63,32 @@ class Book(msgspec.Struct, frozen=True, kw_only=True):
     origin: Origin
     lambdas: list[float | None]  # One for each of the policy's models.
     decisions: list[Decision] = []
+    replaced: list[Decision] = []
+    max_age: int | None = None
     standing: SavedStanding | None = None  # Format 1 has none.
     ends_with_line_break: bool = False
     checksums: dict[str, str] = {}
     versions: dict[str, str] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The account that a date's orders were made for."""
+
+    date: str
+    cash: float
+    table: pd.DataFrame  # By asset: shares, price, shares_after, and the spread of its prices.
+
+    @staticmethod
+    def of(account: Account, orders: pd.DataFrame, date: str) -> "Snapshot":
+        after = account.shares.add(signed_trades(orders), fill_value=0).round(DIGITS)
+        columns = {"price": account.prices, "shares_after": after, "spread": price_spreads(account)}
+        table = account.shares.to_frame("shares").assign(**columns)
+        return Snapshot(date, account.cash, table.rename_axis("asset"))
+
+    def differences(self, account: Account, column: str = "shares") -> list[str]:
+        gaps = account.shares.sub(self.table[column], fill_value=0).abs()
+        return list(gaps.index[gaps > 1e-9])
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +99,13 @@ class Pages:
     returns: pd.DataFrame
     targets: pd.Series
     orders: pd.DataFrame | None = None
+    accounts: tuple[Snapshot, ...] = ()  # The last two, so that today's orders can be replaced.
+
+    def account_before(self, date: str) -> Snapshot | None:
+        return next((each for each in reversed(self.accounts) if each.date < date), None)
+
+    def account_on(self, date: str) -> Snapshot | None:
+        return next((each for each in self.accounts if each.date == date), None)
 
     @property
     def last(self) -> Decision:
@@ -81,3 +116,8 @@ class Pages:
         saved = self.book.standing
         saved = saved or SavedStanding(None, None, self.last.date, self.targets.to_dict())
         return saved.restored(market)
+
+    def drifted_targets(self, history: pd.DataFrame) -> pd.Series:
+        targets = self.targets.reindex(history.columns, fill_value=0.0)
+        since = history[history.index > self.last.date].to_numpy()
+        return pd.Series(drift(targets.to_numpy(), since), targets.index)

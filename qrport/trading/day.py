@@ -1,5 +1,6 @@
 """One day's work on a book: decide on the joined history, and make the orders."""
 
+import dataclasses
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
@@ -8,18 +9,18 @@ import pandas as pd
 from msgspec.structs import replace
 
 from qrport.backtest.decision import Decider
-from qrport.backtest.ledger import drift
 from qrport.backtest.result import Origin, data_caveats
-from qrport.errors import TurnoverError
+from qrport.errors import InputError
 from qrport.market import history
 from qrport.market.panel import Panel
 from qrport.settings import Compute, Trading
 from qrport.text import counted, listed
 from qrport.trading import guards
 from qrport.trading.account import Account
-from qrport.trading.book import Book, Decision, Pages, SavedStanding
+from qrport.trading.book import Book, Decision, Pages, SavedStanding, Snapshot
+from qrport.trading.cautions import cautions
+from qrport.trading.desk import Desk
 from qrport.trading.mandate import Mandate
-from qrport.trading.orders import make_orders
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +46,17 @@ class TradingDay:
         mandate: Mandate,
         trading: Trading,
         compute: Compute,
+        strict: bool = False,
     ) -> None:
         self.before, self.panel, self.mandate, self.trading = before, panel, mandate, trading
         self.notes = data_caveats(panel)
-        self.history = panel.returns
+        self.history, self.strict = panel.returns, strict
+        self.warnings: list[str] = []
         guards.check_complete(panel, before.book if before else None)
         guards.check_fresh(panel, before.book if before else None, trading)
         if before:
             self.notes += mandate.check_against(before.book, trading.recalibrate)
-            self.notes += guards.check_continues(before.returns, panel, mandate.window)
+            self.warnings += guards.check_continues(before.returns, panel, mandate.window)
             self.history = history.joined(before.returns, panel, rewrite=True)
         dropped = self.history.columns.difference(panel.returns.columns)
         self.decider = Decider(
@@ -70,10 +73,10 @@ class TradingDay:
             return self.repeat(before, account)
         dates = self.decider.market.dates
         due = [dates[row] for row in self.decider.scheduled if dates[row] > before.last.date]
-        if not due and not self.trading.recalibrate:
+        if not (due or self.trading.recalibrate or self.trading.withdraw):
             grown = not self.history.equals(before.returns)
-            after = Pages(before.book, self.history, before.targets, before.orders)
-            return self.result("not-due", before, with_orders=False), after if grown else None
+            after = dataclasses.replace(before, returns=self.history) if grown else None
+            return self.result("not-due", dataclasses.replace(before, orders=None)), after
         if missed := [date for date in due if date != self.today]:
             self.notes.append(
                 f"Missed {counted(len(missed), 'rebalance')} ({listed(missed, 3)}). "
@@ -90,18 +93,24 @@ class TradingDay:
     def decide(
         self, lambdas: list[float | None], account: Account | None
     ) -> tuple[Rebalance, Pages]:
-        before, market, held = self.before, self.decider.market, self.held(account)
+        before, market, desk = self.before, self.decider.market, self.desk(account)
+        held = account.weights(self.trading) if account else self.drifted_targets()
+        self.warn(cautions(self.decider, self.panel, held))
         real = None
-        if account:
-            real = account.weights().reindex(market.assets, fill_value=0.0).to_numpy()
+        if account and held is not None:
+            real = held.reindex(market.assets, fill_value=0.0).to_numpy()
         standing = before.standing(market) if before else None
         decided, standing = self.decider.decide(lambdas, standing, real)
         targets = decided.weights.iloc[0][self.panel.returns.columns]
-        self.note_absences(targets, held)
+
+        turnover = None
+        if account is None and held is not None:
+            turnover = float(targets.sub(held, fill_value=0).abs().sum())
+            desk.raise_unless_accepted(desk.check_turnover(turnover))
         now = datetime.now(UTC).isoformat(timespec="seconds")
         fit = {name: storable(value) for name, value in decided.windows.iloc[0].items()}
-        decision = Decision(self.today, now, fit, self.notes, self.turnover(targets, held))
-        orders, decision = self.orders(targets, decision, account)
+        decision = Decision(self.today, now, fit, [], turnover)
+        kept = before.book.decisions if before else []
         book = Book(
             strategy=self.mandate.policy.label,
             stands_for=self.decider.policy.stands_for,
@@ -109,67 +118,78 @@ class TradingDay:
             settings=self.mandate.settings,
             origin=Origin.of(self.panel),
             lambdas=lambdas,
-            decisions=[*(before.book.decisions if before else ()), decision],
+            decisions=[*self.earlier, decision],
+            replaced=[*before.book.replaced, *kept[len(self.earlier) :]] if before else [],
+            max_age=self.trading.max_age,
             standing=SavedStanding.of(standing, market),
             ends_with_line_break=not self.panel.notes.unterminated,
             checksums=before.book.checksums if before else {},
         )
-        after = Pages(book, self.history, targets, orders)
-        return self.result("decided", after), after
+        return self.completed(Pages(book, self.history, targets), account, desk)
 
     def repeat(self, before: Pages, account: Account | None) -> tuple[Rebalance, Pages | None]:
-        """The date is recorded. Only orders that it still lacks may be added."""
+        """The date is recorded. Missing orders may be added, and others replaced on request."""
         if self.trading.recalibrate:
             self.notes.append("Lambda was not recalibrated: this date is already recorded.")
-        if account is None or before.orders is not None:
+        if account and self.trading.replace_orders:
+            self.notes.append("These replace the orders that were made earlier for this date.")
+            result, after = self.decide(before.book.lambdas, account)
+            if not same_orders(before, after, account):
+                return result, after
+            self.notes = [*before.last.notes, "The orders come out the same, so none was replaced."]
+            self.warnings = []
             return self.result("unchanged", before), None
-        decision = replace(before.last, turnover=self.turnover(before.targets, self.held(account)))
-        orders, decision = self.orders(before.targets, decision, account)
-        book = replace(before.book, decisions=[*before.book.decisions[:-1], decision])
-        after = Pages(book, before.returns, before.targets, orders)
-        return self.result("decided", after), after
-
-    def held(self, account: Account | None) -> pd.Series | None:
-        """The current weights: the account's, or else the last targets as they have drifted."""
+        if account and before.orders is None:
+            desk = self.desk(account)
+            self.warn(cautions(self.decider, self.panel, account.weights(self.trading)))
+            return self.completed(before, account, desk)
+        self.notes = [*before.last.notes, *self.notes]
         if account:
-            weights = account.weights()
-            return weights if weights.any() else None
-        if self.before is None:
-            return None
-        targets = self.before.targets.reindex(self.history.columns, fill_value=0.0)
-        since = self.history[self.history.index > self.before.last.date].to_numpy()
-        return pd.Series(drift(targets.to_numpy(), since), targets.index)
+            self.notes += other_holdings(before.account_on(self.today), account, self.trading)
+        return self.result("unchanged", before), None
 
-    def note_absences(self, targets: pd.Series, held: pd.Series | None) -> None:
-        today = self.panel.returns.iloc[-1]
-        if unpriced := list(targets.index[(targets != 0) & today.isna()]):
-            self.notes.append(f"No return today for {listed(unpriced)}: counted as zero.")
-        gone = [] if held is None else list(held.index[held != 0].difference(today.index))
-        if gone:
-            self.notes.append(f"Held but not in the data, so closed: {listed(gone)}.")
+    @property
+    def earlier(self) -> list[Decision]:
+        decisions = self.before.book.decisions if self.before else []
+        return [decision for decision in decisions if decision.date < self.today]
 
-    def turnover(self, targets: pd.Series, held: pd.Series | None) -> float | None:
-        if held is None:
-            return None  # The first purchase is not turnover.
-        turnover = float(targets.sub(held, fill_value=0).abs().sum())
-        limit = self.trading.max_turnover
-        if limit is not None and turnover > limit:
-            raise TurnoverError(
-                f"The rebalance of {self.today} would trade {turnover:.3f} of wealth, and "
-                f"--max-turnover is {limit:g}. Nothing was recorded; check the data and holdings."
+    def desk(self, account: Account | None) -> Desk:
+        last = self.before.account_before(self.today) if self.before else None
+        desk = Desk(self.history, self.trading, self.earlier, last)
+        if account:
+            desk.receive(account, self.panel.returns.columns)
+        return desk
+
+    def warn(self, texts: list[str]) -> None:
+        self.warnings += texts
+        if self.strict and self.warnings:
+            raise InputError("--strict refuses these warnings. " + " ".join(self.warnings))
+
+    def drifted_targets(self) -> pd.Series | None:
+        return None if self.before is None else self.before.drifted_targets(self.history)
+
+    def completed(
+        self, pages: Pages, account: Account | None, desk: Desk
+    ) -> tuple[Rebalance, Pages]:
+        """Adds the orders and the day's notes to the last decision of ``pages``."""
+        decision = pages.last
+        if account:
+            orders, cash_left, turnover, snapshot = desk.ticket(
+                account, pages.targets, self.decider.investable
             )
-        return turnover
+            decision = replace(decision, turnover=turnover, cash_left=cash_left, cash=account.cash)
+            pages = dataclasses.replace(pages, orders=orders, accounts=(snapshot,))
+        self.notes = [*decision.notes, *self.notes, *desk.notes]
+        decision = replace(decision, notes=self.all_notes(), accepted=desk.accepted)
+        book = replace(pages.book, decisions=[*self.earlier, decision])
+        pages = dataclasses.replace(pages, book=book)
+        return self.result("decided", pages), pages
 
-    def orders(
-        self, targets: pd.Series, decision: Decision, account: Account | None
-    ) -> tuple[pd.DataFrame | None, Decision]:
-        if account is None:
-            return None, decision
-        orders, cash_left = make_orders(targets, self.decider.investable, account, self.trading)
-        return orders, replace(decision, cash_left=cash_left)
+    def all_notes(self) -> list[str]:
+        return list(dict.fromkeys([*self.warnings, *self.notes]))
 
-    def result(self, status: str, pages: Pages, with_orders: bool = True) -> Rebalance:
-        decision, orders = pages.last, pages.orders if with_orders else None
+    def result(self, status: str, pages: Pages) -> Rebalance:
+        decision = pages.last
         lam = decision.fit["lambda"]
         return Rebalance(
             status,
@@ -177,11 +197,36 @@ class TradingDay:
             pages.targets.rename_axis("asset").rename("weight"),
             None if lam is None else float(lam),
             decision.turnover,
-            orders,
-            None if orders is None else decision.cash_left,
-            self.notes,
+            pages.orders,
+            None if pages.orders is None else decision.cash_left,
+            self.all_notes(),
             pages.book.stands_for,
         )
+
+
+def same_orders(before: Pages, after: Pages, account: Account) -> bool:
+    recorded = before.account_on(after.last.date)
+    if recorded is None or before.orders is None or after.orders is None:
+        return False
+    same_account = recorded.cash == account.cash and not recorded.differences(account)
+    return same_account and before.orders.to_csv() == after.orders.to_csv()
+
+
+def other_holdings(recorded: Snapshot | None, account: Account, trading: Trading) -> list[str]:
+    """Notes for a date whose recorded orders are shown again."""
+    advice = "Send them only once; --replace-orders makes new ones, and keeps these on record."
+    if recorded is None:
+        return [f"The book does not say which holdings the recorded orders were made for. {advice}"]
+    differences = recorded.differences(account)
+    if abs(recorded.cash - account.cash) >= 0.005:
+        differences.insert(0, f"cash, {recorded.cash:,.2f} then and {account.cash:,.2f} now")
+    if differences:
+        filled = recorded.differences(account) and not recorded.differences(account, "shares_after")
+        state = "they have been filled" if filled else f"they differ in {listed(differences)}"
+        return [f"The recorded orders were made for different holdings: {state}. {advice}"]
+    if trading.withdraw:
+        return [f"--withdraw changes no orders that are already recorded. {advice}"]
+    return []
 
 
 def storable(value: Any) -> float | str | None:

@@ -16,6 +16,17 @@ SMALLEST_RESTATEMENT = 5e-4  # A file of returns does not show how its prices we
 RECENT_ROWS = 5
 
 
+def check_no_orders_asked(trading: Trading, **files: object) -> None:
+    """Without holdings there are no orders, so these would be ignored in silence."""
+    given = [name for name, file in files.items() if file is not None]
+    given += [name for name in ("withdraw", "buy_only", "replace_orders") if getattr(trading, name)]
+    if trading.cash is not None:
+        given.append("cash")
+    if given:
+        flag = given[0].replace("_", "-")
+        raise InputError(f"--{flag} is only used for orders, which need --holdings.")
+
+
 def check_fresh(panel: Panel, book: Book | None, trading: Trading) -> None:
     if not is_dated(panel.returns.index):
         raise InputError(f"{panel.source} has no dates, and a book needs them.")

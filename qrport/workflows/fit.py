@@ -15,7 +15,7 @@ from qrport.settings import Compute, ReadOptions, Settings, window_size
 from qrport.store import formats, outputs
 from qrport.store.folder import Folder
 from qrport.strategies.spec import parse
-from qrport.workflows.load import open_panel
+from qrport.workflows.load import open_panel, open_settings
 
 PATH_RECORD = "path.json"
 
@@ -36,7 +36,7 @@ def decider_at(
             )
         returns = returns.iloc[:rows]
     size = len(returns) if window is None else window_size(window)
-    return Decider(returns, parse(spec), size, settings or Settings(), compute or Compute())
+    return Decider(returns, parse(spec), size, open_settings(settings, None), compute or Compute())
 
 
 def fit(

@@ -1,12 +1,15 @@
 """Reading data, for every workflow."""
 
 import logging
+from dataclasses import replace
 
 import pandas as pd
 
 from qrport.market.panel import Panel
 from qrport.reading.read import Data, read_panel
-from qrport.settings import ReadOptions
+from qrport.reading.side.limits import read_limits
+from qrport.reading.side.membership import read_membership
+from qrport.settings import ReadOptions, Settings
 
 log = logging.getLogger("qrport")
 
@@ -18,6 +21,16 @@ def open_panel(data: Data, read: ReadOptions | None, announce: bool = True) -> P
     for text in panel.notes.warnings:
         log.warning("%s", text)
     return panel
+
+
+def open_settings(settings: Settings | None, read: ReadOptions | None) -> Settings:
+    """With limits and membership read, where they were given as tables."""
+    settings = settings or Settings()
+    if not isinstance(settings.limits, tuple):
+        settings = replace(settings, limits=read_limits(settings.limits, read))
+    if not isinstance(settings.membership, tuple):
+        settings = replace(settings, membership=read_membership(settings.membership, read))
+    return settings
 
 
 def load(data: Data, *, read: ReadOptions | None = None) -> pd.DataFrame:

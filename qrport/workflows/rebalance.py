@@ -4,16 +4,18 @@ import logging
 from contextlib import nullcontext
 from pathlib import Path
 
-from qrport.errors import CutShortError, IncompleteDataError, InputError
+from qrport.errors import CutShortError, IncompleteDataError
 from qrport.reading.bytes.sources import Location
 from qrport.reading.read import Data
+from qrport.reading.side.rows import SideTable
 from qrport.settings import Compute, ReadOptions, Settings, Trading, window_size
 from qrport.store import books
 from qrport.strategies.spec import parse
+from qrport.trading import guards
 from qrport.trading.account import read_account
 from qrport.trading.day import Rebalance, TradingDay
 from qrport.trading.mandate import Mandate
-from qrport.workflows.load import open_panel
+from qrport.workflows.load import open_panel, open_settings
 
 log = logging.getLogger("qrport")
 
@@ -24,8 +26,9 @@ def rebalance(
     window: int,
     output: Location,
     *,
-    holdings: Location | None = None,
-    prices: Location | None = None,
+    holdings: SideTable | None = None,
+    prices: SideTable | None = None,
+    aliases: SideTable | None = None,
     trading: Trading | None = None,
     settings: Settings | None = None,
     read: ReadOptions | None = None,
@@ -40,6 +43,7 @@ def rebalance(
         output: The book's folder.
         holdings: The account's shares and cash. With them, orders are made too.
         prices: Prices for the orders, if not the holdings' or the data's.
+        aliases: The broker's names for the data's assets, where they differ.
         trading: The guards, and the sizes of orders.
         settings: What decides the weights: schedule, calibration, universe and limits.
         read: How to read the files.
@@ -51,9 +55,9 @@ def rebalance(
         'decided'
     """
     trading, folder = trading or Trading(), books.book_folder(Path(output))
-    mandate = Mandate(parse(strategy), window_size(window), settings or Settings())
-    if prices is not None and holdings is None:
-        raise InputError("--prices is only used for orders, which need --holdings.")
+    mandate = Mandate(parse(strategy), window_size(window), open_settings(settings, read))
+    if holdings is None:
+        guards.check_no_orders_asked(trading, prices=prices, aliases=aliases)
     folder.check_ours()
     # A dry run creates nothing, so it locks only a book that exists.
     with nullcontext() if trading.dry_run and not folder.exists else folder.locked():
@@ -63,11 +67,16 @@ def rebalance(
             panel = open_panel(data, read)
         except CutShortError as error:
             raise IncompleteDataError(f"{error} No orders were written.") from None
-        day = TradingDay(before, panel, mandate, trading, compute or Compute())
-        account = read_account(holdings, prices, panel, trading, read) if holdings else None
+        day = TradingDay(
+            before, panel, mandate, trading, compute or Compute(), bool(read and read.strict)
+        )
+        account = None
+        if holdings is not None:
+            account = read_account(holdings, prices, aliases, panel.last_prices, trading, read)
         result, after = day.run(account)
         if after and not trading.dry_run:
             books.write_book(folder, after, before)
     for note in result.notes:
-        log.warning("%s", note)
+        if note not in panel.notes.warnings:  # Those were given as the data was read.
+            log.warning("%s", note)
     return result

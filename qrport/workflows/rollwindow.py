@@ -16,7 +16,7 @@ from qrport.reading.side.dated import read_weights
 from qrport.settings import DEFAULT_WINDOWS, Compute, ReadOptions, Settings, window_size
 from qrport.store import runs
 from qrport.strategies.spec import parse
-from qrport.workflows.load import open_panel
+from qrport.workflows.load import open_panel, open_settings
 
 log = logging.getLogger("qrport")
 
@@ -64,7 +64,10 @@ def rollwindow(
     wanted = [(policy, window) for window in sizes for policy in policies]
     if not sizes or not (policies or weights):
         raise InputError("Give at least one strategy (-s) and one window size (-w).")
-    settings, execution = settings or Settings(), Execution(compute or Compute(), None, progress)
+    settings, execution = (
+        open_settings(settings, read),
+        Execution(compute or Compute(), None, progress),
+    )
     panel = open_panel(data, read)
     tables = {str(name): read_weights(table, read) for name, table in (weights or {}).items()}
     outside = {(name, size): table for size in sizes for name, table in tables.items()}

@@ -81,6 +81,9 @@ def test_calendars_trade_on_the_first_row_of_a_period():
     dates = ["2024-01-26", "2024-01-30", "2024-01-31", "2024-02-01", "2024-02-04", "2024-02-05"]
     assert decision_rows(dates, 0, 5, "weekly").tolist() == [0, 1, 5]
     assert decision_rows(dates, 1, 5, "monthly").tolist() == [1, 3]
+    months = [f"{year}-{month:02}-15" for year in (2023, 2024) for month in range(1, 13)]
+    assert decision_rows(months, 1, 15, "quarterly").tolist() == [1, 3, 6, 9, 12, 15]
+    assert decision_rows(months, 1, 23, "yearly").tolist() == [1, 12]
     assert decision_rows(dates, 1, 5, "2").tolist() == [1, 3, 5]
 
 

@@ -66,7 +66,7 @@ def test_fit_prints_one_json_object(cli, data, returns):
         ("rollwindow returns.csv -s ols -w 8 -o out", "Use lasso"),
         ("rollwindow returns.csv -s qr:1.5 -w 50 -o out", "between 0 and 1"),
         ("rollwindow returns.csv -s ew -s ols,max=0.1 -w 50 -j 1 -o out", "cannot hold"),
-        ("rollwindow returns.csv -s ols -w 50 --every yearly -o out", "--every must be"),
+        ("rollwindow returns.csv -s ols -w 50 --every hourly -o out", "--every must be"),
         ("rollwindow returns.csv -s ols -w 50 --cash-column SYN01 -o out", "Did you mean"),
         ("rollwindow returns.csv -s ols -w 50 --force -o .", "holds something else"),
         ("rollwindow returns.csv -s ols -w 50 -o returns.csv", "is a file"),

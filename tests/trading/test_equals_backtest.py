@@ -19,7 +19,7 @@ SPECS = [
     "lasso,lambda=0.0001,trade=0.0002",
     "qr:0.5,trade=0.01",
     CHOOSE,
-    "steady,gross=1.1",
+    "steady,gross=1.1,band=0.005",
     f"{CHOOSE},speed=0.3",
     f"{CHOOSE},trade=0.01",
 ]
@@ -29,7 +29,7 @@ SPECS = [
 @property_settings(max_examples=property_settings().max_examples // 20)
 @given(
     seed=st.integers(0, 999),
-    every=st.sampled_from(["daily", "weekly", "monthly", "2", "5"]),
+    every=st.sampled_from(["daily", "weekly", "monthly", "quarterly", "2", "5"]),
     opening=st.integers(WINDOW + 1, 70),
     steps=st.lists(st.sampled_from([1, 1, 1, 2, 3, 9]), min_size=10, max_size=12),
     trailing=st.sampled_from([12, 45, 1000]),

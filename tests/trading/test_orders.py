@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import qrport
 from qrport.trading.account import Account
-from qrport.trading.orders import make_orders
+from qrport.trading.orders import make_orders, signed_trades
 
 
 def account(shares, prices, cash, lot=1):
@@ -29,30 +29,45 @@ def test_orders_worked_by_hand():
 
 @given(
     st.integers(0, 10**6),
-    st.sampled_from([1, 100]),
+    st.sampled_from([0.0001, 1, 100]),
     st.sampled_from([0, 2000]),
     st.sampled_from([0, 30]),
+    st.sampled_from([0, 0.05]),
 )
-def test_orders_are_whole_lots_and_never_overdraw(seed, lot, min_trade, cost_bps):
+def test_orders_keep_cash_and_signs_and_come_as_near_as_lots_allow(
+    seed, lot, min_trade, cost_bps, buffer
+):
     generator = np.random.default_rng(seed)
-    held = account(
-        generator.integers(-50, 900, 4),
-        generator.uniform(5, 90, 4),
-        20_000 * generator.random(),
-        lot,
-    )
-    targets = pd.Series(generator.dirichlet(np.ones(4)) * 1.4 - 0.1, list("ABCD"))
-    trading = qrport.Trading(min_trade=min_trade, cost_bps=cost_bps)
+    prices = generator.uniform(5, 90, 4)
+    shares = generator.integers(-150, 900, 4) * generator.integers(0, 2, 4)
+    held = account(shares, prices, 40_000 + 20_000 * generator.random(), lot)
+    targets = pd.Series(generator.dirichlet(np.ones(4) / 2) * 1.04 - 0.01, list("ABCD"))
+    trading = qrport.Trading(min_trade=min_trade, cost_bps=cost_bps, cash_buffer=buffer)
     orders, cash = make_orders(targets, targets.notna(), held, trading)
-    signed = np.where(orders["side"] == "buy", 1, -1) * orders["shares"] * orders["price"]
-    left = held.cash - signed.sum() - cost_bps / 1e4 * signed.abs().sum()
-    assert left >= 0
-    assert cash == pytest.approx(left, abs=0.01)
-    assert (orders["shares"] % lot == 0).all()
-    assert (signed.abs() >= min_trade).all()
-    after = held.values().add(pd.Series(signed.to_numpy(), orders["asset"]), fill_value=0)
-    slack = 2 * (lot * 90 + min_trade) + 0.01 * held.equity()
-    assert (after - targets * held.equity()).abs().max() <= slack
+    traded = signed_trades(orders).reindex(targets.index, fill_value=0).to_numpy()
+    cost, equity = cost_bps / 1e4, held.cash + shares @ prices
+    invested = (1 - buffer) * equity
+    invested -= cost * np.abs(targets * invested - shares * prices).sum()
+
+    def left(trades):
+        return held.cash - trades @ prices - cost * np.abs(trades) @ prices
+
+    def allowed(trades):
+        large_enough = (trades == 0) | (np.abs(trades) * prices >= min_trade)
+        signs_kept = (shares + trades) * targets >= 0
+        return left(trades) >= buffer * equity - 1e-7 and large_enough.all() and signs_kept.all()
+
+    def misses(trades):
+        return np.abs((shares + trades) * prices - targets * invested)
+
+    assert allowed(traded)
+    assert cash == pytest.approx(left(traded), abs=0.01)
+    np.testing.assert_allclose(traded / lot, np.round(traded / lot), atol=1e-5)
+    assert misses(traded).max() <= 2 * (lot * 90 + min_trade) + 2 * cost * equity
+    for step in lot * np.vstack([np.eye(4), -np.eye(4)]):
+        too_small = np.abs(step) @ np.abs(targets * invested - shares * prices) < min_trade
+        if allowed(traded + step) and not too_small:
+            assert misses(traded + step).sum() >= misses(traded).sum() - 1e-7
 
 
 def trades(targets, held, **trading):
@@ -65,3 +80,56 @@ def trades(targets, held, **trading):
 def test_rounding_never_turns_a_long_position_short():
     # 170 shares of A should become 1: the nearest whole lots would sell 200.
     assert trades([0.001, 0.999], account([170, 0], [10, 1], 8300, 100)) == {"A": -100, "B": 9300}
+
+
+def test_rounding_never_turns_a_short_position_long():
+    assert trades([-0.001, 1.001], account([-170, 0], [10, 1], 11_700, 100))["A"] == 100
+
+
+def test_a_position_on_the_wrong_side_is_brought_across_or_to_zero():
+    assert trades([0.001, 0.999], account([-130, 0], [10, 1], 11_300, 100))["A"] == 200
+    assert trades([0.5, 0.5], account([-3, 0], [10, 1], 130, [100, 1])) == {"A": 3, "B": 50}
+
+
+def test_fractional_shares():
+    held = account([0, 0], [60_000, 100], 50_000, 0.0001)
+    assert trades([0.5, 0.5], held) == {"A": 0.4166, "B": 250}
+
+
+def test_a_small_unwanted_position_stays_unless_its_asset_has_left():
+    targets, held = pd.Series({"A": 1.0, "B": 0, "C": 0}), account([0, 9, 9], [10, 10, 10], 1000)
+    investable = pd.Series({"A": True, "B": True, "C": False})
+    for min_trade, sold in ((91, ["C"]), (90, ["B", "C"])):
+        orders, _ = make_orders(targets, investable, held, qrport.Trading(min_trade=min_trade))
+        assert orders.loc[orders["side"] == "sell", "asset"].tolist() == sold
+
+
+def test_crossing_zero_takes_two_named_orders():
+    targets = pd.Series({"A": -0.5, "B": 0.5, "C": 1.25, "D": -0.25})
+    held = account([30, -20, 100, -40], [10] * 4, 300)
+    orders, _ = make_orders(targets, targets.notna(), held, qrport.Trading(split_crossing=True))
+    assert orders[
+        ["asset", "side", "action", "shares", "shares_after", "value"]
+    ].to_numpy().tolist() == [
+        ["A", "sell", "sell", 30, 0, 300],
+        ["A", "sell", "sell short", 50, -50, 500],
+        ["B", "buy", "buy to cover", 20, 0, 200],
+        ["B", "buy", "buy", 50, 50, 500],
+        ["C", "buy", "buy", 25, 125, 250],
+        ["D", "buy", "buy to cover", 15, -25, 150],
+    ]
+
+
+def test_a_buffer_and_a_withdrawal_stay_in_cash():
+    # 1,000 less 200 withdrawn, less a tenth, is 720.
+    held = account([60, 40], [10, 10], 0)
+    assert trades([0.5, 0.5], held, withdraw=200, cash_buffer=0.1) == {"A": -24, "B": -4}
+    with pytest.raises(qrport.InputError, match="less than the account's worth"):
+        trades([0.5, 0.5], held, withdraw=1000)
+
+
+def test_buy_only_levels_the_largest_shortfalls_and_sells_nothing():
+    # Each should be 400. With 300 to spend, B and C both end 100 short.
+    held = account([50, 10, 20, 10], [10] * 4, 300)
+    assert trades([1 / 3, 1 / 3, 1 / 3, 0], held, buy_only=True) == {"B": 20, "C": 10}
+    assert trades([0.5, 0.5], account([90, 10], [10, 10], -50), buy_only=True) == {}

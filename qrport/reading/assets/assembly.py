@@ -65,9 +65,7 @@ def crop(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
 
 def price_returns(prices: pd.DataFrame, options: ReadOptions, notes: Notes) -> pd.DataFrame:
     """A return after a gap spans the gap, so that no move is lost."""
-    shown = crop(prices, options)
-    if (bad := shown.to_numpy() <= 0).any():
-        notes.warn(f"A zero or negative price, read as missing: {suspects.cells(shown, bad, 'g')}.")
+    notes.suspect(suspects.price_warnings(crop(prices, options)))
     prices = prices.where(prices > 0)
     return (prices / prices.ffill().shift() - 1).iloc[1:]
 
@@ -109,7 +107,7 @@ def assemble(collector: Collector, name: str) -> Panel:
     returns = returns.rename_axis(columns=None)
     returns.attrs = {"synthetic": True} if collector.synthetic else {}
 
-    suspects.warn_of_suspects(returns, notes)
+    notes.suspect(suspects.warnings(returns))
     if options.strict and notes.warnings:
         raise InputError("--strict refuses these warnings. " + " ".join(notes.warnings))
     return Panel(

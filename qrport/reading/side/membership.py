@@ -1,16 +1,26 @@
 """The file of index members."""
 
+import pyarrow as pa
+
 from qrport.errors import InputError
-from qrport.reading.bytes.sources import Location
+from qrport.reading import vendors
+from qrport.reading.cells.spellings import looks_like_dates
 from qrport.reading.side.records import records
+from qrport.reading.side.rows import SideTable, name_of
 from qrport.settings import Membership, ReadOptions
 
+HEADINGS = {
+    "asset": vendors.ASSET_HEADINGS,
+    "from": ("from", "start", "startdate"),
+    "to": ("to", "end", "enddate"),
+}
 
-def read_membership(path: Location, options: ReadOptions | None = None) -> tuple[Membership, ...]:
+
+def read_membership(path: SideTable, options: ReadOptions | None = None) -> tuple[Membership, ...]:
     """Point-in-time index members, for ``Settings(membership=)``.
 
     Args:
-        path: A file with the columns asset, from and to.
+        path: A file or table with the columns asset, from and to.
         options: Its encoding and order of dates, if in doubt.
 
     Example:
@@ -18,9 +28,13 @@ def read_membership(path: Location, options: ReadOptions | None = None) -> tuple
         >>> qrport.read_membership("members.csv")
         (Membership(asset='ABC', start='2020-01-02', end=None),)
     """
-    with records(path, ["asset", "from"], ["to"], options) as file:
+    with records(path, HEADINGS, ["asset", "from"], options) as file:
+        for heading, cells in file.others().items():
+            if "to" not in file.roles and looks_like_dates(pa.array(cells, pa.string())).any():
+                raise InputError(f"it has an unknown column of dates, {heading!r}. Is it 'to'?")
+        file.warn_of_others(name_of(path))
         spells = tuple(map(Membership, file.assets(), *file.dates("from", "to")))
         for row, spell in enumerate(spells):
             if spell.start and spell.end and spell.start > spell.end:
-                raise InputError(f"{file.table.where(row)}: {spell.asset} leaves before it joins.")
+                raise InputError(f"{file.where(row)}: {spell.asset} leaves before it joins.")
         return spells

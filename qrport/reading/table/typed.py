@@ -1,5 +1,8 @@
 """DataFrames and Parquet files to tables."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -73,3 +76,17 @@ def frame_table(frame: pd.DataFrame) -> Table:
     named = [j for j in found if key(names[j]) in DATE_NAMES]
     lines = np.arange(1, len(frame) + 1)
     return Table(names, columns, lines, next(iter(named + found), None), fields, line_word="row")
+
+
+def as_frame(table: Any) -> pd.DataFrame:
+    """From pandas, NumPy, or anything that speaks Arrow, as Polars does."""
+    if isinstance(table, pd.DataFrame):
+        return table
+    if isinstance(table, pd.Series | np.ndarray | Mapping):
+        try:
+            return pd.DataFrame(table)
+        except ValueError as error:
+            raise InputError(f"it cannot be read as a table ({error}).") from None
+    if hasattr(table, "__arrow_c_stream__"):
+        return pa.table(table).to_pandas()
+    raise InputError("it must be a path, or a table from pandas, Polars or Arrow.")

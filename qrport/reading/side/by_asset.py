@@ -1,0 +1,58 @@
+"""Side tables with a row for each asset: lists, prices, rates and other names."""
+
+import logging
+from collections.abc import Collection, Sequence
+
+import pandas as pd
+
+from qrport.errors import InputError
+from qrport.reading import vendors
+from qrport.reading.bytes.sources import reading
+from qrport.reading.side.records import Records, records
+from qrport.reading.side.rows import SideTable, name_of, read_sheet
+from qrport.settings import ReadOptions
+from qrport.text import listed
+
+log = logging.getLogger("qrport")
+
+ASSET = {"asset": vendors.ASSET_HEADINGS}
+
+
+def read_asset_list(source: SideTable, options: ReadOptions | None = None) -> tuple[str, ...]:
+    with records(source, ASSET, ["asset"], options) as file:
+        return tuple(file.assets())
+
+
+def by_asset(file: Records, roles: Sequence[str]) -> pd.DataFrame:
+    frame = pd.DataFrame({role: file.numbers(role) for role in roles}, file.assets())
+    if frame.index.has_duplicates:
+        raise InputError(f"it lists {listed(frame.index[frame.index.duplicated()])} twice.")
+    return frame
+
+
+def read_prices(source: SideTable, options: ReadOptions | None = None) -> pd.DataFrame:
+    """The columns price and lot."""
+    headings = ASSET | {"price": vendors.PRICE_HEADINGS, "lot": vendors.LOT_HEADINGS}
+    with records(source, headings, ["asset", "price"], options, ["price"]) as file:
+        return by_asset(file, ["price", "lot"])
+
+
+def read_aliases(
+    source: SideTable, assets: Collection[str], options: ReadOptions | None = None
+) -> dict[str, str]:
+    """The data's name for each of the broker's. Of a row's two names, the data has one."""
+    aliases: dict[str, str] = {}
+    with reading(name_of(source)):
+        rows = read_sheet(source, ["alias"], options or ReadOptions()).rows
+        for place, (line, cells) in enumerate(rows):
+            names = [cell for cell in cells if cell]
+            if not any(name in assets for name in names):
+                if place:  # The first row may be a header.
+                    log.warning("%s, line %d: the data has neither name.", name_of(source), line)
+                continue
+            if len(names) != 2:
+                raise InputError(f"line {line} needs two names: the broker's, then the data's.")
+            alias, asset = names if names[1] in assets else reversed(names)
+            if aliases.setdefault(alias, asset) != asset:
+                raise InputError(f"{alias!r} stands for both {aliases[alias]!r} and {asset!r}.")
+    return aliases

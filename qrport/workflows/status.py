@@ -1,0 +1,47 @@
+"""How a book stands."""
+
+from pathlib import Path
+
+from qrport.errors import InputError
+from qrport.reading.bytes.sources import Location
+from qrport.reading.side.rows import SideTable
+from qrport.settings import Trading
+from qrport.store import books
+from qrport.trading.account import read_account
+from qrport.trading.status import Status, grown_prices, status_of
+
+
+def status(
+    book: Location,
+    *,
+    holdings: SideTable | None = None,
+    aliases: SideTable | None = None,
+    cash: float | None = None,
+    max_age: int | None = None,
+    max_distance: float | None = None,
+) -> Status:
+    """A book's last decision, its age and notes, and how far the portfolio is from its targets.
+
+    Args:
+        book: The book's folder.
+        holdings: The account as it is now; by default, the last orders count as filled.
+        aliases: The broker's names for the data's assets.
+        cash: The account's cash, if the holdings do not show it.
+        max_age: Days that the book's data may be old; by default, as at its last decision.
+        max_distance: The sum of absolute differences from the targets that is allowed.
+
+    Example:
+        >>> _ = qrport.rebalance(qrport.synthetic_returns(5, 120), "ew", 100, "book")
+        >>> qrport.status("book", max_age=4).exit_code
+        3
+    """
+    folder = books.book_folder(Path(book))
+    folder.recover()
+    if (stored := books.read_book(folder)) is None:
+        raise InputError(f"{book} is not a book. Make one with rebalance.")
+    pages, account = stored.pages(), None
+    if holdings is not None:
+        account = read_account(
+            holdings, None, aliases, grown_prices(pages), Trading(cash=cash), None
+        )
+    return status_of(pages, account, max_age, max_distance)
