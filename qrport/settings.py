@@ -9,7 +9,7 @@ from typing import Any, get_origin
 
 from qrport.errors import InputError
 
-KINDS = ("auto", "returns", "percent", "log-returns", "prices")
+KINDS = ("auto", "returns", "percent", "log-returns", "percent-log-returns", "gross", "prices")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMALS = ("point", "comma")
 CALIBRATIONS = ("first", "full")
@@ -83,9 +83,16 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     strict: bool = False
+    date_column: str | None = None
+    ticker_column: tuple[str, ...] = ()
+    wide: bool = False
+    corrections: Any = None  # A file or a table, as `load --suspects` writes.
 
     def __post_init__(self) -> None:
         normalise(self)
+        for name in ("assets", "ticker_column"):
+            object.__setattr__(self, name, tuple(map(str, getattr(self, name))))
+        check(self, "wide", not (self.wide and self.column), "left out with --column")
         check_choice(self, "kind", KINDS)
         check_choice(self, "date_order", DATE_ORDERS, unset=True)
         check_choice(self, "decimal", DECIMALS, unset=True)
@@ -139,6 +146,7 @@ class Settings:
         check(self, "every", counted or self.every in CALENDARS, expected)
         check_choice(self, "calibration", CALIBRATIONS)
         check(self, "draws", 100 <= self.draws <= MOST_DRAWS, f"from 100 to {MOST_DRAWS:,}")
+        object.__setattr__(self, "cash_column", tuple(map(str, self.cash_column)))
         check_at_least(self, 0, "seed", "max_gap", "stale_rows")
 
 

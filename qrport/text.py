@@ -29,3 +29,10 @@ def listed(items: Iterable[object], most: int = 5) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def tail_hint(level: float, prefix: str) -> str:
+    return (
+        f"this is the worst {level:.0%} of returns. For {level:.0%} confidence, "
+        f"write {prefix}{1 - level:.6g}."
+    )

@@ -1,10 +1,10 @@
 """From target weights to realised returns: drift between rebalances, trades and their costs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from qrport.arrays import FloatArray, IntArray
+from qrport.arrays import BoolArray, FloatArray, IntArray
 
 
 @dataclass(frozen=True)
@@ -20,9 +20,11 @@ class Ledger:
     unpriced: FloatArray  # Held assets with no return on the row; they earn zero.
 
     def net(self, cost: float, borrow: float = 0.0) -> FloatArray:
-        """Costs leave the portfolio first, and what remains is invested in the same shares."""
-        charges = np.minimum(cost * self.traded + borrow * self.shorts, 1)
-        return self.gross - charges * (1 + self.gross)
+        return self.after(cost * self.traded + borrow * self.shorts)
+
+    def after(self, charges: FloatArray) -> FloatArray:
+        """Charges leave the portfolio first, and what remains is invested in the same shares."""
+        return self.gross - np.minimum(charges, 1) * (1 + self.gross)
 
 
 def grow(holdings: FloatArray, returns: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -38,29 +40,101 @@ def drift(weights: FloatArray, returns: FloatArray) -> FloatArray:
     return weights
 
 
-def replay(targets: FloatArray, rows: IntArray, returns: FloatArray, lag: int = 0) -> Ledger:
+@dataclass(frozen=True)
+class Course:
+    """A ledger asset by asset: a row for each row that is earned, and a column for each asset."""
+
+    rows: IntArray
+    decisions: IntArray
+    held: FloatArray  # At the row's start, after its trades.
+    trades: FloatArray  # In size.
+    returns: FloatArray  # NaN where missing.
+
+    def gains(self) -> FloatArray:
+        return np.where(np.isnan(self.returns), 0, self.held * self.returns)
+
+    def ledger(self) -> Ledger:
+        exposure = np.abs(self.held).sum(axis=1)
+        return Ledger(
+            self.rows,
+            self.decisions,
+            self.gains().sum(axis=1),
+            self.trades.sum(axis=1),
+            exposure,
+            -np.minimum(self.held, 0).sum(axis=1),
+            (np.isnan(self.returns) & (self.held != 0)).sum(axis=1),
+        )
+
+    def first(self, rows: int) -> "Course":
+        return Course(*(getattr(self, part.name)[:rows] for part in fields(self)))
+
+
+def halts(returns: FloatArray) -> BoolArray:
+    """Where an asset has no price, between two that it has. A delisted one is sold at its last."""
+    observed = ~np.isnan(returns)
+    if observed.all():
+        return ~observed
+    before, after = (np.logical_or.accumulate(way, axis=0) for way in (observed, observed[::-1]))
+    return before & after[::-1] & ~observed
+
+
+def around_halts(wanted: FloatArray, held: FloatArray, halted: BoolArray) -> FloatArray:
+    """Halted assets stay as held, and the others make up the difference by their size."""
+    sizes = np.where(halted, 0, np.abs(wanted))
+    if not sizes.any():
+        return np.where(halted, held, 0.0)
+    difference = (wanted - held)[halted].sum()
+    return np.where(halted, held, wanted + difference * sizes / sizes.sum())
+
+
+def carry_freely(course: Course, targets: FloatArray, starts: IntArray) -> None:
+    """All holding periods advance together, so daily rebalancing takes one pass."""
+    lengths, holdings = np.diff(starts, append=len(course.rows)), targets.copy()
+    for age in range(lengths.max()):
+        alive = np.flatnonzero(lengths > age)
+        today = starts[alive] + age
+        held, earned = holdings[alive], course.returns[today]
+        earned[np.isnan(earned)] = 0
+        course.held[today], holdings[alive] = held, grow(held, earned)[1]
+    course.trades[0] = np.abs(targets[0])
+    course.trades[starts[1:]] = np.abs(targets[1:] - holdings[:-1])
+
+
+def carry_through_halts(course: Course, targets: FloatArray, halted: BoolArray) -> None:
+    """Row by row. A trade that a halt prevents is made when the asset reopens."""
+    held, waiting = np.zeros(targets.shape[1]), np.zeros(targets.shape[1], bool)
+    due = np.diff(course.decisions, prepend=-1) > 0
+    for row, (stopped, earned) in enumerate(
+        zip(halted, np.nan_to_num(course.returns), strict=True)
+    ):
+        target, traded = targets[course.decisions[row]], held
+        reopened = waiting & ~stopped
+        if due[row]:
+            traded, waiting = around_halts(target, held, stopped), stopped & (target != held)
+        elif reopened.any():
+            wanted = np.where(reopened, target, held)
+            payers = np.where(reopened | stopped, 0, np.abs(held))
+            if payers.any():
+                wanted = wanted + (held - wanted).sum() * payers / payers.sum()
+            traded, waiting = wanted, waiting & stopped
+        course.held[row], course.trades[row] = traded, np.abs(traded - held)
+        held = grow(traded, earned)[1]
+
+
+def carry(targets: FloatArray, rows: IntArray, returns: FloatArray, lag: int = 0) -> Course:
     """A target decided on a row is traded at the close ``lag`` rows later, and earns the next."""
     starts = rows[rows + lag + 1 < len(returns)] + lag + 1
-    targets = targets[: len(starts)]
-    lengths = np.diff(starts, append=len(returns))
-    gross, traded, exposure, shorts, unpriced = np.zeros((5, len(returns)))
-    holdings = targets.copy()
-    # All holding periods advance together, so daily rebalancing takes one pass.
-    for age in range(lengths.max(initial=0)):
-        alive = np.flatnonzero(lengths > age)
-        today, held = starts[alive] + age, holdings[alive]
-        earned = returns[today]
-        missing = np.isnan(earned)
-        earned[missing] = 0
-        exposure[today] = np.abs(held).sum(axis=1)
-        shorts[today] = -np.minimum(held, 0).sum(axis=1)
-        unpriced[today] = (missing & (held != 0)).sum(axis=1)
-        gross[today], holdings[alive] = grow(held, earned)
-    traded[starts[:1]] = np.abs(targets[:1]).sum(axis=1)
-    traded[starts[1:]] = np.abs(targets[1:] - holdings[:-1]).sum(axis=1)
-    earning = np.arange(len(returns) - lengths.sum(), len(returns))
-    return Ledger(
-        earning,
-        np.repeat(np.arange(len(starts)), lengths),
-        *(series[earning] for series in (gross, traded, exposure, shorts, unpriced)),
-    )
+    first, targets = starts[0] if len(starts) else len(returns), targets[: len(starts)]
+    decisions = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(returns)))
+    held, trades = (np.zeros((len(decisions), returns.shape[1])) for _ in range(2))
+    course = Course(np.arange(first, len(returns)), decisions, held, trades, returns[first:])
+    halted = halts(returns)[first - 1 : -1]
+    if halted[:, targets.any(axis=0)].any():
+        carry_through_halts(course, targets, halted)
+    elif len(starts):
+        carry_freely(course, targets, starts - first)
+    return course
+
+
+def replay(targets: FloatArray, rows: IntArray, returns: FloatArray, lag: int = 0) -> Ledger:
+    return carry(targets, rows, returns, lag).ledger()

@@ -7,19 +7,24 @@ import numpy as np
 import pandas as pd
 
 from qrport.arrays import BoolArray, IntArray
+from qrport.backtest.result import Backtest
 from qrport.backtest.schedule import cadence, decision_rows
 from qrport.errors import InputError, suggest
 from qrport.market.arrays import Market
 from qrport.market.calendar import is_dated, labels
-from qrport.market.universe import universe
+from qrport.market.universe import never_investable, universe
 from qrport.market.volatility import running_volatility
 from qrport.settings import Settings
+from qrport.strategies.constraints import constraints_for
 from qrport.strategies.kinds import KINDS
 from qrport.strategies.policies.policy import Policy
 from qrport.strategies.spec import parse
-from qrport.text import counted, listed
+from qrport.text import counted, listed, tail_hint
 
 log = logging.getLogger("qrport")
+
+
+EXTREME_LEVERAGE = 10
 
 
 def check_names(returns: pd.DataFrame, settings: Settings) -> None:
@@ -61,6 +66,9 @@ def open_market(
                 f"{counted(len(returns), 'row')} of returns up to {dates[-1]}. Change -w."
             )
         found = universe(values, dates, assets, window, settings)
+        if never := never_investable(found, values, window):
+            cases = listed((f"{assets[j]} ({reason})" for j, reason in never.items()), 12)
+            log.warning("Never investable with a window of %d: %s.", window, cases)
         for j in returns.columns.get_indexer(list(closed)):
             last_return = np.flatnonzero(~np.isnan(values[:, j])).max(initial=-1)
             found.investable[last_return + 1 :, j] = False
@@ -106,11 +114,19 @@ def check_fittable(market: Market, policy: Policy, window: int, rows: IntArray) 
         raise no_assets(market, window, rows[counts.argmin()])
     for model in policy.models:
         unpenalised = model.rule is None or model.rule == ("given", 0)
-        if model.fitted and unpenalised and counts.max() >= window:
+        if not (model.fitted and unpenalised and counts.max() >= window):
+            continue
+        constraints = constraints_for(model, market.limits, market.assets)
+        used = market.investable[window][rows].any(axis=0)
+        if model.gross or any(np.isfinite(side[used]).all() for side in constraints.box()):
+            log.warning(
+                "%s has more assets than rows, so its optimum may be one of several.", model.label
+            )
+        else:
             twin = KINDS[model.kind].penalised_twin or "a positive lambda="
             raise InputError(
                 f"{model.label} has no unique answer with {counts.max()} assets and a window of "
-                f"{window} rows. Use {twin}, or a window longer than the number of assets."
+                f"{window} rows. Use {twin}, bounds, or a window longer than the number of assets."
             )
 
 
@@ -123,7 +139,21 @@ def advise(policies: Iterable[Policy]) -> None:
         if policy.stands_for:
             log.info("%s stands for %s", policy.label, policy.stands_for)
         model = policy.models[0]
+        if model.kind == "cvar" and model.levels[0] > 0.5:
+            log.warning("%s: %s", policy.label, tail_hint(model.levels[0], "cvar:"))
         long_only = model.min is not None and model.min >= 0
         if long_only and model.rule and model.penalty == "l1" and not model.tilt:
             effect = "nothing" if model.numeraire == "none" else "little but favour the numeraire"
             log.info("%s is long only, so its penalty does %s.", policy.label, effect)
+
+
+def leverage_warnings(backtest: Backtest) -> list[str]:
+    gross = backtest.weights.abs().sum(axis=1)
+    if gross.max() <= EXTREME_LEVERAGE:
+        return []
+    largest = backtest.weights.loc[gross.idxmax()].abs().nlargest(2).index
+    return [
+        f"Extreme leverage: {backtest.label} holds {gross.max():,.0f} times its wealth on "
+        f"{labels(gross.index[[gross.argmax()]])[0]}, most in {listed(largest)}. Look for "
+        "near-duplicate assets, or add gross= or a penalty."
+    ]

@@ -8,12 +8,13 @@ import pandas as pd
 from qrport.arrays import IntArray
 from qrport.backtest.windows import Block, Frame
 from qrport.errors import InputError, suggest
-from qrport.market.panel import Panel
+from qrport.market.panel import Correction, Panel
+from qrport.market.suspects import Suspect, unmended_zeros
 from qrport.settings import Settings
 from qrport.strategies.model import Model
 from qrport.strategies.spec import is_spec, parse
 from qrport.strategies.strategy import Outside, Strategy
-from qrport.text import listed
+from qrport.text import counted, listed
 
 SYNTHETIC = "Synthetic data: these are not market returns."
 LOOKS_AHEAD = "Looks ahead: lambda was calibrated on the full sample."
@@ -28,11 +29,20 @@ class Origin:
     holidays: int
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
+    corrections: tuple[Correction, ...] = ()
+    dead_prices: tuple[Suspect, ...] = ()  # The returns alone do not show these.
 
     @staticmethod
     def of(panel: Panel) -> "Origin":
         notes = tuple(panel.notes.assumptions()), tuple(panel.notes.warnings)
-        return Origin(panel.source, panel.synthetic, panel.holidays, *notes)
+        return Origin(
+            panel.source,
+            panel.synthetic,
+            panel.holidays,
+            *notes,
+            panel.corrections,
+            tuple(unmended_zeros(panel)),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +144,11 @@ def looks_ahead(run: Run) -> bool:
 
 
 def data_caveats(origin: Origin | Panel) -> list[str]:
-    return [SYNTHETIC] if origin.synthetic else []
+    found = [SYNTHETIC] if origin.synthetic else []
+    if late := sum(each.hindsight for each in origin.corrections):
+        made = counted(len(origin.corrections), "correction")
+        found.append(f"Corrected data: {made}, {late:,} with hindsight.")
+    return found
 
 
 def caveats(run: Run) -> list[str]:

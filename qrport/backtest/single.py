@@ -1,5 +1,6 @@
 """What one window gives: its portfolio, or its path over λ."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,14 @@ import pandas as pd
 
 from qrport import measures
 from qrport.backtest.decision import Decider
+from qrport.backtest.preflight import leverage_warnings
 from qrport.backtest.tasks import Task, roll
 from qrport.backtest.windows import Block, Frame, intercept_column
 from qrport.compute.chains import Execution
 from qrport.errors import InputError, NoMinimumError
 from qrport.strategies.policies.hold import Hold
+
+log = logging.getLogger("qrport")
 
 PATH_RANGE = (0.02, 15.0)  # Times the typical λ: from nearly all assets to nearly one.
 
@@ -50,6 +54,8 @@ class LambdaPath:
 
 def fit_of(decider: Decider, caveats: list[str]) -> Fit:
     decided, _ = decider.decide(decider.calibrate())
+    for text in leverage_warnings(decided):
+        log.warning("%s", text)
     row, (model,) = decided.windows.iloc[0].dropna().to_dict(), decided.models()
     names = ["active", "short", *measures.distribution(np.zeros(1))]
     return Fit(

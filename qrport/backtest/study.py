@@ -1,5 +1,6 @@
 """A whole backtest: every policy and window size, computing only what an earlier run lacks."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from qrport.backtest.calibration import Calibrator
 from qrport.backtest.outside import checked_weights, outside_backtest
 from qrport.backtest.result import Backtest, Origin, Run, as_block, tabulate
 from qrport.backtest.tasks import Task, roll
+from qrport.backtest.update import check_same_universe
 from qrport.backtest.walk import Position, Standing, Track, Walk
 from qrport.backtest.windows import Block, Frame
 from qrport.compute.chains import Execution
@@ -20,6 +22,8 @@ from qrport.market.panel import Panel
 from qrport.settings import Settings
 from qrport.strategies.policies.policy import Policy
 from qrport.strategies.strategy import Outside
+
+log = logging.getLogger("qrport")
 
 Pair = tuple[Policy, int]  # With a window size.
 
@@ -74,6 +78,8 @@ class Study:
         for policy, window in self.wanted:
             preflight.check_fittable(self.market, policy, window, rows[window])
         preflight.advise(policy for policy, _ in self.wanted)
+        for backtest in self.known.values():
+            check_same_universe(backtest, self.market, rows[backtest.window])
         self.outside |= {
             (name, size): outside_backtest(
                 name, weights, panel.returns, self.market, Frame(size, rows[size], {})

@@ -6,9 +6,11 @@ from dataclasses import fields, replace
 import numpy as np
 import pandas as pd
 
-from qrport.backtest.result import Run, looks_ahead
+from qrport.arrays import IntArray
+from qrport.backtest.result import Backtest, Run, looks_ahead
 from qrport.errors import InputError
 from qrport.market import history
+from qrport.market.arrays import Market
 from qrport.market.calendar import is_dated, labels
 from qrport.market.panel import Panel
 from qrport.market.universe import members
@@ -70,6 +72,19 @@ def check_continues(earlier: Run, panel: Panel, settings: Settings, folder: obje
         )
 
 
+def check_same_universe(stored: Backtest, market: Market, rows: IntArray) -> None:
+    """Release 1.0.0 took a market's holidays for gaps, so its runs may have held other assets."""
+    done = rows[: len(stored.weights)]
+    counts = market.investable[stored.window][done].sum(axis=1)
+    same_dates = [market.dates[row] for row in done] == labels(stored.weights.index)
+    if not same_dates or (counts != stored.windows["investable"].to_numpy()).any():
+        raise InputError(
+            "The stored run was made under an earlier rule for holidays and weekends, which found "
+            "other assets investable. It still opens, but cannot be continued: choose another "
+            "folder, or replace it with --force."
+        )
+
+
 def continued(earlier: Run, panel: Panel) -> Panel:
     """The panel with the run's stored history in place of its own."""
     stored, notes = earlier.returns, panel.notes
@@ -79,7 +94,15 @@ def continued(earlier: Run, panel: Panel) -> Panel:
         reasons.append(f"the file lacks its first {counted(len(stored) - len(old), 'row')}")
         warnings = list(dict.fromkeys([*earlier.origin.warnings, *notes.warnings]))
         holidays = max(earlier.origin.holidays, panel.holidays)
-        panel = replace(panel, notes=replace(notes, warnings=warnings), holidays=holidays)
+        dropped_off = [
+            c for c in earlier.origin.corrections if c[:2] not in {n[:2] for n in panel.corrections}
+        ]
+        panel = replace(
+            panel,
+            notes=replace(notes, warnings=warnings),
+            holidays=holidays,
+            corrections=(*dropped_off, *panel.corrections),
+        )
     if rounded := int(((old - new).abs() > history.SAME_RETURN).to_numpy().sum()):
         reasons.append(f"{counted(rounded, 'return')} differ, by the rounding of prices alone")
     returns = history.joined(stored, panel, rewrite=False)

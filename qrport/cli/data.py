@@ -11,26 +11,31 @@ from qrport.cli import options
 @click.command()
 @click.argument("source", nargs=-1, type=options.PATH, required=True)
 @options.output("The .parquet or .csv file to write. Without it, only check.", required=False)
+@click.option("--suspects", type=options.PATH, help="Write the suspect values to this CSV file.")
 @options.reading
-def load(source: tuple[Path, ...], output: Path | None, **flags: Any) -> None:
+def load(
+    source: tuple[Path, ...], output: Path | None, suspects: Path | None, **flags: Any
+) -> None:
     """Read returns or prices into a validated returns file.
 
-    SOURCE is a CSV, Parquet or Excel file, an archive, a folder with one file a ticker, or - for
-    standard input. Every command that takes DATA reads the same.
+    SOURCE is a CSV, Excel, Parquet, Feather or Stata file, an archive, a folder with one file a
+    ticker, or - for standard input. Every command that takes DATA reads the same.
 
     \b
     Example:
       qrport load prices.csv -o returns.parquet --start 2005-01-01
     """
     from qrport.report import terminal
-    from qrport.store.outputs import write_returns
+    from qrport.store.outputs import write_returns, write_suspects
     from qrport.workflows.load import open_panel
 
     panel = open_panel(source, options.read_options(flags), announce=False)
+    if suspects:
+        write_suspects(suspects, panel, [*source, *filter(None, [flags["corrections"], output])])
     if output:
         write_returns(output, panel.returns, panel.synthetic, source)
     terminal.print_panel(panel)
-    terminal.print_facts({"Wrote": output})
+    terminal.print_facts([("Wrote", output), ("Suspects", suspects)])
 
 
 @click.command()

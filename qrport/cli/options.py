@@ -104,10 +104,14 @@ reading = together(
         ReadOptions, "assets", PATH, "Keep the assets in this file's asset column.", multiple=False
     ),
     setting(ReadOptions, "column", str, "Column to read in a long or per-ticker file."),
+    setting(ReadOptions, "date_column", str, "Column of dates, if in doubt."),
+    setting(ReadOptions, "ticker_column", str, "Column that names each row's asset. Repeatable."),
+    setting(ReadOptions, "wide", bool, "Take each column for an asset, whatever it looks like."),
     setting(ReadOptions, "table", str, "Table or sheet to read: its number or title."),
     setting(ReadOptions, "date_order", settings.DATE_ORDERS, "How to read 01/02/03."),
     setting(ReadOptions, "decimal", settings.DECIMALS, "The decimal mark."),
     setting(ReadOptions, "encoding", str, "Text encoding, if not UTF-8 or UTF-16."),
+    setting(ReadOptions, "corrections", PATH, "File of values to replace, from load --suspects."),
     setting(ReadOptions, "strict", bool, "Refuse data that draws a warning."),
 )
 fitting = together(

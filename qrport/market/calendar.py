@@ -7,6 +7,11 @@ import pandas as pd
 
 from qrport.errors import InputError
 
+# Each conventional number of rows a year, and the observed ones that it stands for.
+ORDINARY_YEARS = {365: (350, 366), 252: (220, 280)} | {
+    periods: (periods / 1.12, periods / 0.88) for periods in (52, 26, 12, 4, 2, 1)
+}
+
 
 def is_dated(index: pd.Index) -> bool:
     return isinstance(index, pd.DatetimeIndex)
@@ -31,13 +36,18 @@ def rows_through(index: pd.Index, when: object, option: str, inclusive: bool = T
 
 
 def periods_per_year(index: pd.Index) -> float | None:
-    """The conventional figure for the data's frequency, or the observed one if it has none."""
+    """The conventional figure for an ordinary calendar, and the observed one for any other."""
     if not is_dated(index) or len(index) < 2:
         return None
-    step = float(np.median(np.diff(index.to_numpy()) / np.timedelta64(1, "D")))
-    if step <= 3:
+    steps = np.diff(index.to_numpy()) / np.timedelta64(1, "D")
+    usual = float(np.median(steps))
+    if len(steps) < 20 and usual <= 3:  # Too few to count: a holiday would decide it.
         return 365.0 if (index.day_of_week >= 5).mean() > 0.25 else 252.0
-    for periods in (52, 26, 12, 4, 2, 1):
-        if abs(step * periods / 365.25 - 1) < 0.12:
+    # A long step among short ones is a hole in the data, not a slower calendar.
+    long = np.pad(steps > max(7, 2.5 * usual), 1)
+    is_hole = long[1:-1] & ~long[:-2] & ~long[2:]
+    observed = 365.25 / float(steps[~is_hole].mean())
+    for periods, (least, most) in ORDINARY_YEARS.items():
+        if least <= observed <= most:
             return float(periods)
-    return round(365.25 / step, 2)
+    return round(observed, 2)

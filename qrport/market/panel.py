@@ -1,6 +1,7 @@
 """The validated panel of returns, with what reading it assumed."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -33,6 +34,16 @@ class Notes:
         return [text + (f" ({n} files)" if n > 1 else "") for text, n in self.assumed.items()]
 
 
+class Correction(NamedTuple):
+    """A return that the user had replaced. None is a missing one; no date, the whole asset."""
+
+    asset: str
+    date: str | None
+    was: float | None
+    now: float | None
+    hindsight: bool
+
+
 @dataclass(frozen=True)
 class Panel:
     returns: pd.DataFrame  # Decimal simple returns, oldest first; NaN where missing.
@@ -42,9 +53,14 @@ class Panel:
     holidays: int = 0
     blank_last_row: bool = False
     prices: pd.DataFrame | None = None  # Of the assets that came as prices, as they were read.
+    corrections: tuple[Correction, ...] = ()
 
-    @property
-    def last_prices(self) -> pd.Series:
-        """For every asset; NaN where the data gives none."""
-        last = pd.Series(dtype=float) if self.prices is None else self.prices.iloc[-1]
-        return last.reindex(self.returns.columns)
+    def closes(self) -> pd.DataFrame:
+        """Each asset's price on the last row, and its latest; NaN where the data gives none."""
+        prices = (
+            pd.DataFrame(index=[0]) if self.prices is None else self.prices.where(self.prices > 0)
+        )
+        found = pd.DataFrame(
+            {"today": prices.iloc[-1], "latest": prices.ffill().iloc[-1]}, dtype=float
+        )
+        return found.reindex(self.returns.columns)

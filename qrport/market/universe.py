@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray
+from qrport.market.closures import Closures, closures
 from qrport.settings import Membership, Settings
+from qrport.text import counted
 
 
 class Universe(NamedTuple):
@@ -35,6 +37,31 @@ def members(spells: Sequence[Membership], dates: Sequence[str], assets: Sequence
     return inside
 
 
+def window_counts(event: BoolArray, window: int) -> np.ndarray:
+    counts = np.cumsum(event, axis=0, dtype=np.int32)
+    counts[window:] -= counts[:-window].copy()
+    return counts
+
+
+def has_full_window(
+    observed: BoolArray, gap: np.ndarray, closed: Closures, window: int, max_gap: int
+) -> BoolArray:
+    too_long = lasting = gap > max_gap
+    if closed.proven.any():
+        listed = np.logical_or.accumulate(observed, axis=0)
+        shut = np.cumsum(closed.known, axis=0, dtype=np.int32)
+        shut -= np.maximum.accumulate(np.where(observed, shut, 0), axis=0)
+        too_long = gap - shut > max_gap
+        # A file can begin while a market is closed. That is told from a listing by later closures.
+        has_closures = (closed.known & listed)[:window].any(axis=0)
+        on_time = has_closures & ((~listed & ~closed.known).sum(axis=0) <= max(max_gap, 1))
+        too_long &= listed | ~on_time
+        lasting = too_long & ~(closed.proven & listed)
+    full = (rows_since(lasting) >= window) & ~too_long
+    full[: window - 1] = False
+    return full
+
+
 def universe(
     returns: FloatArray,
     dates: Sequence[str],
@@ -43,19 +70,37 @@ def universe(
     settings: Settings,
 ) -> Universe:
     observed = ~np.isnan(returns)
-    gap = rows_since(observed)
-    full = rows_since(gap > settings.max_gap) >= window
-    full[: window - 1] = False
+    gap, closed = rows_since(observed), closures(observed, dates)
+    full = has_full_window(observed, gap, closed, window, settings.max_gap)
 
     stale = np.zeros_like(full)
     if settings.stale_rows:
         moved = observed & (returns != 0)
-        moves = np.cumsum(moved, axis=0, dtype=np.int32)
-        moves[window:] -= moves[:-window].copy()
+        open_rows = window - window_counts(closed.known, window) if closed.known.any() else window
         still = rows_since(moved)
-        stale = ((still >= settings.stale_rows) & (still > gap)) | (2 * moves < window)
+        stale = ((still >= settings.stale_rows) & (still > gap)) | (
+            2 * window_counts(moved, window) < open_rows
+        )
         stale[:, [asset in settings.cash_column for asset in assets]] = False
 
     inside = members(settings.membership, dates, assets)
     investable = inside & full & ~stale
     return Universe(investable, ~inside, inside & ~full, inside & full & stale)
+
+
+def never_investable(found: Universe, returns: FloatArray, window: int) -> dict[int, str]:
+    """The reason for each asset, by column, that no date can hold."""
+    reasons = {}
+    for j in np.flatnonzero(~found.investable.any(axis=0)).tolist():
+        rows = np.flatnonzero(~np.isnan(returns[:, j]))
+        if found.outside_index[window - 1 :, j].all():
+            reasons[j] = "not in --membership"
+        elif found.stale[:, j].any():
+            reasons[j] = "a stale price"
+        elif not len(rows) or rows[-1] - rows[0] < window:
+            reasons[j] = f"only {counted(len(rows), 'return')}"
+        else:
+            reasons[j] = (
+                f"gaps of up to {counted(int(np.diff(rows).max()) - 1, 'row')}, see --max-gap"
+            )
+    return reasons

@@ -1,22 +1,69 @@
 """Vendors' conventions: the names of their columns, and their codes for missing values."""
 
 import re
+import unicodedata
 
 DATE_NAMES = {
     *("date", "dates", "datetime", "timestamp", "time", "day", "month", "year", "period", "row"),
     *("datum", "fecha", "data", "tradedate", "datadate", "caldt", "dlycaldt", "mthcaldt", "asof"),
+    *("trddt", "tarih", "日期", "交易日期", "日付", "날짜", "일자", "дата"),
 }
-# Both in order of preference.
+DATE_PARTS = ("year", "month", "day")
+TIME_NAME = re.compile(r"time|hour|minute|quarter|week|month|day")  # Never a ticker's column.
+# From here on, in order of preference. The values decide what sort of table a file is; these
+# names only choose among its columns.
 ASSET_NAMES = (
     *("permno", "ticker", "symbol", "asset", "security", "stock", "instrument", "tic", "ric"),
-    *("isin", "cusip", "gvkey", "code", "id", "name", "variable"),
+    *("isin", "cusip", "gvkey", "code", "id", "name", "variable", "tscode", "stkcd"),
 )
-RETURN_FIELDS = ("ret", "return", "returns", "dlyret", "mthret", "totalreturn")
-ADJUSTED_FIELDS = ("adjclose", "adjustedclose", "closeadj", "adjusted", "adjprice", "adjprc")
-PRICE_FIELDS = ("close", "closelast", "pxlast", "last", "price", "prices", "prc", "nav")
+RETURN_FIELDS = ("ret", "return", "returns", "dlyret", "mthret", "totalreturn", "dretwd", "mretwd")
+ADJUSTED_FIELDS = (
+    *("adjclose", "adjustedclose", "closeadj", "adjusted", "adjprice", "adjprc", "adjprcwd"),
+    *("totreturnindexgrossdvds", "totreturnind", "ri", "adjnav", "adjustmentclose", "adjc"),
+    *("調整後終値", "终值调整", "終値調整", "终值调整值", "終値調整値", "수정종가", "复权单位净值"),
+)
+PRICE_FIELDS = (
+    *("close", "closelast", "pxlast", "last", "price", "prices", "prc", "nav", "dlyprc", "mthprc"),
+    *("prccd", "prccm", "closeprice", "closingprice", "closing", "lastprice", "clsprc", "clspric"),
+    *("settle", "zamkniecie", "schluss", "schlusskurs", "zuletzt", "letzter", "cierre", "ultimo"),
+    *("fechamento", "preult", "cloture", "dernier", "chiusura", "slot", "kapanis", "simdi"),
+    *("收盘", "收盘价", "收盤", "收盤價", "終値", "종가", "цена", "закрытие", "单位净值"),
+)
 VALUE_FIELDS = (*RETURN_FIELDS, *ADJUSTED_FIELDS, *PRICE_FIELDS)
-OTHER_FIELDS = ("open", "high", "low", "volume", "vol", "dividends", "stocksplits")
-
+OTHER_FIELDS = (
+    *("open", "high", "low", "volume", "vol", "dividends", "stocksplits", "pxopen", "pxhigh"),
+    *("pxlow", "pxvolume", "curmktcap", "marketvalue", "marketcap", "mv", "cfacpr", "ajexdi"),
+)
+CLOSE_WORD = re.compile(r"close|closing|收盘|终值|終値|종가")
+NOT_TODAYS_CLOSE = re.compile(r"prev|^pre|prior|time|date|change|昨|前")
+ADJUSTED_WORD = re.compile(r"adj|复权|調整|수정")
+# What a price is multiplied by (1) or divided by (-1), where the table has those columns.
+ADJUSTMENTS = {
+    "prc": {"cfacpr": -1},
+    "dlyprc": {"dlycumfacpr": -1},
+    "mthprc": {"mthcumfacpr": -1},
+    "prccd": {"ajexdi": -1, "trfd": 1},
+    "prccm": {"ajexm": -1, "trfm": 1},
+    "close": {"adjfactor": 1},
+}
+SIGNED_PRICES = ("prc", "dlyprc", "mthprc")  # CRSP marks a midpoint of bid and ask as negative.
+# Yesterday's close as Chinese exchanges restate it for a dividend or a split.
+REFERENCE_PRICES = ("preclose", "前收盘", "前收盘价", "昨收")
+FAILED_COLUMN = re.compile(r"#ERROR|\$\$ER")  # Datastream's.
+MONTH_NAMES = (
+    "jan ene gen sty oca",
+    "feb fev lut sub",
+    "mar mrz mrt",
+    "apr abr avr kwi nis",
+    "may mai mag mei maj",
+    "jun juin giu cze haz",
+    "jul juil lug lip tem",
+    "aug ago aou sie agu",
+    "sep set wrz eyl",
+    "oct okt out ott paz eki",
+    "nov lis kas",
+    "dec dez dic gru ara",
+)
 
 FRENCH = re.compile(r"(CRSP|Bloomberg) database|Kenneth R\. French|indicated by -99\.99")
 FRENCH_NOT_RETURNS = re.compile(r"number of firms|firm size|market cap|average of|sum of", re.I)
@@ -61,18 +108,26 @@ CASH_LINE = re.compile(
 CASH_DESCRIPTION = re.compile(r"money market|\bcash\b|sweep|settlement fund", re.I)
 
 
+def unaccented(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text.replace("ł", "l").replace("ı", "i"))
+    return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters))
+
+
 def key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
+    name = name.lower()
+    return re.sub(r"[\W_]", "", name if name.isascii() else unaccented(name))
+
+
+def field_share(cells: list[str]) -> float:
+    """How many of the cells name a field; none count unless one is a price or a return."""
+    keys = [key(cell) for cell in cells if cell]
+    known = sum(name in VALUE_FIELDS + OTHER_FIELDS for name in keys)
+    return known / len(keys) if set(keys) & set(VALUE_FIELDS) else 0.0
 
 
 def split_levels(upper: list[str], lower: list[str]) -> tuple[list[str], list[str]] | None:
     """Of two header rows, (assets, fields), if one of them names fields such as Close."""
-
-    def share(row: list[str]) -> float:
-        keys = [key(cell) for cell in row[1:] if cell]
-        known = sum(name in VALUE_FIELDS + OTHER_FIELDS for name in keys)
-        return known / len(keys) if set(keys) & set(VALUE_FIELDS) else 0.0
-
-    if max(share(upper), share(lower)) <= 0.5:
+    above, below = field_share(upper[1:]), field_share(lower[1:])
+    if max(above, below) <= 0.5:
         return None
-    return (lower, upper) if share(upper) >= share(lower) else (upper, lower)
+    return (lower, upper) if above >= below else (upper, lower)

@@ -15,6 +15,7 @@ from qrport import measures
 from qrport.evaluation.performance import FULL
 from qrport.evaluation.result import Evaluation
 from qrport.market.calendar import is_dated, labels, periods_per_year
+from qrport.market.closures import closures
 from qrport.market.panel import Panel
 from qrport.report.display import cell, format_of, shown
 from qrport.report.findings import findings, frictions
@@ -69,8 +70,12 @@ def print_panel(panel: Panel) -> None:
     observed, periods = returns.notna(), periods_per_year(returns.index)
     first, last = labels(returns.index[[0, -1]])
     listed_by_then = observed.cummax() & observed[::-1].cummax()
-    gaps = (listed_by_then & ~observed).sum()
-    late, early = returns.columns[~observed.iloc[0]], returns.columns[~observed.iloc[-1]]
+    closed = closures(observed.to_numpy(), labels(returns.index)).proven
+    absent, shut = ~observed & ~closed, (listed_by_then & ~observed & closed).sum()
+    gaps = (listed_by_then & absent).sum()
+    # The first price after a closure has no return yet.
+    late = returns.columns[(absent & ~observed.cummax()).sum() > 1 * (shut > 0)]
+    early = returns.columns[(absent & ~observed[::-1].cummax()).any()]
     span = (
         f"{first} to {last}, {periods:g} a year"
         if periods and is_dated(returns.index)
@@ -88,6 +93,10 @@ def print_panel(panel: Panel) -> None:
                 f"{counted(gaps.sum(), 'cell')}, in {listed(gaps.index[gaps > 0])}"
                 if gaps.any()
                 else "none",
+            ),
+            (
+                "Closed",
+                f"for weekends or holidays: {listed(shut.index[shut > 0])}" if shut.any() else None,
             ),
             *(("Assumed", text) for text in panel.notes.assumptions()),
         ]

@@ -81,7 +81,10 @@ def encode_csv(table: pd.DataFrame, caveats: Sequence[str] = ()) -> bytes:
     for j, dtype in enumerate(table.dtypes):
         if dtype.kind in "OU":
             cells = table.iloc[:, j]
-            guarded = {cell: guard_cell(str(cell)) for cell in cells.dropna().unique()}
+            texts = cells.dropna().unique()
+            guarded = {
+                cell: cell if isinstance(cell, float) else guard_cell(str(cell)) for cell in texts
+            }
             table.isetitem(j, cells.map(guarded))
     header = [guard_cell(str(name)) for name in table.columns]
     return table.to_csv(index=False, header=header, lineterminator="\n").encode()

@@ -83,11 +83,11 @@ def read_account(
     holdings: SideTable,
     prices: SideTable | None,
     aliases: SideTable | None,
-    closes: pd.Series,
+    closes: pd.DataFrame,
     trading: Trading,
     read: ReadOptions | None,
 ) -> Account:
-    """``closes`` has the data's assets, with their last prices where it gives any."""
+    """``closes`` has a row for each of the data's assets: its price today, and its latest."""
     names = {} if aliases is None else read_aliases(aliases, closes.index, read)
     held = read_holdings(holdings, {*closes.index, *names}, read)
     positions = renamed(held.positions, names, holdings)
@@ -99,7 +99,7 @@ def read_account(
 
     shares = positions["shares"].fillna(0)
     implied = positions["value"] / shares.where(shares != 0)
-    given = quoted["price"], positions["price"], closes.reindex(assets), implied
+    given = quoted["price"], positions["price"], closes["today"].reindex(assets), implied
     quotes = pd.DataFrame(dict(zip(SOURCES, given, strict=True)), dtype=float)
     lots = quoted["lot"].fillna(positions["lot"]).fillna(trading.lot)
     if (lots <= 0).any():
@@ -108,4 +108,5 @@ def read_account(
     by_use = sorted(names, key=lambda alias: alias in held.positions.index)
     symbols = {names[alias]: alias for alias in by_use}
     cash = cash_of(held, trading, closes.index, holdings)
-    return Account(shares, quotes.bfill(axis=1).iloc[:, 0], lots, cash, quotes, symbols, held.notes)
+    best = quotes.bfill(axis=1).iloc[:, 0].fillna(closes["latest"])
+    return Account(shares, best, lots, cash, quotes, symbols, held.notes)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from qrport.backtest.decision import Decider
-from qrport.market import suspects
+from qrport.market import checks
 from qrport.market.calendar import labels
 from qrport.market.panel import Panel
 from qrport.market.universe import universe
@@ -18,16 +18,16 @@ def cautions(decider: Decider, panel: Panel, held: pd.Series | None) -> list[str
     window = history[used].tail(decider.window)
 
     found = [text for text in panel.notes.warnings if text not in panel.notes.of_values]
-    found += suspects.warnings(window, most=100)
+    found += checks.warnings(window, most=100)
     if panel.prices is not None:
         prices = panel.prices.loc[window.index[0] :, panel.prices.columns.isin(used)]
-        found += suspects.price_warnings(prices, most=100)
+        found += checks.price_warnings(prices, most=100)
     if unpriced := list(used[investable[used] & window.iloc[-1].isna()]):
         found.append(f"No return today for {listed(unpriced, 100)}: counted as zero.")
     if gone := list(holding.difference(panel.returns.columns)):
         found.append(f"Held but not in the data, so closed: {listed(gone, 100)}.")
 
-    recent = history.tail(decider.window + settings.max_gap + 1)
+    recent = history.tail(2 * decider.window)
     today = universe(
         recent.to_numpy(), labels(recent.index), list(recent), decider.window, settings
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from msgspec.structs import replace
 
 from qrport.backtest.decision import Decider
+from qrport.backtest.preflight import leverage_warnings
 from qrport.backtest.result import Origin, data_caveats
 from qrport.errors import InputError
 from qrport.market import history
@@ -63,6 +64,8 @@ class TradingDay:
             self.history, mandate.policy, mandate.window, mandate.settings, compute, dropped
         )
         self.today = self.decider.date
+        if before:
+            self.notes += guards.changed_rules(before.book, self.decider.market)
 
     def run(self, account: Account | None) -> tuple[Rebalance, Pages | None]:
         """The outcome, and the book's new pages if it has changed."""
@@ -101,6 +104,7 @@ class TradingDay:
             real = held.reindex(market.assets, fill_value=0.0).to_numpy()
         standing = before.standing(market) if before else None
         decided, standing = self.decider.decide(lambdas, standing, real)
+        self.warn(leverage_warnings(decided))
         targets = decided.weights.iloc[0][self.panel.returns.columns]
 
         turnover = None

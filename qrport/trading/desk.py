@@ -7,6 +7,7 @@ import pandas as pd
 
 from qrport.market.calendar import labels
 from qrport.settings import Trading
+from qrport.text import listed
 from qrport.trading.account import Account
 from qrport.trading.book import Decision, Snapshot
 from qrport.trading.evidence import (
@@ -45,6 +46,7 @@ class Desk:
         self.has_traded = any(decision.cash_left is not None for decision in earlier)
         self.notes: list[str] = []
         self.accepted: list[str] = []
+        self.unpriced = pd.Index([])
 
     def raise_unless_accepted(self, objections: Iterable[Objection]) -> None:
         for objection in refuse(objections, self.date, self.trading):
@@ -54,6 +56,7 @@ class Desk:
     def receive(self, account: Account, assets: pd.Index) -> None:
         """Names come first: an asset under another name has no price either."""
         self.notes += account.notes
+        self.unpriced = assets[self.history.iloc[-1][assets].isna()]
         self.raise_unless_accepted(other_spellings(account, self.history, assets))
 
     def check_turnover(self, turnover: float, explained: float = 0.0) -> Iterator[Objection]:
@@ -70,13 +73,24 @@ class Desk:
         past = Reconciliation(account, self.last, self.history) if self.last else None
         self.raise_unless_accepted(past.objections() if past else ())
 
-        orders, cash_left = make_orders(targets, investable, account, self.trading)
+        halted = self._halted(account, investable)
+        orders, cash_left = make_orders(targets, investable, account, self.trading, halted)
         turnover = self._turnover(account, targets, orders)
         if turnover is not None:
             self.raise_unless_accepted(self._check_trading(account, targets, turnover, past))
         self.notes += past.notes() if past else []
         self.notes += unmet_targets(targets, orders, account, self.trading)
         return Ticket(orders, cash_left, turnover, Snapshot.of(account, orders, self.date))
+
+    def _halted(self, account: Account, investable: pd.Series) -> pd.Series:
+        """Assets that the data has stopped pricing: selling them would raise no cash."""
+        assets = account.shares.index
+        unpriced = assets.isin(self.unpriced)
+        unquoted = account.quotes.isna().all(axis=1)
+        halted = unpriced & (unquoted | ~investable.reindex(assets, fill_value=False))
+        if held := list(assets[halted & (account.shares != 0)]):
+            self.notes.append(f"Not trading, so kept with no order: {listed(held, 12)}.")
+        return halted
 
     def _check_prices(self, account: Account, targets: pd.Series) -> Iterator[Objection]:
         spreads = price_spreads(account)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from qrport.errors import IncompleteDataError, InputError, StaleDataError
 from qrport.market import history
+from qrport.market.arrays import Market
 from qrport.market.calendar import is_dated, labels
 from qrport.market.panel import Panel
 from qrport.settings import Trading
@@ -49,6 +50,12 @@ def check_fresh(panel: Panel, book: Book | None, trading: Trading) -> None:
 def check_complete(panel: Panel, book: Book | None) -> None:
     observed, notes = panel.returns.iloc[-RECENT_ROWS - 1 :].notna(), panel.notes
     usual = observed.iloc[:-1].sum(axis=1).max()
+    if is_dated(panel.returns.index):  # On a weekend, only some assets are expected.
+        recent = panel.returns.tail(30).notna()
+        same_weekday = recent.iloc[:-1][
+            recent.index[:-1].day_of_week == recent.index[-1].day_of_week
+        ]
+        usual = min(usual, same_weekday.sum(axis=1).max()) if len(same_weekday) > 1 else usual
     present = 0 if panel.blank_last_row else observed.iloc[-1].sum()
     if 2 * present < usual:
         raise IncompleteDataError(
@@ -82,4 +89,18 @@ def check_continues(seen: pd.DataFrame, panel: Panel, window: int) -> list[str]:
         f"History was restated: {counted(int(differs.to_numpy().sum()), 'return')} of "
         f"{listed(differs.columns[differs.any()])}, from {days[0]} to {days[-1]}. "
         "Recorded decisions stand; new ones use the new data."
+    ]
+
+
+def changed_rules(book: Book, market: Market) -> list[str]:
+    """A book of format 1 took a market's holidays for gaps."""
+    counts = market.investable[book.window].sum(axis=1)
+    recorded = (
+        (market.last_row_through(each.date), each.fit["investable"]) for each in book.decisions
+    )
+    if book.format > 1 or all(counts[row] == count for row, count in recorded):
+        return []
+    return [
+        "Earlier decisions took a market's holidays or weekends for gaps, and left out assets that "
+        "are investable from now on."
     ]

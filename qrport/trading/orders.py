@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from qrport import measures
+from qrport.backtest.ledger import around_halts
 from qrport.errors import InputError
 from qrport.settings import Trading
 from qrport.strategies.deviations import largest_first
@@ -23,14 +24,14 @@ def purchases_only(wanted: pd.Series, budget: float) -> pd.Series:
 
 
 def share_trades(
-    targets: pd.Series, gone: pd.Series, account: Account, trading: Trading, closing: pd.Series
+    targets: pd.Series, halted: pd.Series, account: Account, trading: Trading, closing: pd.Series
 ) -> pd.Series | None:
     """The ``closing`` positions go to the last odd share; the rest trade in whole lots."""
     held, cost, invested = account.values(), trading.cost_bps / 1e4, account.invested(trading)
     reserve = account.equity() - invested
     cash = account.cash - reserve + held[closing].sum() - cost * held[closing].abs().sum()
     after_costs = invested - cost * (targets * invested - held).abs().sum()
-    settled = closing | (targets == 0) | gone
+    settled = closing | (targets == 0) | halted
     unmoved = (targets - held / invested).abs() < UNMOVED
     wanted = (targets * after_costs - held).mask(settled | unmoved, 0.0)
 
@@ -84,17 +85,24 @@ def order_table(
 
 
 def make_orders(
-    targets: pd.Series, investable: pd.Series, account: Account, trading: Trading
+    targets: pd.Series,
+    investable: pd.Series,
+    account: Account,
+    trading: Trading,
+    halted: pd.Series | None = None,
 ) -> tuple[pd.DataFrame, float]:
     """The orders, sales first, and the cash that they leave. Cash is never overdrawn."""
     assets, held = account.shares.index, account.values()
     targets = targets.reindex(assets, fill_value=0.0)
+    halted = pd.Series(False, assets) if halted is None else halted
+    weights = account.weights(trading).to_numpy()
+    targets[:] = around_halts(targets.to_numpy(), weights, halted.to_numpy())
     account.require_prices(targets != 0)
     gone = ~investable.reindex(assets, fill_value=False)
     closing = (targets == 0) & (gone | (held.abs() >= trading.min_trade)) & (not trading.buy_only)
-    trades = share_trades(targets, gone, account, trading, closing)
+    trades = share_trades(targets, halted, account, trading, closing)
     if trades is None:  # The least that crosses zero costs too much, so stop at zero.
-        trades = share_trades(targets, gone, account, trading, closing | (targets * held < 0))
+        trades = share_trades(targets, halted, account, trading, closing | (targets * held < 0))
     if trades is None:
         raise InputError("No orders in these lots and minimum sizes can bring cash to zero.")
     trades = trades.round(DIGITS)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from qrport.market.panel import Panel
 from qrport.reading.read import Data, read_panel
+from qrport.reading.side.corrections import read_corrections
 from qrport.reading.side.limits import read_limits
 from qrport.reading.side.membership import read_membership
 from qrport.settings import ReadOptions, Settings
@@ -15,7 +16,9 @@ log = logging.getLogger("qrport")
 
 
 def open_panel(data: Data, read: ReadOptions | None, announce: bool = True) -> Panel:
-    panel = read_panel(data, read)
+    read = read or ReadOptions()
+    corrections = [] if read.corrections is None else read_corrections(read.corrections, read)
+    panel = read_panel(data, read, corrections)
     for text in panel.notes.assumptions() if announce else ():
         log.info("Assumed: %s.", text)
     for text in panel.notes.warnings:

@@ -72,7 +72,7 @@ def rebalance(
         )
         account = None
         if holdings is not None:
-            account = read_account(holdings, prices, aliases, panel.last_prices, trading, read)
+            account = read_account(holdings, prices, aliases, panel.closes(), trading, read)
         result, after = day.run(account)
         if after and not trading.dry_run:
             books.write_book(folder, after, before)

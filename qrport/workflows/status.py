@@ -2,6 +2,9 @@
 
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 from qrport.errors import InputError
 from qrport.reading.bytes.sources import Location
 from qrport.reading.side.rows import SideTable
@@ -41,7 +44,6 @@ def status(
         raise InputError(f"{book} is not a book. Make one with rebalance.")
     pages, account = stored.pages(), None
     if holdings is not None:
-        account = read_account(
-            holdings, None, aliases, grown_prices(pages), Trading(cash=cash), None
-        )
+        closes = pd.DataFrame({"today": np.nan, "latest": grown_prices(pages)})
+        account = read_account(holdings, None, aliases, closes, Trading(cash=cash), None)
     return status_of(pages, account, max_age, max_distance)

@@ -1,14 +1,16 @@
 """The values of every source to one validated panel of returns."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from qrport.errors import InputError, NoTableError, suggest
-from qrport.market import suspects
+from qrport.market import checks
 from qrport.market.calendar import labels, rows_through
-from qrport.market.panel import Notes, Panel
+from qrport.market.corrections import corrected
+from qrport.market.panel import Correction, Notes, Panel
 from qrport.reading import size_limits
 from qrport.reading.assets import units
 from qrport.reading.assets.readings import Readings
@@ -26,6 +28,7 @@ class Collector:
         self.prices: list[pd.DataFrame] = []
         self.returns: list[pd.DataFrame] = []
         self.known: list[str] = []
+        self.corrections: list[Correction] = []  # Those that a source had been given before.
         self.synthetic = False
 
     def add(self, readings: Readings) -> None:
@@ -52,7 +55,7 @@ def merge(parts: list[pd.DataFrame]) -> pd.DataFrame:
         place = np.ix_(index.get_indexer(part.index), assets.get_indexer(part.columns))
         known, values = merged[place], part.to_numpy()
         if (clashes := np.abs(known - values) > 0).any():
-            raise InputError(f"two files disagree on {suspects.cells(part, clashes, 'g')}.")
+            raise InputError(f"two files disagree on {checks.cells(part, clashes, 'g')}.")
         merged[place] = np.where(np.isnan(values), known, values)
     return pd.DataFrame(merged, index, assets, copy=False)
 
@@ -65,12 +68,12 @@ def crop(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
 
 def price_returns(prices: pd.DataFrame, options: ReadOptions, notes: Notes) -> pd.DataFrame:
     """A return after a gap spans the gap, so that no move is lost."""
-    notes.suspect(suspects.price_warnings(crop(prices, options)))
+    notes.suspect(checks.price_warnings(crop(prices, options)))
     prices = prices.where(prices > 0)
     return (prices / prices.ffill().shift() - 1).iloc[1:]
 
 
-def assemble(collector: Collector, name: str) -> Panel:
+def assemble(collector: Collector, name: str, corrections: Sequence[Correction]) -> Panel:
     options, notes = collector.options, collector.notes
     parts, prices = list(collector.returns), None
     if collector.prices:
@@ -85,7 +88,11 @@ def assemble(collector: Collector, name: str) -> Panel:
         raise NoTableError("no file holds rows of numbers.")
     returns = crop(merge(parts), options)
     returns = returns[list(dict.fromkeys(options.assets))] if options.assets else returns
-    suspects.refuse_impossible(returns)
+    made = [each for each in collector.corrections if each.date is None or each.asset in returns]
+    if corrections:
+        returns, new = corrected(returns, corrections, collector.known, notes)
+        made += new
+    checks.refuse_impossible(returns)
 
     values = returns.to_numpy()
     observed = ~np.isnan(values)
@@ -106,10 +113,19 @@ def assemble(collector: Collector, name: str) -> Panel:
         returns = returns.loc[~holidays, alive]
     returns = returns.rename_axis(columns=None)
     returns.attrs = {"synthetic": True} if collector.synthetic else {}
+    if made:
+        returns.attrs["corrections"] = [list(each) for each in made]
 
-    notes.suspect(suspects.warnings(returns))
+    notes.suspect(checks.warnings(returns))
     if options.strict and notes.warnings:
         raise InputError("--strict refuses these warnings. " + " ".join(notes.warnings))
     return Panel(
-        returns, name, notes, collector.synthetic, int(holidays.sum()), bool(blank[-1]), prices
+        returns,
+        name,
+        notes,
+        collector.synthetic,
+        int(holidays.sum()),
+        bool(blank[-1]),
+        prices,
+        tuple(made),
     )

@@ -1,5 +1,6 @@
 """A table to one column an asset: wide, long, or a vendor's fields for one or many assets."""
 
+import itertools
 import re
 from dataclasses import replace
 
@@ -7,81 +8,28 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from qrport.arrays import IntArray
 from qrport.errors import InputError
 from qrport.market.calendar import labels
 from qrport.market.panel import Notes
-from qrport.reading import size_limits, vendors
-from qrport.reading.assets.long import asset_column, read_long
-from qrport.reading.assets.readings import PERCENT_SIGNS, Readings, blank_codes, pick_field
+from qrport.reading import vendors
+from qrport.reading.assets.adjustments import adjusted, adjusting_columns
+from qrport.reading.assets.fields import (
+    are_fields,
+    pick_field,
+    prefixed_fields,
+    warn_of_other_assets,
+)
+from qrport.reading.assets.index import counts_up, is_whole, read_index, with_date_column
+from qrport.reading.assets.long import read_long
+from qrport.reading.assets.readings import PERCENT_SIGNS, Readings, blank_codes
+from qrport.reading.assets.tickers import ticker_columns
 from qrport.reading.cells.spellings import MISSING, looks_like_numbers, matches
 from qrport.reading.table.columns import Table
-from qrport.reading.values.dates import read_dates
 from qrport.reading.values.numbers import read_numbers
 from qrport.reading.vendors import FRENCH, FRENCH_CODES, FRENCH_NOT_RETURNS
 from qrport.settings import ReadOptions
 from qrport.text import listed
-
-
-def to_readings(table: Table, asset: str, options: ReadOptions, notes: Notes) -> Readings:
-    table = with_date_column(table)
-    others = data_columns(table, notes)
-    if table.date_column is None:
-        index = pd.Index(np.arange(1, len(table.lines) + 1), name="row")
-    else:
-        index = read_dates(table, table.date_column, options.date_order, notes)
-    if index.name == "row":
-        size_limits.check_dates(len(index))
-        notes.assume("there are no dates, so rows are taken as oldest first")
-
-    identifier = None if table.fields else asset_column(table, others, index)
-    if identifier is not None:
-        others.remove(identifier)
-        return read_long(table, index, identifier, others, options, notes)
-    if (repeats := index.duplicated()).any():
-        again = int(repeats.argmax())
-        raise InputError(
-            f"the date {labels(index[[again]])[0]} appears twice, on "
-            f"{table.where(np.argmax(index == index[again]))} and {table.where(again)}."
-        )
-
-    fields = table.fields or (table.names if is_one_asset(table, others, options) else None)
-    field = pick_field([fields[j] for j in others], options.column, notes) if fields else ""
-    others = [j for j in others if not fields or fields[j] == field]
-    if not fields and 0 < len(remarks := [j for j in others if is_prose(table, j)]) < len(others):
-        notes.warn(
-            f"Left out, with text and no numbers: {listed(table.names[j] for j in remarks)}."
-        )
-        others = [j for j in others if j not in remarks]
-    names = [asset if fields is table.names else table.names[j] for j in others]
-    if twice := sorted(set(pd.Index(names)[pd.Index(names).duplicated()])):
-        raise InputError(f"more than one column is named {listed(map(repr, twice))}.")
-    if options.assets:
-        wanted = set(options.assets)
-        others = [j for j, name in zip(others, names, strict=True) if name in wanted]
-        names = [name for name in names if name in wanted]
-    values, signs = read_numbers(table, others, options.decimal, notes)
-    blank_codes(values, FRENCH_CODES, notes)
-    french = ("percent", "Kenneth French's format") if is_french(table) else None
-    if len(index) > 1 and not index.is_monotonic_increasing:
-        order = "newest first" if index.is_monotonic_decreasing else "out of order"
-        notes.assume(f"rows were {order}, and are now sorted by date")
-    frame = pd.DataFrame(values, index, names, copy=False).sort_index()
-    return Readings(frame, field, PERCENT_SIGNS if signs else french)
-
-
-def with_date_column(table: Table) -> Table:
-    """Plain numbers are dates, or row numbers, only under a heading that says so or none."""
-    if table.date_column is not None:
-        return table
-    named = [j for j, name in enumerate(table.names) if vendors.key(name) in vendors.DATE_NAMES]
-    # DAY, TIME and ROW are also tickers, and their cells are not whole numbers.
-    named = [j for j in named if vendors.key(table.names[j]) == "date" or is_counter(table, j)]
-    unnamed = [0] if table.names[0] in ("", "Unnamed: 0", "index") else []
-    return replace(table, date_column=next(iter(named + unnamed), None))
-
-
-def is_counter(table: Table, column: int) -> bool:
-    return bool(matches(table.columns[column].cast(pa.string()), r"^\s*\d+\s*$").all())
 
 
 def is_prose(table: Table, column: int) -> bool:
@@ -94,36 +42,137 @@ def is_prose(table: Table, column: int) -> bool:
     return not looks_like_numbers(texts).any() and not matches(texts, MISSING).all()
 
 
-def data_columns(table: Table, notes: Notes) -> list[int]:
-    kept = []
-    for j, name in enumerate(table.names):
-        if j == table.date_column:
-            continue
-        if j == 0 and name.lower() in ("", "unnamed: 0", "index", "#") and is_counter(table, j):
-            notes.assume("the first column only numbers the rows")
-        elif name:
-            kept.append(j)
-        elif not matches(table.columns[j].cast(pa.string()).fill_null(""), r"^\s*$").all():
-            raise InputError(f"column {j + 1} holds values but has no name.")
-    if not kept:
-        raise InputError("it has no columns of values.")
-    return kept
-
-
-def is_one_asset(table: Table, others: list[int], options: ReadOptions) -> bool:
-    """Whether the columns are fields. LOW and NAV are tickers too, so a majority has to be."""
-    keys = [vendors.key(table.names[j]) for j in others]
-    if options.column or keys == ["value"]:
-        return True
-    known = {*vendors.VALUE_FIELDS, *vendors.OTHER_FIELDS} - (
-        {"low"} if "high" not in keys else set()
-    )
-    return bool(set(keys) & set(vendors.VALUE_FIELDS)) and 2 * len(known & set(keys)) > len(keys)
-
-
 def is_french(table: Table) -> bool:
     if not FRENCH.search(table.preamble):
         return False
     if FRENCH_NOT_RETURNS.search(table.title):
         raise InputError(f"the table {table.title!r} holds no returns. Pick another with --table.")
     return True
+
+
+def data_columns(table: Table, notes: Notes) -> list[int]:
+    """Without the dates, a column of row numbers, and those that are empty or failed."""
+    kept, failed = [], []
+    for j, name in enumerate(table.names):
+        cells = table.columns[j]
+        if j == table.date_column:
+            continue
+        if j == 0 and (
+            counts_up(table, j)
+            or (name.lower() in ("", "unnamed: 0", "index", "#") and is_whole(table, j))
+        ):
+            notes.assume("the first column only numbers the rows")
+        elif vendors.FAILED_COLUMN.match(name) or (
+            cells.type == pa.string() and vendors.FAILED_COLUMN.match(cells[0].as_py() or "")
+        ):
+            failed.append(j + 1)
+        elif name or not matches(cells.cast(pa.string()).fill_null(""), r"^\s*$").all():
+            kept.append(j)
+    if failed:
+        notes.warn(
+            f"Left out, with the vendor's error instead of values: column {listed(failed, 12)}."
+        )
+    if not kept:
+        raise InputError("it has no columns of values.")
+    return kept
+
+
+def check_one_row_a_date(table: Table, index: pd.Index) -> None:
+    if (repeats := index.duplicated()).any():
+        again = int(repeats.argmax())
+        hint = ""
+        if repeats.mean() > 0.25:
+            hint = (
+                " If each row is one asset's, name its column with --ticker-column. "
+                "Intraday data is not supported."
+            )
+        raise InputError(
+            f"the date {labels(index[[again]])[0]} appears twice, on "
+            f"{table.where(np.argmax(index == index[again]))} and {table.where(again)}.{hint}"
+        )
+
+
+def asset_columns(table: Table, columns: list[int], notes: Notes) -> list[int]:
+    """In a wide table: all but remarks."""
+    if nameless := [j + 1 for j in columns if not table.names[j]]:
+        raise InputError(f"column {nameless[0]} holds values but has no name.")
+    remarks = [j for j in columns if is_prose(table, j)]
+    if not 0 < len(remarks) < len(columns):
+        return columns
+    notes.warn(f"Left out, with text and no numbers: {listed(table.names[j] for j in remarks)}.")
+    return [j for j in columns if j not in remarks]
+
+
+def with_fields(
+    table: Table, columns: list[int], rows: IntArray, asset: str, options: ReadOptions
+) -> Table:
+    """The table with an asset and a field for each column, if its columns are fields at all."""
+    if table.fields or options.wide:
+        return table
+    named = [j for j in columns if table.names[j]]
+    is_chosen = vendors.key(options.column or "?") in map(vendors.key, table.names)
+    if named and not is_chosen and (two_levels := prefixed_fields(table, named, rows)):
+        return two_levels
+    if options.column or (named and are_fields(table, named, rows)):
+        return replace(table, names=[table.asset or asset] * len(table.names), fields=table.names)
+    return table
+
+
+def read_wide(
+    table: Table,
+    index: pd.Index,
+    columns: list[int],
+    asset: str,
+    options: ReadOptions,
+    notes: Notes,
+) -> Readings:
+    check_one_row_a_date(table, index)
+    in_order, flat = index.argsort(), table
+    table, field, own = with_fields(table, columns, in_order, asset, options), "", {}
+    if table.fields:
+        columns = [j for j in columns if table.fields[j]]
+        own = {j: table.fields[j] for j in columns if table.names[j] == table.names[columns[0]]}
+        field = pick_field(table, own, in_order, options.column, notes)
+        columns = [j for j in columns if table.fields[j] == field]
+        if table.fields is flat.names and not options.column:
+            warn_of_other_assets(flat, list(own), in_order, columns[0], notes)
+    else:
+        columns = asset_columns(table, columns, notes)
+    names = pd.Index([table.names[j] for j in columns])
+    if names.has_duplicates:
+        twice = sorted(set(names[names.duplicated()]))
+        raise InputError(f"more than one column is named {listed(map(repr, twice))}.")
+    if options.assets:
+        wanted = names.isin(options.assets)
+        columns, names = list(itertools.compress(columns, wanted)), names[wanted]
+
+    values, signs = read_numbers(table, columns, options.decimal, notes)
+    blank_codes(values, FRENCH_CODES, notes)
+    if len(index) > 1 and not index.is_monotonic_increasing:
+        order = "newest first" if index.is_monotonic_decreasing else "out of order"
+        notes.assume(f"rows were {order}, and are now sorted by date")
+    frame = pd.DataFrame(values, index, names, copy=False).sort_index()
+
+    factors = {}
+    for name in adjusting_columns(field, list(own.values())):
+        found = [
+            j for j, each in enumerate(table.fields) if each == name and table.names[j] in names
+        ]
+        numbers = read_numbers(table, found, options.decimal, Notes())[0]
+        factors[name] = pd.DataFrame(numbers, index, [table.names[j] for j in found]).reindex_like(
+            frame
+        )
+    french = ("percent", "Kenneth French's format") if is_french(table) else None
+    return Readings(
+        adjusted(frame, field, factors, notes), field, PERCENT_SIGNS if signs else french
+    )
+
+
+def to_readings(table: Table, asset: str, options: ReadOptions, notes: Notes) -> Readings:
+    """``asset`` is the name of a lone series that the table does not name."""
+    table = with_date_column(table, options.date_column)
+    columns, index = data_columns(table, notes), read_index(table, options, notes)
+    if tickers := ticker_columns(table, columns, index, options):
+        others = [j for j in columns if j not in tickers]
+        return read_long(table, index, tickers, others, options, notes)
+    return read_wide(table, index, columns, asset, options, notes)

@@ -1,58 +1,100 @@
 """Tables with a row for each asset and date."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
+from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.errors import InputError
 from qrport.market.calendar import labels
 from qrport.market.panel import Notes
 from qrport.reading import size_limits, vendors
-from qrport.reading.assets.readings import PERCENT_SIGNS, Readings, blank_codes, pick_field
-from qrport.reading.cells.grid import tidy
-from qrport.reading.cells.spellings import MISSING, looks_like_numbers, matches
+from qrport.reading.assets.adjustments import adjusted, adjusting_columns
+from qrport.reading.assets.fields import field_by_name, pick_field
+from qrport.reading.assets.readings import PERCENT_SIGNS, Readings, blank_codes
+from qrport.reading.assets.tickers import coded, is_text
 from qrport.reading.table.columns import Table
 from qrport.reading.values.numbers import read_numbers
 from qrport.reading.vendors import CRSP_CODES, FRENCH_CODES
 from qrport.settings import ReadOptions
-from qrport.text import counted
+from qrport.text import counted, listed
+
+MOST_SERIES = 200
 
 
-def asset_column(table: Table, others: list[int], index: pd.Index) -> int | None:
-    """The column that names each row's asset, if the table is long."""
+class Places(NamedTuple):
+    """Where each of the table's rows goes in the panel."""
 
-    def is_text(j: int) -> bool:
-        cells = table.columns[j][:200].cast(pa.string()).drop_null()
-        return bool((~looks_like_numbers(cells) & ~matches(cells, MISSING)).sum() > len(cells) / 2)
+    rows: IntArray
+    columns: IntArray
+    dates: pd.Index
+    assets: pd.Index
 
-    if len(others) < 2:
-        return None
-    keys = {vendors.key(table.names[j]): j for j in others}
-    repeats = index.duplicated().mean() > 0.25
-    for name in vendors.ASSET_NAMES:
-        if name in keys and (repeats or name == "permno" or is_text(keys[name])):
-            return keys[name]
-    texts = [j for j in others[:10] if repeats and is_text(j)]
-    return texts[0] if len(texts) == 1 else None
+    @property
+    def cells(self) -> IntArray:
+        return self.rows * len(self.assets) + self.columns
+
+    def spread(self, values: FloatArray, kept: BoolArray) -> pd.DataFrame:
+        matrix = np.full((len(self.dates), len(self.assets)), np.nan)
+        matrix[self.rows[kept], self.columns[kept]] = values[kept]
+        return pd.DataFrame(matrix, self.dates, self.assets, copy=False)
+
+    def clashes(self, values: FloatArray, kept: BoolArray) -> BoolArray:
+        """CRSP repeats a row for each distribution on its date; only a disagreement is a fault."""
+        stored = self.spread(values, kept).to_numpy()[self.rows, self.columns]
+        return kept & (stored != values) & ~(np.isnan(stored) & np.isnan(values))
 
 
-def read_long(
-    table: Table,
-    index: pd.Index,
-    identifier: int,
-    others: list[int],
-    options: ReadOptions,
-    notes: Notes,
-) -> Readings:
-    notes.assume(f"long layout, with assets named in the column {table.names[identifier]!r}")
-    field = pick_field([table.names[j] for j in others], options.column, notes)
-    by_permno = vendors.key(table.names[identifier]) == "permno"
-    crsp = by_permno or field == "RET"
+def places_of(table: Table, index: pd.Index, tickers: list[int]) -> Places:
+    columns, assets = coded(table, tickers[0])
+    for codes, names in (coded(table, j) for j in tickers[1:]):
+        columns, assets = pd.factorize(assets[columns] + " " + names[codes])
+    if "" in assets:
+        raise InputError(f"{table.where(np.argmax(columns == assets.get_loc('')))} names no asset.")
+    rows, dates = pd.factorize(index, sort=True)
+    size_limits.check_cells(len(dates), len(assets))
+    return Places(rows, columns, dates.rename(index.name), assets)
+
+
+def main_series(
+    table: Table, others: list[int], places: Places, clashes: BoolArray, notes: Notes
+) -> BoolArray | None:
+    """The rows to keep, if a column such as SERIES explains why assets appear twice."""
+    torn = np.isin(places.columns, places.columns[clashes])
+    for j in (j for j in others if is_text(table, j) or vendors.key(table.names[j]) == "iid"):
+        codes, names = coded(table, j)
+        if (
+            len(names) > MOST_SERIES
+            or pd.Index((places.cells * len(names) + codes)[torn]).has_duplicates
+        ):
+            continue
+        counts = np.bincount(codes)
+        if vendors.field_share(list(names)) > 0.5:  # One row for each field.
+            counts = 1 * (names == field_by_name(list(names)))
+        if (counts == counts.max()).sum() > 1:
+            continue
+        best = (
+            pd.Series(counts[codes] * len(names) - codes).groupby(places.columns).transform("max")
+        )
+        kept = ~torn | (counts[codes] * len(names) - codes == best.to_numpy())
+        left_out = dict.fromkeys(places.assets[places.columns[~kept]] + " " + names[codes[~kept]])
+        notes.warn(
+            f"Of an asset's rows with different {table.names[j]}, the commonest sort is read. Left "
+            f"out: {listed(left_out)}. To keep all, name both columns with --ticker-column."
+        )
+        return kept
+    return None
+
+
+def read_field(
+    table: Table, field: str, others: list[int], crsp: bool, options: ReadOptions, notes: Notes
+) -> tuple[FloatArray, bool]:
     delisting = [j for j in others if table.names[j].lower() == "dlret" and field.lower() == "ret"]
     wanted = [table.names.index(field), *delisting]
     numbers, signs = read_numbers(table, wanted, options.decimal, notes, crsp)
-    blank_codes(numbers, FRENCH_CODES + CRSP_CODES if crsp else FRENCH_CODES, notes)
+    if vendors.key(field) not in vendors.SIGNED_PRICES:
+        blank_codes(numbers, FRENCH_CODES + CRSP_CODES if crsp else FRENCH_CODES, notes)
     values = numbers[:, 0]
     if crsp:
         notes.assume("CRSP's letter codes, such as B and C, mark missing values")
@@ -60,28 +102,49 @@ def read_long(
         notes.assume("delisting returns (DLRET) are compounded into RET")
         ended = ~np.isnan(numbers[:, 1])
         values[ended] = (1 + np.nan_to_num(values[ended])) * (1 + numbers[ended, 1]) - 1
+    return values, signs
 
-    cells = table.columns[identifier].cast(pa.string()).fill_null("")
-    distinct = cells.unique()
-    merged, assets = pd.factorize(pd.Index([tidy(name) for name in distinct.to_pylist()]))
-    columns = merged[pc.index_in(cells, distinct).to_numpy()]
-    if "" in assets:
-        raise InputError(f"{table.where(np.argmax(columns == assets.get_loc('')))} names no asset.")
-    rows, dates = pd.factorize(index, sort=True)
-    size_limits.check_cells(len(dates), len(assets))
-    matrix = np.full((len(dates), len(assets)), np.nan)
-    matrix[rows, columns] = values
-    # CRSP repeats a row for each distribution on its date; only a disagreement is a fault.
-    stored = matrix[rows, columns]
-    if (clashes := (stored != values) & ~(np.isnan(stored) & np.isnan(values))).any():
-        row = int(clashes.argmax())
-        raise InputError(
-            f"{assets[columns[row]]!r} appears twice on {labels(index[[row]])[0]}, with "
-            f"different values ({table.where(row)})."
-        )
-    if repeated := int(pd.Index(rows * len(assets) + columns).duplicated().sum()):
+
+def read_long(
+    table: Table,
+    index: pd.Index,
+    tickers: list[int],
+    others: list[int],
+    options: ReadOptions,
+    notes: Notes,
+) -> Readings:
+    headings = " and ".join(repr(table.names[j]) for j in tickers)
+    notes.assume(f"long layout, with assets named in the column {headings}")
+    places = places_of(table, index, tickers)
+    longest = np.flatnonzero(places.columns == np.bincount(places.columns).argmax())
+    fields = {j: table.names[j] for j in others if table.names[j]}
+    field = pick_field(
+        table, fields, longest[np.argsort(places.rows[longest])], options.column, notes
+    )
+    by_permno = vendors.key(table.names[tickers[0]]) == "permno"
+    values, signs = read_field(table, field, others, by_permno or field == "RET", options, notes)
+
+    kept = np.ones(len(values), bool)
+    if (clashes := places.clashes(values, kept)).any():
+        main = main_series(table, others, places, clashes, notes)
+        if main is None:
+            row = int(clashes.argmax())
+            raise InputError(
+                f"{places.assets[places.columns[row]]!r} appears twice on "
+                f"{labels(index[[row]])[0]}, with different values ({table.where(row)}). If "
+                "another column tells the rows apart, name both with --ticker-column."
+            )
+        kept = main
+    if repeated := int(pd.Index(places.cells[kept]).duplicated().sum()):
         notes.assume(f"{counted(repeated, 'row')} that repeat another are counted once")
-    frame = pd.DataFrame(matrix, dates.rename(index.name), assets, copy=False)
+
+    factors = {
+        name: places.spread(
+            read_numbers(table, [table.names.index(name)], options.decimal, Notes())[0][:, 0], kept
+        )
+        for name in adjusting_columns(field, list(fields.values()))
+    }
+    frame = adjusted(places.spread(values, kept), field, factors, notes)
     is_return = vendors.key(field) in vendors.RETURN_FIELDS
     marked = ("returns", "CRSP's format") if by_permno and is_return else None
     return Readings(frame, field, PERCENT_SIGNS if signs else marked)

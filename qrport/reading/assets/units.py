@@ -14,11 +14,13 @@ from qrport.text import listed
 # The yearly volatility that the values would imply if they were decimals.
 SURELY_DECIMAL = 1.3
 SURELY_PERCENT = 3.0
-CHOICES = "Set --kind to returns, percent, log-returns or prices."
+CHOICES = "Set --kind to returns, percent, log-returns, percent-log-returns, gross or prices."
 DESCRIPTIONS = {
     "returns": "simple returns in decimals",
     "percent": "simple returns in percent",
     "log-returns": "log returns",
+    "percent-log-returns": "log returns in percent",
+    "gross": "gross returns",
     "prices": "prices",
 }
 
@@ -31,12 +33,21 @@ def shape(series: FloatArray) -> str:
     if (values < 0).mean() > 0.1:
         return "change"
     steps, size = np.median(np.abs(np.diff(values))), np.median(np.abs(values))
-    if len(values) >= 30 and np.diff(values).var() > values.var() and 0.9 < size < 1.1:
-        return "gross"
     if steps > 0.25 * size:
         return "change" if size < 0.2 else "unclear"
     # A small positive series that barely moves may as well be an interest rate.
     return "level" if size > 0.1 else "unclear"
+
+
+def look_gross(series: list[FloatArray]) -> bool:
+    """Prices near 1 stay near their last value; gross returns forget it."""
+    moving = [values for values in series if len(values) > 3 and np.ptp(values) > 0]
+    near_one = [v for v in moving if v.min() >= 0 and abs(v.mean() - 1) < 0.01 + v.std() < 1]
+    if 2 * len(near_one) <= len(moving):
+        return False
+    # The ratio is about 2 for independent values, and falls with its length for a wandering price.
+    ratios = [np.mean(np.diff(values) ** 2) / values.var(ddof=1) for values in near_one]
+    return bool(np.mean(ratios) > 1.1)
 
 
 def first_values(series: FloatArray, count: int) -> FloatArray:
@@ -56,10 +67,10 @@ def infer(readings: Readings) -> tuple[str, str]:
     series = [first_values(column, 500) for column in sample.T]
     shapes = np.array([shape(column) for column in series])
     levels, changes = names[shapes == "level"], names[shapes == "change"]
-    if (shapes == "gross").sum() > len(levels) + len(changes):
+    if look_gross(series):
         raise InputError(
-            "the values scatter around 1, like gross returns. Subtract 1 from them, "
-            "or set --kind prices if they are prices."
+            "the values scatter around 1, like gross returns. Set --kind gross, or --kind prices "
+            "if they are prices."
         )
     if len(levels) and len(changes):
         raise InputError(
@@ -91,11 +102,13 @@ def settle(readings: Readings, kind: str, notes: Notes) -> tuple[pd.DataFrame, b
     kind, evidence = infer(readings) if kind == "auto" else (kind, "--kind")
     notes.assume(f"values are {DESCRIPTIONS[kind]}, going by {evidence}")
     values, signs = readings.values, readings.marked == PERCENT_SIGNS
-    if signs and kind == "prices":
-        raise InputError("its values have percent signs, so they cannot be prices.")
-    if signs or kind == "percent":
+    if signs and kind in ("prices", "gross"):
+        raise InputError(f"its values have percent signs, so they cannot be {DESCRIPTIONS[kind]}.")
+    if signs or kind.startswith("percent"):
         values = values / 100
-    if kind == "log-returns":
+    if kind == "gross":
+        values = values - 1
+    if kind.endswith("log-returns"):
         with np.errstate(over="ignore"):
             values = np.expm1(values)
     return values, kind == "prices"

@@ -45,5 +45,7 @@ def to_utf8(data: bytes, encoding: str | None, notes: Notes, name: str) -> bytes
         )
         data = text.encode()
     if b"\0" in data:
-        raise InputError("it is not a text, Parquet or Excel file, or it is damaged.")
+        raise InputError(
+            "it is not a text, Excel, Parquet, Feather or Stata file, or it is damaged."
+        )
     return data.removesuffix(b"\x1a")

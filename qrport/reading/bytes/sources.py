@@ -20,7 +20,9 @@ from qrport.text import counted, listed
 Location = str | os.PathLike[str]
 
 STDIN = "standard input"
-SUFFIX = re.compile(r"(\.(csv|tsv|tab|txt|dat|parquet|pq|xlsx|xlsm|xls|ods|gz|zip))+$", re.I)
+SUFFIX = re.compile(
+    r"(\.(csv|tsv|tab|txt|dat|parquet|pq|feather|arrow|dta|xlsx|xlsm|xls|ods|gz|zip))+$", re.I
+)
 DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
 
 

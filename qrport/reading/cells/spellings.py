@@ -7,18 +7,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qrport.arrays import BoolArray
+from qrport.reading import vendors
 from qrport.reading.cells.grid import Column
 
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTHS = {
+    name: month for month, names in enumerate(vendors.MONTH_NAMES, 1) for name in names.split()
+}
 YEAR = r"(?:1[6-9]|2[0-2])\d\d"
-NAME = rf"(?:{'|'.join(MONTHS)})[a-z]*\.?"
+NAME = rf"(?:{'|'.join(MONTHS)}|mär|fév|aoû|déc|paź|şub|ağu)[a-zà-ž]*\.?"
 WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 TIME = r"(?:[t ,]+\d\d?:\d\d.*)?"
 GAP = r"[-/., ]*"
 DAY = r"(?P<d>\d\d?)(?:st|nd|rd|th)?"
 NUMERIC = r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)"
 FORMS = [
-    r"(?P<y>\d{4})[-/.年] ?(?P<m>\d\d?)[-/.月] ?(?P<d>\d\d?)[日.]?",
+    r"(?P<y>\d{4})[-/.年년] ?(?P<m>\d\d?)[-/.月월] ?(?P<d>\d\d?)[日일.]?",
     rf"(?P<y>{YEAR})(?P<m>[01]\d)(?P<d>[0-3]\d)?(?:\.0)?",
     rf"(?P<y>{YEAR})[-/m](?P<m>\d\d?)",
     rf"(?P<y>{YEAR})[- ]?q(?P<q>[1-4])",

@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 import zipfile
 
 import numpy as np
@@ -32,19 +33,42 @@ def check_extent(data: bytes) -> None:
                 size_limits.check_cells(int(extent[2]), width)
 
 
+def calamine_sheets(data: bytes) -> dict[str, list]:
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    return {
+        name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        for name in book.sheet_names
+    }
+
+
+def openpyxl_sheets(data: bytes) -> dict[str, list]:
+    """Many times slower, but it opens some valid files that calamine does not."""
+    from openpyxl import load_workbook
+
+    with warnings.catch_warnings(action="ignore"):  # Of styles and extensions, which go unused.
+        book = load_workbook(io.BytesIO(data), data_only=True)
+    return {
+        sheet.title: [["" if cell is None else cell for cell in row] for row in sheet.values]
+        for sheet in book.worksheets
+    }
+
+
+def read_sheets(data: bytes) -> dict[str, list]:
+    faults = []
+    for reader in (calamine_sheets, openpyxl_sheets):
+        try:
+            if data.startswith(SIGNATURES[0]):
+                check_extent(data)
+            return reader(data)
+        except (InputError, KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:  # A panic in calamine is no Exception.
+            faults.append(error)
+    raise InputError(f"it cannot be read as a workbook ({faults[0]}).")
+
+
 def read_grids(data: bytes) -> list[Grid]:
-    try:
-        if data.startswith(SIGNATURES[0]):
-            check_extent(data)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in book.sheet_names
-        }
-    except (InputError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # A panic in calamine is no Exception.
-        raise InputError(f"it cannot be read as a workbook ({error}).") from None
+    sheets = read_sheets(data)
     grids = []
     for name, rows in sheets.items():
         lines = [i for i, row in enumerate(rows, start=1) if any(cell != "" for cell in row)]

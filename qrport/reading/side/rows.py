@@ -85,10 +85,12 @@ def json_frame(data: bytes) -> pd.DataFrame | None:
 
 def file_sheet(path: Location, encoding: str | None) -> Sheet:
     notes, data = Notes(), read_bytes(Path(path))
-    frame = typed.read_parquet(data)[0] if data.startswith(b"PAR1") else json_frame(data)
+    source = Source(str(path), "", data)
+    stored = typed.read_frame(source)
+    frame = stored[0] if stored else json_frame(data)
     if frame is not None:
         return frame_sheet(frame)
-    grids = read_grids(Source(str(path), "", data), encoding, notes)
+    grids = read_grids(source, encoding, notes)
     if not grids:
         raise InputError("the file is empty.")
     grid, *others = grids

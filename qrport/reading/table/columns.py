@@ -20,6 +20,7 @@ class Table:
     delimiter: str | None = None
     title: str = ""
     preamble: str = ""
+    asset: str = ""  # Whose fields these are, if the header says.
     line_word: str = "line"
 
     def where(self, row: int | np.integer) -> str:

@@ -1,5 +1,7 @@
-"""DataFrames and Parquet files to tables."""
+"""DataFrames, and the files that hold them (Parquet, Feather, Stata), to tables."""
 
+import io
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +12,7 @@ import pyarrow.parquet
 
 from qrport.errors import InputError, NoTableError
 from qrport.reading import size_limits
+from qrport.reading.bytes.sources import Source
 from qrport.reading.cells.grid import Column
 from qrport.reading.cells.spellings import looks_like_dates
 from qrport.reading.table.columns import Table
@@ -31,6 +34,27 @@ def read_parquet(data: bytes) -> tuple[pd.DataFrame, dict[bytes, bytes]]:
         raise
     except Exception as error:  # Damaged pandas metadata fails in many ways.
         raise InputError(f"the Parquet file is damaged or cut short ({error}).") from None
+
+
+def read_frame(source: Source) -> tuple[pd.DataFrame, dict[bytes, bytes]] | None:
+    """With the file's metadata. None if it is of none of these formats."""
+    data = source.data
+    if data.startswith(b"PAR1"):
+        return read_parquet(data)
+    is_feather = data.startswith((b"ARROW1", b"FEA1"))
+    # Before version 13, a Stata file began with no mark.
+    if not (is_feather or data.startswith(b"<stata_dta>") or source.name.lower().endswith(".dta")):
+        return None
+    try:
+        if is_feather:
+            from pyarrow import feather
+
+            return feather.read_table(pa.BufferReader(data)).to_pandas(), {}
+        with warnings.catch_warnings(action="ignore"):
+            return pd.read_stata(io.BytesIO(data)), {}
+    except Exception as error:
+        kind = "Feather" if is_feather else "Stata"
+        raise InputError(f"the {kind} file is damaged or cut short ({error}).") from None
 
 
 def to_column(values: pd.Series | pd.Index) -> Column:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from qrport.errors import InputError
 from qrport.market.panel import Notes
-from qrport.reading import size_limits
+from qrport.reading import size_limits, vendors
 from qrport.reading.cells.grid import Column, tidy
 from qrport.reading.cells.spellings import FORMS, MONTHS, NUMERIC, TIME, WEEKDAY, YEAR
 from qrport.reading.table.columns import Table
@@ -23,12 +23,17 @@ EARLIEST, LATEST = np.datetime64("1678-01-01"), np.datetime64("2261-12-31")
 EXCEL_EPOCH = date(1899, 12, 30)
 
 
+def month_number(name: str) -> int:
+    name = vendors.key(name)
+    return MONTHS.get(name[:4]) or MONTHS[name[:3]]
+
+
 def build(y: str, m: str = "", d: str = "", q: str = "") -> date | None:
     """A month, quarter or year is dated by its last day."""
     year = int(y)
     if len(y) <= 2:
         year += 2000 if 2000 + year <= date.today().year + 1 else 1900
-    month = MONTHS.index(m[:3]) + 1 if m[:1].isalpha() else int(m or 3 * int(q or 4))
+    month = month_number(m) if m[:1].isalpha() else int(m or 3 * int(q or 4))
     try:
         return date(year, month, int(d or calendar.monthrange(year, month)[1]))
     except ValueError:

@@ -1,14 +1,17 @@
 """Numbers as people write them. The decimal mark is decided from the whole table."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from qrport.arrays import FloatArray
+from qrport.arrays import FloatArray, IntArray
 from qrport.errors import InputError
 from qrport.market.panel import Notes
 from qrport.reading.cells.grid import Column
-from qrport.reading.cells.spellings import MISSING, matches
+from qrport.reading.cells.spellings import MISSING, looks_like_numbers, matches
 from qrport.reading.table.columns import Table
 from qrport.reading.vendors import CRSP_LETTERS
 
@@ -120,3 +123,20 @@ def read_numbers(
 def complaint(table: Table, column: int, row: int, fault: str) -> InputError:
     cell = str(table.columns[column][row].as_py())[:40]
     return InputError(f"{table.where(row)}, column {table.names[column]!r}: {cell!r} {fault}.")
+
+
+def sampled_numbers(table: Table, columns: list[int], rows: IntArray) -> FloatArray:
+    """Rough values, to judge a table by: a cell or a column that is no number is NaN."""
+    values = np.full((len(rows), len(columns)), np.nan)
+    for i, j in enumerate(columns):
+        cells = table.columns[j].take(rows)
+        if cells.type == pa.string():
+            cells = pc.if_else(pa.array(looks_like_numbers(cells)), cells, None)
+        elif not (pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type)):
+            continue
+        part = replace(table, names=[""], columns=[cells], lines=table.lines[rows])
+        for decimal in (None, "point", "comma"):
+            with suppress(InputError):
+                values[:, i] = read_numbers(part, [0], decimal, Notes())[0][:, 0]
+                break
+    return values
