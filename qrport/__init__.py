@@ -13,6 +13,7 @@ from qrport.version import __version__
 if TYPE_CHECKING:
     from qrport.backtest.result import Run
     from qrport.backtest.single import Fit, LambdaPath
+    from qrport.estimator import QuantilePortfolio as QuantilePortfolio
     from qrport.evaluation.result import Evaluation
     from qrport.reading.side.limits import read_limits
     from qrport.reading.side.membership import read_membership
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from qrport.workflows.simulate import simulate
     from qrport.workflows.status import status
 
+# QuantilePortfolio is public too. It needs an extra, so "import *" leaves it out.
 __all__ = [
     "Compute",
     "Evaluation",
@@ -62,6 +64,7 @@ __all__ = [
 
 # Imported on first use, so that the command line starts without pandas.
 _LAZY = {
+    "estimator": ("QuantilePortfolio",),
     "backtest.result": ("Run",),
     "backtest.single": ("Fit", "LambdaPath"),
     "evaluation.result": ("Evaluation",),
@@ -88,4 +91,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "QuantilePortfolio"]

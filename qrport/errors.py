@@ -28,6 +28,10 @@ class NoMinimumError(InputError):
     """A strategy's objective falls without limit."""
 
 
+class NothingEarnedError(InputError):
+    """The data ends before the first weights take effect."""
+
+
 class SolverError(QrportError):
     """No solver reached a certified optimum."""
 

@@ -83,3 +83,17 @@ def active(weights: FloatArray) -> FloatArray:
 
 def short(weights: FloatArray) -> FloatArray:
     return (weights < -POSITION_THRESHOLD).sum(axis=-1)
+
+
+def sortino(excess: FloatArray) -> FloatArray:
+    """The downside deviation is over all rows, with gains counted as zero."""
+    return ratio(excess.mean(axis=0), np.sqrt((np.minimum(excess, 0) ** 2).mean(axis=0)))
+
+
+def beta(excess: FloatArray, benchmark_excess: FloatArray) -> FloatArray:
+    centred = benchmark_excess - benchmark_excess.mean()
+    return ratio(centred @ excess, centred @ centred)
+
+
+def yearly_growth(returns: FloatArray, periods: float) -> float:
+    return float(np.prod(np.maximum(1 + returns, 0)) ** (periods / len(returns)) - 1)

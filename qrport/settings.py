@@ -17,6 +17,7 @@ CALENDARS = ("daily", "weekly", "monthly", "quarterly", "yearly")
 REFUSALS = ("spelling", "price", "split", "equity", "holdings", "turnover")
 SOLVERS = ("highs", "pivot")
 FIGURE_FORMATS = ("svg", "pdf", "png")
+NumberOrTable = Any  # A number; or a file, a table or a mapping of them.
 DEFAULT_WINDOWS = (500, 1000)
 # Far past any gain in precision; more would only exhaust memory or patience.
 MOST_DRAWS = 10_000_000
@@ -44,7 +45,15 @@ def check_at_least(settings: object, least: float, *names: str) -> None:
 
 def plain(value: Any) -> Any:
     """NumPy's scalars as Python's, which can be compared with stored settings and stored."""
-    return value.item() if type(value).__module__ == "numpy" and value.ndim == 0 else value
+    return (
+        value.item()
+        if type(value).__module__ == "numpy" and getattr(value, "ndim", 1) == 0
+        else value
+    )
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float)
 
 
 def normalise(settings: Any) -> None:
@@ -176,25 +185,32 @@ class EvaluationSettings:
     split: tuple[str, ...] = ()
     alpha: float = 0.1
     psi: float = 0.9
-    cost_bps: float = 0.0
-    borrow_bps: float = 0.0
-    risk_free: float = 0.0
+    cost_bps: NumberOrTable = 0.0
+    borrow_bps: NumberOrTable = 0.0
+    risk_free: NumberOrTable = 0.0
     lag: int = 0
     periods_per_year: float | None = None
     baseline: str | None = None
     bootstrap: int = 1000
     formula_draws: int = 0
+    benchmark: Any = None  # A file, a table or the name of a column.
 
     def __post_init__(self) -> None:
         normalise(self)
         for name in ("alpha", "psi"):
             check(self, name, 0 < getattr(self, name) < 1, "between 0 and 1")
-        check_at_least(self, 0, "cost_bps", "borrow_bps", "lag")
+        numbers = [name for name in ("cost_bps", "borrow_bps") if is_number(getattr(self, name))]
+        check_at_least(self, 0, *numbers, "lag")
         check_at_least(self, 1, "periods_per_year")
         for name, most in (("bootstrap", MOST_RESAMPLES), ("formula_draws", MOST_DRAWS)):
             draws = getattr(self, name)
             check(self, name, draws == 0 or 100 <= draws <= most, f"0, or from 100 to {most:,}")
-        check(self, "risk_free", abs(self.risk_free) < 1, "a yearly decimal, such as 0.02 for 2%")
+        check(
+            self,
+            "risk_free",
+            not is_number(self.risk_free) or abs(self.risk_free) < 1,
+            "a yearly decimal, such as 0.02 for 2%",
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

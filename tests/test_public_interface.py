@@ -14,7 +14,7 @@ FUNCTIONS = [name for name in qrport.__all__ if inspect.isfunction(getattr(qrpor
 
 def test_every_public_name_is_documented():
     manual = (ROOT / "docs/python.md").read_text()
-    for name in qrport.__all__:
+    for name in dir(qrport):
         assert getattr(qrport, name)
         assert f"`{name}" in manual
 

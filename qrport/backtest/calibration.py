@@ -48,10 +48,17 @@ class Calibrator:
         # The match is between the two losses, so it leaves constraints out.
         market = replace(self.market, limits=())
         (median,) = parse(f"pqr:0.5,lambda={rule.value or 'bc'}").models
+        median = replace(
+            median,
+            excess=model.excess,
+            halflife=model.halflife,
+            numeraire=model.numeraire,
+            tilt=model.tilt,
+        )
         wanted = self._positions(market, median, self.lam(median))
         return self._search(market, model.unconstrained(), wanted)
 
-    def _sample(self) -> np.ndarray:
+    def _sample(self, excess: bool = False) -> np.ndarray:
         """With several windows, the whole data; of the assets that are investable throughout."""
         first = int(self.rows[0]) - self.window + 1
         stop = int(self.rows[0]) + 1 if len(self.rows) == 1 else len(self.market.returns)
@@ -62,7 +69,7 @@ class Calibrator:
                 f"{self.market.dates[self.rows[-1]]}, where lambda is calibrated. "
                 "Give lambda= a number, or begin later with --start."
             )
-        return self.market.returns[first:stop, throughout]
+        return self.market.fitted_returns(excess)[first:stop, throughout]
 
     def formula(self, model: Model) -> float:
         sample = self._sample()
@@ -86,7 +93,7 @@ class Calibrator:
 
     def typical_lambda(self, model: Model) -> float:
         """The size of the loss's slope in pure noise: where a search should start."""
-        spread = float(self._sample().std()) or 1.0
+        spread = float(self._sample(model.excess).std()) or 1.0
         return math.sqrt(self.window) * spread * (spread if model.squared else 0.5)
 
     def _search(self, market: Market, model: Model, wanted: float) -> float:

@@ -30,10 +30,13 @@ class Decider:
         settings: Settings,
         compute: Compute,
         closed: Collection[str] = (),
+        benchmark: pd.Series | None = None,
     ) -> None:
         policy = preflight.suited(policy, returns, window, settings)
         self.returns, self.policy, self.settings, self.compute = returns, policy, settings, compute
-        self.market = preflight.open_market(returns, [window], settings, [policy], closed)
+        self.market = preflight.open_market(
+            returns, [window], settings, [policy], closed, benchmark
+        )
         self.window, self.today = window, len(returns) - 1
         self.scheduled = preflight.scheduled_rows(self.market, self.window, self.today, settings)
         self.rows = np.union1d(self.scheduled, [self.today])

@@ -102,7 +102,8 @@ def carry_freely(course: Course, targets: FloatArray, starts: IntArray) -> None:
 
 def carry_through_halts(course: Course, targets: FloatArray, halted: BoolArray) -> None:
     """Row by row. A trade that a halt prevents is made when the asset reopens."""
-    held, waiting = np.zeros(targets.shape[1]), np.zeros(targets.shape[1], bool)
+    held: FloatArray = np.zeros(targets.shape[1])
+    waiting = np.zeros(len(held), bool)
     due = np.diff(course.decisions, prepend=-1) > 0
     for row, (stopped, earned) in enumerate(
         zip(halted, np.nan_to_num(course.returns), strict=True)

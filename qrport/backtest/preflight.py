@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,7 @@ def open_market(
     settings: Settings,
     policies: Iterable[Policy] = (),
     closed: Collection[str] = (),
+    benchmark: pd.Series | None = None,
 ) -> Market:
     """``closed`` assets are not investable after their last return."""
     check_names(returns, settings)
@@ -83,9 +85,16 @@ def open_market(
         )
     missing = np.isnan(values)
     filled = np.where(missing, 0.0, values) if missing.any() else values
-    halflives = {model.halflife for policy in policies for model in policy.models}
-    volatility = {rows: running_volatility(filled, rows) for rows in halflives if rows}
-    return Market(filled, dates, assets, investable, settings.limits, volatility)
+    market = Market(filled, dates, assets, investable, settings.limits)
+    models = [model for policy in policies for model in policy.models]
+    if relative := [model.label for model in models if model.excess]:
+        aligned = None if benchmark is None else benchmark.reindex(returns.index)
+        if aligned is None or aligned.isna().any():
+            raise InputError(f"{relative[0]} needs a --benchmark with a return on every row.")
+        market = replace(market, benchmark=aligned.to_numpy())
+    needed = {(model.halflife, model.excess) for model in models if model.halflife}
+    volatility = {key: running_volatility(market.fitted_returns(key[1]), key[0]) for key in needed}
+    return replace(market, volatility=volatility)
 
 
 def scheduled_rows(market: Market, window: int, last: int, settings: Settings) -> IntArray:

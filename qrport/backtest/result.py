@@ -10,6 +10,7 @@ from qrport.backtest.windows import Block, Frame
 from qrport.errors import InputError, suggest
 from qrport.market.panel import Correction, Panel
 from qrport.market.suspects import Suspect, unmended_zeros
+from qrport.notebook import card
 from qrport.settings import Settings
 from qrport.strategies.model import Model
 from qrport.strategies.spec import is_spec, parse
@@ -108,7 +109,10 @@ class Run:
     settings: Settings
     origin: Origin
     backtests: tuple[Backtest, ...]
+    benchmark: pd.Series | None = None
     live: bool = False  # A book's record: its decisions could not have looked ahead.
+    held: pd.Series | None = None  # A book's weights now,
+    notes: tuple[tuple[str, str], ...] = ()  # and its notes, each with its date.
 
     def strategies(self) -> list[tuple[str, int]]:
         """Each (spec, window size) in the run."""
@@ -121,6 +125,14 @@ class Run:
     def windows(self, strategy: str, window: int) -> pd.DataFrame:
         """Intercept, numeraire, objective, duality gap and in-sample measures by decision date."""
         return find(self, strategy, window).windows.copy()
+
+    def _repr_html_(self) -> str:
+        rows = [
+            {"strategy": each.label, "window": each.window, "decisions": len(each.weights)}
+            | {"first": each.weights.index[0], "last": each.weights.index[-1]}
+            for each in shown(self)
+        ]
+        return card(f"Run on {self.origin.source}", {}, caveats(self), pd.DataFrame(rows))
 
     def __repr__(self) -> str:
         return f"<Run of {self.strategies()} on {self.origin.source}>"

@@ -13,6 +13,7 @@ from qrport.backtest.tasks import Task, roll
 from qrport.backtest.windows import Block, Frame, intercept_column
 from qrport.compute.chains import Execution
 from qrport.errors import InputError, NoMinimumError
+from qrport.notebook import card, positions
 from qrport.strategies.policies.hold import Hold
 
 log = logging.getLogger("qrport")
@@ -42,6 +43,16 @@ class Fit:
     def intercept(self) -> float | None:
         return self.intercepts[0] if self.intercepts else None
 
+    def _repr_html_(self) -> str:
+        facts: dict[str, object] = {
+            "window": self.window,
+            "stands for": self.stands_for,
+            "chosen": self.chosen,
+        }
+        facts |= {"λ": self.lam, "numeraire": self.numeraire}
+        tables = pd.DataFrame([self.measures]), positions(self.weights)
+        return card(f"{self.strategy} on {self.as_of}", facts, self.caveats, *tables)
+
 
 @dataclass(frozen=True, eq=False)
 class LambdaPath:
@@ -50,6 +61,9 @@ class LambdaPath:
     table: pd.DataFrame
     weights: pd.DataFrame
     caveats: list[str]
+
+    def _repr_html_(self) -> str:
+        return card("Positions and risk against λ", {}, self.caveats, self.table)
 
 
 def fit_of(decider: Decider, caveats: list[str]) -> Fit:

@@ -71,7 +71,11 @@ class Study:
 
         sizes = sorted({window for _, window in (*self.wanted, *given)})
         self.market = preflight.open_market(
-            panel.returns, sizes, settings, (policy for policy, _ in self.wanted)
+            panel.returns,
+            sizes,
+            settings,
+            (policy for policy, _ in self.wanted),
+            benchmark=panel.benchmark,
         )
         last = len(panel.returns) - 2
         rows = {size: preflight.scheduled_rows(self.market, size, last, settings) for size in sizes}
@@ -102,12 +106,11 @@ class Study:
             replace(self.known[pair], strategy=pair[0], candidate=pair not in self.wanted)
             for pair in self.pairs
         )
-        return Run(
-            self.panel.returns,
-            self.settings,
-            Origin.of(self.panel),
-            (*backtests, *self.outside.values()),
-        )
+        for backtest in backtests:
+            for text in () if backtest.candidate else preflight.leverage_warnings(backtest):
+                log.warning("%s", text)
+        everything, origin = (*backtests, *self.outside.values()), Origin.of(self.panel)
+        return Run(self.panel.returns, self.settings, origin, everything, self.panel.benchmark)
 
     def _frame(self, window: int, rows: IntArray) -> Frame:
         """A model keeps the λ that it was stored with."""

@@ -74,8 +74,8 @@ class BlockWork:
             digest = hashlib.sha256(repr((__version__, part.assets, part.limits)).encode())
             digest.update(part.returns.tobytes())
             digest.update(part.investable[window].tobytes())
-            for halflife in sorted(part.volatility):
-                digest.update(part.volatility[halflife].tobytes())
+            for series in (part.benchmark, *map(part.volatility.get, sorted(part.volatility))):
+                digest.update(b"" if series is None else series.tobytes())
             self.digests[key] = digest.hexdigest()
         return self.digests[key]
 

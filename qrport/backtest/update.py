@@ -48,12 +48,28 @@ def data_conflict(stored: pd.DataFrame, panel: Panel) -> str | None:
     return None
 
 
+def benchmark_conflict(earlier: Run, panel: Panel) -> str | None:
+    if earlier.benchmark is None:
+        return None
+    if panel.benchmark is None:
+        grows = panel.returns.index[-1] > earlier.returns.index[-1]
+        return "it has a --benchmark, which the new rows need too" if grows else None
+    distance = (panel.benchmark[1:] - earlier.benchmark).abs()
+    return (
+        "it was made with another --benchmark"
+        if distance.max() > history.SMALLEST_RESTATEMENT
+        else None
+    )
+
+
 def conflict(earlier: Run, panel: Panel, settings: Settings) -> str | None:
     """Why ``panel`` and ``settings`` cannot continue the run, if they cannot."""
     stored = earlier.returns
     if changed := changed_settings(earlier.settings, settings, "membership"):
         return f"it was made with another {listed(changed)}"
     if reason := data_conflict(stored, panel):
+        return reason
+    if reason := benchmark_conflict(earlier, panel):
         return reason
     decided, assets = labels(stored.index[:-1]), list(stored.columns)
     were, are = (members(each.membership, decided, assets) for each in (earlier.settings, settings))
@@ -115,4 +131,5 @@ def continued(earlier: Run, panel: Panel) -> Panel:
             log.info(
                 "%s drifts from its weights of %s, unless they are given anew.", each.label, last
             )
-    return replace(panel, returns=returns)
+    benchmark = history.joined_benchmark(earlier.benchmark, panel.benchmark, rewrite=False)
+    return replace(panel, returns=returns, benchmark=benchmark)

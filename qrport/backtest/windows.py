@@ -75,10 +75,12 @@ class Fitter:
             model,
             frame.lambdas[model],
             frame.window,
-            self._fitted(market.returns),
+            self._fitted(market.fitted_returns(model.excess)),
             ends,
             self._fitted(investable),
-            self._fitted(market.volatility[model.halflife]) if model.halflife else None,
+            self._fitted(market.volatility[model.halflife, model.excess])
+            if model.halflife
+            else None,
         )
         constraints = constraints_for(model, market.limits, assets)
         problem = Problem(model, frame.window, constraints, frame.solver, trade_cost)

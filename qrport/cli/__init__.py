@@ -18,8 +18,8 @@ def qrport(debug: bool) -> None:
 
     \b
     Example:
-      qrport rollwindow returns.csv -s pqr:0.9 -s lasso -s ew -w 500 -o run
-      qrport evaluate run
+      qrport rollwindow returns.csv -s steady -s pqr:0.9 -s ew -w 500 -o run
+      qrport evaluate run --cost-bps 10
       qrport report run
     """
 

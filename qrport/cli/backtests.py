@@ -7,7 +7,8 @@ import click
 
 from qrport.cli import options, shell
 from qrport.cli.config import use_config
-from qrport.settings import DEFAULT_WINDOWS, EvaluationSettings
+from qrport.errors import InputError
+from qrport.settings import DEFAULT_WINDOWS, Compute, EvaluationSettings
 from qrport.text import counted, printable
 
 rolling = options.together(
@@ -23,6 +24,8 @@ rolling = options.together(
     ),
     options.output("The run folder."),
     click.option("--force", is_flag=True, help="Replace a run made with other settings or data."),
+    options.outside,
+    options.benchmark,
     options.computing,
     options.fitting,
     options.reading,
@@ -32,6 +35,8 @@ rolling = options.together(
 def roll(flags: options.Flags) -> str:
     from qrport.workflows.rollwindow import rollwindow
 
+    if len(dict(flags["weights"])) < len(flags["weights"]):
+        raise InputError("--weights gives one name twice.")
     with shell.progress("windows") as progress:
         computed = 0
 
@@ -47,13 +52,14 @@ def roll(flags: options.Flags) -> str:
             output=flags["output"],
             force=flags["force"],
             progress=count,
+            weights=dict(flags["weights"]),
             **options.fit_arguments(flags),
         )
     backtests = counted(len(run.strategies()), "backtest")
     return printable(f"{flags['output']} holds {backtests}; {counted(computed, 'new window')}.")
 
 
-@click.command()
+@click.command(cls=shell.Command)
 @options.data
 @options.config
 @options.quiet
@@ -66,7 +72,7 @@ def rollwindow(**flags: Any) -> None:
 
     \b
     Example:
-      qrport rollwindow returns.csv -s pqr:0.9 -s lasso -s ew -w 500 -o run
+      qrport rollwindow returns.csv -s steady -s pqr:0.9 -s ew -w 500 -o run
     """
     shell.set_quiet(flags["quiet"])
     summary = roll(flags)
@@ -74,9 +80,10 @@ def rollwindow(**flags: Any) -> None:
         print(summary)
 
 
-@click.command()
+@click.command(cls=shell.Command)
 @click.argument("run", type=options.PATH)
 @options.output_format("table", "csv", "json")
+@options.benchmark
 @options.evaluating
 def evaluate(run: Path, **flags: Any) -> None:
     """Measure a run or a book, and write its tables.
@@ -99,10 +106,11 @@ def evaluate(run: Path, **flags: Any) -> None:
         shell.print_json([row | caveat for row in evaluation.metrics.to_dict("records")])
 
 
-@click.command()
+@click.command(cls=shell.Command)
 @click.argument("run", type=options.PATH)
 @options.figure_format
-def report(run: Path, figure_format: str) -> None:
+@options.jobs
+def report(run: Path, figure_format: str, jobs: int | None) -> None:
     """Write the HTML report and figures of a run or a book.
 
     It uses the costs, splits and other settings of the last evaluate.
@@ -113,10 +121,12 @@ def report(run: Path, figure_format: str) -> None:
     """
     from qrport.workflows.evaluate import write_report
 
-    print(printable(str(write_report(run, figure_format=figure_format))))
+    print(
+        printable(str(write_report(run, figure_format=figure_format, compute=Compute(jobs=jobs))))
+    )
 
 
-@click.command()
+@click.command(cls=shell.Command)
 @click.argument("config", type=options.PATH, is_eager=True, expose_value=False, callback=use_config)
 @click.option(
     "--data", type=options.PATH, multiple=True, required=True, help="The returns or prices."
@@ -138,9 +148,11 @@ def run(**flags: Any) -> None:
     from qrport.workflows.evaluate import evaluate_and_report
 
     shell.set_quiet(flags["quiet"])
-    settings = options.build(EvaluationSettings, flags)
+    settings = options.build(EvaluationSettings, flags, benchmark=None)  # The run will hold it.
     roll(flags)
-    evaluation, page = evaluate_and_report(flags["output"], settings, None, flags["figure_format"])
-    if not flags["quiet"]:
+    evaluation, page = evaluate_and_report(
+        flags["output"], settings, None, flags["figure_format"], flags["jobs"]
+    )
+    if evaluation and not flags["quiet"]:
         terminal.print_evaluation(evaluation)
         print(printable(f"\nReport: {page}"))

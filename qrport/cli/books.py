@@ -15,12 +15,13 @@ HEADLINES = {
 }
 
 
-@click.command()
+@click.command(cls=shell.Command)
 @options.data
 @options.config
 @options.strategy()
 @click.option("-w", "--window", type=int, required=True, help="Rows in the window.")
 @options.output("The book folder.")
+@options.benchmark
 @options.account
 @options.ordering
 @options.guarding
@@ -78,7 +79,7 @@ def rebalance(
         )
 
 
-@click.command()
+@click.command(cls=shell.Command)
 @click.argument("book", type=options.PATH)
 @click.option(
     "--max-age",

@@ -34,6 +34,8 @@ def as_typed(value: Any, parameter: click.Parameter, folder: Path) -> str:
         raise click.BadParameter("it takes a single value here")
     if isinstance(parameter.type, click.Path) and value != "-":
         return str((folder / Path(str(value)).expanduser()).resolve())
+    if relative_to := getattr(parameter.type, "relative_to", None):
+        return relative_to(str(value), folder)
     return str(value.date() if isinstance(value, datetime.datetime) else value)
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from qrport.cli import options
+from qrport.cli import options, shell
 
 
-@click.command()
+@click.command(cls=shell.Command)
 @click.argument("source", nargs=-1, type=options.PATH, required=True)
 @options.output("The .parquet or .csv file to write. Without it, only check.", required=False)
 @click.option("--suspects", type=options.PATH, help="Write the suspect values to this CSV file.")
@@ -38,7 +38,7 @@ def load(
     terminal.print_facts([("Wrote", output), ("Suspects", suspects)])
 
 
-@click.command()
+@click.command(cls=shell.Command)
 @options.output("The .parquet or .csv file to write.")
 @click.option("--assets", type=click.IntRange(1), default=40, show_default=True, help="Columns.")
 @click.option("--rows", type=click.IntRange(2), default=1500, show_default=True, help="Weekdays.")

@@ -10,6 +10,7 @@ from click.shell_completion import CompletionItem
 
 from qrport import settings
 from qrport.cli.config import use_config
+from qrport.cli.values import FileOrColumn, NamedFile, NumberOrFile
 from qrport.settings import Compute, EvaluationSettings, ReadOptions, Settings, Trading
 
 Decorator = Callable[[Any], Any]
@@ -35,6 +36,19 @@ def together(*decorators: Decorator) -> Decorator:
     def apply(command: Any) -> Any:
         for decorator in reversed(decorators):
             command = decorator(command)
+        return command
+
+    return apply
+
+
+def section(title: str, *decorators: Decorator) -> Decorator:
+    """Flags that --help lists under one heading."""
+
+    def apply(command: Any) -> Any:
+        before = len(getattr(command, "__click_params__", ()))
+        command = together(*decorators)(command)
+        for parameter in command.__click_params__[before:]:
+            parameter.section = title
         return command
 
     return apply
@@ -66,7 +80,7 @@ def complete_spec(_: click.Context, __: click.Parameter, typed: str) -> list[Com
 def strategy(multiple: bool = False) -> Decorator:
     text = f"{SPEC_HELP} Repeatable." if multiple else SPEC_HELP
     more: Flags = {"multiple": multiple, "shell_complete": complete_spec, "metavar": "SPEC"}
-    return click.option("-s", "--strategy", required=True, help=text, **more)
+    return click.option("-s", "--strategy", required=not multiple, help=text, **more)
 
 
 def output(text: str, required: bool = True) -> Decorator:
@@ -96,7 +110,8 @@ figure_format = click.option(
     show_default=True,
     help="Format of the figure files.",
 )
-reading = together(
+reading = section(
+    "Reading the data",
     setting(ReadOptions, "kind", settings.KINDS, "What the values are."),
     setting(ReadOptions, "start", str, "Date of the first return to keep.", metavar="DATE"),
     setting(ReadOptions, "end", str, "Date of the last return to keep.", metavar="DATE"),
@@ -114,7 +129,19 @@ reading = together(
     setting(ReadOptions, "corrections", PATH, "File of values to replace, from load --suspects."),
     setting(ReadOptions, "strict", bool, "Refuse data that draws a warning."),
 )
-fitting = together(
+benchmark = click.option(
+    "--benchmark",
+    type=FileOrColumn(),
+    help="An index: a file, FILE:COLUMN, or a column of the data.",
+)
+outside = click.option(
+    "--weights",
+    type=NamedFile(),
+    multiple=True,
+    help="Add a strategy from a table of weights. Repeatable.",
+)
+fitting = section(
+    "Fitting",
     setting(
         Settings, "every", str, "daily, weekly, monthly, quarterly, yearly, or a number of rows."
     ),
@@ -131,13 +158,45 @@ fitting = together(
     setting(Settings, "draws", int, "Draws for lambda=bc."),
     setting(Settings, "seed", int, "Seed of those draws."),
 )
+jobs = click.option("-j", "--jobs", type=int, help="Worker processes.  [default: one a core]")
 solver = setting(Compute, "solver", settings.SOLVERS, "pivot is faster, and needs the fast extra.")
-computing = together(
+computing = section(
+    "Computing",
     solver,
-    click.option("-j", "--jobs", type=int, help="Worker processes.  [default: one a core]"),
+    jobs,
     setting(Compute, "scheduler", str, "Run on this Dask scheduler.", metavar="ADDRESS"),
 )
-evaluating = together(
+charging = section(
+    "Costs and rates",
+    setting(
+        EvaluationSettings,
+        "cost_bps",
+        NumberOrFile(),
+        "Cost of trading, in basis points of the value traded; or a file by asset.",
+    ),
+    setting(
+        EvaluationSettings,
+        "borrow_bps",
+        NumberOrFile(),
+        "Yearly fee on shorts, in basis points; or a file by asset.",
+    ),
+    setting(
+        EvaluationSettings,
+        "risk_free",
+        NumberOrFile(),
+        "Yearly risk-free rate, as a decimal; or a file of FRED's or French's.",
+    ),
+    setting(EvaluationSettings, "lag", int, "Rows from a decision to its trade."),
+)
+measuring = section(
+    "Measures and tests",
+    setting(
+        EvaluationSettings,
+        "baseline",
+        str,
+        "Test against this.  [default: the benchmark, ew, or the first]",
+        metavar="SPEC",
+    ),
     setting(
         EvaluationSettings,
         "split",
@@ -146,28 +205,14 @@ evaluating = together(
         metavar="[WINDOW=]DATE",
     ),
     setting(
-        EvaluationSettings,
-        "cost_bps",
-        float,
-        "Cost of trading, in basis points of the value traded.",
+        EvaluationSettings, "alpha", float, "Tail of value at risk and alpha-risk; 0.05 for 95%."
     ),
-    setting(EvaluationSettings, "borrow_bps", float, "Yearly fee on shorts, in basis points."),
-    setting(EvaluationSettings, "risk_free", float, "Yearly risk-free rate, as a decimal."),
-    setting(EvaluationSettings, "lag", int, "Rows from a decision to its trade."),
-    setting(EvaluationSettings, "alpha", float, "Level of value at risk and alpha-risk."),
     setting(EvaluationSettings, "psi", float, "Level of psi1 and psi2."),
     setting(
         EvaluationSettings,
         "periods_per_year",
         float,
         "For yearly figures.  [default: from the dates]",
-    ),
-    setting(
-        EvaluationSettings,
-        "baseline",
-        str,
-        "Test against this.  [default: ew, or the first]",
-        metavar="SPEC",
     ),
     setting(EvaluationSettings, "bootstrap", int, "Bootstrap draws; 0 for none."),
     setting(
@@ -177,12 +222,15 @@ evaluating = together(
         "Tabulate the paper's full-sample lambda, with this many draws.",
     ),
 )
-account = together(
+evaluating = together(charging, measuring)
+account = section(
+    "The account",
     click.option("--holdings", type=PATH, help="The account's positions and cash, as exported."),
     click.option("--aliases", type=PATH, help="File of the broker's names and the data's."),
     setting(Trading, "cash", float, "The account's cash, if the holdings do not show it."),
 )
-ordering = together(
+ordering = section(
+    "Orders",
     click.option("--prices", type=PATH, help="File of asset and price, for the orders."),
     setting(Trading, "lot", float, "Shares in a lot; a fraction for fractional shares."),
     setting(Trading, "min_trade", float, "Smallest order, in money."),
@@ -192,7 +240,8 @@ ordering = together(
     setting(Trading, "buy_only", bool, "Sell nothing; invest spare cash toward the targets."),
     setting(Trading, "split_crossing", bool, "Name each action, and cross zero in two orders."),
 )
-guarding = together(
+guarding = section(
+    "Safety",
     setting(Trading, "max_age", int, "Refuse data older than this (exit 3).", metavar="DAYS"),
     setting(
         Trading, "max_turnover", float, "Refuse to trade more than this share of wealth (exit 5)."
@@ -231,4 +280,5 @@ def fit_arguments(flags: Flags) -> dict[str, Any]:
     limits = read_limits(flags["limits"], read) if flags["limits"] else ()
     membership = read_membership(flags["membership"], read) if flags["membership"] else ()
     fitted = build(Settings, flags, limits=limits, membership=membership)
-    return {"read": read, "settings": fitted, "compute": build(Compute, flags)}
+    compute = build(Compute, flags)
+    return {"read": read, "settings": fitted, "compute": compute, "benchmark": flags["benchmark"]}

@@ -15,13 +15,14 @@ one_window = options.together(
     click.option("-w", "--window", type=int, help="Rows in the window.  [default: all]"),
     click.option("--as-of", metavar="DATE", help="The window's last date.  [default: the latest]"),
     options.output_format("table", "csv", "json"),
+    options.benchmark,
     options.solver,
     options.fitting,
     options.reading,
 )
 
 
-@click.command()
+@click.command(cls=shell.Command)
 @one_window
 def fit(data: tuple[Path, ...], strategy: str, window: int | None, **flags: Any) -> None:
     """Fit one window, and print its weights.
@@ -58,7 +59,7 @@ def fit(data: tuple[Path, ...], strategy: str, window: int | None, **flags: Any)
         shell.print_json(facts | details | {"weights": result.weights.to_dict()})
 
 
-@click.command()
+@click.command(cls=shell.Command)
 @one_window
 @options.output("A folder for the tables and the plot.", required=False)
 @click.option("--points", default=25, show_default=True, help="How many values of lambda.")
@@ -86,7 +87,7 @@ def path(data: tuple[Path, ...], strategy: str, window: int | None, **flags: Any
         shell.print_json(result.table.to_dict("records"))
 
 
-@click.command()
+@click.command(cls=shell.Command)
 @click.argument("data", nargs=-1, type=options.PATH)
 @options.output("The folder to write.")
 @options.setting(Simulation, "samples", int, "Samples from each distribution.")

@@ -9,9 +9,10 @@ from qrport import measures
 from qrport.backtest.result import Backtest, Run, shown
 from qrport.backtest.windows import BLOCK_ROWS, in_sample, intercept_column
 from qrport.evaluation.inference import kupiec
-from qrport.evaluation.performance import FULL, Record
+from qrport.evaluation.performance import FULL
+from qrport.evaluation.records import Record, by_window
 from qrport.market.calendar import labels
-from qrport.market.universe import rows_since, universe
+from qrport.market.universe import never_investable, rows_since, universe
 from qrport.settings import EvaluationSettings
 from qrport.strategies import belloni
 
@@ -93,15 +94,21 @@ def in_sample_summary(run: Run, settings: EvaluationSettings) -> pd.DataFrame:
     return pd.concat(summaries, ignore_index=True)
 
 
-def intercepts(records: list[Record]) -> pd.DataFrame:
+def with_backtests(records: list[Record]) -> list[tuple[Record, Backtest]]:
+    return [(item, item.backtest) for item in records if item.backtest]
+
+
+def intercepts(records: list[Record], run: Run) -> pd.DataFrame:
     """Each fitted intercept, the out-of-sample residuals, and how often returns fell below it."""
     rows = []
-    for item in records:
-        windows = item.backtest.windows
-        levels = np.array([model.levels for model in item.backtest.models()]).T
+    for item, backtest in with_backtests(records):
+        windows, earned = backtest.windows, item.ledger.gross
+        levels = np.array([model.levels for model in backtest.models()]).T
+        if run.benchmark is not None and any(model.excess for model in backtest.strategy.models):
+            earned = earned - run.benchmark.reindex(run.returns.index).to_numpy()[item.rows]
         for k, level in enumerate(levels):
             fitted = windows[intercept_column(k)]
-            residuals = pd.Series(item.ledger.gross - fitted.to_numpy()[item.ledger.decisions])
+            residuals = pd.Series(earned - fitted.to_numpy()[item.ledger.decisions])
             hits, expected = int((residuals < 0).sum()), level[item.ledger.decisions].mean()
             rows.append(
                 item.key
@@ -123,7 +130,7 @@ def level_curves(metrics: pd.DataFrame, run: Run) -> pd.DataFrame:
     """Strategies that differ only in level and λ form a family. OLS and LASSO have no level."""
     curves = metrics.loc[metrics["period"] == FULL, ["window", "strategy", *LEVEL_CURVES]].copy()
     by_label = {backtest.label: backtest.strategy.only_model for backtest in shown(run)}
-    models = [by_label[label] for label in curves["strategy"]]
+    models = [by_label.get(label) for label in curves["strategy"]]
     levels = [model.levels[0] if model and len(model.levels) == 1 else np.nan for model in models]
     families = [re.sub(r"^(\w+):[^,]*|,lambda=[^,]*", r"\1", label) for label in curves["strategy"]]
     curves.insert(2, "family", families)
@@ -136,10 +143,10 @@ def level_curves(metrics: pd.DataFrame, run: Run) -> pd.DataFrame:
 def choices(records: list[Record]) -> pd.DataFrame:
     """Each date on which a policy that chooses took up another candidate."""
     rows = []
-    for item in records:
-        windows = item.backtest.windows
+    for item, backtest in with_backtests(records):
+        windows = backtest.windows
         if "chosen" in windows:
-            models = item.backtest.models()
+            models = backtest.models()
             for place in np.flatnonzero(windows["chosen"] != windows["chosen"].shift()):
                 choice = {
                     "date": windows.index[place],
@@ -168,25 +175,30 @@ def solver_use(run: Run) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def rule_counts(run: Run, records: list[Record]) -> pd.DataFrame:
-    """How often each rule for absent data was used."""
-    rows, dates, assets = [], labels(run.returns.index), list(run.returns.columns)
-    missing = run.returns.isna().to_numpy()
-    for window, item in {item.backtest.window: item for item in records}.items():
-        found = universe(run.returns.to_numpy(), dates, assets, window, run.settings)
-        decided = item.backtest.rows(run.returns)
-        same_size = [other for other in records if other.backtest.window == window]
+def data_rules(run: Run, records: list[Record]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """How often each rule for absent data was used, and the assets that the rules kept out."""
+    values, dates, assets = run.returns.to_numpy(), labels(run.returns.index), list(run.returns)
+    missing, uses, kept_out = np.isnan(values), [], []
+    for window, group in by_window(records):
+        found = universe(values, dates, assets, window, run.settings)
+        decided = with_backtests(group)[0][1].rows(run.returns)
         # A cell is fitted if its asset is investable on one of the next `window` rows.
-        fitted = rows_since(found.investable[::-1])[::-1] < window
+        fitted = rows_since(found.investable[::-1])[::-1] < window if missing.any() else False
         counts = {
             "holiday rows dropped": run.origin.holidays,
             "missing returns in short gaps counted as zero": (missing & fitted).sum(),
             "held assets that earned zero for a missing return": sum(
-                other.ledger.unpriced.sum() for other in same_size
+                item.ledger.unpriced.sum() for item in group
             ),
             "asset-dates without a full window": found.short_history[decided].sum(),
             "asset-dates with a stale price": found.stale[decided].sum(),
             "asset-dates outside the index": found.outside_index[decided].sum(),
         }
-        rows += [{"window": window, "rule": rule, "count": int(n)} for rule, n in counts.items()]
-    return pd.DataFrame(rows)
+        if run.origin.corrections:
+            counts["corrections made"] = len(run.origin.corrections)
+        uses += [{"window": window, "rule": rule, "count": int(n)} for rule, n in counts.items()]
+        reasons = never_investable(found, values, window)
+        kept_out += [
+            {"window": window, "asset": assets[j], "reason": r} for j, r in reasons.items()
+        ]
+    return pd.DataFrame(uses), pd.DataFrame(kept_out)

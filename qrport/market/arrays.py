@@ -18,7 +18,9 @@ class Market:
     assets: list[str]
     investable: dict[int, BoolArray]  # By window size.
     limits: tuple[Limit, ...] = ()
-    volatility: dict[float, FloatArray] = field(default_factory=dict)  # By half-life.
+    benchmark: FloatArray | None = None
+    # By half-life, and whether it is of the returns in excess of the benchmark.
+    volatility: dict[tuple[float, bool], FloatArray] = field(default_factory=dict)
     offset: int = 0
 
     def part(self, rows: slice, window: int) -> "Market":
@@ -28,9 +30,17 @@ class Market:
             returns=np.ascontiguousarray(self.returns[span]),  # Round-off depends on the layout.
             dates=self.dates[span],
             investable={window: self.investable[window][span]},
-            volatility={halflife: whole[span] for halflife, whole in self.volatility.items()},
+            volatility={key: whole[span] for key, whole in self.volatility.items()},
+            benchmark=None if self.benchmark is None else self.benchmark[span],
             offset=rows.start,
         )
+
+    def fitted_returns(self, excess: bool) -> FloatArray:
+        """As the weights sum to 1, the assets' excess returns make the portfolio's."""
+        if not excess:
+            return self.returns
+        assert self.benchmark is not None
+        return self.returns - self.benchmark[:, None]
 
     def last_row_through(self, date: str) -> int:
         """The last row on or before ``date``, which is one of the panel's labels or like them."""

@@ -1,6 +1,7 @@
 """A panel's index: dates, or row numbers where the data has none."""
 
 import datetime
+import re
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,8 @@ def labels(index: pd.Index) -> list[str]:
 
 def rows_through(index: pd.Index, when: object, option: str, inclusive: bool = True) -> int:
     """How many rows fall on or before ``when``; without ``inclusive``, before it."""
-    text = str(when).removesuffix(" 00:00:00")
+    # A time stamp means its own, local date.
+    text = re.sub(r"^(\d{4}-\d\d-\d\d)[ T]\d\d:\d\d.*", r"\1", str(when))
     try:
         key = pd.Timestamp(datetime.date.fromisoformat(text)) if is_dated(index) else int(text)
     except ValueError:

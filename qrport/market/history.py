@@ -7,6 +7,8 @@ from qrport.arrays import BoolArray, FloatArray
 from qrport.market.panel import Panel
 
 SAME_RETURN = 1e-12
+SMALLEST_RESTATEMENT = 5e-4  # A file of returns does not show how its prices were rounded.
+
 SINGLE_PRECISION = 1e-6  # Of a price. Some vendors adjust in 32-bit floats, and print every digit.
 
 
@@ -88,3 +90,13 @@ def joined(stored: pd.DataFrame, panel: Panel, rewrite: bool) -> pd.DataFrame:
     history = pd.concat([part.reindex(columns=assets) for part in parts if len(part)])
     history.attrs = fresh.attrs
     return history
+
+
+def joined_benchmark(
+    stored: pd.Series | None, given: pd.Series | None, rewrite: bool
+) -> pd.Series | None:
+    if stored is None or given is None:
+        return given if stored is None else stored
+    # The file's first row may be only a part of the stored one: where it began is not known.
+    rest = given[1:] if given.index[0] in stored.index else given
+    return rest.combine_first(stored) if rewrite else stored.combine_first(rest)

@@ -54,6 +54,7 @@ class Panel:
     blank_last_row: bool = False
     prices: pd.DataFrame | None = None  # Of the assets that came as prices, as they were read.
     corrections: tuple[Correction, ...] = ()
+    benchmark: pd.Series | None = None  # Its return on each row.
 
     def closes(self) -> pd.DataFrame:
         """Each asset's price on the last row, and its latest; NaN where the data gives none."""

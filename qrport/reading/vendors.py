@@ -65,6 +65,8 @@ MONTH_NAMES = (
     "dec dez dic gru ara",
 )
 
+FRED_SERIES = re.compile(r"[A-Z][A-Z0-9]{2,}")  # Its rates are in percent.
+
 FRENCH = re.compile(r"(CRSP|Bloomberg) database|Kenneth R\. French|indicated by -99\.99")
 FRENCH_NOT_RETURNS = re.compile(r"number of firms|firm size|market cap|average of|sum of", re.I)
 FRENCH_CODES = (-99.99, -999.0)

@@ -1,5 +1,7 @@
 """How each column is headed and rounded. Files hold decimals; percentages are for display."""
 
+import calendar
+import math
 from typing import NamedTuple
 
 import pandas as pd
@@ -41,6 +43,24 @@ FORMATS = {
     "annual_return": percent("Yearly return", 1),
     "annual_std": percent("Yearly std", 1),
     "annual_sharpe": Format("Yearly Sharpe"),
+    "sortino": Format("Sortino", ".4f"),
+    "annual_sortino": Format("Yearly Sortino"),
+    "calmar": Format("Calmar"),
+    "beta": Format("Beta"),
+    "alpha": percent("Alpha", 4),
+    "annual_alpha": percent("Yearly alpha", 1),
+    "tracking_error": percent("Tracking error"),
+    "annual_tracking_error": percent("Yearly tracking error", 2),
+    "information_ratio": Format("Info. ratio", ".4f"),
+    "annual_information_ratio": Format("Yearly info. ratio"),
+    "up_capture": Format("Up capture"),
+    "down_capture": Format("Down capture"),
+    "return": percent("Return", 1),
+    "depth": percent("Depth", 1),
+    "effect": percent("Effect", 2),
+    "cost_bps": Format("Cost bp"),
+    "final_wealth_without": Format("Wealth without", ",.1f"),
+    "sharpe_without": Format("Sharpe without", ".4f"),
     "lambda": Format("λ", ".4g"),
     "formula_lambda": Format("Formula's λ", ".4g"),
     "level": Format("Level", ".3g"),
@@ -70,11 +90,22 @@ FORMATS = {
     "shares": Format("Shares", ",.15g"),
     "shares_after": Format("Shares after", ",.15g"),
 }
+RELATIVE = [
+    "beta",
+    "annual_alpha",
+    "annual_tracking_error",
+    "annual_information_ratio",
+    "up_capture",
+    "down_capture",
+]
+
 # In a table with a row for each measure, these columns are in that measure's units.
 BY_MEASURE = ("estimate", "low", "high", "min", "max", "average", *BOX)
 
 
 def format_of(name: str) -> Format:
+    if name.isdigit() or name in calendar.month_abbr:  # Percentages by year or month.
+        return Format(name, ".1f")
     return FORMATS.get(name) or Format(name[:1].upper() + name[1:].replace("_", " "), ".6g")
 
 
@@ -94,14 +125,23 @@ class Shown(NamedTuple):
     numeric: list[bool]
 
 
-def shown(table: pd.DataFrame) -> Shown:
-    def show(row: dict, name: str) -> str:
-        if name == "measure":
-            return format_of(row[name]).heading
-        return cell(row[name], row.get("measure", name) if name in BY_MEASURE else name)
+def column_cells(table: pd.DataFrame, name: str) -> list[str]:
+    values = table[name].tolist()
+    if name == "measure":
+        return [format_of(measure).heading for measure in values]
+    if name in BY_MEASURE and "measure" in table:
+        return list(map(cell, values, table["measure"]))
+    if table[name].dtype.kind == "f":
+        _, spec, scale = format_of(name)
+        return ["-" if math.isnan(value) else format(value * scale, spec) for value in values]
+    texts = {value: cell(value, name) for value in table[name].dropna().unique()}
+    return [texts.get(value, "-") for value in values]
 
+
+def shown(table: pd.DataFrame) -> Shown:
+    columns = [column_cells(table, name) for name in table.columns]
     return Shown(
         [format_of(name).heading for name in table.columns],
-        [[show(row, name) for name in table.columns] for row in table.to_dict("records")],
+        [list(row) for row in zip(*columns, strict=True)],
         [dtype.kind in "fiu" for dtype in table.dtypes],
     )

@@ -5,45 +5,80 @@ import pandas as pd
 from qrport.evaluation.inference import FEWEST_ROWS
 from qrport.evaluation.performance import FULL
 from qrport.evaluation.result import Evaluation
+from qrport.market.alignment import Given
 from qrport.report.display import cell
 from qrport.settings import EvaluationSettings
 from qrport.text import counted
 
 
 def frictions(settings: EvaluationSettings) -> str:
+    def rate(value: float | Given) -> str:
+        if isinstance(value, Given):
+            return f"{min(value.values):g} to {max(value.values):g} bp"
+        return f"{value:g} bp"
+
     parts = []
     if settings.cost_bps:
-        parts.append(f"a cost of {settings.cost_bps:g} bp on trades")
+        parts.append(f"a cost of {rate(settings.cost_bps)} on trades")
     if settings.borrow_bps:
-        parts.append(f"{settings.borrow_bps:g} bp a year on shorts")
+        parts.append(f"{rate(settings.borrow_bps)} a year on shorts")
     if settings.lag:
         parts.append(f"a lag of {counted(settings.lag, 'row')}")
     text = f"Net of {', '.join(parts)}." if parts else "No trading costs."
-    if settings.risk_free:
+    if isinstance(settings.risk_free, Given):
+        text += f" Risk-free rate: {settings.risk_free.name}."
+    elif settings.risk_free:
         text += f" Risk-free rate {settings.risk_free:.2%} a year."
     return text
 
 
-def leaders(metrics: pd.DataFrame) -> list[str]:
-    def best(name: str, sign: int = 1) -> str:
-        if metrics[name].isna().all():
-            return "none"
-        row = metrics.loc[(sign * metrics[name]).idxmax()]
-        unit = "%" if name == "std" else ""
-        return f"{row['strategy']} ({cell(row[name], name)}{unit})"
+def of_window(evaluation: Evaluation, name: str, window: int) -> pd.DataFrame:
+    """A table's rows for one window size; the metrics are those of the whole period."""
+    if name == "metrics":
+        table = evaluation.metrics[evaluation.metrics["period"] == FULL]
+    else:
+        table = evaluation.tables.get(name, pd.DataFrame({"window": []}))
+    return table[table["window"] == window]
 
-    if len(metrics) == 1:
-        sharpe, wealth = (cell(metrics[name].iloc[0], name) for name in ("sharpe", "final_wealth"))
-        return [f"The Sharpe ratio is {sharpe}, and 100 became {wealth}."]
-    return [
-        f"The highest Sharpe ratio is that of {best('sharpe')}, the lowest standard deviation "
-        f"that of {best('std', -1)}, and the largest final wealth that of {best('final_wealth')}."
-    ]
+
+def sharpe_column(metrics: pd.DataFrame) -> str:
+    return "annual_sharpe" if metrics["annual_return"].notna().any() else "sharpe"
+
+
+def outcome(row: pd.Series) -> str:
+    if pd.isna(row["annual_return"]):
+        return (
+            f"turned 100 into {row['final_wealth']:,.1f}, "
+            f"and fell {row['max_drawdown']:.0%} at worst"
+        )
+    return (
+        f"returned {row['annual_return']:.1%} a year at a volatility of {row['annual_std']:.1%}, "
+        f"and fell {row['max_drawdown']:.0%} at worst"
+    )
+
+
+def leaders(metrics: pd.DataFrame, baseline: str) -> list[str]:
+    by_name, sharpe = metrics.set_index("strategy"), sharpe_column(metrics)
+    alive = by_name[by_name["ruined_on"].isna()].dropna(subset=sharpe)
+    if alive.empty:
+        return []
+    rivals = alive.drop(baseline, errors="ignore")
+    best = (alive if rivals.empty else rivals)[sharpe].idxmax()
+    sentences = [f"{best} {outcome(by_name.loc[best])}."]
+    if best != baseline:
+        sentences.append(f"The baseline, {baseline}, {outcome(by_name.loc[baseline])}.")
+    if len(by_name) > 1:
+        top, unit = alive[sharpe].idxmax(), "a year" if sharpe == "annual_sharpe" else "a row"
+        sentences.append(
+            f"The highest Sharpe ratio is that of {top} ({cell(alive.at[top, sharpe], sharpe)} "
+            f"{unit}), the lowest volatility that of {alive['std'].idxmin()}, and the largest "
+            f"final wealth that of {alive['final_wealth'].idxmax()}."
+        )
+    return sentences
 
 
 def significance(evaluation: Evaluation, window: int) -> list[str]:
-    tests = evaluation.tables.get("comparisons", pd.DataFrame({"window": []}))
-    tests = tests[tests["window"] == window]
+    tests = of_window(evaluation, "comparisons", window)
     if tests.empty:
         return [
             f"No difference was tested: that takes two strategies, {FEWEST_ROWS} rows and a "
@@ -65,30 +100,23 @@ def significance(evaluation: Evaluation, window: int) -> list[str]:
     return sentences
 
 
-def troubles(metrics: pd.DataFrame) -> list[str]:
+def ruins(metrics: pd.DataFrame) -> list[str]:
     ruined = metrics.dropna(subset="ruined_on")
-    sentences = [
-        f"{name} lost everything on {day}; its wealth stays at zero."
+    return [
+        f"{name} lost everything on {day}. Its measures stop there, and it is not ranked or tested."
         for name, day in zip(ruined["strategy"], ruined["ruined_on"], strict=True)
     ]
-    if missing := metrics["missing_returns"].sum():
-        sentences.append(f"A held asset had no return {counted(missing, 'time')}, and earned zero.")
-    return sentences
 
 
 def meanings(evaluation: Evaluation, window: int) -> list[str]:
-    presets = evaluation.tables.get("presets", pd.DataFrame()).to_dict("records")
-    return [
-        f"{p['strategy']} stands for {p['stands_for']}" for p in presets if p["window"] == window
-    ]
+    presets = of_window(evaluation, "presets", window).to_dict("records")
+    return [f"{each['strategy']} stands for {each['stands_for']}" for each in presets]
 
 
 def findings(evaluation: Evaluation, window: int) -> list[str]:
-    metrics = evaluation.metrics
-    full = metrics[(metrics["window"] == window) & (metrics["period"] == FULL)]
+    metrics = of_window(evaluation, "metrics", window)
     return [
-        *leaders(full),
+        *leaders(metrics, evaluation.baselines[window]),
         *significance(evaluation, window),
-        *troubles(full),
-        *meanings(evaluation, window),
+        *ruins(metrics),
     ]

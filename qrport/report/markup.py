@@ -1,6 +1,5 @@
 """Tables as LaTeX and Markdown."""
 
-import re
 from collections.abc import Sequence
 
 import pandas as pd
@@ -13,6 +12,11 @@ LATEX = str.maketrans(
     | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "\n": " "}
     | {"α": r"$\alpha$", "λ": r"$\lambda$", "Ψ": r"$\Psi$", "²": "$^2$"}
+)
+
+
+MARKDOWN = str.maketrans(
+    {character: "\\" + character for character in "\\`*_[]<>|$&~"} | {"\n": " "}
 )
 
 
@@ -35,7 +39,7 @@ def markdown(table: pd.DataFrame, caveats: Sequence[str] = ()) -> str:
     headings, rows, numeric = shown(table)
 
     def escaped(text: str) -> str:
-        return re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", text).replace("\n", " ")
+        return text.translate(MARKDOWN)
 
     def line(cells: list[str]) -> str:
         return "| " + " | ".join(map(escaped, cells)) + " |"

@@ -1,33 +1,41 @@
 """The report of a run or a book: findings first, then the evidence."""
 
-from collections.abc import Iterator
+import calendar
+from collections.abc import Callable, Iterator
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
-from qrport.backtest.result import Backtest, Run, shown
+from qrport.backtest.result import Backtest, Run, caveats, shown
+from qrport.compute.helpers import Each
 from qrport.evaluation.diagnostics import IN_SAMPLE
 from qrport.evaluation.performance import FULL
+from qrport.evaluation.records import BENCHMARK
 from qrport.evaluation.result import Evaluation
 from qrport.market.calendar import labels
-from qrport.report import markup, table_figures, time_figures
-from qrport.report.findings import findings, frictions
-from qrport.report.page import Page, Section, Sheet
+from qrport.report import charts, markup, table_figures, time_figures
+from qrport.report.display import RELATIVE
+from qrport.report.doubts import doubts, survivorship
+from qrport.report.findings import findings, frictions, meanings, of_window, sharpe_column
+from qrport.report.page import Heading, Item, Page, Section, Sheet
 from qrport.report.style import Palette, Picture
 from qrport.store import outputs
+from qrport.strategies.strategy import Outside
 from qrport.text import counted
 
-Items = Iterator[str | list[str] | Sheet | Picture]
+Items = Iterator[Item]
 
-HEADLINE = [
-    "sharpe",
-    "annual_return",
-    "annual_std",
-    "max_drawdown",
-    "final_wealth",
-    "turnover",
-    "active",
-]
+LARGEST, MOST_ROWS, RECENT_NOTES = 10, 200, 8
+HEADLINE = ["annual_return", "annual_std", "max_drawdown", "annual_sharpe"]
+UNDATED_HEADLINE = ["mean", "std", "max_drawdown", "sharpe"]
+RATIOS = ["omega", "rachev", "annual_sortino", "calmar"]
+DATA_TABLES = {
+    "suspects": "What each suspect value added to the return of its row.",
+    "without_suspects": "Results without the suspect values, for the same weights.",
+    "corrections": "Corrections that were made to the data.",
+    "never_investable": "Assets that were never investable.",
+}
 RISK = ["mean", "std", "mad", "value_at_risk", "alpha_risk", "psi1", "psi2", "sharpe"]
 TRADING = [
     "gross_final_wealth",
@@ -39,15 +47,61 @@ TRADING = [
 ]
 
 
+def across(returns: pd.DataFrame, rows: list[str], headings: pd.Series) -> pd.DataFrame:
+    """Percentages, with a column for each heading."""
+    table = returns.assign(heading=headings, percent=(100 * returns["return"]).round(1))
+    wide = table.pivot_table("percent", rows, "heading", sort=False)
+    return wide.rename_axis(columns=None).reset_index()
+
+
+def book_items(run: Run) -> Items:
+    if run.held is None:
+        return
+    targets = run.backtests[0].weights.iloc[-1]
+    table = pd.DataFrame({"held": run.held, "target": targets}).fillna(0.0).rename_axis("asset")
+    table = table[table.any(axis=1)].sort_values("held", ascending=False).reset_index()
+    yield (
+        f"{run.backtests[0].label} last decided on {targets.name.date()}. It holds "
+        f"{counted(int((table['held'] != 0).sum()), 'position')}, if its last orders were filled."
+    )
+    recent = list(dict.fromkeys(text for _, text in reversed(run.notes)))[:RECENT_NOTES]
+    dates = {text: date for date, text in run.notes}
+    yield [f"{dates[text]}: {text}" for text in recent] or "There are no notes."
+    yield Sheet("The largest positions.", table.loc[table["held"].abs().nlargest(LARGEST).index])
+    if len(table) > LARGEST:
+        yield Sheet("Every position.", table, folded=True)
+
+
+def opening_page(run: Run) -> Page:
+    """For a book on its first day."""
+    section = Section("Holdings and notes", list(book_items(run)))
+    return Page(
+        f"Live record on {run.origin.source}",
+        "Nothing has been earned yet.",
+        caveats(run),
+        [section],
+    )
+
+
 class RunReport:
     def __init__(self, run: Run, evaluation: Evaluation) -> None:
         self.run, self.evaluation = run, evaluation
-        self.palette = Palette(backtest.strategy for backtest in shown(run))
+        self.palette = Palette([*(each.strategy for each in shown(run)), Outside.named(BENCHMARK)])
         metrics = evaluation.metrics
         self.tables = evaluation.tables | {
             "full": metrics[metrics["period"] == FULL],
             "wealth": evaluation.wealth,
         }
+
+    @property
+    def span(self) -> int:
+        """Of the rolling measures."""
+        first = self.tables["rolling"].iloc[0]
+        wealth = self.evaluation.wealth
+        own = wealth[
+            (wealth["window"] == first["window"]) & (wealth["strategy"] == first["strategy"])
+        ]
+        return int((own["date"] <= first["date"]).sum())
 
     def by_window(self, name: str) -> Iterator[tuple[int, pd.DataFrame]]:
         if name in self.tables:
@@ -61,11 +115,37 @@ class RunReport:
 
     def findings(self) -> Items:
         for window, full in self.by_window("full"):
-            first = full.iloc[0]
-            yield f"With a window of {window} rows, from {first['first']} to {first['last']}:"
+            first = full.iloc[full["rows"].argmax()]
+            yield Heading(
+                f"From {first['first']} to {first['last']}, with a window of {window} rows"
+            )
             yield findings(self.evaluation, window)
-        for window, full in self.by_window("full"):
-            yield Sheet(f"Out of sample, window {window}.", full[["strategy", *HEADLINE]])
+            yield Sheet(frictions(self.evaluation.settings), self.headline(full, window))
+            if warnings := [*doubts(self.evaluation, window), *survivorship(self.run)]:
+                yield Heading("What could make this wrong")
+                yield warnings
+            yield from meanings(self.evaluation, window)
+
+    def headline(self, full: pd.DataFrame, window: int) -> pd.DataFrame:
+        columns = HEADLINE if sharpe_column(full) == "annual_sharpe" else UNDATED_HEADLINE
+        tests = of_window(self.evaluation, "comparisons", window).to_dict("records")
+        verdicts = {test["strategy"]: test["verdict"] for test in tests}
+        verdicts[self.evaluation.baselines[window]] = "baseline"
+        table = full[["strategy", *columns]].assign(against_baseline=full["strategy"].map(verdicts))
+        return table.join(full[["final_wealth", "traded_turnover", "active"]])
+
+    def over_time(
+        self, table: pd.DataFrame, column: str, window: int, caption: str, name: str = ""
+    ) -> Picture:
+        label = time_figures.AXIS_LABELS[column]
+        if column == "drawdown":
+            chart = charts.falls_of(f"wealth-ws{window}", label)
+        else:
+            chart = charts.chart(table, column, label, self.palette)
+        draw = partial(
+            time_figures.paths, table[["date", "strategy", column]], column, self.palette
+        )
+        return Picture(f"{name or column}-ws{window}", f"{caption} Window {window}.", draw, chart)
 
     def wealth(self) -> Items:
         settings = self.evaluation.settings
@@ -74,8 +154,42 @@ class RunReport:
             captions["gross_wealth"] = "Wealth before costs."
         for window, wealth in self.by_window("wealth"):
             for column, caption in captions.items():
-                draw = partial(time_figures.paths, wealth, column, self.palette)
-                yield Picture(f"{column}-ws{window}", f"{caption} Window {window}.", draw)
+                yield self.over_time(wealth, column, window, caption)
+
+    def calendar(self) -> Items:
+        for window, years in self.by_window("yearly_returns"):
+            caption = f"Returns by year in %, window {window}. The first and last may be partial."
+            yield Sheet(caption, across(years, ["strategy"], years["year"].astype(str)))
+        for window, months in self.by_window("monthly_returns"):
+            months = months.sort_values("month", kind="stable")
+            names = months["month"].map(lambda month: calendar.month_abbr[month])
+            table = across(months, ["strategy", "year"], names).sort_values(["strategy", "year"])
+            yield Sheet(f"Returns by month in %, window {window}.", table, folded=True)
+        for window, falls in self.by_window("drawdowns"):
+            caption = f"The deepest drawdowns, window {window}. Rows run from peak to recovery."
+            yield Sheet(caption, falls, folded=len(falls) > 15)
+
+    def relative(self) -> Items:
+        if self.evaluation.benchmark is None:
+            return
+        for window, full in self.by_window("full"):
+            yield Sheet(f"Window {window}.", full[["strategy", *RELATIVE]])
+        for window, rolling in self.by_window("rolling"):
+            yield self.over_time(rolling, "beta", window, f"Beta over the last {self.span} rows.")
+
+    def contributions(self) -> Items:
+        for window, parts in self.by_window("contributions"):
+            groups = parts.groupby("strategy", sort=False)
+            ends = [
+                groups[name].rank(ascending=way) <= 3
+                for name in ("mean", "alpha_risk")
+                for way in (True, False)
+            ]
+            caption = (
+                f"The assets that added most and least to the mean return and to α-risk, window "
+                f"{window}. tables/contributions.csv has all, which sum to those measures."
+            )
+            yield Sheet(caption, parts[np.any(ends, axis=0)], folded=groups.ngroups > 2)
 
     def measures(self) -> Items:
         yield (
@@ -84,7 +198,12 @@ class RunReport:
             "Lower is better for α-risk, Ψ1 and Rachev. Measures are per period."
         )
         for window, full in self.by_window("full"):
-            yield Sheet(f"Window {window}.", full[["strategy", *RISK, "omega", "rachev"]])
+            yield Sheet(f"Window {window}.", full[["strategy", *RISK, *RATIOS]])
+        for window, rolling in self.by_window("rolling"):
+            column = "annual_std" if rolling["annual_std"].notna().any() else "std"
+            yield self.over_time(
+                rolling, column, window, f"Volatility over the last {self.span} rows.", "volatility"
+            )
         for window, levels in self.by_window("levels"):
             draw = partial(table_figures.level_curves, levels, self.palette)
             caption = f"Out-of-sample measures by quantile level. Window {window}."
@@ -115,17 +234,38 @@ class RunReport:
         )
         for window, full in self.by_window("full"):
             yield Sheet(f"Window {window}.", full[["strategy", *TRADING]])
+        for window, costs in self.by_window("costs"):
+            draw = partial(table_figures.cost_curves, costs, sharpe_column(costs), self.palette)
+            yield Picture(
+                f"costs-ws{window}",
+                f"Sharpe ratio against the cost of trading. Window {window}.",
+                draw,
+            )
 
     def positions(self) -> Items:
         for window, table in self.by_window("positions"):
             yield Sheet(f"λ and the mean numbers of positions, window {window}.", table)
+        for window, holdings in self.by_window("holdings"):
+            largest = holdings.loc[
+                holdings["weight"]
+                .abs()
+                .groupby(holdings["strategy"], sort=False)
+                .nlargest(LARGEST)
+                .index.get_level_values(-1)
+            ]
+            caption = (
+                f"The largest of the latest targets, window {window}. tables/holdings.csv has all."
+            )
+            yield Sheet(caption, largest, folded=True)
         for window, choices in self.by_window("choices"):
             draw = partial(
                 time_figures.choice_steps, choices, self.run.returns.index[-1], self.palette
             )
             yield Picture(f"choices-ws{window}", f"What pqr:auto held. Window {window}.", draw)
         for window, _ in self.by_window("full"):
-            weights = {b.label: b.weights for b in self.fitted(window)}
+            weights = {
+                b.label: time_figures.largest_holdings(b.weights) for b in self.fitted(window)
+            }
             caption = f"Target weights of each strategy's largest holdings. Window {window}."
             draw = partial(time_figures.weight_maps, weights, self.palette)
             yield Picture(f"weights-ws{window}", caption, draw)
@@ -158,6 +298,9 @@ class RunReport:
         caption = f"Statistics of the {counted(len(assets), 'asset')}, over all their returns."
         yield Picture("assets", caption, partial(table_figures.asset_boxes, assets))
         yield Sheet("Each asset.", assets, folded=True)
+        for name, caption in DATA_TABLES.items():
+            if name in self.tables:
+                yield Sheet(caption, self.tables[name].head(MOST_ROWS), folded=True)
         rules = self.tables["data_rules"]
         yield Sheet("Uses of the rules for absent data.", rules, folded=not rules["count"].any())
         if "solvers" in self.tables:
@@ -174,14 +317,20 @@ class RunReport:
             f"{first} to {last}. Rebalanced {f'every {every} rows' if every.isdigit() else every}. "
             f"{frictions(settings)} α = {settings.alpha:g}, ψ = {settings.psi:g}."
         )
-        parts = {
+        if self.evaluation.benchmark is not None:
+            summary += f" Benchmark: {self.evaluation.benchmark}."
+        parts: dict[str, Callable[[], Items]] = {
+            "Holdings and notes": lambda: book_items(run),
             "Findings": self.findings,
             "Wealth": self.wealth,
+            "Years and falls": self.calendar,
+            "Against the benchmark": self.relative,
             "Measures": self.measures,
             "Significance": self.significance,
             "Sub-periods": self.sub_periods,
             "Trading": self.trading,
             "Positions": self.positions,
+            "Contributions": self.contributions,
             "In sample": self.in_sample,
             "Intercepts": self.intercepts,
             "Data": self.data,
@@ -192,10 +341,11 @@ class RunReport:
         title = f"{'Live record' if run.live else 'Backtest'} on {run.origin.source}"
         return Page(title, summary, self.evaluation.caveats, sections, self.palette.colours)
 
-    def files(self, figure_format: str) -> dict[str, bytes]:
-        files, caveats = self.page().files(figure_format), self.evaluation.caveats
+    def files(self, figure_format: str, each: Each) -> dict[str, bytes]:
+        files, caveats = self.page().files(figure_format, each), self.evaluation.caveats
         brief = ["window", "strategy", *RISK, "final_wealth"]
         exports = self.evaluation.tables | {"metrics": self.tables["full"][[*brief, "turnover"]]}
+        exports.pop("rolling", None)  # A row for each date is no table to print.
         if "sub_periods" in exports:
             exports["sub_periods"] = exports["sub_periods"][["period", *brief]]
         for name, table in exports.items():

@@ -17,8 +17,10 @@ from matplotlib.colors import to_hex
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
+from qrport.evaluation.records import BENCHMARK
 from qrport.report.display import format_of
 from qrport.strategies.strategy import Strategy
+from qrport.text import printable
 
 STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -31,6 +33,7 @@ STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 8.5,
     "lines.linewidth": 1.1,
+    "path.simplify_threshold": 0.4,
     "svg.fonttype": "none",
     "svg.hashsalt": "qrport",
     "text.parse_math": False,  # A ticker may hold dollar signs.
@@ -39,7 +42,11 @@ WIDTH = 10.5
 RAMPS = {"qr": "Blues", "pqr": "YlOrRd"}
 FIXED = {"ols": "#1b9e77", "lasso": "#7b3294", "ew": "#555555"}
 PRESET_COLOUR = "#0b5cad"
-SPARE = ("#e7298a", "#17becf", "#8c564b", "#9a9a00", "#000000", "#66a61e", "#b39ddb", "#f4a6c0")
+BENCHMARK_COLOUR = "#000000"
+SPARE = (
+    *("#e7298a", "#17becf", "#8c564b", "#9a9a00", "#66a61e", "#b39ddb", "#f4a6c0", "#e6ab02"),
+    *("#005f5f", "#a6761d", "#7f7fff", "#800040", "#80cbc4", "#aaaaaa"),
+)
 UNITS = {
     "mean": "Mean (% a period)",
     "std": "Standard deviation (% a period)",
@@ -50,6 +57,7 @@ UNITS = {
     "psi2": "Ψ2 (ratio)",
     "sharpe": "Sharpe ratio (a period)",
     "turnover": "Turnover (× wealth a rebalance)",
+    "annual_sharpe": "Sharpe ratio (a year)",
     "variance": "Variance (%² a period)",
     "kurtosis": "Kurtosis (normal = 3)",
     "skewness": "Skewness (normal = 0)",
@@ -75,12 +83,15 @@ class Palette:
         spare = cycle(SPARE)
         for spec, strategy in {each.label: each for each in strategies}.items():
             colour = usual_colour(strategy)
+            colour = BENCHMARK_COLOUR if spec == BENCHMARK else colour
             self.colours[spec] = (
                 colour if colour and colour not in self.colours.values() else next(spare)
             )
-        short = {spec: re.sub(r",lambda=[^,]*", "", spec) for spec in self.colours}
+        short = {spec: printable(re.sub(r",lambda=[^,]*", "", spec)) for spec in self.colours}
         uses = Counter(short.values())
-        self.names = {spec: name if uses[name] == 1 else spec for spec, name in short.items()}
+        self.names = {
+            spec: name if uses[name] == 1 else printable(spec) for spec, name in short.items()
+        }
 
 
 @dataclass(frozen=True)
@@ -88,6 +99,7 @@ class Picture:
     name: str
     caption: str
     draw: Callable[[], Figure]
+    chart: dict[str, Any] | None = None  # What a browser with scripts shows in its place.
 
     def render(self, formats: Iterable[str], caveats: Sequence[str]) -> dict[str, bytes]:
         with matplotlib.rc_context(STYLE), warnings.catch_warnings():

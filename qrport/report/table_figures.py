@@ -109,3 +109,15 @@ def lambda_curves(table: pd.DataFrame, weights: pd.DataFrame, own: float | None)
         if own:
             panel.axvline(own, color="#b00020", ls=":")
     return figure
+
+
+def cost_curves(costs: pd.DataFrame, measure: str, palette: Palette) -> Figure:
+    curves = dict(list(costs.groupby("strategy", sort=False)))
+    figure, (panel,) = panels(1, 1, max(3.2, 0.6 + 0.18 * len(curves)))
+    for spec, rows in curves.items():
+        panel.plot(rows["cost_bps"], rows[measure], color=palette.colours[spec], marker="o", ms=3)
+    names = [palette.names[spec] for spec in curves]
+    panel.legend(panel.lines, names, loc="upper left", bbox_to_anchor=(1, 1))
+    panel.axhline(0, color="#777777", linewidth=0.8)
+    panel.set(xlabel="Cost (basis points of the value traded)", ylabel=UNITS[measure])
+    return figure

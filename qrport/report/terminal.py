@@ -17,8 +17,9 @@ from qrport.evaluation.result import Evaluation
 from qrport.market.calendar import is_dated, labels, periods_per_year
 from qrport.market.closures import closures
 from qrport.market.panel import Panel
-from qrport.report.display import cell, format_of, shown
-from qrport.report.findings import findings, frictions
+from qrport.report.display import RELATIVE, cell, format_of, shown
+from qrport.report.doubts import doubts
+from qrport.report.findings import findings, frictions, meanings
 from qrport.text import counted, listed, printable
 from qrport.trading.status import Status
 
@@ -134,9 +135,15 @@ def print_evaluation(evaluation: Evaluation) -> None:
         print_table(metrics[["strategy", *RETURN_AND_RISK]])
         if period == FULL:
             print_table(metrics[["strategy", *TRADING]])
+            if evaluation.benchmark is not None:
+                print_table(metrics[["strategy", *RELATIVE]])
             if settings.cost_bps or settings.borrow_bps:
                 print_table(metrics[["strategy", *COSTS]])
-            say(*findings(evaluation, window))
+            say(
+                *findings(evaluation, window),
+                *doubts(evaluation, window),
+                *meanings(evaluation, window),
+            )
     rules = evaluation.tables["data_rules"]
     if rules["count"].any():
         say("")

@@ -1,4 +1,4 @@
-"""Figures over time: wealth, drawdown, weights, and the choices of ``pqr:auto``."""
+"""Figures over time: wealth, drawdown, rolling measures, weights and choices."""
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,14 @@ from qrport.text import printable
 MOST_LINES = 7
 MOST_ASSETS = 15
 MOST_DATES = 500
+SCALES = {"drawdown": -100, "annual_std": 100, "std": 100, "beta": 1}
 AXIS_LABELS = {
     "wealth": "Wealth (start = 100, log scale)",
     "gross_wealth": "Gross wealth (start = 100, log scale)",
     "drawdown": "Fall from peak (%)",
+    "annual_std": "Volatility (% a year)",
+    "std": "Volatility (% a row)",
+    "beta": "Beta",
 }
 
 
@@ -29,38 +33,38 @@ def families(specs: list[str]) -> list[list[str]]:
     return [group[i : i + 12] for group in groups for i in range(0, len(group), 12)]
 
 
-def paths(wealth: pd.DataFrame, column: str, palette: Palette) -> Figure:
-    series = dict(list(wealth.groupby("strategy", sort=False)))
-    groups = families(list(series))
+def paths(table: pd.DataFrame, column: str, palette: Palette) -> Figure:
+    series = dict(list(table.groupby("strategy", sort=False)))
+    groups, is_wealth = families(list(series)), column.endswith("wealth")
     figure, axes = panels(len(groups), 1, 4 if len(groups) == 1 else 2.8, sharey=True)
     for panel, group in zip(axes, groups, strict=True):
         for spec in group:
             values = series[spec][column].to_numpy()
-            values = -100 * values if column == "drawdown" else np.where(values > 0, values, np.nan)
-            panel.plot(
-                series[spec]["date"], values, color=palette.colours[spec], label=palette.names[spec]
-            )
-        if column != "drawdown" and wealth[column].max() > 0:
+            values = np.where(values > 0, values, np.nan) if is_wealth else SCALES[column] * values
+            panel.plot(series[spec]["date"].to_numpy(), values, color=palette.colours[spec])
+        if is_wealth and table[column].max() > 0:
             panel.set_yscale("log")
-            low, high = np.log10([wealth[column][wealth[column] > 0].min(), wealth[column].max()])
+            low, high = np.log10([table[column][table[column] > 0].min(), table[column].max()])
             steps = (1, 1.5, 2, 3, 5, 7) if high - low < 1.5 else (1, 3) if high - low < 4 else (1,)
             panel.yaxis.set_major_locator(LogLocator(subs=steps))
             panel.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.5g}"))
             panel.yaxis.set_minor_formatter(NullFormatter())
         panel.set_ylabel(AXIS_LABELS[column])
-        time_axis(panel, wealth["date"].dtype.kind == "M")
-        legend = panel.legend(loc="upper left", bbox_to_anchor=(1, 1))
+        time_axis(panel, table["date"].dtype.kind == "M")
+        names = [palette.names[spec] for spec in group]
+        legend = panel.legend(panel.lines, names, loc="upper left", bbox_to_anchor=(1, 1))
         for line in legend.get_lines():
             line.set_linewidth(2.5)
     return figure
 
 
-def weight_maps(weights: dict[str, pd.DataFrame], palette: Palette) -> Figure:
+def largest_holdings(weights: pd.DataFrame) -> pd.DataFrame:
+    largest = weights.abs().mean().nlargest(MOST_ASSETS).index
+    return weights[largest].iloc[:: 1 + len(weights) // MOST_DATES]
+
+
+def weight_maps(tops: dict[str, pd.DataFrame], palette: Palette) -> Figure:
     """The largest holdings of each strategy, on one colour scale."""
-    tops = {
-        spec: table[table.abs().mean().nlargest(MOST_ASSETS).index][:: 1 + len(table) // MOST_DATES]
-        for spec, table in weights.items()
-    }
     reach = 100 * float(np.median([np.quantile(top.abs(), 0.99) for top in tops.values()])) or 1.0
     figure, axes = panels(len(tops), 2 if len(tops) <= 4 else 3, 2.9)
     for panel, (spec, top) in zip(axes, tops.items(), strict=True):

@@ -10,10 +10,11 @@ import pandas as pd
 from qrport.backtest.result import Backtest, Run
 from qrport.store import formats, outputs
 from qrport.store.folder import Folder
-from qrport.store.runs import RETURNS, package_versions
+from qrport.store.runs import BENCHMARK, RETURNS, package_versions
 from qrport.strategies.spec import restore
 from qrport.text import unguard_cell
 from qrport.trading.book import Book, Pages, Snapshot
+from qrport.trading.status import held_weights
 
 BOOK = "book.json"
 
@@ -52,6 +53,11 @@ class StoredBook:
     def returns(self) -> pd.DataFrame:
         return formats.decode_parquet(self._read(RETURNS))
 
+    def benchmark(self) -> pd.Series | None:
+        if BENCHMARK not in self.book.checksums:
+            return None
+        return formats.decode_parquet(self._read(BENCHMARK)).iloc[:, 0]
+
     def targets(self, date: str) -> pd.Series:
         return self._table(targets_path(date)).set_index("asset")["weight"].astype(float)
 
@@ -65,10 +71,13 @@ class StoredBook:
             )
             for date in list(cash)[-2:]
         )
-        return Pages(self.book, self.returns(), self.targets(last.date), orders, accounts)
+        return Pages(
+            self.book, self.returns(), self.targets(last.date), orders, accounts, self.benchmark()
+        )
 
     def as_run(self) -> Run:
-        book, returns = self.book, self.returns()
+        pages = self.pages()
+        book, returns = pages.book, pages.returns
         dates = [decision.date for decision in book.decisions]
         index = pd.DatetimeIndex(dates, name="date").as_unit("us")
         weights = pd.DataFrame([self.targets(date) for date in dates], index)
@@ -80,7 +89,11 @@ class StoredBook:
         backtest = Backtest(
             restore(book.strategy, book.stands_for), book.window, lam, weights, windows
         )
-        return Run(returns, book.settings, book.origin, (backtest,), live=True)
+        held, _ = held_weights(pages, None)
+        notes = tuple((each.date, note) for each in book.decisions for note in each.notes)
+        return Run(
+            returns, book.settings, book.origin, (backtest,), pages.benchmark, True, held, notes
+        )
 
 
 def read_book(folder: Folder) -> StoredBook | None:
@@ -98,6 +111,8 @@ def write_book(folder: Folder, pages: Pages, before: Pages | None) -> None:
     files, book, date = {}, pages.book, pages.last.date
     if before is None or pages.returns is not before.returns:
         files[RETURNS] = formats.encode_returns(pages.returns, book.origin.synthetic)
+        if pages.benchmark is not None:
+            files[BENCHMARK] = formats.encode_parquet(pages.benchmark.to_frame())
     if before is None or pages.targets is not before.targets:
         table = pages.targets.rename_axis("asset").rename("weight").reset_index()
         files[targets_path(date)] = formats.encode_csv(table)

@@ -2,20 +2,24 @@
 
 import hashlib
 import io
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
 from qrport.errors import InputError
+from qrport.market.calendar import labels
 from qrport.market.panel import KIND_KEY, SYNTHETIC_KEY
 from qrport.text import guard_cell
 
 FORMAT = 2
+CSV_ROWS = 5000  # At a time, which bounds the memory that their cells take.
 Record = TypeVar("Record")
 
 
@@ -75,16 +79,32 @@ def encode_returns(returns: pd.DataFrame, synthetic: bool) -> bytes:
     return encode_parquet(returns, metadata)
 
 
+def quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if re.search('[",\r\n]', text) else text
+
+
+def csv_cells(column: pd.Series) -> list[str]:
+    """Many times faster than pandas' writer, and as exact: floats read back as they were."""
+    values = column.to_numpy()
+    if column.dtype.kind == "f" and not np.isinf(values).any():
+        return msgspec.json.encode(values.tolist())[1:-1].decode().replace("null", "").split(",")
+    if column.dtype.kind == "M":
+        return labels(pd.DatetimeIndex(values))
+    codes, distinct = pd.factorize(values)
+    texts = [quoted(guard_cell(each)) if isinstance(each, str) else str(each) for each in distinct]
+    return np.array([*texts, ""], object)[codes].tolist()  # A missing value has the code -1.
+
+
+def csv_lines(table: pd.DataFrame, caveats: Sequence[str] = ()) -> list[str]:
+    """The header, then the rows. Text cannot run as a formula, and a caveat is on every row."""
+    table = table.assign(caveat=" ".join(caveats)) if caveats else table
+    header = ",".join(quoted(guard_cell(str(name))) for name in table.columns)
+    lines = [header + "\n"]
+    for first in range(0, len(table), CSV_ROWS):
+        columns = [csv_cells(column) for _, column in table.iloc[first : first + CSV_ROWS].items()]
+        lines += [",".join(cells) + "\n" for cells in zip(*columns, strict=True)]
+    return lines
+
+
 def encode_csv(table: pd.DataFrame, caveats: Sequence[str] = ()) -> bytes:
-    """Text cells cannot run as formulas, and a caveat stays with every row."""
-    table = table.assign(caveat=" ".join(caveats)) if caveats else table.copy(deep=False)
-    for j, dtype in enumerate(table.dtypes):
-        if dtype.kind in "OU":
-            cells = table.iloc[:, j]
-            texts = cells.dropna().unique()
-            guarded = {
-                cell: cell if isinstance(cell, float) else guard_cell(str(cell)) for cell in texts
-            }
-            table.isetitem(j, cells.map(guarded))
-    header = [guard_cell(str(name)) for name in table.columns]
-    return table.to_csv(index=False, header=header, lineterminator="\n").encode()
+    return "".join(csv_lines(table, caveats)).encode()

@@ -2,20 +2,25 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
+import msgspec
+import numpy as np
 import pandas as pd
 
 from qrport.errors import InputError
 from qrport.evaluation.result import Evaluation
 from qrport.market import suspects
+from qrport.market.alignment import Given
 from qrport.market.panel import Panel
 from qrport.settings import EvaluationSettings
 from qrport.store.folder import Files, Folder, write_atomically
 from qrport.store.formats import (
     FORMAT,
     checksum,
+    csv_lines,
     decode_json,
     encode_csv,
     encode_json,
@@ -50,6 +55,20 @@ def read_outputs(folder: Folder, record: str = RECORD) -> Outputs:
     return decode_json(path, Outputs) if path.exists() else Outputs(FORMAT, [])
 
 
+def last_settings(folder: Folder) -> EvaluationSettings | None:
+    """Those of the last evaluation. Once the data has grown, its files are to be read again."""
+    last = read_outputs(folder)
+    if last.settings is None:
+        return None
+    tables: dict[str, Any] = {}
+    for name, value in vars(last.settings).items():
+        if isinstance(value, dict):
+            given = msgspec.convert(value, Given)
+            again = not last.files and given.source and Path(given.source).exists()
+            tables[name] = given.source if again else given
+    return replace(last.settings, **tables)
+
+
 def replace_outputs(
     folder: Folder, files: Files, settings: EvaluationSettings | None = None, record: str = RECORD
 ) -> None:
@@ -68,13 +87,14 @@ def outdate(folder: Folder, keep_settings: bool = True) -> tuple[Files, list[str
 
 def evaluation_files(evaluation: Evaluation) -> Iterator[tuple[str, bytes]]:
     for name, table in (("metrics", evaluation.metrics), ("wealth", evaluation.wealth)):
-        header, parts = b"", []
-        for (window, label), part in table.groupby(["window", "strategy"], sort=False):
-            data = encode_csv(part, evaluation.caveats)
-            yield f"{strategy_path(window, label)}/{name}.csv", data
-            header, _, body = data.partition(b"\n")
-            parts.append(body)
-        yield f"{name}.csv", b"".join([header, b"\n", *parts])
+        header, *lines = csv_lines(table, evaluation.caveats)
+        for (window, label), rows in table.groupby(["window", "strategy"]).indices.items():
+            own = "".join([header, *(lines[row] for row in rows.tolist())])
+            yield f"{strategy_path(window, label)}/{name}.csv", own.encode()
+        by_strategy = np.argsort(
+            table.groupby(["window", "strategy"], sort=False).ngroup(), kind="stable"
+        )
+        yield f"{name}.csv", "".join([header, *(lines[row] for row in by_strategy)]).encode()
     for name, table in evaluation.tables.items():
         yield table_path(name, "csv"), encode_csv(table, evaluation.caveats)
 

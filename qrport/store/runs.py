@@ -24,6 +24,7 @@ from qrport.version import __version__
 
 MANIFEST = "manifest.json"
 RETURNS = "returns.parquet"
+BENCHMARK = "benchmark.parquet"
 
 
 class Entry(msgspec.Struct, frozen=True):
@@ -95,7 +96,8 @@ def read_run(folder: Folder) -> Run:
         )
         for entry in manifest.strategies
     )
-    return Run(table(RETURNS), manifest.settings, manifest.origin, backtests)
+    benchmark = table(BENCHMARK).iloc[:, 0] if BENCHMARK in manifest.checksums else None
+    return Run(table(RETURNS), manifest.settings, manifest.origin, backtests, benchmark)
 
 
 def entry_for(backtest: Backtest) -> Entry:
@@ -126,7 +128,12 @@ def write_run(folder: Folder, run: Run, earlier: Run | None) -> None:
             for entry, backtest in zip(entries, run.backtests, strict=True)
             if entry in before.strategies and stored[entry.folder].equals(backtest.weights)
         ]
-        if len(kept) == len(entries) == len(stored) and run.settings == before.settings:
+        same_benchmark = (run.benchmark is None) == (earlier.benchmark is None)
+        if (
+            len(kept) == len(entries) == len(stored)
+            and run.settings == before.settings
+            and same_benchmark
+        ):
             return
         if caveats(run) != caveats(earlier):
             kept = []
@@ -138,6 +145,8 @@ def write_run(folder: Folder, run: Run, earlier: Run | None) -> None:
     def tables() -> Iterator[tuple[str, bytes]]:
         if RETURNS not in checksums:
             yield RETURNS, formats.encode_returns(run.returns, run.origin.synthetic)
+        if run.benchmark is not None and BENCHMARK not in checksums:
+            yield BENCHMARK, formats.encode_parquet(run.benchmark.to_frame())
         for entry, backtest in zip(entries, run.backtests, strict=True):
             for name, table in (("weights", backtest.weights), ("windows", backtest.windows)):
                 path = f"{entry.folder}/{name}.parquet"

@@ -69,6 +69,7 @@ class Model:
     numeraire: str = "psi1"
     tilt: float = 0.0
     halflife: float | None = None
+    excess: bool = False
 
     @property
     def fitted(self) -> bool:
@@ -98,6 +99,7 @@ FITTING_KEYS: Keys = {
     "min": any_number,
     "max": any_number,
     "gross": number("1 or more, as the weights sum to 1", lambda value: value >= 1),
+    "excess": lambda text: one_of("yes", "no")(text) == "yes",
     "numeraire": one_of("psi1", "none"),
     "halflife": or_none(number("a number of rows, 1 or more, or none", lambda rows: rows >= 1)),
 }

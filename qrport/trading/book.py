@@ -100,6 +100,7 @@ class Pages:
     targets: pd.Series
     orders: pd.DataFrame | None = None
     accounts: tuple[Snapshot, ...] = ()  # The last two, so that today's orders can be replaced.
+    benchmark: pd.Series | None = None
 
     def account_before(self, date: str) -> Snapshot | None:
         return next((each for each in reversed(self.accounts) if each.date < date), None)

@@ -14,6 +14,7 @@ from qrport.backtest.result import Origin, data_caveats
 from qrport.errors import InputError
 from qrport.market import history
 from qrport.market.panel import Panel
+from qrport.notebook import card, positions
 from qrport.settings import Compute, Trading
 from qrport.text import counted, listed
 from qrport.trading import guards
@@ -38,6 +39,11 @@ class Rebalance:
     notes: list[str] = field(default_factory=list)
     stands_for: str | None = None
 
+    def _repr_html_(self) -> str:
+        facts = {"λ": self.lam, "turnover": self.turnover, "cash left": self.cash_left}
+        tables = [positions(self.targets)] if self.orders is None else [self.orders]
+        return card(f"{self.date}: {self.status}", facts, self.notes, *tables)
+
 
 class TradingDay:
     def __init__(
@@ -59,9 +65,18 @@ class TradingDay:
             self.notes += mandate.check_against(before.book, trading.recalibrate)
             self.warnings += guards.check_continues(before.returns, panel, mandate.window)
             self.history = history.joined(before.returns, panel, rewrite=True)
+        self.benchmark = history.joined_benchmark(
+            before.benchmark if before else None, panel.benchmark, rewrite=True
+        )
         dropped = self.history.columns.difference(panel.returns.columns)
         self.decider = Decider(
-            self.history, mandate.policy, mandate.window, mandate.settings, compute, dropped
+            self.history,
+            mandate.policy,
+            mandate.window,
+            mandate.settings,
+            compute,
+            dropped,
+            self.benchmark,
         )
         self.today = self.decider.date
         if before:
@@ -78,7 +93,11 @@ class TradingDay:
         due = [dates[row] for row in self.decider.scheduled if dates[row] > before.last.date]
         if not (due or self.trading.recalibrate or self.trading.withdraw):
             grown = not self.history.equals(before.returns)
-            after = dataclasses.replace(before, returns=self.history) if grown else None
+            after = (
+                dataclasses.replace(before, returns=self.history, benchmark=self.benchmark)
+                if grown
+                else None
+            )
             return self.result("not-due", dataclasses.replace(before, orders=None)), after
         if missed := [date for date in due if date != self.today]:
             self.notes.append(
@@ -129,7 +148,9 @@ class TradingDay:
             ends_with_line_break=not self.panel.notes.unterminated,
             checksums=before.book.checksums if before else {},
         )
-        return self.completed(Pages(book, self.history, targets), account, desk)
+        return self.completed(
+            Pages(book, self.history, targets, benchmark=self.benchmark), account, desk
+        )
 
     def repeat(self, before: Pages, account: Account | None) -> tuple[Rebalance, Pages | None]:
         """The date is recorded. Missing orders may be added, and others replaced on request."""

@@ -13,7 +13,6 @@ from qrport.settings import Trading
 from qrport.text import counted, listed
 from qrport.trading.book import Book
 
-SMALLEST_RESTATEMENT = 5e-4  # A file of returns does not show how its prices were rounded.
 RECENT_ROWS = 5
 
 
@@ -80,7 +79,7 @@ def check_continues(seen: pd.DataFrame, panel: Panel, window: int) -> list[str]:
                 f"give a file that includes {last}."
             )
         return [f"{hole}. Any rows between are missing from the live record."]
-    differs = history.restated(seen, panel, SMALLEST_RESTATEMENT)
+    differs = history.restated(seen, panel, history.SMALLEST_RESTATEMENT)
     differs = differs[differs.columns.intersection(seen.columns)]
     if not differs.to_numpy().any():
         return []

@@ -8,6 +8,7 @@ import pandas as pd
 
 from qrport.errors import StaleDataError
 from qrport.market.calendar import labels
+from qrport.notebook import card
 from qrport.trading.account import Account
 from qrport.trading.book import Pages
 
@@ -29,6 +30,13 @@ class Status:
     weights: pd.DataFrame  # By asset: target and held.
     problems: list[str]
     exit_code: int
+
+    def _repr_html_(self) -> str:
+        facts = {"days old": self.age, "data to": self.data_date, "distance": self.distance}
+        notes = *self.problems, *self.notes
+        return card(
+            f"{self.strategy}, decided on {self.date}", facts, notes, self.weights.reset_index()
+        )
 
 
 def held_weights(pages: Pages, account: Account | None) -> tuple[pd.Series, str]:

@@ -1,14 +1,22 @@
 """Evaluating and reporting on a run or a book."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from qrport.backtest.result import Run
-from qrport.errors import InputError
+from qrport.compute.helpers import helpers
+from qrport.errors import InputError, NothingEarnedError
 from qrport.evaluation.result import Evaluation, evaluate_run
+from qrport.evaluation.terms import series_of
+from qrport.market.alignment import Given
 from qrport.reading.bytes.sources import Location
-from qrport.settings import EvaluationSettings
+from qrport.reading.side.by_asset import read_basis_points
+from qrport.reading.side.dated import read_benchmark, read_risk_free
+from qrport.settings import Compute, EvaluationSettings, is_number
 from qrport.store import books, outputs, runs
 from qrport.store.folder import Folder
 
@@ -44,6 +52,29 @@ def open_run(path: Location) -> Run:
     return read_stored(folder)
 
 
+def with_tables_read(settings: EvaluationSettings, run: Run) -> EvaluationSettings:
+    readers: dict[str, Callable[[Any], Given]] = {
+        "cost_bps": partial(read_basis_points, option="--cost-bps"),
+        "borrow_bps": partial(read_basis_points, option="--borrow-bps"),
+        "risk_free": read_risk_free,
+        "benchmark": read_benchmark,
+    }
+    tables: dict[str, Any] = {}
+    for name, read in readers.items():
+        value = getattr(settings, name)
+        if name == "benchmark" and isinstance(value, str | int) and str(value) in series_of(run):
+            tables[name] = str(value)
+        elif not (
+            value is None or isinstance(value, Given) or (is_number(value) and name != "benchmark")
+        ):
+            tables[name] = read(value)
+    return replace(settings, **tables)
+
+
+def evaluated(run: Run, settings: EvaluationSettings) -> Evaluation:
+    return evaluate_run(run, with_tables_read(settings, run))
+
+
 def evaluate(run: Run | Location, settings: EvaluationSettings | None = None) -> Evaluation:
     """Measure what a run or a book earned out of sample.
 
@@ -58,11 +89,11 @@ def evaluate(run: Run | Location, settings: EvaluationSettings | None = None) ->
     """
     settings = settings or EvaluationSettings()
     if isinstance(run, Run):
-        return evaluate_run(run, settings)
+        return evaluated(run, settings)
     folder = stored_folder(run)
     with folder.locked():
-        evaluation = evaluate_run(read_stored(folder), settings)
-        outputs.replace_outputs(folder, outputs.evaluation_files(evaluation), settings)
+        evaluation = evaluated(read_stored(folder), settings)
+        outputs.replace_outputs(folder, outputs.evaluation_files(evaluation), evaluation.settings)
     return evaluation
 
 
@@ -73,7 +104,7 @@ def report_target(
     """The run, the locked folder and record that its report goes to, and its last settings."""
     if output is not None:
         folder = Folder(Path(output), REPORT_RECORD)
-        last = None if isinstance(run, Run) else outputs.read_outputs(stored_folder(run)).settings
+        last = None if isinstance(run, Run) else outputs.last_settings(stored_folder(run))
         with folder.locked():
             yield run if isinstance(run, Run) else open_run(run), folder, REPORT_RECORD, last
     elif isinstance(run, Run):
@@ -81,7 +112,7 @@ def report_target(
     else:
         folder = stored_folder(run)
         with folder.locked():
-            yield read_stored(folder), folder, outputs.RECORD, outputs.read_outputs(folder).settings
+            yield read_stored(folder), folder, outputs.RECORD, outputs.last_settings(folder)
 
 
 def evaluate_and_report(
@@ -89,13 +120,24 @@ def evaluate_and_report(
     settings: EvaluationSettings | None,
     output: Location | None,
     figure_format: str,
-) -> tuple[Evaluation, Path]:
-    from qrport.report.run_report import RunReport
+    jobs: int | None = 1,
+) -> tuple[Evaluation | None, Path]:
+    """There is no evaluation of a book that has earned nothing yet."""
+    with (
+        helpers(jobs, "qrport.report.figures") as each,
+        report_target(run, output) as (opened, folder, record, last),
+    ):
+        from qrport.report.run_report import RunReport, opening_page
 
-    with report_target(run, output) as (opened, folder, record, last):
-        evaluation = evaluate_run(opened, settings or last or EvaluationSettings())
+        try:
+            evaluation = evaluated(opened, settings or last or EvaluationSettings())
+        except NothingEarnedError:
+            if not opened.live:
+                raise
+            outputs.replace_outputs(folder, opening_page(opened).files().items(), last, record)
+            return None, folder.file(outputs.REPORT)
         files = dict(outputs.evaluation_files(evaluation))
-        files |= RunReport(opened, evaluation).files(figure_format)
+        files |= RunReport(opened, evaluation).files(figure_format, each)
         outputs.replace_outputs(folder, files.items(), evaluation.settings, record)
     return evaluation, folder.file(outputs.REPORT)
 
@@ -106,6 +148,7 @@ def write_report(
     *,
     output: Location | None = None,
     figure_format: str = "svg",
+    compute: Compute | None = None,
 ) -> Path:
     """Write the tables, the figures and one HTML page, and return the page's path.
 
@@ -114,10 +157,11 @@ def write_report(
         settings: As for ``evaluate``; by default, those of the folder's last evaluation.
         output: The folder to write; by default, the run's own.
         figure_format: ``svg``, ``pdf`` or ``png``, for the figures' files.
+        compute: Its ``jobs`` draw the figures.
 
     Example:
         >>> run = qrport.rollwindow(qrport.synthetic_returns(5, 120), "ew", 100)
         >>> qrport.write_report(run, output="report").name
         'report.html'
     """
-    return evaluate_and_report(run, settings, output, figure_format)[1]
+    return evaluate_and_report(run, settings, output, figure_format, (compute or Compute()).jobs)[1]

@@ -2,32 +2,32 @@
 
 from pathlib import Path
 
-import pandas as pd
-
 from qrport.backtest.decision import Decider
 from qrport.backtest.result import data_caveats
 from qrport.backtest.single import Fit, LambdaPath, fit_of, own_lambda, path_of
 from qrport.errors import InputError
 from qrport.market.calendar import labels, rows_through
+from qrport.market.panel import Panel
 from qrport.reading.bytes.sources import Location
 from qrport.reading.read import Data
 from qrport.settings import Compute, ReadOptions, Settings, window_size
 from qrport.store import formats, outputs
 from qrport.store.folder import Folder
 from qrport.strategies.spec import parse
-from qrport.workflows.load import open_panel, open_settings
+from qrport.workflows.load import open_panel, open_settings, with_benchmark
 
 PATH_RECORD = "path.json"
 
 
 def decider_at(
-    returns: pd.DataFrame,
+    panel: Panel,
     spec: str,
     window: int | None,
     as_of: object,
     settings: Settings | None,
     compute: Compute | None,
 ) -> Decider:
+    returns = panel.returns
     if as_of is not None:
         rows = rows_through(returns.index, as_of, "--as-of")
         if not rows:
@@ -36,7 +36,14 @@ def decider_at(
             )
         returns = returns.iloc[:rows]
     size = len(returns) if window is None else window_size(window)
-    return Decider(returns, parse(spec), size, open_settings(settings, None), compute or Compute())
+    return Decider(
+        returns,
+        parse(spec),
+        size,
+        open_settings(settings, None),
+        compute or Compute(),
+        benchmark=panel.benchmark,
+    )
 
 
 def fit(
@@ -45,6 +52,7 @@ def fit(
     window: int | None = None,
     *,
     as_of: object = None,
+    benchmark: Data | None = None,
     settings: Settings | None = None,
     read: ReadOptions | None = None,
     compute: Compute | None = None,
@@ -56,6 +64,7 @@ def fit(
         strategy: A spec, such as ``"pqr:0.9,max=0.2"``.
         window: Rows in the window; by default, all of them.
         as_of: The window's last date; by default, the latest.
+        benchmark: One series, or the name of a column, for specs with ``excess=yes``.
         settings: What decides the weights: schedule, calibration, universe and limits.
         read: How to read ``data``.
         compute: The solver.
@@ -65,8 +74,8 @@ def fit(
         >>> round(float(found.weights.sum()), 9)
         1.0
     """
-    panel = open_panel(data, read)
-    decider = decider_at(panel.returns, strategy, window, as_of, settings, compute)
+    panel = with_benchmark(open_panel(data, read), benchmark, read)
+    decider = decider_at(panel, strategy, window, as_of, settings, compute)
     return fit_of(decider, data_caveats(panel))
 
 
@@ -79,6 +88,7 @@ def lambda_path(
     points: int = 25,
     output: Location | None = None,
     figure_format: str = "svg",
+    benchmark: Data | None = None,
     settings: Settings | None = None,
     read: ReadOptions | None = None,
     compute: Compute | None = None,
@@ -93,6 +103,7 @@ def lambda_path(
         points: How many values of λ.
         output: A folder for the tables and a plot.
         figure_format: ``svg``, ``pdf`` or ``png``.
+        benchmark: One series, or the name of a column, for specs with ``excess=yes``.
         settings: The universe and limits.
         read: How to read ``data``.
         compute: The solver.
@@ -102,8 +113,8 @@ def lambda_path(
         >>> qrport.lambda_path(returns, "pqr:0.9", points=2).table["active"].tolist()
         [5, 1]
     """
-    panel = open_panel(data, read)
-    decider = decider_at(panel.returns, strategy, window, as_of, settings, compute)
+    panel = with_benchmark(open_panel(data, read), benchmark, read)
+    decider = decider_at(panel, strategy, window, as_of, settings, compute)
     path = path_of(decider, points, data_caveats(panel))
     if output is not None:
         title = f"{decider.policy.label} on {panel.source}, {decider.window} rows to {decider.date}"

@@ -2,12 +2,15 @@
 
 import logging
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
+from qrport.market.alignment import Given, compounded
 from qrport.market.panel import Panel
 from qrport.reading.read import Data, read_panel
 from qrport.reading.side.corrections import read_corrections
+from qrport.reading.side.dated import read_benchmark
 from qrport.reading.side.limits import read_limits
 from qrport.reading.side.membership import read_membership
 from qrport.settings import ReadOptions, Settings
@@ -51,3 +54,22 @@ def load(data: Data, *, read: ReadOptions | None = None) -> pd.DataFrame:
         [0.25]
     """
     return open_panel(data, read).returns
+
+
+def with_benchmark(panel: Panel, benchmark: Any, read: ReadOptions | None) -> Panel:
+    """A column of the data that becomes the benchmark is no longer an asset."""
+    if benchmark is None:
+        return panel
+    if isinstance(benchmark, str | int) and str(benchmark) in panel.returns:
+        given, returns = (
+            Given.of(panel.returns[str(benchmark)]),
+            panel.returns.drop(columns=str(benchmark)),
+        )
+        panel = replace(panel, returns=returns)
+        log.info("%s is the benchmark, and so not among the assets.", benchmark)
+    else:
+        given = read_benchmark(benchmark, read)
+    series, note = compounded(given, panel.returns.index, 0, "--benchmark")
+    if note:
+        log.info("%s", note)
+    return replace(panel, benchmark=series)

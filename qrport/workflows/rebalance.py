@@ -15,7 +15,7 @@ from qrport.trading import guards
 from qrport.trading.account import read_account
 from qrport.trading.day import Rebalance, TradingDay
 from qrport.trading.mandate import Mandate
-from qrport.workflows.load import open_panel, open_settings
+from qrport.workflows.load import open_panel, open_settings, with_benchmark
 
 log = logging.getLogger("qrport")
 
@@ -29,6 +29,7 @@ def rebalance(
     holdings: SideTable | None = None,
     prices: SideTable | None = None,
     aliases: SideTable | None = None,
+    benchmark: Data | None = None,
     trading: Trading | None = None,
     settings: Settings | None = None,
     read: ReadOptions | None = None,
@@ -44,6 +45,7 @@ def rebalance(
         holdings: The account's shares and cash. With them, orders are made too.
         prices: Prices for the orders, if not the holdings' or the data's.
         aliases: The broker's names for the data's assets, where they differ.
+        benchmark: One series, or the name of a column, for specs with ``excess=yes``.
         trading: The guards, and the sizes of orders.
         settings: What decides the weights: schedule, calibration, universe and limits.
         read: How to read the files.
@@ -64,7 +66,7 @@ def rebalance(
         stored = books.read_book(folder)
         before = stored.pages() if stored else None
         try:
-            panel = open_panel(data, read)
+            panel = with_benchmark(open_panel(data, read), benchmark, read)
         except CutShortError as error:
             raise IncompleteDataError(f"{error} No orders were written.") from None
         day = TradingDay(

@@ -16,7 +16,7 @@ from qrport.reading.side.dated import read_weights
 from qrport.settings import DEFAULT_WINDOWS, Compute, ReadOptions, Settings, window_size
 from qrport.store import runs
 from qrport.strategies.spec import parse
-from qrport.workflows.load import open_panel, open_settings
+from qrport.workflows.load import open_panel, open_settings, with_benchmark
 
 log = logging.getLogger("qrport")
 
@@ -33,6 +33,7 @@ def rollwindow(
     compute: Compute | None = None,
     progress: Progress | None = None,
     weights: Mapping[str, Data] | None = None,
+    benchmark: Data | None = None,
 ) -> Run:
     """Fit every strategy on every rolling window of each size.
 
@@ -48,6 +49,7 @@ def rollwindow(
         compute: The solver, and where it runs.
         progress: Called with the number of windows done, and their total.
         weights: Strategies from outside, by name: each a table of weights by decision date.
+        benchmark: One series, or the name of a column, for specs with ``excess=yes``.
 
     Example:
         >>> returns = qrport.synthetic_returns(assets=5, rows=120)
@@ -68,7 +70,7 @@ def rollwindow(
         open_settings(settings, read),
         Execution(compute or Compute(), None, progress),
     )
-    panel = open_panel(data, read)
+    panel = with_benchmark(open_panel(data, read), benchmark, read)
     tables = {str(name): read_weights(table, read) for name, table in (weights or {}).items()}
     outside = {(name, size): table for size in sizes for name, table in tables.items()}
     if output is None:

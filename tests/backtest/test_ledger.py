@@ -27,3 +27,20 @@ def test_a_lag_delays_every_trade():
     ledger = replay(TARGETS, np.array([0, 1]), RETURNS, lag=1)
     assert ledger.rows.tolist() == [2, 3]
     assert ledger.gross == pytest.approx([1.5 / 11 - 0.5 / 19, 0.5 * -0.25 + 0.5 * 0.1])
+
+
+HALTED = np.array([[0, 0], [0.1, np.nan], [0.1, np.nan], [0, -0.6], [0.1, 0.5]])
+
+
+@pytest.mark.parametrize("rows", [[0, 1, 2, 3], [0, 1]])
+def test_a_halted_asset_is_held_until_it_trades_again(rows):
+    targets = np.array([[0.5, 0.5], *[[1.0, 0]] * (len(rows) - 1)])
+    ledger = replay(targets, np.array(rows), HALTED)
+    # 50 in each. B cannot be sold until it reopens at 20; then all 80.5 is in A.
+    assert 100 * np.cumprod(1 + ledger.gross) == pytest.approx([105, 110.5, 80.5, 88.55])
+    assert ledger.traded == pytest.approx([1, 0, 0, 2 * 20 / 80.5])
+
+
+def test_a_delisted_asset_is_sold_at_its_last_price():
+    ledger = replay(np.array([[0.5, 0.5], [1.0, 0]]), np.array([0, 1]), HALTED[:3])
+    assert ledger.gross == pytest.approx([0.05, 0.1])

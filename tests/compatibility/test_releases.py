@@ -16,7 +16,9 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def differences(old, new, where=""):
-    """Later releases may add keys, and nothing else."""
+    """Later releases may add keys and require less, and nothing else."""
+    if where.endswith("/required") and not new:
+        return
     if isinstance(old, dict):
         for key, value in old.items():
             if key in new:

@@ -162,3 +162,32 @@ def test_resamples_come_in_blocks_of_the_cube_root():
     rows = inference.resampled_rows(1000, 200)
     breaks = (np.diff(rows) % 1000 != 1).mean()
     assert 1 / breaks == pytest.approx(10, rel=0.03)
+
+
+def test_resamples_are_those_of_arch():
+    from arch.bootstrap import StationaryBootstrap
+
+    expected = [rows for (rows,), _ in StationaryBootstrap(7, np.arange(300), seed=0).bootstrap(50)]
+    assert np.array_equal(inference.resampled_rows(300, 50), expected)
+
+
+def test_a_ruined_portfolio_stops_and_is_not_ranked(cli, returns):
+    returns["SYN001"] = 0.01 + returns["SYN001"] / 10
+    returns.iloc[120, 1] = 3.0
+    geared = pd.DataFrame({"SYN001": 1.5, "SYN002": -0.5}, returns.index[99:])
+    qrport.rollwindow(returns, "ew", 100, weights={"geared": geared}, output="run")
+    found = evaluated("run", split="2005-06-01", bootstrap=100)
+    (row,) = found.metrics.query("strategy == 'geared' and period == 'full'").itertuples()
+    lived = np.append(returns[100:120].iloc[:, :2] @ [1.5, -0.5], -1)
+    assert (row.rows, row.mean, row.annual_return) == pytest.approx((21, lived.mean(), -1))
+    assert (found.metrics["strategy"] == "geared").sum() == 2
+    assert "comparisons" not in found.tables
+    assert "highest Sharpe ratio is that of ew" in " ".join(cli("evaluate run").stdout.split())
+
+
+def test_likely_slips_are_warned_of(run, returns, caplog):
+    evaluated(run, alpha=0.95)
+    qrport.fit(returns, "cvar:0.95,min=0")
+    qrport.fit(returns.assign(TWIN=returns["SYN001"].round(5)), "ols")
+    for text in ("write --alpha 0.05", "write cvar:0.05", "Extreme leverage", "TWIN = SYN001"):
+        assert text in caplog.text

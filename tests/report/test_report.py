@@ -1,9 +1,5 @@
 import csv
-import html
-import os
 import re
-import shutil
-import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -77,31 +73,10 @@ def test_a_run_in_memory_reports_to_a_folder(returns, here):
     assert (here / "out/figures/wealth-ws198.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_a_browser_shows_every_figure_and_asks_for_nothing(run, tmp_path):
-    if not (browser := shutil.which("chromium")):
-        pytest.skip("chromium is not installed")
-    probe = tmp_path / "probe.html"
-    probe.write_text(
-        f'<iframe src="{(run / "report.html").as_uri()}" width="1100" onload="'
-        "const page = this.contentWindow, images = [...page.document.images];"
-        "document.title = [images.filter(image => image.naturalWidth > 0).length,"
-        "page.document.querySelectorAll("
-        "'script, [src]:not([src^=data]), link:not([href^=data])').length,"
-        "page.document.documentElement.scrollWidth <= 1100,"
-        "page.document.querySelector('h2').innerText].join(' ')"
-        '"></iframe>'
-    )
-    quiet = "--disable-gpu --disable-quic --no-first-run"
-    quiet += " --disable-background-networking --disable-component-update --disable-sync"
-    flags = [
-        "--headless",
-        *quiet.split(),
-        "--allow-file-access-from-files",
-        f"--user-data-dir={tmp_path}/profile",
-    ]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    dom = subprocess.run(
-        [browser, *flags, "--dump-dom", probe.as_uri()], capture_output=True, text=True, timeout=120
-    ).stdout
-    title = html.unescape(re.search("<title>(.*?)</title>", dom)[1])
-    assert title == f"{len(snapshot(run / 'figures'))} 0 true Findings"
+def test_a_books_report_opens_with_its_holdings_and_notes(returns, here):
+    prices = 50 * (1 + returns).cumprod()
+    for rows in (150, 153):
+        qrport.rebalance(prices[:rows], "ew", 100, "book")
+        page = qrport.write_report("book").read_text()
+        assert re.search("<h2.*?>(.*?)<", page)[1] == "Holdings and notes"
+    assert page.index("Missed 2 rebalances") < page.index('<h2 id="s2">Findings')

@@ -116,3 +116,11 @@ def test_an_infeasible_set_names_only_what_clashes(returns, solver, spec):
         )
     with pytest.raises(qrport.InputError, match=r"min=0, target=0\.5, the weights of 8"):
         qrport.fit(returns, f"{spec},min=0,target=0.5", compute=on(solver))
+
+
+def test_a_bounded_problem_with_more_assets_than_rows_is_solved(solver):
+    wide = qrport.synthetic_returns(50, 40)
+    objective, _ = primal_lp(wide.to_numpy(), [0.1], bounds=(0, None))
+    assert qrport.fit(wide, "qr:0.1,min=0", compute=on(solver)).objective == pytest.approx(
+        objective
+    )

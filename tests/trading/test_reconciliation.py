@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -230,3 +231,11 @@ def test_a_simulated_broker_is_never_refused_and_every_fault_is_caught():
     assert (1 + earned["account"]).prod() == pytest.approx(
         (1 + earned["backtest"]).prod(), rel=0.02
     )
+
+
+def test_a_halted_holding_gets_no_order_and_raises_no_cash(prices):
+    prices.iloc[-1, 0] = np.nan
+    result = day(prices, FILLED | {"cash": 300})
+    assert "Not trading, so kept with no order: AAA." in result.notes
+    assert "AAA" not in set(result.orders["asset"])
+    assert 0 <= result.cash_left <= 300

@@ -6,8 +6,10 @@ from collections.abc import Collection, Sequence
 import pandas as pd
 
 from qrport.errors import InputError
+from qrport.market.alignment import Given
 from qrport.reading import vendors
 from qrport.reading.bytes.sources import reading
+from qrport.reading.side.dated import source_of
 from qrport.reading.side.records import Records, records
 from qrport.reading.side.rows import SideTable, name_of, read_sheet
 from qrport.settings import ReadOptions
@@ -56,3 +58,14 @@ def read_aliases(
             if aliases.setdefault(alias, asset) != asset:
                 raise InputError(f"{alias!r} stands for both {aliases[alias]!r} and {asset!r}.")
     return aliases
+
+
+def read_basis_points(source: SideTable, option: str) -> Given:
+    """Basis points by asset. The asset * stands for every one that is not listed."""
+    field = vendors.key(option)
+    headings = ASSET | {"bps": (field, "bps", field.removesuffix("bps"), "fee", "rate", "value")}
+    with reading(option), records(source, headings, ["asset", "bps"], None, ["bps"]) as file:
+        rates = by_asset(file, ["bps"])["bps"]
+        if (wrong := ~(rates >= 0)).any():
+            raise InputError(f"it needs a number, 0 or more, for {listed(rates.index[wrong])}.")
+    return Given.of(rates, source_of(source))
