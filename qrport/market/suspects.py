@@ -13,6 +13,7 @@ from qrport.text import counted
 
 SPIKE = "a spike that is undone at once, as after a bad split"
 SPLIT = "the ratio of an unadjusted split"
+THIRD = "a sudden fall of a third: real, or an unadjusted split of 3 for 2"
 PENCE = "a factor of 100, as when pence and pounds are mixed"
 LARGE = "a very large move, perhaps an unadjusted split"
 ZERO = "a price that falls to zero and stays"
@@ -86,7 +87,10 @@ class Jumps:
         # Real falls of a third are common, so 3 for 2 has to fit closely.
         allowed = np.clip(3 * usual, 0.03, 0.1) if nearest else np.clip(2 * usual, 0.02, 0.03)
         if isolated and abs(misses[nearest] - market_move) < allowed:
-            return [(place, SPLIT, float(np.expm1(misses[nearest])))]
+            if nearest:
+                return [(place, SPLIT, float(np.expm1(misses[nearest])))]
+            if move < 0:  # A profit warning looks just the same, so nothing is proposed.
+                return [(place, THIRD, None)]
         halved = self.daily and (abs(growth - 0.5) < 0.015 or abs(growth - 2) < 0.06)
         extreme = not 0.35 <= growth <= 2 if self.daily else not 0.15 <= growth <= 4
         return [(place, LARGE, None)] if halved or extreme else []

@@ -33,6 +33,10 @@ def test_the_proposals_mend_each_kind_of_fault(cli, clean):
         "SYN005": 1,
         "TWIN": 1,
     }
+    undecided = table["proposed"].isna()
+    assert table["asset"][undecided].tolist() == ["SYN002"]
+    table.loc[undecided, "proposed"] = str(1.5 * (1 + table["value"][undecided].item()) - 1)
+    table.to_csv("suspects.csv", index=False)
     cli("load dirty.csv --corrections suspects.csv -o mended.parquet")
     mended = qrport.load("mended.parquet")
     expected = (clean.iloc[-1] / clean.iloc[0]).mask(clean.columns == "SYN005", 0)
@@ -40,7 +44,7 @@ def test_the_proposals_mend_each_kind_of_fault(cli, clean):
 
     cli("rollwindow mended.parquet -s ew -w 50 -o run -j 1")
     evaluation = qrport.evaluate("run")
-    assert evaluation.caveats == ["Corrected data: 8 corrections, 4 with hindsight."]
+    assert evaluation.caveats == ["Corrected data: 8 corrections, 5 with hindsight."]
     assert len(pd.read_csv("run/tables/corrections.csv")) == 8
 
 

@@ -1,5 +1,7 @@
 """Vendors' layouts under names that no list holds. Tickers and numbers are synthetic."""
 
+from pathlib import Path
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -168,3 +170,22 @@ def test_units(prices):
     growth.iloc[5, 0] = 0.2
     with pytest.raises(qrport.InputError, match="--kind log-returns"):
         qrport.load(np.log(growth))
+
+
+def test_rows_may_lack_the_volume_unless_the_file_is_cut(prices):
+    lines = bars(prices["A"], ["Open", "High", "Low", "Close", "Volume"]).to_csv().splitlines()
+    lines[3] = lines[3].rpartition(",")[0]
+    Path("x.csv").write_text("\n".join(lines) + "\n")
+    assert_reads("x.csv", prices[["A"]])
+    Path("x.csv").write_text("\n".join([*lines[:-1], lines[-1].rpartition(",")[0]]))
+    with pytest.raises(qrport.InputError, match="cut short"):
+        qrport.load("x.csv")
+
+
+def test_unix_times_without_a_header_are_no_asset(prices):
+    seconds = prices.index.to_numpy().astype("datetime64[s]").astype(int)
+    prices.set_axis(seconds).to_csv("x.csv", header=False)
+    assert_reads("x.csv", prices)
+    prices.set_axis(seconds[0] + 9 * np.arange(len(prices))).to_csv("x.csv", header=False)
+    with pytest.raises(qrport.InputError, match="Intraday"):
+        qrport.load("x.csv")

@@ -58,7 +58,7 @@ def test_hover_zoom_toggle_and_sort(browser, report, width):
                 arg=chart.element_handle(),
             )
             date, *values = chart.locator(".u-value").all_inner_texts()
-            expected = evaluation.wealth.query("date == @date")[column] * (
+            expected = evaluation.wealth[evaluation.wealth["date"] == date][column] * (
                 1 if column == "wealth" else -100
             )
             assert [float(text.rstrip("%")) for text in values] == pytest.approx(

@@ -18,6 +18,8 @@ from qrport.reading.values.dates import read_dates
 from qrport.reading.values.numbers import sampled_numbers
 from qrport.settings import ReadOptions
 
+EARLIEST_UNIX_TIME = 1e8  # 1973.
+
 
 def is_whole(table: Table, column: int) -> bool:
     return bool(matches(table.columns[column].cast(pa.string()), r"^\s*\d+\s*$").all())
@@ -26,6 +28,13 @@ def is_whole(table: Table, column: int) -> bool:
 def counts_up(table: Table, column: int) -> bool:
     rows = np.arange(min(len(table.lines), JUDGED_ROWS))
     return is_counter(sampled_numbers(table, [column], rows)[:, 0]) and is_whole(table, column)
+
+
+def holds_unix_times(table: Table, column: int) -> bool:
+    times = sampled_numbers(table, [column], np.arange(min(len(table.lines), JUDGED_ROWS)))[:, 0]
+    steps = np.diff(times)
+    in_order = len(steps) > 2 and ((steps >= 0).all() or (steps <= 0).all())
+    return bool(in_order and times.min() > EARLIEST_UNIX_TIME and is_whole(table, column))
 
 
 def with_joined_parts(table: Table) -> Table | None:
@@ -57,6 +66,7 @@ def with_date_column(table: Table, wanted: str | None) -> Table:
     # DAY, TIME and ROW are also tickers, and their cells are not whole numbers.
     named = [j for j in named if vendors.key(table.names[j]) == "date" or is_whole(table, j)]
     first_is_index = table.names[0] in ("", "Unnamed: 0", "index") or counts_up(table, 0)
+    first_is_index = first_is_index or holds_unix_times(table, 0)
     return replace(table, date_column=next(iter(named), 0 if first_is_index else None))
 
 

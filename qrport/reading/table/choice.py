@@ -12,6 +12,7 @@ from qrport.reading.table.columns import Table
 from qrport.reading.table.header import read_header, uneven
 from qrport.reading.table.pairs import block_asset, blocks
 from qrport.reading.table.sections import Section, find_sections
+from qrport.reading.vendors import key
 from qrport.text import counted
 
 
@@ -24,6 +25,12 @@ def filled_width(grid: Grid, rows: IntArray) -> int:
     return 0
 
 
+def lack_only_volume(widths: IntArray, names: list[str]) -> bool:
+    """Stooq leaves it off an index's rows. A last row that alone lacks it may be cut short."""
+    missing = names[widths.min() :]
+    return [key(name) for name in missing] in (["volume"], ["wolumen"]) and widths[-1] >= widths[-2]
+
+
 def to_table(section: Section, notes: Notes) -> Table:
     grid, rows = section.grid, np.concatenate(section.runs)
     usual = int(np.median(grid.widths[rows]))
@@ -32,7 +39,10 @@ def to_table(section: Section, notes: Notes) -> Table:
     width = max([width, *(j + 1 for j, name in enumerate(names) if name and not fields)])
     if filled_width(grid, rows) > width:
         raise uneven(grid, int(rows[grid.widths[rows].argmax()]), width)
-    if (short := grid.widths[rows] < width).any():
+    short = grid.widths[rows] < width
+    if short.any() and lack_only_volume(grid.widths[rows], names[:width]):
+        notes.assume(f"{counted(int(short.sum()), 'row')} end before the volume")
+    elif short.any():
         raise uneven(grid, int(rows[short.argmax()]), width)
     if section.ignored:
         first = grid.lines[section.ignored[0]]

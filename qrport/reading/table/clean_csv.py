@@ -45,4 +45,6 @@ def plain_table(data: bytes) -> Table | None:
         return None
     if table.column(0).null_count:
         return None
+    if len(table.column(0).unique()) < table.num_rows:
+        return None  # A long file, whose numeric tickers have to keep their leading zeros.
     return Table(names, table.columns, np.arange(2, table.num_rows + 2), 0, delimiter=",")
