@@ -1,4 +1,4 @@
-"""Prints the table of docs/extensions.md from runs of configs/extensions.toml.
+"""Prints the last table of docs/choosing.md from runs of configs/extensions.toml.
 
 python -m paper.extensions RUN...
 """
