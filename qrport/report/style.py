@@ -41,7 +41,7 @@ STYLE: dict[Any, Any] = {
 WIDTH = 10.5
 RAMPS = {"qr": "Blues", "pqr": "YlOrRd"}
 FIXED = {"ols": "#1b9e77", "lasso": "#7b3294", "ew": "#555555"}
-PRESET_COLOUR = "#0b5cad"
+PRESET_COLOUR = "#00a000"
 BENCHMARK_COLOUR = "#000000"
 SPARE = (
     *("#e7298a", "#17becf", "#8c564b", "#9a9a00", "#66a61e", "#b39ddb", "#f4a6c0", "#e6ab02"),

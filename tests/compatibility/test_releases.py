@@ -52,11 +52,14 @@ def test_a_stored_folder_opens_whole_and_can_be_continued(name):
     days = pd.bdate_range(run.returns.index[-1], periods=26)[1:]
     longer = pd.concat([run.returns, run.returns[:25].set_axis(days)])
     spec, window = run.strategies()[0]
+    given = {"settings": run.settings}
+    if (FIXTURES / name / "benchmark.parquet").exists():
+        given["benchmark"] = longer[["SYN001"]]
     if "-run-" in name:
-        qrport.rollwindow(longer, spec, window, output="stored", settings=run.settings)
+        qrport.rollwindow(longer, spec, window, output="stored", **given)
     else:
         for rows in range(len(run.returns) + 1, len(longer)):
-            qrport.rebalance(longer[:rows], spec, window, "stored", settings=run.settings)
+            qrport.rebalance(longer[:rows], spec, window, "stored", **given)
     continued = qrport.open_run("stored")
     for spec, window in run.strategies():
         before, after = run.weights(spec, window), continued.weights(spec, window)
