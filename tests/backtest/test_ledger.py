@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qrport.backtest.ledger import replay
+from qrport.backtest.ledger import carry, replay
 
 PRICES = np.array([[10, 20], [11, 19], [12, 20], [9, 22]])
 RETURNS = np.vstack([[0, 0], PRICES[1:] / PRICES[:-1] - 1])
@@ -44,3 +44,19 @@ def test_a_halted_asset_is_held_until_it_trades_again(rows):
 def test_a_delisted_asset_is_sold_at_its_last_price():
     ledger = replay(np.array([[0.5, 0.5], [1.0, 0]]), np.array([0, 1]), HALTED[:3])
     assert ledger.gross == pytest.approx([0.05, 0.1])
+
+
+def test_a_delisted_asset_keeps_its_value_until_the_next_rebalance():
+    returns = np.array([[0, 0], [0.2, np.nan], [0.1, np.nan]])
+    ledger = replay(np.array([[0.5, 0.5]]), np.array([0]), returns)
+    assert 100 * np.cumprod(1 + ledger.gross) == pytest.approx([60 + 50, 66 + 50])
+    assert ledger.unpriced.tolist() == [1, 1]
+
+
+def test_a_trade_that_a_halt_prevented_is_paid_for_by_the_others_in_proportion():
+    returns = np.zeros((5, 3))
+    returns[1, 2] = np.nan
+    targets = np.array([[0.2, 0.3, 0.5], [0.2, 0.6, 0.2]])
+    course = carry(targets, np.array([0, 1]), returns)
+    expected = [targets[0], [0.125, 0.375, 0.5], targets[1], targets[1]]
+    np.testing.assert_allclose(course.held, expected)

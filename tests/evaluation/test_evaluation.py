@@ -191,3 +191,24 @@ def test_likely_slips_are_warned_of(run, returns, caplog):
     qrport.fit(returns.assign(TWIN=returns["SYN001"].round(5)), "ols")
     for text in ("write --alpha 0.05", "write cvar:0.05", "Extreme leverage", "TWIN = SYN001"):
         assert text in caplog.text
+
+
+def test_turnover_dates_and_contributions_from_the_weights(run, returns):
+    evaluation = evaluated(run, bootstrap=0)
+    row, weights = evaluation.metrics.set_index("strategy").loc["ols"], run.weights("ols", 100)
+    assert row["turnover"] == pytest.approx(weights.diff()[1:].abs().sum(axis=1).mean())
+    assert [row["first"], row["last"]] == [str(day.date()) for day in returns.index[[100, -1]]]
+    gains = returns[100:] * weights.to_numpy()
+    worst = gains.loc[gains.sum(axis=1).nsmallest((len(gains) - 1) // 10 + 1).index]
+    parts = evaluation.tables["contributions"].query("strategy == 'ols'").set_index("asset")
+    assert parts["alpha_risk"].to_dict() == pytest.approx((-worst.mean()).to_dict())
+    assert list(evaluation.tables["drawdowns"])[:2] == ["window", "strategy"]
+
+
+def test_a_benchmark_has_to_cover_the_earned_rows_and_no_more(run, returns):
+    index = returns.mean(axis=1)
+    assert (
+        len(evaluated(run, benchmark=index[101:], lag=1).returns("benchmark")) == len(index) - 101
+    )
+    with pytest.raises(qrport.InputError, match="has to cover"):
+        evaluated(run, benchmark=index[102:], lag=1)

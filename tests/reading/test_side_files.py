@@ -162,3 +162,9 @@ def test_an_end_date_under_another_name_is_refused():
     Path("members.csv").write_text("asset,from,removed\nA,2020-01-01,2021-01-01\n")
     with pytest.raises(qrport.InputError, match="'removed'"):
         qrport.read_membership("members.csv")
+
+
+def test_a_spreadsheets_error_is_not_the_absence_of_a_bound(tmp_path):
+    (tmp_path / "limits.csv").write_text("asset,max\nA,0.1\nB,#REF!\n")
+    with pytest.raises(qrport.InputError, match="line 3: the max is a spreadsheet's error"):
+        qrport.read_limits(tmp_path / "limits.csv")

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import qrport
 from qrport.trading.account import Account
-from qrport.trading.orders import make_orders, signed_trades
+from qrport.trading.orders import make_orders, signed_trades, unmet_targets
 
 
 def account(shares, prices, cash, lot=1):
@@ -133,3 +133,23 @@ def test_buy_only_levels_the_largest_shortfalls_and_sells_nothing():
     held = account([50, 10, 20, 10], [10] * 4, 300)
     assert trades([1 / 3, 1 / 3, 1 / 3, 0], held, buy_only=True) == {"B": 20, "C": 10}
     assert trades([0.5, 0.5], account([90, 10], [10, 10], -50), buy_only=True) == {}
+
+
+def test_the_cost_of_closing_a_position_comes_out_of_the_cash():
+    # The sale brings 990, which pays for 98 shares and their cost, but not for 99.
+    held = account([0, 100], [10, 10], cash=0)
+    assert trades([1.0, 0], held, cost_bps=100) == {"A": 98, "B": -100}
+    assert trades([1.0, 0], account([0, 100], [330, 10], cash=0), cost_bps=100)["A"] == 2
+
+
+def test_a_position_that_is_on_target_is_not_traded_for_the_others_costs():
+    held = account([50_000, 50_000, 0], [1, 1, 1], cash=0)
+    assert "A" not in trades([0.5, 0.25, 0.25], held, cost_bps=30)
+
+
+def test_a_target_that_lots_cannot_fill_is_named():
+    held, trading = account([0, 0, 0], [1, 5000, np.nan], cash=1000), qrport.Trading()
+    targets = pd.Series({"A": 0.8, "B": 0.2})
+    orders, _ = make_orders(targets, targets > 0, held, trading)
+    (note,) = unmet_targets(targets, orders, held, trading)
+    assert note.endswith("the cash: B (0.0% for 20.0%).")

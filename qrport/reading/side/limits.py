@@ -48,6 +48,8 @@ def read_bounds(file: Records) -> Iterator[tuple[float | None, float | None]]:
     columns = {role: file.numbers(role, percent=True) for role in ("min", "max")}
     for role, bounds in columns.items():
         for row, cell in enumerate(file.texts(role)):
+            if cell.startswith("#"):
+                raise InputError(f"{file.where(row)}: the {role} is a spreadsheet's error, {cell}.")
             if abs(bounds[row]) >= SURELY_PERCENT and "%" not in cell:
                 raise InputError(
                     f"{file.where(row)}: a {role} of {cell} is {bounds[row]:.0%} of the portfolio. "
