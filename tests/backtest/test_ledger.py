@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qrport.backtest.ledger import carry, replay
+from qrport.backtest.ledger import carry, halts, replay
 
 PRICES = np.array([[10, 20], [11, 19], [12, 20], [9, 22]])
 RETURNS = np.vstack([[0, 0], PRICES[1:] / PRICES[:-1] - 1])
@@ -60,3 +60,14 @@ def test_a_trade_that_a_halt_prevented_is_paid_for_by_the_others_in_proportion()
     course = carry(targets, np.array([0, 1]), returns)
     expected = [targets[0], [0.125, 0.375, 0.5], targets[1], targets[1]]
     np.testing.assert_allclose(course.held, expected)
+
+
+def test_only_a_gap_between_two_prices_is_a_halt():
+    returns = np.array([[np.nan, 0, np.nan, np.nan, 0, np.nan, np.nan]]).T
+    assert np.flatnonzero(halts(returns)).tolist() == [2, 3]
+
+
+def test_a_lagged_target_that_would_earn_nothing_is_not_traded():
+    ledger = replay(TARGETS, np.array([0, 2]), RETURNS, lag=1)
+    assert ledger.decisions.tolist() == [0, 0]
+    assert ledger.traded.tolist() == [2, 0]

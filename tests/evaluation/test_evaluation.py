@@ -212,3 +212,19 @@ def test_a_benchmark_has_to_cover_the_earned_rows_and_no_more(run, returns):
     )
     with pytest.raises(qrport.InputError, match="has to cover"):
         evaluated(run, benchmark=index[102:], lag=1)
+
+
+def test_an_interval_leaves_out_a_fortieth_at_each_end():
+    assert inference.interval(np.arange(1001.0)) == pytest.approx([25, 975])
+
+
+def test_a_sub_period_without_a_first_purchase_has_a_break_even_cost(returns):
+    run = qrport.rollwindow(returns + 0.003, "ew", 100)
+    split = (str(returns.index[150].date()),)
+    assert (evaluated(run, split=split, bootstrap=0).metrics["break_even_bps"] > 0).all()
+
+
+def test_calendar_returns_carry_their_years_and_months(run, returns):
+    months = evaluated(run, bootstrap=0).tables["monthly_returns"].query("strategy == 'ew'")
+    expected = sorted({(day.year, day.month) for day in returns.index[100:]})
+    assert list(zip(months["year"], months["month"], strict=True)) == expected

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import qrport
 from qrport.trading.account import Account
+from qrport.trading.lots import LotPlan
 from qrport.trading.orders import make_orders, signed_trades, unmet_targets
 
 
@@ -153,3 +154,31 @@ def test_a_target_that_lots_cannot_fill_is_named():
     orders, _ = make_orders(targets, targets > 0, held, trading)
     (note,) = unmet_targets(targets, orders, held, trading)
     assert note.endswith("the cash: B (0.0% for 20.0%).")
+
+
+def test_a_fraction_of_a_share_is_named_a_purchase():
+    targets, trading = pd.Series({"A": 1.0}), qrport.Trading(split_crossing=True)
+    orders, _ = make_orders(targets, targets > 0, account([0], [100], 50, lot=0.1), trading)
+    assert list(orders)[:5] == ["asset", "side", "shares", "price", "value"]
+    assert orders[["action", "shares"]].to_numpy().tolist() == [["buy", 0.5]]
+
+
+def test_buy_only_does_not_go_long_for_a_short_target():
+    held = account([0, 0, 30], [10, 100, 10], cash=700)
+    assert trades([1.1, -0.1, 0], held, buy_only=True) == {"A": 70}
+
+
+def test_cash_that_a_large_lot_frees_buys_back_the_small_ones():
+    wanted, lot_values = np.array([300.0, 56]), np.array([100.0, 10])
+    unbounded = np.full(2, -np.inf), np.full(2, np.inf)
+    assert LotPlan(wanted, lot_values, unbounded, qrport.Trading()).within(260).tolist() == [2, 6]
+
+
+def test_a_price_below_one_is_a_price():
+    assert trades([1.0], account([0], [0.25], cash=100)) == {"A": 400}
+
+
+def test_a_sale_that_cash_forces_is_not_below_the_smallest_trade():
+    unbounded = np.full(1, -np.inf), np.full(1, np.inf)
+    plan = LotPlan(np.zeros(1), np.array([10.0]), unbounded, qrport.Trading(min_trade=50))
+    assert plan.within(-5).tolist() == [-5]
