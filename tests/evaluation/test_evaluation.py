@@ -228,3 +228,9 @@ def test_calendar_returns_carry_their_years_and_months(run, returns):
     months = evaluated(run, bootstrap=0).tables["monthly_returns"].query("strategy == 'ew'")
     expected = sorted({(day.year, day.month) for day in returns.index[100:]})
     assert list(zip(months["year"], months["month"], strict=True)) == expected
+
+
+def test_an_intervals_estimate_is_the_measure_itself(run):
+    evaluation = evaluated(run, bootstrap=20)
+    estimates = evaluation.tables["intervals"].query("measure == 'sharpe'")["estimate"]
+    assert estimates.tolist() == pytest.approx(evaluation.metrics["sharpe"].tolist())
