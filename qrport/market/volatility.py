@@ -4,6 +4,8 @@ import numpy as np
 
 from qrport.arrays import FloatArray
 
+SMALLEST_MOVE = 1e-9  # Round-off in a price that stood still is no move.
+
 
 def running_volatility(returns: FloatArray, halflife: float) -> FloatArray:
     """An exponential average of the absolute returns, that date's included.
@@ -15,7 +17,7 @@ def running_volatility(returns: FloatArray, halflife: float) -> FloatArray:
     volatility = np.empty(returns.shape)
     average, weight = np.ones(returns.shape[1]), np.zeros(returns.shape[1])
     for row, today in enumerate(returns):
-        moved = today != 0
+        moved = np.abs(today) > SMALLEST_MOVE
         weight = np.where(moved, decay * weight + 1, weight)
         step = moved / np.maximum(weight, 1)
         average = volatility[row] = (1 - step) * average + step * np.abs(today)

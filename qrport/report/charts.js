@@ -37,6 +37,7 @@ function options(chart, width) {
   const logarithmic = chart.form === "wealth";
   const unit = chart.form === "fall" || chart.form === "percent" ? "%" : "";
   const day = (seconds) => new Date(1000 * seconds).toISOString().slice(0, 10);
+  const atLeastADay = (_, __, first, last, width) => Math.max(50, chart.dated ? (0.99 * width * DAY) / (last - first) : 0);
   const grid = { stroke: "#e8e8e8", width: 1 };
   const wealthAxis = {
     splits: (_, __, low, high) => wealthScale(low, high),
@@ -55,7 +56,7 @@ function options(chart, width) {
         ? { distr: 3, range: (_, low, high) => (low ? [low / 1.02, high * 1.02] : [90, 110]) }
         : {},
     },
-    axes: [{ grid }, { grid, label: chart.label, labelSize: 18, labelFont: "12px system-ui", ...(logarithmic && wealthAxis) }],
+    axes: [{ grid, space: atLeastADay }, { grid, label: chart.label, labelSize: 18, labelFont: "12px system-ui", ...(logarithmic && wealthAxis) }],
     series: [
       { label: chart.dated ? "Date" : "Row", value: (_, x) => (x == null ? "" : chart.dated ? day(x) : x) },
       ...chart.series.map((series) => ({

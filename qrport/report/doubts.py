@@ -6,6 +6,7 @@ import pandas as pd
 
 from qrport.backtest.preflight import EXTREME_LEVERAGE
 from qrport.backtest.result import Run
+from qrport.evaluation.inference import FEWEST_ROWS
 from qrport.evaluation.result import Evaluation
 from qrport.report.findings import of_window, sharpe_column
 from qrport.text import counted, listed
@@ -92,8 +93,14 @@ def uneven_ground(evaluation: Evaluation, window: int) -> Iterator[str]:
         yield f"Never investable: {listed(never['asset'] + ' (' + never['reason'] + ')', 8)}."
 
 
+def short_record(evaluation: Evaluation, window: int) -> Iterator[str]:
+    metrics = of_window(evaluation, "metrics", window)
+    if metrics["annual_return"].notna().any() and (rows := metrics["rows"].max()) < FEWEST_ROWS:
+        yield f"The yearly figures are scaled up from only {counted(int(rows), 'row')}."
+
+
 def doubts(evaluation: Evaluation, window: int) -> list[str]:
-    checks = suspect_values, missing_costs, uneven_ground
+    checks = short_record, suspect_values, missing_costs, uneven_ground
     return [text for check in checks for text in check(evaluation, window)]
 
 

@@ -80,3 +80,11 @@ def test_a_books_report_opens_with_its_holdings_and_notes(returns, here):
         page = qrport.write_report("book").read_text()
         assert re.search("<h2.*?>(.*?)<", page)[1] == "Holdings and notes"
     assert page.index("Missed 2 rebalances") < page.index('<h2 id="s2">Findings')
+
+
+def test_yearly_figures_from_a_few_rows_say_so(returns, tmp_path):
+    for window, said in ((len(returns) - 3, True), (100, False)):
+        page = qrport.write_report(
+            qrport.rollwindow(returns, "ew", window), output=tmp_path / str(said)
+        )
+        assert ("scaled up from only" in page.read_text()) == said

@@ -52,6 +52,7 @@ def test_it_suits_the_data_and_the_schedule(returns, here, frequency, every, end
 @pytest.mark.parametrize("spec", ["steady", "steady,min=0,max=0.1"])
 def test_neither_the_solver_nor_round_off_moves_it(spec):
     returns = qrport.synthetic_returns(30, 700)
+    returns = returns.mask(returns.abs() < 3e-4, 0.0)  # Prices in cents often stand still.
     nudged = returns + 1e-12 * np.random.default_rng(0).standard_normal(returns.shape)
     first, *others = (
         qrport.rollwindow(data, spec, 200, compute=on(solver)).weights(spec, 200)
