@@ -50,7 +50,7 @@ def add_source(collector: Collector, source: Source) -> None:
     collector.synthetic |= "synthetic" in Path(source.name).name.lower()
     if (stored := typed.read_frame(source)) is None:
         for table in read_tables(source, options, notes):
-            collector.add(to_readings(table, source.asset, options, notes))
+            collector.add(to_readings(table, source.asset, options, notes), source.name)
         return
     frame, metadata = stored
     collector.synthetic |= SYNTHETIC_KEY in metadata

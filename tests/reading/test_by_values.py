@@ -189,3 +189,11 @@ def test_unix_times_without_a_header_are_no_asset(prices):
     prices.set_axis(seconds[0] + 9 * np.arange(len(prices))).to_csv("x.csv", header=False)
     with pytest.raises(qrport.InputError, match="Intraday"):
         qrport.load("x.csv")
+
+
+def test_a_name_that_says_log_returns_draws_a_warning(prices, caplog):
+    np.log(prices).diff()[1:].to_csv("LogReturns.csv")
+    assert_reads("LogReturns.csv", prices, kind="log-returns")
+    assert "suggests --kind log-returns" not in caplog.text
+    qrport.load("LogReturns.csv")
+    assert "'LogReturns.csv' suggests --kind log-returns" in caplog.text

@@ -31,7 +31,7 @@ class Collector:
         self.corrections: list[Correction] = []  # Those that a source had been given before.
         self.synthetic = False
 
-    def add(self, readings: Readings) -> None:
+    def add(self, readings: Readings, source: str = "") -> None:
         self.known += list(readings.values.columns)
         if self.options.assets:
             wanted = readings.values.columns.isin(self.options.assets)
@@ -39,6 +39,8 @@ class Collector:
         if readings.values.shape[1]:
             values, are_prices = units.settle(readings, self.options.kind, self.notes)
             (self.prices if are_prices else self.returns).append(values)
+            if self.options.kind == "auto" and not are_prices:
+                units.warn_of_log_returns(readings, source, self.notes)
 
 
 def merge(parts: list[pd.DataFrame]) -> pd.DataFrame:

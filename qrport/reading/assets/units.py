@@ -1,5 +1,8 @@
 """Tells prices, percentages and decimals apart, where the evidence is clear."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +17,7 @@ from qrport.text import listed
 # The yearly volatility that the values would imply if they were decimals.
 SURELY_DECIMAL = 1.3
 SURELY_PERCENT = 3.0
+LOG_RETURNS = re.compile(r"(?<![a-z])(log|ln)[ _.-]?ret", re.I)
 CHOICES = "Set --kind to returns, percent, log-returns, percent-log-returns, gross or prices."
 DESCRIPTIONS = {
     "returns": "simple returns in decimals",
@@ -95,6 +99,13 @@ def infer(readings: Readings) -> tuple[str, str]:
     if least > SURELY_PERCENT and typical < 30 and enough:
         return "percent", evidence
     raise InputError(f"with {evidence}, the returns could be decimals or percentages. {CHOICES}")
+
+
+def warn_of_log_returns(readings: Readings, source: str, notes: Notes) -> None:
+    """No value tells them from simple returns, but a name may."""
+    names = [Path(source).name, readings.field, *readings.values.columns]
+    if telling := next(filter(LOG_RETURNS.search, names), None):
+        notes.warn(f"Read as simple returns, though {telling!r} suggests --kind log-returns.")
 
 
 def settle(readings: Readings, kind: str, notes: Notes) -> tuple[pd.DataFrame, bool]:
