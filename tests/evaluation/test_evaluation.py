@@ -231,6 +231,6 @@ def test_calendar_returns_carry_their_years_and_months(run, returns):
 
 
 def test_an_intervals_estimate_is_the_measure_itself(run):
-    evaluation = evaluated(run, bootstrap=20)
+    evaluation = evaluated(run, bootstrap=100)
     estimates = evaluation.tables["intervals"].query("measure == 'sharpe'")["estimate"]
     assert estimates.tolist() == pytest.approx(evaluation.metrics["sharpe"].tolist())
