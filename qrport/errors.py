@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from qrport.text import as_seen
+
 
 class QrportError(Exception):
     """A failure that qrport can explain in a sentence or two."""
@@ -66,4 +68,9 @@ def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or nothing when none is near."""
     by_lower = {candidate.lower(): candidate for candidate in known}
     nearest = get_close_matches(name.lower(), by_lower, n=1, cutoff=0.5)
-    return f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
+    if not nearest:
+        return ""
+    offer = by_lower[nearest[0]]
+    if as_seen(offer) == as_seen(name):
+        return f" It looks like {offer!a}, but is spelt {name!a}."
+    return f" Did you mean {offer!r}?"

@@ -1,7 +1,8 @@
 """Users' text, kept as text wherever it goes, and small helpers for messages."""
 
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Callable, Iterable
 
 # A spreadsheet runs a cell that starts with one of these. A leading apostrophe prevents that.
 FORMULA_START = r"'*[=+\-@\t\r]"
@@ -19,6 +20,18 @@ def unguard_cell(text: str) -> str:
 def printable(text: str) -> str:
     """Spell out the characters that a terminal would obey."""
     return CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def as_seen(name: str) -> str:
+    """Without what no reader can see: how an accent is stored, and which kind of space."""
+    return " ".join(unicodedata.normalize("NFC", name).split())
+
+
+def spelling_of(known: Iterable[str]) -> Callable[[str], str]:
+    """Gives a name the spelling of the known one that looks the same, if there is one."""
+    exact = dict.fromkeys(known)
+    by_looks = {as_seen(name): name for name in exact}
+    return lambda name: name if name in exact else by_looks.get(as_seen(name), name)
 
 
 def listed(items: Iterable[object], most: int = 5) -> str:

@@ -11,7 +11,7 @@ from qrport.errors import InputError
 from qrport.market.alignment import Given, accrued, compounded
 from qrport.market.calendar import periods_per_year
 from qrport.settings import EvaluationSettings
-from qrport.text import listed
+from qrport.text import listed, spelling_of
 
 log = logging.getLogger("qrport")
 
@@ -23,7 +23,8 @@ ENOUGH_DATES = 60
 def by_asset(rate: float | Given, run: Run, option: str) -> FloatArray | float:
     if not isinstance(rate, Given):
         return rate * BASIS_POINT
-    rates, assets = dict(zip(rate.keys, rate.values, strict=True)), run.returns.columns
+    assets = run.returns.columns
+    rates = dict(zip(map(spelling_of(assets), rate.keys), rate.values, strict=True))
     if unknown := sorted(set(rates) - {*assets, EVERY_OTHER}):
         log.warning("%s lists %s, which the data lacks.", option, listed(unknown))
     held = np.any([backtest.weights.any() for backtest in shown(run)], axis=0)

@@ -8,7 +8,7 @@ import pandas as pd
 from qrport.errors import InputError, suggest
 from qrport.market.calendar import labels, rows_through
 from qrport.market.panel import Correction, Notes
-from qrport.text import counted, listed
+from qrport.text import counted, listed, spelling_of
 
 SAME_VALUE = 1e-3  # A spreadsheet may have rounded the file's.
 
@@ -23,6 +23,8 @@ def corrected(
     returns: pd.DataFrame, wanted: Sequence[Correction], known: Collection[str], notes: Notes
 ) -> tuple[pd.DataFrame, list[Correction]]:
     """The returns, and the corrections that were made. ``known`` includes assets left out."""
+    spelt = spelling_of(known)
+    wanted = [each._replace(asset=spelt(each.asset)) for each in wanted]
     if unknown := sorted({each.asset for each in wanted} - set(known)):
         notes.warn(
             f"Corrections for {listed(unknown)}, which the data lacks.{suggest(unknown[0], known)}"

@@ -1,6 +1,6 @@
 """The account that orders are made for, from the user's holdings and prices."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +11,7 @@ from qrport.reading.side.by_asset import read_aliases, read_prices
 from qrport.reading.side.holdings import Holdings, read_holdings
 from qrport.reading.side.rows import SideTable, name_of
 from qrport.settings import ReadOptions, Trading
-from qrport.text import listed
+from qrport.text import listed, spelling_of
 
 # Where a price can come from, in order of precedence.
 SOURCES = ("--prices", "the holdings", "the data", "the holdings' value")
@@ -58,8 +58,10 @@ class Account:
         return self.values() / self.invested(trading)
 
 
-def renamed(table: pd.DataFrame, aliases: Mapping[str, str], source: SideTable) -> pd.DataFrame:
-    table = table.rename(index=aliases)
+def renamed(
+    table: pd.DataFrame, known: Collection[str], aliases: Mapping[str, str], source: SideTable
+) -> pd.DataFrame:
+    table = table.rename(index=spelling_of(known)).rename(index=aliases)
     if table.index.has_duplicates:
         twice = listed(table.index[table.index.duplicated()])
         raise InputError(f"{name_of(source)} lists {twice} twice, once under an alias.")
@@ -89,13 +91,14 @@ def read_account(
 ) -> Account:
     """``closes`` has a row for each of the data's assets: its price today, and its latest."""
     names = {} if aliases is None else read_aliases(aliases, closes.index, read)
-    held = read_holdings(holdings, {*closes.index, *names}, read)
-    positions = renamed(held.positions, names, holdings)
+    known = [*closes.index, *names]
+    held = read_holdings(holdings, set(known), read)
+    positions = renamed(held.positions, known, names, holdings)
     assets = closes.index.union(positions.index, sort=False)
     positions = positions.reindex(assets)
     quoted = pd.DataFrame(np.nan, assets, ["price", "lot"])
     if prices is not None:
-        quoted = renamed(read_prices(prices, read), names, prices).reindex(assets)
+        quoted = renamed(read_prices(prices, read), known, names, prices).reindex(assets)
 
     shares = positions["shares"].fillna(0)
     implied = positions["value"] / shares.where(shares != 0)

@@ -40,7 +40,7 @@ def decider_at(
         returns,
         parse(spec),
         size,
-        open_settings(settings, None),
+        open_settings(settings, panel, None),
         compute or Compute(),
         benchmark=panel.benchmark,
     )

@@ -14,6 +14,7 @@ from qrport.reading.side.dated import read_benchmark
 from qrport.reading.side.limits import read_limits
 from qrport.reading.side.membership import read_membership
 from qrport.settings import ReadOptions, Settings
+from qrport.text import spelling_of
 
 log = logging.getLogger("qrport")
 
@@ -29,14 +30,19 @@ def open_panel(data: Data, read: ReadOptions | None, announce: bool = True) -> P
     return panel
 
 
-def open_settings(settings: Settings | None, read: ReadOptions | None) -> Settings:
-    """With limits and membership read, where they were given as tables."""
-    settings = settings or Settings()
-    if not isinstance(settings.limits, tuple):
-        settings = replace(settings, limits=read_limits(settings.limits, read))
-    if not isinstance(settings.membership, tuple):
-        settings = replace(settings, membership=read_membership(settings.membership, read))
-    return settings
+def open_settings(settings: Settings | None, panel: Panel, read: ReadOptions | None) -> Settings:
+    """With limits and membership read, where they were given as tables, in the data's spelling."""
+    settings, spelt = settings or Settings(), spelling_of(panel.returns.columns)
+    limits, membership = settings.limits, settings.membership
+    if not isinstance(limits, tuple):
+        limits = read_limits(limits, read)
+    if not isinstance(membership, tuple):
+        membership = read_membership(membership, read)
+    return replace(
+        settings,
+        limits=tuple(replace(each, assets=tuple(map(spelt, each.assets))) for each in limits),
+        membership=tuple(replace(each, asset=spelt(each.asset)) for each in membership),
+    )
 
 
 def load(data: Data, *, read: ReadOptions | None = None) -> pd.DataFrame:

@@ -57,7 +57,7 @@ def rebalance(
         'decided'
     """
     trading, folder = trading or Trading(), books.book_folder(Path(output))
-    mandate = Mandate(parse(strategy), window_size(window), open_settings(settings, read))
+    policy, size = parse(strategy), window_size(window)
     if holdings is None:
         guards.check_no_orders_asked(trading, prices=prices, aliases=aliases)
     folder.check_ours()
@@ -69,6 +69,7 @@ def rebalance(
             panel = with_benchmark(open_panel(data, read), benchmark, read)
         except CutShortError as error:
             raise IncompleteDataError(f"{error} No orders were written.") from None
+        mandate = Mandate(policy, size, open_settings(settings, panel, read))
         day = TradingDay(
             before, panel, mandate, trading, compute or Compute(), bool(read and read.strict)
         )

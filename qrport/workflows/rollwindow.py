@@ -66,11 +66,9 @@ def rollwindow(
     wanted = [(policy, window) for window in sizes for policy in policies]
     if not sizes or not (policies or weights):
         raise InputError("Give at least one strategy (-s) and one window size (-w).")
-    settings, execution = (
-        open_settings(settings, read),
-        Execution(compute or Compute(), None, progress),
-    )
     panel = with_benchmark(open_panel(data, read), benchmark, read)
+    settings = open_settings(settings, panel, read)
+    execution = Execution(compute or Compute(), None, progress)
     tables = {str(name): read_weights(table, read) for name, table in (weights or {}).items()}
     outside = {(name, size): table for size in sizes for name, table in tables.items()}
     if output is None:

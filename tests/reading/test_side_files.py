@@ -86,6 +86,29 @@ def test_an_export_is_read_as_it_is(broker):
     assert found.cash == 2500.25
 
 
+def test_cash_is_found_in_every_form_that_fidelity_gives_it():
+    found = holdings(
+        "Symbol,Description,Quantity,Last Price,Last Price Change,Current Value\n"
+        "FZZXX,FIDELITY MMKT PREMIUM,1000,$1.00,$0.00,$1000.00\n"
+        "QZZFQ,FDIC INSURED DEPOSIT AT A BANK,200,$1.00,,$200.00\n"
+        "Cash (FCASH),,30,1.00,,30\n"
+        "Pending Activity,,,,-$4.00,\n"
+    )
+    assert (found.cash, len(found.positions)) == (1226, 0)
+
+
+def test_a_bond_is_left_alone_but_not_a_bond_fund_nor_a_price_in_pence():
+    found = holdings(
+        "Investment Name,Symbol,Shares,Share Price,Total Value\n"
+        "U S TREASURY BILL CPN 0%,,5000,99.4,4970\n"
+        "A CORP 4% 2031,123456AB1,1000,98,995\n"
+        "TOTAL BOND ETF,ZZB,10,70,700\n"
+        "SOME PLC,ZZP,100,250,250\n"
+    )
+    assert list(found.positions.index) == ["ZZB", "ZZP"]
+    assert "U S TREASURY BILL CPN 0% (4,970.00), 123456AB1 (995.00)" in found.notes[0]
+
+
 def test_what_was_paid_is_never_the_price():
     found = holdings("symbol,qty,cost price,avg price,price paid\nAAA,1,7,7,7\n")
     assert found.positions["price"].isna().all()
@@ -114,6 +137,15 @@ def test_total_and_cash_are_assets_if_the_data_has_them():
         ("account,asset,shares\n1,AAA,1\n2,BBB,1\n", "several accounts"),
         ("currency,asset,shares\nUSD,AAA,1\nEUR,BBB,1\n", "several currencies"),
         ("asset,shares,mult\nAAA,1,100\n", "multiplier"),
+        ("symbol,quantity\n -AAA250417C220,-1\n", "contracts with a multiplier: -AAA250417C220"),
+        ("symbol,name,quantity\n,PUT (AAA) MAR 22 19 $189,1\n", "contracts with a multiplier: PUT"),
+        ("symbol,qty,value,a,b\nPending activity,,,$1.00,$2.00\n", "amount of cash is unclear"),
+        ("Statement,Header,A\nOpen Positions,Data,AAA\n", "no Header row"),
+        (
+            "Net Asset Value,Header,Asset Class,Current Total\n"
+            "Net Asset Value,Data,Cash,10\nNet Asset Value,Data,Stock,90\n",
+            "shows stock, but has no Open Positions",
+        ),
         ("asset,shares\nAAA,1\nOther account\nasset,shares\nBBB,1\n", "second table"),
         ("action,symbol,quantity\nBuy,AAA,1\n", "transactions"),
         ("asset,shares\ncash,1\nCash,1\n", "cash twice"),
@@ -168,3 +200,22 @@ def test_a_spreadsheets_error_is_not_the_absence_of_a_bound(tmp_path):
     (tmp_path / "limits.csv").write_text("asset,max\nA,0.1\nB,#REF!\n")
     with pytest.raises(qrport.InputError, match="line 3: the max is a spreadsheet's error"):
         qrport.read_limits(tmp_path / "limits.csv")
+
+
+@pytest.mark.parametrize(
+    ("in_data", "in_file"), [("Né 1", "Ne\u0301\xa01"), ("Ne\u0301 1", "Né 1")]
+)
+def test_a_name_that_looks_the_same_is_the_same_asset(in_data, in_file):
+    data = qrport.synthetic_returns(2, 80).set_axis([in_data, "B"], axis=1)
+    day = str(data.index[5].date())
+    read = qrport.ReadOptions(corrections={"asset": [in_file], "date": [day], "proposed": [0.07]})
+    assert qrport.load(data, read=read).loc[day, in_data] == 0.07
+
+    members = {"asset": [in_file, "B"], "from": [day, day]}
+    settings = qrport.Settings(limits={in_file: (0.9, 0.9)}, membership=members)
+    files = {"holdings": {in_file: 10, "cash": 900}, "prices": {in_file: 10, "B": 10}}
+    orders = qrport.rebalance(data, "ols", 50, "book", settings=settings, **files).orders
+    assert orders.set_index("asset")["shares"].to_dict() == {in_data: 80, "B": 10}
+
+    with pytest.raises(qrport.InputError, match=r"looks like .*, but is spelt"):
+        qrport.load(data, read=qrport.ReadOptions(assets=[in_file]))

@@ -32,7 +32,7 @@ class Collector:
         self.synthetic = False
 
     def add(self, readings: Readings, source: str = "") -> None:
-        self.known += list(readings.values.columns)
+        self.known += [*readings.values.columns, *readings.unread]
         if self.options.assets:
             wanted = readings.values.columns.isin(self.options.assets)
             readings = replace(readings, values=readings.values.loc[:, wanted])

@@ -142,9 +142,12 @@ def read_wide(
     if names.has_duplicates:
         twice = sorted(set(names[names.duplicated()]))
         raise InputError(f"more than one column is named {listed(map(repr, twice))}.")
-    if options.assets:
-        wanted = names.isin(options.assets)
-        columns, names = list(itertools.compress(columns, wanted)), names[wanted]
+    wanted = names.isin(options.assets or names)
+    columns, names, unread = (
+        list(itertools.compress(columns, wanted)),
+        names[wanted],
+        names[~wanted],
+    )
 
     values, signs = read_numbers(table, columns, options.decimal, notes)
     blank_codes(values, FRENCH_CODES, notes)
@@ -163,9 +166,8 @@ def read_wide(
             frame
         )
     french = ("percent", "Kenneth French's format") if is_french(table) else None
-    return Readings(
-        adjusted(frame, field, factors, notes), field, PERCENT_SIGNS if signs else french
-    )
+    marked = PERCENT_SIGNS if signs else french
+    return Readings(adjusted(frame, field, factors, notes), field, marked, tuple(unread))
 
 
 def to_readings(table: Table, asset: str, options: ReadOptions, notes: Notes) -> Readings:

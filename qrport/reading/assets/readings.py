@@ -17,6 +17,7 @@ class Readings:
     values: pd.DataFrame
     field: str = ""  # The column they came from, where it has a name such as Close.
     marked: tuple[str, str] | None = None  # The kind and the evidence, if the format says.
+    unread: tuple[str, ...] = ()  # The assets that were not asked for.
 
 
 def blank_codes(values: FloatArray, codes: tuple[float, ...], notes: Notes) -> None:

@@ -13,7 +13,7 @@ from qrport.reading.side.dated import source_of
 from qrport.reading.side.records import Records, records
 from qrport.reading.side.rows import SideTable, name_of, read_sheet
 from qrport.settings import ReadOptions
-from qrport.text import listed
+from qrport.text import listed, spelling_of
 
 log = logging.getLogger("qrport")
 
@@ -44,10 +44,11 @@ def read_aliases(
 ) -> dict[str, str]:
     """The data's name for each of the broker's. Of a row's two names, the data has one."""
     aliases: dict[str, str] = {}
+    spelt = spelling_of(assets)
     with reading(name_of(source)):
         rows = read_sheet(source, ["alias"], options or ReadOptions()).rows
         for place, (line, cells) in enumerate(rows):
-            names = [cell for cell in cells if cell]
+            names = [spelt(cell) for cell in cells if cell]
             if not any(name in assets for name in names):
                 if place:  # The first row may be a header.
                     log.warning("%s, line %d: the data has neither name.", name_of(source), line)

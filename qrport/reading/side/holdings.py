@@ -1,10 +1,8 @@
 """An account's positions and cash, as brokers export them. Every row is accounted for."""
 
-import itertools
 import logging
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,8 +12,9 @@ from qrport.errors import InputError
 from qrport.reading import vendors
 from qrport.reading.bytes.sources import reading
 from qrport.reading.cells.spellings import looks_like_numbers
+from qrport.reading.side.instruments import cash_amount, kinds
 from qrport.reading.side.records import Records, find_roles
-from qrport.reading.side.rows import SideTable, name_of, read_sheet
+from qrport.reading.side.rows import Row, SideTable, name_of, read_sheet
 from qrport.reading.side.statements import is_statement, positions_sheet
 from qrport.settings import ReadOptions
 from qrport.text import listed
@@ -56,6 +55,24 @@ def has_digit(cell: str) -> bool:
     return any(map(str.isdigit, cell))
 
 
+def with_cash_in_place(file: Records) -> Records:
+    """Fidelity writes pending activity under a heading that has nothing to do with it."""
+    if "value" not in file.roles:
+        return file
+    place, rows = file.roles["value"], []
+    for row, name, *figures in zip(
+        file.rows, *map(file.texts, ("asset", "shares", "price", "value")), strict=True
+    ):
+        amounts = [cell for cell in row.cells if vendors.MONEY.fullmatch(cell)]
+        if vendors.CASH_LINE.fullmatch(name) and amounts and not any(map(has_digit, figures)):
+            if len(amounts) > 1:
+                raise InputError(f"line {row.line}: the amount of cash is unclear.")
+            cells = row.cells + [""] * (place - len(row.cells))
+            row = Row(row.line, [*cells[:place], amounts[0], *cells[place + 1 :]])
+        rows.append(row)
+    return replace(file, rows=rows)
+
+
 def entries(file: Records, known: Collection[str]) -> tuple[Records, list[str]]:
     """The rows of positions and cash, and the first words of the rows that are passed over."""
     figures = zip(*map(file.texts, ("shares", "price", "value")), strict=True)
@@ -79,10 +96,6 @@ def check_one_account(file: Records) -> None:
     for role, plural in (("account", "accounts"), ("currency", "currencies")):
         if len(found := sorted(set(file.texts(role)) - {""})) > 1:
             raise InputError(f"it holds several {plural} ({listed(found)}). Orders are for one.")
-    multipliers = file.numbers("multiplier")
-    if (contracts := ~np.isnan(multipliers) & (multipliers != 1)).any():
-        names = listed(itertools.compress(file.texts("asset"), contracts))
-        raise InputError(f"qrport trades shares, and these have a multiplier: {names}.")
 
 
 def signed_shares(file: Records) -> FloatArray:
@@ -105,27 +118,6 @@ def signed_shares(file: Records) -> FloatArray:
         ):
             raise InputError(f"{file.where(row)} is long, but has a negative quantity.")
     return shares
-
-
-def is_cash(name: str, description: str, price: float, known: Collection[str]) -> bool:
-    """CASH is also a ticker; where the data has it, only $cash means money."""
-    at_par = np.isnan(price) or price == 1
-    named = vendors.CASH_LINE.fullmatch(name) and (at_par or "cash" in name.lower())
-    return name not in known and bool(
-        named or (at_par and vendors.CASH_DESCRIPTION.search(description))
-    )
-
-
-def cash_amount(line: Any) -> float:
-    counted_in_money = np.isnan(line.price) or line.price in (0, 1)
-    given = [line.value, line.shares if counted_in_money else np.nan]
-    amounts = [float(amount) for amount in given if not np.isnan(amount)]
-    amounts = [amount for amount in amounts if amount] or amounts
-    if not amounts or abs(amounts[0] - amounts[-1]) > 0.01:
-        raise InputError(
-            f"{line.where}: the amount of cash is unclear. Give it under shares alone."
-        )
-    return amounts[0]
 
 
 def merged(lines: pd.DataFrame) -> pd.DataFrame:
@@ -161,7 +153,7 @@ def read_holdings(
         sheet = read_sheet(source, ["shares"], options)
         sheet = positions_sheet(sheet) if is_statement(sheet) else sheet
         file = Records.find(sheet, vendors.HOLDINGS_HEADINGS, ["asset", "shares"], options)
-        file, passed = entries(own_table(file), known)
+        file, passed = entries(with_cash_in_place(own_table(file)), known)
         file.check_shape(["price", "lot"])
         check_one_account(file)
         lines = pd.DataFrame(
@@ -169,12 +161,12 @@ def read_holdings(
                 "asset": pd.Series(file.texts("asset"), dtype=object),
                 "where": [file.where(row) for row in range(len(file.rows))],
                 "shares": signed_shares(file),
-                **{role: file.numbers(role) for role in ("price", "value", "lot")},
+                "description": pd.Series(file.texts("description"), dtype=object),
+                **{role: file.numbers(role) for role in ("price", "value", "lot", "multiplier")},
             }
         )
-        facts = zip(lines["asset"], file.texts("description"), lines["price"], strict=True)
-        money = np.array([is_cash(*each, known) for each in facts], bool)
-        cash, held = lines[money], lines[~money]
+        kind = kinds(lines, known)
+        cash, bonds, held = (lines[kind == each] for each in ("cash", "bond", "shares"))
         if cash["asset"].str.lower().duplicated().any():
             raise InputError("it lists its cash twice.")
         amounts = {line.asset or "cash": cash_amount(line) for line in cash.itertuples()}
@@ -189,4 +181,7 @@ def read_holdings(
         notes.append(f"Several rows were added up for {listed(several, 12)}.")
     if {line.lower() for line in amounts} - {"cash", "$cash"}:
         notes.append(f"Counted as cash: {listed(f'{k} ({v:,.2f})' for k, v in amounts.items())}.")
+    if len(bonds):
+        names = (f"{b.asset or b.description} ({b.value:,.2f})" for b in bonds.itertuples())
+        notes.append(f"Bonds are left as they are, and not counted in wealth: {listed(names, 12)}.")
     return Holdings(positions, sum(amounts.values()) if amounts else None, notes)

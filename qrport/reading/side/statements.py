@@ -18,6 +18,8 @@ def entries(sheet: Sheet, title: str) -> Iterator[tuple[int, dict[str, str]]]:
             if kind == "Header":
                 header = cells
             elif kind == "Data":
+                if not header:
+                    raise InputError(f"line {line} is in {table}, which has no Header row.")
                 yield line, dict(zip(header, cells, strict=False))
 
 
@@ -38,11 +40,23 @@ def cash_entries(sheet: Sheet) -> list[tuple[int, dict[str, str]]]:
     return [(line, {"Symbol": "$cash", "Value": v, "Currency": currency}) for line, v in balances]
 
 
+def holds_stock(sheet: Sheet) -> bool:
+    return any(
+        entry.get("Asset Class") == "Stock" and entry.get("Current Total", "").strip("0.-")
+        for _, entry in entries(sheet, "net asset value")
+    )
+
+
 def positions_sheet(statement: Sheet) -> Sheet:
     """Its open positions and its cash, as one plain table."""
-    found = [*entries(statement, "open positions"), *cash_entries(statement)]
+    positions = list(entries(statement, "open positions"))
+    if not positions and holds_stock(statement):
+        raise InputError("the statement shows stock, but has no Open Positions section. Add it.")
+    found = [*positions, *cash_entries(statement)]
     if not found:
-        raise InputError("the statement has neither an Open Positions nor a Cash Report section.")
+        raise InputError(
+            "the statement has neither an Open Positions nor a Cash Report section, in English."
+        )
     names = ["Symbol", "Quantity", *(name for _, entry in found for name in entry)]
     header = list(dict.fromkeys(names))
     rows = [Row(line, [entry.get(name, "") for name in header]) for line, entry in found]
