@@ -66,11 +66,11 @@ class MismatchError(RefusedError):
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or nothing when none is near."""
-    by_lower = {candidate.lower(): candidate for candidate in known}
-    nearest = get_close_matches(name.lower(), by_lower, n=1, cutoff=0.5)
+    by_looks = {as_seen(candidate).lower(): candidate for candidate in known}
+    nearest = get_close_matches(as_seen(name).lower(), by_looks, n=1, cutoff=0.5)
     if not nearest:
         return ""
-    offer = by_lower[nearest[0]]
+    offer = by_looks[nearest[0]]
     if as_seen(offer) == as_seen(name):
         return f" It looks like {offer!a}, but is spelt {name!a}."
     return f" Did you mean {offer!r}?"
