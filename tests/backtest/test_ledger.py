@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qrport.backtest.ledger import carry, halts, replay
+from qrport.backtest.ledger import around_halts, carry, halts, replay
 
 PRICES = np.array([[10, 20], [11, 19], [12, 20], [9, 22]])
 RETURNS = np.vstack([[0, 0], PRICES[1:] / PRICES[:-1] - 1])
@@ -71,3 +71,35 @@ def test_a_lagged_target_that_would_earn_nothing_is_not_traded():
     ledger = replay(TARGETS, np.array([0, 2]), RETURNS, lag=1)
     assert ledger.decisions.tolist() == [0, 0]
     assert ledger.traded.tolist() == [2, 0]
+
+
+def test_a_halt_changes_nothing_between_rebalances():
+    returns = np.array([[0, 0, 0], [0.1, 0, np.nan], [0.2, 0, 0], [0, 0.1, 0]])
+    target, rows = np.array([[0.4, 0.4, 0.2]]), np.array([0])
+    halted, plain = replay(target, rows, returns), replay(target, rows, np.nan_to_num(returns))
+    assert halted.traded.tolist() == [1, 0, 0]
+    assert halted.gross == pytest.approx(plain.gross)
+
+
+def test_a_prevented_trade_is_made_once_and_then_drifts():
+    returns = np.array([[0, 0], [0, np.nan], [0, 0], [0.5, 0], [0, 0]])
+    ledger = replay(np.array([[0.5, 0.5], [0.8, 0.2]]), np.array([0, 1]), returns)
+    assert ledger.traded == pytest.approx([1, 0, 0.6, 0])
+
+
+def test_each_trade_is_measured_from_the_holdings_just_before_it():
+    targets = np.array([[1.0, 0], [0, 1], [0, 1]])
+    assert replay(targets, np.arange(3), np.zeros((4, 2))).traded.tolist() == [1, 2, 0]
+
+
+def test_only_held_assets_count_as_unpriced_and_no_fee_is_charged_unasked():
+    ledger = replay(
+        np.array([[2.0, -1, 0]]), np.array([0]), np.array([[0, 0, 0], [0.1, 0, np.nan]])
+    )
+    assert (ledger.unpriced.tolist(), ledger.net(0).tolist()) == ([0], [0.2])
+    assert ledger.net(0.9).tolist() == [-1]  # Costs can take all there is, and no more.
+
+
+def test_nothing_is_bought_when_all_that_is_wanted_is_halted():
+    wanted, held = np.array([1.0, 0]), np.array([0.4, 0.6])
+    assert around_halts(wanted, held, np.array([True, False])).tolist() == [0.4, 0]

@@ -39,3 +39,13 @@ def test_a_lot_comes_from_the_files_then_the_flag():
 def test_negative_shares_are_a_short_position():
     # Worth 12,000 - 2,000, so A goes from -40 to 100.
     assert orders("asset,shares\nA,-40\ncash,12000\n") == {"A": (140, 50), "B": (250, 20)}
+
+
+def test_a_value_gives_a_price_when_nothing_else_does():
+    holdings = "asset,shares,value\nGONE,1,30\nLEFT,4,50\ncash,20,\n"
+    assert orders(holdings) == {"GONE": (-1, 30), "LEFT": (-4, 12.5), "A": (1, 50), "B": (2, 20)}
+
+
+def test_a_lot_of_zero_is_refused():
+    with pytest.raises(qrport.InputError, match="The lot of A must be above 0"):
+        orders("asset,shares,lot\nA,1,0\ncash,100,\n")

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 import qrport
 from qrport.trading.account import Account
-from qrport.trading.lots import LotPlan
 from qrport.trading.orders import make_orders, signed_trades, unmet_targets
 
 
@@ -168,17 +167,47 @@ def test_buy_only_does_not_go_long_for_a_short_target():
     assert trades([1.1, -0.1, 0], held, buy_only=True) == {"A": 70}
 
 
-def test_cash_that_a_large_lot_frees_buys_back_the_small_ones():
-    wanted, lot_values = np.array([300.0, 56]), np.array([100.0, 10])
-    unbounded = np.full(2, -np.inf), np.full(2, np.inf)
-    assert LotPlan(wanted, lot_values, unbounded, qrport.Trading()).within(260).tolist() == [2, 6]
-
-
 def test_a_price_below_one_is_a_price():
     assert trades([1.0], account([0], [0.25], cash=100)) == {"A": 400}
 
 
-def test_a_sale_that_cash_forces_is_not_below_the_smallest_trade():
-    unbounded = np.full(1, -np.inf), np.full(1, np.inf)
-    plan = LotPlan(np.zeros(1), np.array([10.0]), unbounded, qrport.Trading(min_trade=50))
-    assert plan.within(-5).tolist() == [-5]
+def test_buy_only_levels_what_is_left_after_costs():
+    # 10% costs leave 100 of the 110 to invest. B lacks 20 more than C, so it gets 20 more.
+    held = account([1000, 100, 120], [1, 1, 1], 110)
+    assert trades([0, 0.5, 0.5], held, buy_only=True, cost_bps=1000) == {"B": 60, "C": 40}
+    pennies = account([2, 0], [1, 1], 0.5, lot=0.125)
+    assert trades([0.5, 0.5], pennies, buy_only=True) == {"B": 0.5}
+    assert trades([0.5, 0.5], account([2, 0], [1, 1], 0, lot=0.125), buy_only=True) == {}
+
+
+def test_orders_keep_to_the_cent_and_whole_shares_are_integers():
+    targets = pd.Series({"A": 1.0})
+    orders, cash = make_orders(targets, targets > 0, account([0], [3.333], 11), qrport.Trading())
+    assert (orders.to_csv(index=False).splitlines()[1], cash) == (
+        "A,buy,3,3.333,10.0,3,rebalance",
+        1,
+    )
+
+
+def test_a_halted_or_unwanted_small_position_is_never_sold_for_cash():
+    held, targets = account([50, 4, 100], [10] * 3, -200), pd.Series({"A": 0.2, "B": 0, "C": 0.8})
+    halted, trading = pd.Series({"A": True, "B": False, "C": False}), qrport.Trading(min_trade=50)
+    orders, _ = make_orders(targets, targets.notna(), held, trading, halted)
+    assert orders[["asset", "side", "shares"]].to_numpy().tolist() == [["C", "sell", 20]]
+
+
+@pytest.mark.parametrize(
+    ("target", "reached", "named"),
+    [(0.5, 0.47, True), (0.5, 0.49, False), (0.02, 0.009, True), (0.02, 0.012, False)],
+)
+def test_a_target_is_unmet_if_half_unfilled_or_two_points_off(target, reached, named):
+    held = account([1000 * reached], [1], 1000 * (1 - reached))
+    orders = pd.DataFrame({"asset": [], "side": [], "shares": []})
+    assert bool(unmet_targets(pd.Series({"A": target}), orders, held, qrport.Trading())) == named
+
+
+def test_a_price_of_zero_and_a_worthless_account_are_refused():
+    with pytest.raises(qrport.InputError, match="No positive price for A"):
+        trades([1.0], account([1], [0], 100))
+    with pytest.raises(qrport.InputError, match="nothing to invest"):
+        trades([1.0], account([1], [10], -10))
