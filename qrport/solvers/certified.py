@@ -1,26 +1,26 @@
 """The solver that callers use: the fastest method first, and only certified answers out."""
 
-from functools import lru_cache
+import itertools
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from qrport.arrays import FloatArray, IntArray
+from qrport.arrays import FloatArray
 from qrport.errors import SolverError
 from qrport.solvers.certificate import certify
 from qrport.solvers.highs import ColdHighs, WarmHighs
 from qrport.solvers.program import Batch, Candidate, Method, Program
 
-WARM_STARTS = 6
+WARM_STARTS = 8
 
 
 def methods(program: Program, solver: str) -> dict[str, Method]:
     """The methods to try in turn, by the name that a run records. Heavy imports wait till here."""
     if program.squared:
-        from qrport.solvers.least_squares import ActiveSet
+        from qrport.solvers.least_squares import ActiveSet, ColdActiveSet
 
-        active_set = ActiveSet(program)  # A failure resets it, so its second try is cold.
-        return {"active-set": active_set, "active-set-cold": active_set}
+        return {"active-set": ActiveSet(program), "active-set-cold": ColdActiveSet(program)}
     highs: dict[str, Method] = {"highs": WarmHighs(program), "highs-cold": ColdHighs(program)}
     if solver == "pivot":
         from qrport.solvers.pivot.rounds import Pivot
@@ -43,36 +43,47 @@ class UncertifiedError(SolverError):
 
 
 class CertifiedSolver:
+    """Each problem starts from the last one of its lineage, or of any if the lineage is new."""
+
     def __init__(self, program: Program, solver: str) -> None:
         self.program = program
-        self.methods_for = lru_cache(WARM_STARTS)(lambda lineage: methods(program, solver))
+        (self.name, self.latest), *self.fallbacks = methods(program, solver).items()
+        self.warm: dict[Hashable, Method] = {}  # In the order of their last use.
 
-    def solve(self, batch: Batch, lineages: IntArray) -> Optima:
-        """Each problem starts from the last one of the same lineage."""
-        found, name = Candidate.blank(self.program, batch), ""
-        for lineage in dict.fromkeys(lineages.tolist()):
-            places = np.flatnonzero(lineages == lineage)
-            name, fastest = next(iter(self.methods_for(lineage).items()))
-            part = batch if len(places) == len(lineages) else batch.take(places)
-            found.beta[places], found.multipliers[places] = fastest.solve_batch(part)
+    def attempt(self, batch: Batch, lineages: Sequence[Hashable]) -> Candidate:
+        """The fastest method's claims, which are worth nothing until they are ``proven``."""
+        parts, first = [], 0
+        for lineage, run in itertools.groupby(lineages):
+            places = slice(first, first + len(list(run)))
+            parts.append(self._method_for(lineage).solve_batch(batch.take(places)))
+            first = places.stop
+        return parts[0] if len(parts) == 1 else Candidate.joined(parts)
+
+    def proven(self, batch: Batch, found: Candidate, lineages: Sequence[Hashable]) -> Optima:
+        """Each claim that fails is replaced by a slower method's."""
         holds, objective, gap = certify(self.program, batch, found)
-        optima = Optima(found.beta, objective, gap, np.full(len(holds), name, "U20"))
+        optima = Optima(found.beta, objective, gap, np.full(len(holds), self.name, "U20"))
         for place in np.flatnonzero(~holds).tolist():
-            self._fall_back(batch, int(lineages[place]), place, optima)
+            self._method_for(lineages[place]).reset()
+            for column, value in zip(optima, self._fall_back(batch, place), strict=True):
+                column[place] = value
         return optima
 
-    def _fall_back(self, batch: Batch, lineage: int, place: int, optima: Optima) -> None:
-        (_, fastest), *others = self.methods_for(lineage).items()
-        fastest.reset()
-        problem = batch.take(np.array([place]))
-        for name, method in others:
+    def forget(self, lineage: Hashable) -> None:
+        self.warm.pop(lineage, None)
+
+    def _method_for(self, lineage: Hashable) -> Method:
+        self.latest = self.warm[lineage] = self.warm.pop(lineage, None) or self.latest.forked()
+        if len(self.warm) > WARM_STARTS:
+            del self.warm[next(iter(self.warm))]
+        return self.latest
+
+    def _fall_back(self, batch: Batch, place: int) -> tuple[FloatArray, float, float, str]:
+        problem = batch.take(slice(place, place + 1))
+        for name, method in self.fallbacks:
             found = method.solve_batch(problem)
             (holds,), (objective,), (gap,) = certify(self.program, problem, found)
             if holds:
-                for column, value in zip(
-                    optima, (found.beta[0], objective, gap, name), strict=True
-                ):
-                    column[place] = value
-                return
+                return found.beta[0], objective, gap, name
             method.reset()
         raise UncertifiedError(place)

@@ -1,5 +1,7 @@
 """HiGHS on the dual: warm from the last window's basis, or cold on the whole problem."""
 
+from copy import copy
+
 import highspy
 import numpy as np
 
@@ -10,16 +12,20 @@ from qrport.solvers.program import (
     SLOPE_TOLERANCE,
     STATIONARITY_TOLERANCE,
     Candidate,
-    Method,
+    OneAtATime,
     Program,
+    with_own_arrays,
 )
 
 Bounds = tuple[FloatArray, FloatArray]
 Status = highspy.HighsModelStatus
 
 MAX_ROUNDS = 60
-NEAR_ACTIVE = 0.2  # A pin counts as near its bound within this share of half its range.
-SPARE_COLUMNS = 80  # Beyond one for each free coefficient. Too few cost far more than too many.
+# More pins are watched in each round. Most that look ready to move stop once the first few have.
+FEWEST_WATCHED = 15
+WATCHED = 0.15  # More, for each free coefficient.
+NEAR_ACTIVE = 0.1  # A pin counts as near its bound within this share of half its range.
+SPARE_COLUMNS = 40  # Beyond two for each free coefficient. Too few cost far more than too many.
 
 COMMON_OPTIONS = {
     "output_flag": False,
@@ -91,7 +97,7 @@ def is_unbounded(program: Program) -> bool:
     return bool(status == Status.kOptimal and highs.getObjectiveValue() > STATIONARITY_TOLERANCE)
 
 
-class ColdHighs(Method):
+class ColdHighs(OneAtATime):
     """The whole dual from scratch, with its true infinite bounds: slow and sure."""
 
     def __init__(self, program: Program) -> None:
@@ -99,6 +105,9 @@ class ColdHighs(Method):
 
     def reset(self) -> None:
         """There is no warm start to forget."""
+
+    def forked(self) -> "ColdHighs":
+        return self
 
     def solve(self) -> Candidate | None:
         program, highs = self.program, new_highs()
@@ -120,7 +129,7 @@ class ColdHighs(Method):
         return answer()
 
 
-class WarmHighs(Method):
+class WarmHighs(OneAtATime):
     """Hands HiGHS the dual premultiplied by the last basis inverse.
 
     In those coordinates the last basis is HiGHS's slack basis, so it starts warm with nothing
@@ -135,6 +144,11 @@ class WarmHighs(Method):
 
     def reset(self) -> None:
         self.basis = Basis(self.program)
+
+    def forked(self) -> "WarmHighs":
+        twin = copy(self)  # HiGHS itself keeps nothing from one run to the next.
+        twin.basis = with_own_arrays(self.basis)
+        return twin
 
     def solve(self) -> Candidate | None:
         basis = self.basis
@@ -152,7 +166,7 @@ class WarmHighs(Method):
             terms = self._terms_near_zero(e, lo < up, pinned, reach)
             if not self._pivot(basic, pinned, terms, e, (lo - a, up - a)) and reach == np.inf:
                 return None
-            reach = 2 * reach if reach < 64 else np.inf
+            reach = 1.5 * reach if reach < 64 else np.inf
         return None
 
     def _pins_near_bounds(
@@ -166,7 +180,7 @@ class WarmHighs(Method):
         excess, ranges = excess[pins], ranges[pins]
         typical = ranges.min(initial=np.inf, where=ranges > 0)
         near = np.flatnonzero(excess > -NEAR_ACTIVE / 2 * min(typical, 20))
-        room = 20 + len(basis.dense)
+        room = FEWEST_WATCHED + int(WATCHED * len(basis.dense))
         if len(near) > room:
             near = near[np.argpartition(-excess[near], room)[:room]]
         watched[basis.pinned[near]] = watched[basis.pinned[ranges == 0]] = True
@@ -188,7 +202,7 @@ class WarmHighs(Method):
         movable[program.first_unit :].reshape(-1, program.width)[:] &= in_play
         movable[basis.dense] = movable[basis.pins[basis.pinned]] = False
         terms = np.flatnonzero(movable)
-        count = reach * (SPARE_COLUMNS + size)
+        count = reach * (SPARE_COLUMNS + 2 * size)
         if count >= len(terms):
             return terms
         return np.sort(terms[np.argpartition(distance[terms], int(count))[: int(count)]])

@@ -5,7 +5,14 @@ from scipy.linalg import blas, lapack
 
 from qrport.arrays import FloatArray, IntArray
 from qrport.solvers.basis import FREE
-from qrport.solvers.program import RESIDUAL_TOLERANCE, SLOPE_TOLERANCE, Candidate, Method, Program
+from qrport.solvers.program import (
+    RESIDUAL_TOLERANCE,
+    SLOPE_TOLERANCE,
+    Candidate,
+    OneAtATime,
+    Program,
+    with_own_arrays,
+)
 
 SINGULAR = 1e-11
 
@@ -49,7 +56,7 @@ class SlidingGram:
         return self.products.take(places, axis=0).take(places, axis=1)
 
 
-class ActiveSet(Method):
+class ActiveSet(OneAtATime):
     """Holds a set of terms at a zero residual and solves for the rest, one change at a time."""
 
     def __init__(self, program: Program) -> None:
@@ -63,6 +70,9 @@ class ActiveSet(Method):
         self.a = np.zeros(len(program.y))
         self.pins = program.first_unit + np.arange(program.width)
         self.held = [program.observations]  # The budget: the first constraint.
+
+    def forked(self) -> "ActiveSet":
+        return with_own_arrays(self)  # The cross-products are the window's, and so are shared.
 
     def solve(self) -> Candidate | None:
         program, beta = self.program, self.beta
@@ -158,3 +168,9 @@ class ActiveSet(Method):
         step = solved[:, 0] + solved[:, 1:] @ multipliers
         # Steep slopes leave round-off across the held rows, which must not pass for movement.
         return step + np.linalg.solve(rows @ rows.T, missed - rows @ step) @ rows, multipliers
+
+
+class ColdActiveSet(ActiveSet):
+    def solve(self) -> Candidate | None:
+        self.reset()
+        return super().solve()

@@ -10,13 +10,17 @@ term by ½e².
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from qrport.arrays import FloatArray, IntArray
+
+Held = TypeVar("Held")
 
 # For data scaled to order one.
 SLOPE_TOLERANCE = 1e-10
@@ -35,7 +39,7 @@ class Batch(NamedTuple):
     lo: FloatArray
     up: FloatArray
 
-    def take(self, places: IntArray) -> "Batch":
+    def take(self, places: slice) -> "Batch":
         varying = (self.rows, self.y, self.lo, self.up)
         return Batch(
             self.stops[places], self.below, self.above, *(part[places] for part in varying)
@@ -55,6 +59,7 @@ class Program:
     magnitude: float = 1.0  # Of a row's squared entries under least squares, at the largest.
     start: int = 0  # Observations outside [start, stop) have zero slopes.
     stop: int = 0
+    levels: int = 1  # A date has this many observations, alike but for an intercept at the end.
 
     @property
     def width(self) -> int:
@@ -66,8 +71,8 @@ class Program:
 
     @cached_property
     def columns(self) -> FloatArray:
-        """The observations by coefficient, for products with a sparse β."""
-        return np.ascontiguousarray(self.rows[: self.observations].T)
+        """What each date's observations share, by coefficient, for products with a sparse β."""
+        return self.rows[: self.observations : self.levels, : -self.levels].T.copy()
 
     def move_to(self, batch: Batch, place: int) -> None:
         self.lo[self.start : self.stop] = self.up[self.start : self.stop] = 0
@@ -110,13 +115,16 @@ class Program:
             total += layer
         return total
 
-    def boxed_slopes(self) -> tuple[FloatArray, FloatArray]:
-        """The slopes with each infinity replaced by a steep finite one.
+    def steep_slope(self, live: int) -> float:
+        """What stands in for an infinite slope, with that many live observations.
 
         With every multiplier boxed, any basis is dual feasible, so a warm start needs no first
         phase. The certificate catches the rare case in which the slope was not steep enough.
         """
-        steep = 1e4 * (self.stop - self.start) * self.magnitude
+        return 1e4 * live * self.magnitude
+
+    def boxed_slopes(self) -> tuple[FloatArray, FloatArray]:
+        steep = self.steep_slope(self.stop - self.start)
         return np.maximum(self.lo, -steep), np.minimum(self.up, steep)
 
 
@@ -134,20 +142,42 @@ class Candidate(NamedTuple):
         count, terms = len(batch.stops), len(batch.below) + batch.y.shape[1]
         return Candidate(np.full((count, program.width), np.nan), np.zeros((count, terms)))
 
+    @staticmethod
+    def joined(parts: Iterable["Candidate"]) -> "Candidate":
+        return Candidate(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def with_own_arrays(original: Held) -> Held:
+    """A copy that shares all but the arrays and lists that it holds directly."""
+    twin = copy(original)
+    for name, value in vars(original).items():
+        if isinstance(value, np.ndarray | list):
+            setattr(twin, name, value.copy())
+    return twin
+
 
 class Method(ABC):
     program: Program
 
     @abstractmethod
-    def solve(self) -> Candidate | None:
-        """Solve the program as it now stands; None when the method gives up."""
+    def solve_batch(self, batch: Batch) -> Candidate:
+        """Each problem starts from the last. Where the method gives up, its β is NaN."""
 
     @abstractmethod
     def reset(self) -> None:
         """Forget the warm start."""
 
+    @abstractmethod
+    def forked(self) -> "Method":
+        """Another with the same warm start, to go its own way from there."""
+
+
+class OneAtATime(Method):
+    @abstractmethod
+    def solve(self) -> Candidate | None:
+        """Solve the program as it now stands; None when the method gives up."""
+
     def solve_batch(self, batch: Batch) -> Candidate:
-        """Where the method gives up, the coefficients are NaN."""
         found = Candidate.blank(self.program, batch)
         for place in range(len(batch.stops)):
             self.program.move_to(batch, place)

@@ -103,7 +103,7 @@ class Formulation:
         magnitude = 1.0
         if self.model.squared:  # Cross-products of unlike assets are far from order one.
             magnitude = float(np.square(rows[: self.problem.window]).mean(axis=0).max())
-        return Program(rows, observations, y, lo, up, self.model.squared, magnitude)
+        return Program(rows, observations, y, lo, up, self.model.squared, magnitude, levels=pieces)
 
     def batch(self, windows: Windows, held: FloatArray | None = None) -> Batch:
         """``held`` is what a trade is measured from."""

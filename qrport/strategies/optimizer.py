@@ -1,7 +1,8 @@
 """Fits a model on many windows, and explains those that have no fit."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,13 @@ from qrport.arrays import FloatArray
 from qrport.errors import InputError, NoMinimumError, QrportError, SolverError
 from qrport.solvers.certified import CertifiedSolver, UncertifiedError
 from qrport.solvers.highs import is_unbounded
+from qrport.solvers.program import Batch, Candidate
 from qrport.strategies.constraints import Range, clash
 from qrport.strategies.formulation import Formulation, Problem
-from qrport.strategies.penalties import NON_CONVEX
+from qrport.strategies.penalties import NON_CONVEX, slopes_by_step
 from qrport.strategies.scenarios import Windows
 
-MAX_REWEIGHTINGS = 100
-SETTLED = 1e-9
+LATER_STEPS = "later steps"
 BATCH_CELLS = 2**16  # Of a batch's terms. Small batches stay in the processor's cache.
 
 
@@ -28,6 +29,9 @@ class Fitted(NamedTuple):
     objective: FloatArray
     gap: FloatArray
     method: np.ndarray
+
+    def last(self) -> "Fitted":
+        return Fitted(*(part[-1:].copy() for part in self))
 
 
 def joined(parts: Iterable[Fitted]) -> Fitted:
@@ -49,30 +53,67 @@ class Optimizer:
         count = len(windows.ends)
         if self.model.penalty != "l1":
             each = (windows.take(slice(place, place + 1)) for place in range(count))
-            return joined(list(self.reweightings(window, held))[-1] for window in each)
+            return joined(self.reweightings(window, held).last() for window in each)
         size = max(BATCH_CELLS // len(self.form.program.y), 8)
         parts = (windows.take(slice(first, first + size)) for first in range(0, count, size))
         return joined(self._solve(part, held) for part in parts)
 
-    def reweightings(self, window: Windows, held: FloatArray | None = None) -> Iterator[Fitted]:
-        """One window's ℓ1 fit, then a fit for each reweighting of its non-convex penalty."""
-        penalty, (lambdas,) = NON_CONVEX[self.model.penalty], window.penalties
-        slopes: FloatArray = np.ones(len(lambdas))
-        for _ in range(MAX_REWEIGHTINGS):
-            fit = self._solve(window._replace(penalties=window.penalties * slopes), held)
-            size = np.abs(fit.weights[0])
-            values, next_slopes = penalty(size, self.model.knot, self.model.q)
-            yield fit._replace(objective=fit.objective + lambdas @ (values - slopes * size))
-            if np.abs(next_slopes - slopes).max(where=lambdas > 0, initial=0) <= SETTLED:
-                return
-            slopes = next_slopes
+    def reweightings(self, window: Windows, held: FloatArray | None = None) -> Fitted:
+        """One window's ℓ1 fit, then a fit for each reweighting of its non-convex penalty.
 
-    def _solve(self, windows: Windows, held: FloatArray | None) -> Fitted:
-        form, batch = self.form, self.form.batch(windows, held)
-        # A new numeraire moves a simplex far, but they tend to alternate: each keeps its own basis.
-        lineages = np.zeros_like(windows.ends) if self.model.squared else windows.numeraires
+        The steps are certified together, which is several times cheaper. If one has to be
+        repaired, those after it were misled, so the window is done again step by step.
+        """
+        form, model, (lambdas,) = self.form, self.model, window.penalties
+        penalty = partial(NON_CONVEX[model.penalty], knot=model.knot, q=model.q)
+        claims: list[Candidate] = []
+        sure: list[Fitted] = []
+
+        def claimed(slopes: FloatArray) -> FloatArray:
+            batch = form.batch(window._replace(penalties=window.penalties * slopes), held)
+            claims.append(self.solver.attempt(batch, self._lineages(window, len(claims))))
+            return form.weights(claims[-1].beta, window)[0]
+
+        def certified(slopes: FloatArray) -> FloatArray:
+            stepped = window._replace(penalties=window.penalties * slopes)
+            sure.append(self._solve(stepped, held, len(sure)))
+            return sure[-1].weights[0]
+
+        self.solver.forget(LATER_STEPS)
+        slopes = slopes_by_step(penalty, lambdas > 0, claimed)
+        steps = window.take(np.zeros(len(slopes), np.int64))._replace(penalties=lambdas * slopes)
+        lineages = [self._lineages(window, step)[0] for step in range(len(slopes))]
+        fits = self._proven(steps, form.batch(steps, held), Candidate.joined(claims), lineages)
+        if (fits.method != self.solver.name).any():
+            slopes = slopes_by_step(penalty, lambdas > 0, certified)
+            fits = joined(sure)
+        sizes = np.abs(fits.weights)
+        return fits._replace(
+            objective=fits.objective + (penalty(sizes)[0] - slopes * sizes) @ lambdas
+        )
+
+    def _lineages(self, windows: Windows, step: int) -> list[Hashable]:
+        """Which earlier fit is nearest to each.
+
+        A new numeraire moves a simplex far, but numeraires tend to alternate. The first two steps
+        of a reweighting are nearer to the last window's than to each other; the rest are small.
+        """
+        if step > 1:
+            return [LATER_STEPS]
+        if self.model.squared:
+            return [step] * len(windows.ends)
+        return [(numeraire, step) for numeraire in windows.numeraires.tolist()]
+
+    def _solve(self, windows: Windows, held: FloatArray | None, step: int = 0) -> Fitted:
+        batch, lineages = self.form.batch(windows, held), self._lineages(windows, step)
+        return self._proven(windows, batch, self.solver.attempt(batch, lineages), lineages)
+
+    def _proven(
+        self, windows: Windows, batch: Batch, found: Candidate, lineages: list[Hashable]
+    ) -> Fitted:
+        form = self.form
         try:
-            beta, objective, gap, method = self.solver.solve(batch, lineages)
+            beta, objective, gap, method = self.solver.proven(batch, found, lineages)
         except UncertifiedError as error:
             form.program.move_to(batch, error.place)
             kind, cause = self._explain(windows, error)

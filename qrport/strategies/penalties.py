@@ -8,10 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qrport.arrays import FloatArray
+from qrport.arrays import BoolArray, FloatArray
 
-Penalty = Callable[[FloatArray, float, float], tuple[FloatArray, FloatArray]]
+Penalty = Callable[..., tuple[FloatArray, FloatArray]]  # Of sizes, a knot and q.
 
+MAX_REWEIGHTINGS = 100
+SETTLED = 1e-9
 SCAD_REACH = 3.7
 MCP_REACH = 3.0
 LQ_SMOOTHING = 1e-4  # |w|^q has an infinite slope at zero.
@@ -19,7 +21,7 @@ LQ_SMOOTHING = 1e-4  # |w|^q has an infinite slope at zero.
 
 def taper(size: FloatArray, start: float, end: float) -> tuple[FloatArray, FloatArray]:
     """A slope of 1 up to ``start`` that falls in a line to 0 at ``end``."""
-    past = np.clip(size, start, end) - start
+    past = np.minimum(np.maximum(size, start), end) - start
     slope = 1 - past / (end - start)
     return np.minimum(size, start) + past * (1 + slope) / 2, slope
 
@@ -39,3 +41,16 @@ def lq(size: FloatArray, knot: float, q: float) -> tuple[FloatArray, FloatArray]
 
 
 NON_CONVEX: dict[str, Penalty] = {"scad": scad, "mcp": mcp, "lq": lq}
+
+
+def slopes_by_step(
+    penalty: Penalty, penalised: BoolArray, weights_at: Callable[[FloatArray], FloatArray]
+) -> FloatArray:
+    """From ℓ1 on, each step fits with the slopes at the last step's weights, until they settle."""
+    steps = [np.ones(len(penalised))]
+    while True:
+        _, slopes = penalty(np.abs(weights_at(steps[-1])))
+        moved = (np.abs(slopes - steps[-1])[penalised] > SETTLED).any()
+        if not moved or len(steps) == MAX_REWEIGHTINGS:
+            return np.array(steps)
+        steps.append(slopes)

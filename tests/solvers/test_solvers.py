@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import qrport
 from benchmarks.peers import cold_highs, regression
-from qrport.solvers.certificate import certify_current
+from qrport.solvers.certificate import certify, certify_current
 from qrport.solvers.highs import ColdHighs, WarmHighs
 from qrport.solvers.pivot.rounds import Pivot
 from qrport.solvers.program import Candidate, Program
@@ -125,6 +125,19 @@ def test_ordinary_data_needs_no_fallback(solver, spec):
     assert set(run.windows(spec, 300)["solver"]) == {solver}
 
 
+def test_a_portfolio_of_hundreds_of_positions_needs_no_fallback():
+    run = qrport.rollwindow(qrport.synthetic_returns(230, 303), "qr:0.9", 300, compute=on("pivot"))
+    assert set(run.windows("qr:0.9", 300)["solver"]) == {"pivot"}
+
+
+def test_a_window_that_pivot_gives_up_on_does_not_stop_the_next(returns):
+    optimizer, windows = optimizer_for("qr:0.9", returns.to_numpy(), 197, 0, "pivot")
+    program, batch = optimizer.form.program, optimizer.form.batch(windows)
+    batch.rows[1] = 0  # No weights can meet this budget.
+    found = Pivot(program).solve_batch(batch)
+    assert certify(program, batch, found).holds.tolist() == [True, False, True, True]
+
+
 def test_a_wrong_answer_falls_back_and_is_recorded(returns, monkeypatch):
     expected = qrport.rollwindow(returns, "qr:0.9", 190).weights("qr:0.9", 190)
     honest = Pivot.solve_batch
@@ -172,8 +185,8 @@ def test_highs_solves_after_the_process_has_run_it_on_more_threads():
 
 def test_compiled_code_is_not_reused_after_a_called_function_changes(here):
     package = shutil.copytree(Path(qrport.__file__).parent, here / "qrport") / "solvers/pivot"
-    start = "from qrport.solvers.pivot.jit import compiled\n"
-    caller = "from .inner import inner\n@compiled\ndef outer(): return inner()"
+    start = "from qrport.solvers.pivot.jit import compiled, entry\n"
+    caller = "from .inner import inner\n@entry\ndef outer(): return inner()"
     (package / "outer.py").write_text(start + caller)
     command = [sys.executable, "-c", "from qrport.solvers.pivot.outer import outer; print(outer())"]
     for value in (1, 22):

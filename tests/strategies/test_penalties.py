@@ -1,9 +1,12 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import qrport
+from qrport.solvers.pivot.rounds import Pivot
 from qrport.strategies.numeraire import numeraires
 from qrport.strategies.penalties import NON_CONVEX
 from tests.helpers import SOLVERS, naive_numeraire, on
@@ -75,12 +78,12 @@ class TestNonConvex:
         r = WIDE.to_numpy()
         optimizer, window = optimizer_for(f"{kind},penalty={name}", r, len(r), lam, solver)
         objectives = []
-        for fit in optimizer.reweightings(window):
-            e = r @ fit.weights[0] - fit.intercepts[0]
-            penalised = np.delete(fit.weights[0], naive_numeraire(r))
+        for weights, intercept, objective, *_ in zip(*optimizer.reweightings(window), strict=True):
+            e = r @ weights - intercept
+            penalised = np.delete(weights, naive_numeraire(r))
             loss = e @ e / 2 if kind == "lasso" else e @ (0.9 - (e < 0))
             objectives.append(loss + lam * NON_CONVEX[name](abs(penalised), 0.02, 0.5)[0].sum())
-            assert fit.objective[0] == pytest.approx(objectives[-1], rel=1e-10)
+            assert objective == pytest.approx(objectives[-1], rel=1e-10)
         assert (np.diff(objectives) <= 1e-13).all()
         assert objectives[-1] < objectives[0]
 
@@ -98,3 +101,18 @@ class TestNonConvex:
         np.testing.assert_allclose(
             fit.weights, qrport.fit(WIDE, f"{kind},lambda={lam}").weights, atol=1e-7
         )
+
+
+@pytest.mark.parametrize("factor", [3, np.nan])
+def test_a_wrong_step_of_a_reweighting_misleads_none_after_it(monkeypatch, factor):
+    spec = "pqr:0.9,lambda=0.03,penalty=scad"
+    expected, honest, calls = qrport.fit(WIDE, spec).weights, Pivot.solve_batch, itertools.count()
+
+    def wrong_at_first(self, batch):
+        found = honest(self, batch)
+        return found if next(calls) else found._replace(beta=factor * found.beta[:, ::-1])
+
+    monkeypatch.setattr(Pivot, "solve_batch", wrong_at_first)
+    np.testing.assert_allclose(
+        qrport.fit(WIDE, spec, compute=on("pivot")).weights, expected, atol=1e-9
+    )

@@ -10,6 +10,8 @@ from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+# Python never calls the inner functions, and their wrappers would double the time to compile.
+INNER = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 @cache
@@ -21,8 +23,23 @@ def source_digest() -> str:
 
 
 def compiled(function: Function) -> Function:
-    # numba watches only a function's own file, though it compiles in those that it calls.
-    # It names the cache by the qualified name, so a change anywhere gives a new one.
+    """For a function that makes no arrays, and so need not count references to any."""
+    return njit(_nrt=False, **INNER)(function)
+
+
+def allocating(function: Function) -> Function:
+    return njit(_nrt=True, **INNER)(function)
+
+
+def inlined(function: Function) -> Function:
+    """For a large function with one caller, which would otherwise be optimised twice."""
+    return njit(inline="always")(function)
+
+
+def entry(function: Function) -> Function:
+    """For a function that Python calls. It is cached with all that it calls in turn."""
+    # numba watches only a function's own file. It names the cache by the qualified name, so with
+    # the digest in that, a change anywhere gives a new one.
     function.__qualname__ += f"_{source_digest()}"
     try:
         return njit(cache=True, **OPTIONS)(function)

@@ -1,238 +1,283 @@
-"""The compiled core of the pivot solver: a dense dual simplex over a working set.
-
-The working set has ``size`` coefficients, one in each slot, and as many basic terms. Row b of
-``inverse`` is the direction in which only basic term b changes, over the slots. Every coefficient
-outside the set is pinned by one of its unit rows.
-"""
+"""One round of the pivot solver: a dense dual simplex over the working sets."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qrport.arrays import BoolArray, FloatArray, IntArray
-from qrport.solvers.pivot.jit import compiled
+from qrport.arrays import FloatArray, IntArray
+from qrport.solvers.pivot.jit import allocating, compiled, inlined
+from qrport.solvers.pivot.state import SIZE, State, excess, gather, slot_of
+from qrport.solvers.pivot.vectors import (
+    LINE,
+    add,
+    aligned,
+    copy,
+    dot,
+    dots,
+    fill,
+    subtract_rows,
+    triple_dots,
+)
 from qrport.solvers.program import SLOPE_TOLERANCE
 
-OUTSIDE = -1
-DELAY = 24
+DELAY = 16
+ENTERING, SHIFT, DIRECTION = range(3)
 
 
-class State(NamedTuple):
-    rows: FloatArray
-    y: FloatArray
-    lo: FloatArray  # Boxed.
-    up: FloatArray
-    beta: FloatArray
+class Candidates(NamedTuple):
+    """The terms that may enter the basis. The first ones have rows, and the rest are unit rows."""
+
+    terms: IntArray
+    rows: FloatArray  # Over the slots.
+    slots: IntArray  # Of the unit rows.
+    side: FloatArray  # Of zero, on which the residual lies.
+    distance: FloatArray  # From zero.
+    spans: FloatArray  # Between the two slopes.
+    travelled: FloatArray  # By the residual, in this round.
+    alpha: FloatArray  # Its rate of change along the current direction.
+    passed: IntArray  # The ratio test's own.
+    steps: FloatArray
+
+
+class Basics(NamedTuple):
+    """By place in the basis."""
+
     a: FloatArray
-    e: FloatArray
-    inverse: FloatArray
-    basic: IntArray
-    is_basic: BoolArray
-    coefficients: IntArray  # By slot.
-    slots: IntArray  # By coefficient, or OUTSIDE.
-    pins: IntArray  # By coefficient, for those outside.
+    lo: FloatArray
+    up: FloatArray
+    norms: FloatArray  # Of the rows of the inverse, squared.
+    scores: FloatArray
 
 
-@compiled
-def gather(state: State, size: int, terms: IntArray, out: FloatArray) -> None:
-    """The terms' rows of Z, over the slots."""
-    rows, coefficients, slots = state.rows, state.coefficients, state.slots
-    first_unit, width = rows.shape
-    for c in range(len(terms)):
-        term = np.uint64(terms[c])
-        if terms[c] < first_unit:
-            for s in range(size):
-                out[c, s] = rows[term, np.uint64(coefficients[s])]
+class Updates(NamedTuple):
+    """The true inverse is the stored one less weightsᵀ·directions, over the waiting rows.
+
+    Writing the inverse costs three times as much as reading it, so updates wait in a batch.
+    """
+
+    weights: FloatArray
+    directions: FloatArray
+    order: IntArray
+    corrections: FloatArray
+
+
+@allocating
+def candidates_of(state: State, dense: int, count: int, padded: int) -> Candidates:
+    terms, slots, passed = np.empty((3, count), np.int64)
+    side, distance, spans, travelled, alpha, steps = np.zeros((6, count))
+    rows = aligned(count, padded)
+    for c in range(count):
+        term = terms[c] = state.places[c]
+        side[c] = 1.0 if state.a[term] == state.up[term] else -1.0
+        distance[c], spans[c] = side[c] * state.e[term], state.up[term] - state.lo[term]
+        if c < dense:
+            gather(state, term, rows[c])
         else:
-            for s in range(size):
-                out[c, s] = 0
-            out[c, slots[(terms[c] - first_unit) % width]] = 1
+            slots[c] = slot_of(state, term)
+    return Candidates(terms, rows, slots, side, distance, spans, travelled, alpha, passed, steps)
+
+
+@allocating
+def basics_of(state: State, padded: int) -> Basics:
+    a, lo, up, norms, scores = np.empty((5, state.marks[SIZE]))
+    for b in range(len(a)):
+        term, row = state.basic[b], state.inverse[b, :padded]
+        a[b], lo[b], up[b], norms[b] = state.a[term], state.lo[term], state.up[term], dot(row, row)
+    return Basics(a, lo, up, norms, scores)
 
 
 @compiled
-def long_step(
-    alpha: FloatArray,
-    distance: FloatArray,
-    side: FloatArray,
-    spans: FloatArray,
-    slope: float,
-    smallest: float,
-    passed: IntArray,
-    steps: FloatArray,
-) -> int:
+def steepest_edge(basics: Basics) -> int:
+    """The place of the basic term to leave, or -1 if all multipliers are within their bounds."""
+    a, lo, up, norms, scores = basics
+    for b in range(len(a)):
+        beyond = excess(a[b], lo[b], up[b])
+        scores[b] = (beyond > SLOPE_TOLERANCE / 2) * beyond * beyond / norms[b]
+    place, steepest = -1, 0.0
+    for b in range(len(a)):
+        if scores[b] > steepest:
+            place, steepest = b, scores[b]
+    return place
+
+
+@compiled
+def drop_at(candidates: Candidates, c: int, slope: float) -> float:
+    """What passing a candidate takes off the slope. Capped, so that sums keep their digits."""
+    return min(abs(candidates.alpha[c]) * candidates.spans[c], slope)
+
+
+@compiled
+def long_step(candidates: Candidates, slope: float, smallest: float) -> int:
     """The bound-flipping ratio test: pass breakpoints while the objective still falls.
 
     Leaves the passed candidates, then the entering one, at the front of ``passed``. Returns how
     many were passed, or -1 if the candidates ran out.
     """
-    count = 0
+    _, _, _, side, distance, _, _, alpha, passed, steps = candidates
     for c in range(len(alpha)):
         # The offset breaks ties between zero residuals in favour of large pivots.
-        steps[count] = (max(distance[c], 0.0) + 1e-13) / abs(alpha[c])
-        passed[count] = c
-        count += side[c] * alpha[c] < -smallest
-    for done in range(count):
-        nearest, shortest = done, steps[done]
-        for i in range(done + 1, count):
-            if steps[i] < shortest:
-                nearest, shortest = i, steps[i]
-        c = passed[nearest]
-        passed[nearest], steps[nearest] = passed[done], steps[done]
-        passed[done] = c
-        slope -= abs(alpha[c]) * spans[c]
-        if slope <= 1e-12:
-            return done
-    return -1
+        step = (max(distance[c], 0.0) + 1e-13) / abs(alpha[c])
+        steps[c] = step if side[c] * alpha[c] < -smallest else np.inf
+    # The nearest so far are kept in order, up to the first at which the objective stops falling.
+    kept, furthest, drop, enough = 0, np.inf, 0.0, slope - 1e-12
+    for c in range(len(steps)):
+        step = steps[c]
+        if step < furthest:
+            place = kept
+            while place and steps[place - 1] > step:
+                steps[place], passed[place], place = steps[place - 1], passed[place - 1], place - 1
+            steps[place], passed[place], kept = step, c, kept + 1
+            drop += drop_at(candidates, c, slope)
+            while kept > 1 and drop - drop_at(candidates, passed[kept - 1], slope) >= enough:
+                kept, drop = kept - 1, drop - drop_at(candidates, passed[kept - 1], slope)
+            furthest = steps[kept - 1] if drop >= enough else np.inf
+    return kept - 1 if furthest < np.inf else -1
 
 
 @compiled
-def aligned(height: int, width: int) -> FloatArray:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
-    spare = np.zeros(height * width + 8)
-    first = (8 - np.int64(spare.ctypes.data) // 8 % 8) % 8
-    return spare[first : first + height * width].reshape(height, width)
+def move_residuals(candidates: Candidates, dense: int, step: float) -> float:
+    """Returns the mean square of how far those of the dense rows have moved in this round."""
+    _, _, _, side, distance, _, travelled, alpha, _, _ = candidates
+    for c in range(len(alpha)):
+        distance[c] += step * side[c] * alpha[c]
+    add(travelled, step, alpha[:dense])
+    return dot(travelled, travelled[:dense]) / max(dense, 1)
 
 
 @compiled
-def products(matrix: FloatArray, order: range, vectors: FloatArray, out: FloatArray) -> None:
-    """Rows of ``matrix`` times three vectors, in one pass over it."""
-    for b in order:
-        first, second, third = 0.0, 0.0, 0.0
-        for s in range(vectors.shape[1]):
-            first += matrix[b, s] * vectors[0, s]
-            second += matrix[b, s] * vectors[1, s]
-            third += matrix[b, s] * vectors[2, s]
-        out[0, b], out[1, b], out[2, b] = first, second, third
+def flip(state: State, candidates: Candidates, dense: int, flips: int, shift: FloatArray) -> float:
+    """Moves the passed terms to their other bound. Returns the slope that this uses up."""
+    terms, rows, slots, side, distance, spans, _, alpha, passed, _ = candidates
+    fill(shift, 0.0)
+    used = 0.0
+    for c in passed[:flips]:
+        state.a[terms[c]] = state.lo[terms[c]] if side[c] > 0 else state.up[terms[c]]
+        side[c], distance[c] = -side[c], -distance[c]
+        change = side[c] * spans[c]
+        used += change * alpha[c]
+        if c < dense:
+            add(shift, change, rows[c])
+        else:
+            shift[slots[c]] += change
+    return used
 
 
 @compiled
-def add(target: FloatArray, factor: float, source: FloatArray) -> None:
-    for s in range(len(source)):
-        target[s] += factor * source[s]
+def give_row(state: State, candidates: Candidates, dense: int, unit: int) -> None:
+    """Trades places with the first of the unit rows, and becomes the last of the dense ones."""
+    terms, rows, slots, side, distance, spans, _, alpha, _, _ = candidates
+    terms[unit], terms[dense], slots[unit] = terms[dense], terms[unit], slots[dense]
+    for values in (side, distance, spans, alpha):
+        values[unit], values[dense] = values[dense], values[unit]
+    gather(state, terms[dense], rows[dense])
 
 
 @compiled
-def apply_updates(inverse: FloatArray, weights: FloatArray, directions: FloatArray) -> None:
-    if len(weights):
-        change = np.dot(weights.T, directions)
-        for b in range(len(change)):
-            for s in range(change.shape[1]):
-                inverse[b, s] -= change[b, s]
+def inverse_row(state: State, updates: Updates, waiting: int, place: int, out: FloatArray) -> None:
+    copy(out, state.inverse[place, : len(out)])
+    factors = updates.corrections[0]
+    for p in range(waiting):
+        factors[p] = updates.weights[p, place]
+    subtract_rows(out, factors, updates.directions, updates.order[:waiting], 0)
 
 
 @compiled
-def steepest_edge(state: State, norms: FloatArray) -> tuple[int, float]:
-    """The place of the basic term to leave, or -1, and how far its multiplier is out of bounds."""
-    place, steepest, slope = -1, 0.0, 0.0
-    for b in range(len(norms)):
-        term = np.uint64(state.basic[b])
-        excess = max(state.a[term] - state.up[term], state.lo[term] - state.a[term])
-        if excess > SLOPE_TOLERANCE / 2 and excess * excess > steepest * norms[b]:
-            place, steepest, slope = b, excess * excess / norms[b], excess
-    return place, slope
+def inverse_times(
+    state: State, updates: Updates, waiting: int, vectors: FloatArray, out: FloatArray
+) -> None:
+    # Every other pass runs backwards, to meet the rows that are still in the cache.
+    triple_dots(state.inverse, state.marks[SIZE], vectors, out, waiting % 2 == 1)
+    triple_dots(updates.directions, waiting, vectors, updates.corrections, waiting % 2 == 1)
+    for k in range(3):
+        subtract_rows(out[k], updates.corrections[k], updates.weights, updates.order[:waiting], 0)
 
 
-@compiled
-def pivot(state: State, size: int, terms: IntArray, radius: float, limit: int) -> int:
-    """Pivot among the basic terms and ``terms`` until the multipliers are within their bounds.
+@allocating
+def apply_updates(state: State, updates: Updates, waiting: int) -> None:
+    if waiting:
+        change = np.dot(updates.weights[:waiting].T, updates.directions[:waiting])
+        for b in range(state.marks[SIZE]):
+            add(state.inverse[b], -1.0, change[b])
+
+
+@inlined
+def pivot(state: State, dense: int, count: int, radius: float, limit: int) -> tuple[int, bool]:
+    """Pivot among the basic and the listed terms until the multipliers are within their bounds.
 
     Stops early when no term can enter, or before the residuals would have moved by ``radius``
-    on average: past that, the terms left out would have mattered. Returns the number of pivots.
+    on average: past that, the terms left out would have mattered. Returns the number of pivots,
+    and whether they reached the end.
     """
-    inverse, basic, a, lo, up = state.inverse, state.basic, state.a, state.lo, state.up
-    count, padded = len(terms), (size + 7) // 8 * 8
-    rows, travelled = aligned(count, padded), np.zeros(count)
-    side, distance, spans = np.empty(count), np.empty(count), np.empty(count)
-    gather(state, size, terms, rows)
-    for c, term in enumerate(terms):
-        side[c] = 1.0 if a[term] == up[term] else -1.0
-        distance[c], spans[c] = side[c] * state.e[term], up[term] - lo[term]
-    norms = np.zeros(size)
-    for b in range(size):
-        for s in range(padded):
-            norms[b] += inverse[b, s] ** 2
-    alpha, steps, passed = np.empty(count), np.empty(count), np.empty(count, np.int64)
-    vectors, found, corrections = aligned(3, padded), np.empty((3, size)), np.empty((3, DELAY))
-    entering_row, shift, direction = vectors[0], vectors[1], vectors[2]
-    # Writing the inverse costs three times as much as reading it, so updates wait in a batch.
-    weights, directions, waiting = np.empty((DELAY, size)), aligned(DELAY, padded), 0
+    size = state.marks[SIZE]
+    padded = (size + LINE - 1) // LINE * LINE
+    candidates, basics = candidates_of(state, dense, count, padded), basics_of(state, padded)
+    terms, rows, slots, side, distance, spans, travelled, alpha, passed, _ = candidates
+    updates = Updates(
+        aligned(DELAY, padded), aligned(DELAY, padded), np.arange(DELAY), np.empty((3, DELAY))
+    )
+    vectors, found, moved = aligned(3, padded), aligned(3, padded), np.zeros(padded)
+    direction, shift, weights = vectors[DIRECTION], vectors[SHIFT], found[ENTERING]
+    fill(found.reshape(-1), 0.0)
 
-    pivots = 0
+    place = pivots = waiting = np.int64(0)  # A plain 0 would compile each callee once more, for it.
     while pivots < limit:
-        place, slope = steepest_edge(state, norms)
+        place = steepest_edge(basics)
         if place < 0:
             break
-        leaving = basic[place]
-        sign = 1.0 if a[leaving] > up[leaving] else -1.0
+        sign = 1.0 if basics.a[place] > basics.up[place] else -1.0
+        slope = excess(basics.a[place], basics.lo[place], basics.up[place])
+        inverse_row(state, updates, waiting, place, direction)
         for s in range(padded):
-            direction[s] = sign * inverse[place, s]
-        for p in range(waiting):
-            weight = sign * weights[p, place]
-            for s in range(padded):
-                direction[s] -= weight * directions[p, s]
-        length = 0.0
-        for s in range(padded):
-            length += direction[s] ** 2
-        for c in range(count):
-            total = 0.0
-            for s in range(padded):
-                total += rows[c, s] * direction[s]
-            alpha[c] = total
-        flips = long_step(alpha, distance, side, spans, slope, 1e-11 * length**0.5, passed, steps)
+            direction[s] *= sign
+        dots(rows, dense, direction, alpha)
+        for c in range(dense, count):
+            alpha[c] = direction[slots[c]]
+        length = dot(direction, direction)
+        flips = long_step(candidates, slope, 1e-11 * np.sqrt(length))
         if flips < 0:
             break
         chosen = passed[flips]
-        entering, step = terms[chosen], max(distance[chosen], 0.0) / abs(alpha[chosen])
-        squares = 0.0
-        for c in range(count):
-            travelled[c] += step * alpha[c]
-            distance[c] += step * side[c] * alpha[c]
-            squares += travelled[c] ** 2
-        if squares > count * radius**2:
+        step = max(distance[chosen], 0.0) / abs(alpha[chosen])
+        if move_residuals(candidates, dense, step) > radius**2:
             break
+        add(moved, step, direction)
+        slope -= flip(state, candidates, dense, flips, shift)
+        if chosen >= dense:
+            give_row(state, candidates, dense, chosen)
+            chosen, dense = dense, dense + 1
 
-        for s in range(size):
-            state.beta[state.coefficients[s]] -= step * direction[s]
-        shift[:] = 0
-        for i in range(flips):
-            c = passed[i]
-            a[terms[c]] = lo[terms[c]] if side[c] > 0 else up[terms[c]]
-            side[c], distance[c] = -side[c], -distance[c]
-            slope -= side[c] * spans[c] * alpha[c]
-            add(shift, side[c] * spans[c], rows[c])
         change, scale = slope / alpha[chosen], 1 / alpha[chosen]
+        copy(vectors[ENTERING], rows[chosen])
+        add(shift, change, rows[chosen])
         for s in range(padded):
-            entering_row[s] = rows[chosen, s]
-            shift[s] += change * entering_row[s]
             direction[s] *= scale
-            directions[waiting, s] = direction[s]
-
-        # Every other pass runs backwards, to meet the rows that are still in the cache.
-        products(inverse, range(size) if pivots % 2 else range(size - 1, -1, -1), vectors, found)
-        products(directions, range(waiting), vectors, corrections)
-        for k in range(3):
-            for p in range(waiting):
-                weight = corrections[k, p]
-                for b in range(size):
-                    found[k, b] -= weight * weights[p, b]
+        inverse_times(state, updates, waiting, vectors, found)
         length *= scale**2
         for b in range(size):
-            weight = weights[waiting, b] = found[0, b]
-            norms[b] = max(norms[b] + weight * (weight * length - 2 * found[2, b]), 1e-12)
-        for b in range(size):
-            a[np.uint64(basic[b])] -= found[1, b]
-        weights[waiting, place] -= 1
-        norms[place] = length
+            growth = weights[b] * (weights[b] * length - 2 * found[DIRECTION, b])
+            basics.norms[b] = max(basics.norms[b] + growth, 1e-12)
+            basics.a[b] -= found[SHIFT, b]
+        weights[place] -= 1
+        copy(updates.weights[waiting], weights)
+        copy(updates.directions[waiting], direction)
 
-        a[entering] += change
-        a[leaving] = up[leaving] if sign > 0 else lo[leaving]
-        basic[place], terms[chosen] = entering, leaving
-        state.is_basic[entering], state.is_basic[leaving] = True, False
-        gather(state, size, terms[chosen : chosen + 1], rows[chosen : chosen + 1])
-        spans[chosen], distance[chosen], travelled[chosen] = up[leaving] - lo[leaving], step, 0.0
+        entering, leaving = terms[chosen], state.basic[place]
+        state.a[leaving] = basics.up[place] if sign > 0 else basics.lo[place]
+        spans[chosen] = basics.up[place] - basics.lo[place]
         side[chosen] = sign if spans[chosen] else 0.0  # A term switched off never comes back.
-        pivots, waiting = pivots + 1, (waiting + 1) % DELAY
-        if waiting == 0:
-            apply_updates(inverse, weights, directions)
-    apply_updates(inverse, weights[:waiting], directions[:waiting])
-    return pivots
+        terms[chosen], distance[chosen], travelled[chosen] = leaving, step, 0.0
+        gather(state, leaving, rows[chosen])
+        state.basic[place] = entering
+        state.is_basic[entering], state.is_basic[leaving] = True, False
+        basics.a[place], basics.norms[place] = state.a[entering] + change, length
+        basics.lo[place], basics.up[place] = state.lo[entering], state.up[entering]
+        pivots, waiting = pivots + 1, waiting + 1
+        if waiting == DELAY:
+            apply_updates(state, updates, waiting)
+            waiting = 0
+
+    apply_updates(state, updates, waiting)
+    for s in range(size):
+        state.a[state.basic[s]] = basics.a[s]
+        state.beta[state.coefficients[s]] -= moved[s]
+    return pivots, place < 0
