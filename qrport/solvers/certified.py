@@ -73,7 +73,9 @@ class CertifiedSolver:
         self.warm.pop(lineage, None)
 
     def _method_for(self, lineage: Hashable) -> Method:
-        self.latest = self.warm[lineage] = self.warm.pop(lineage, None) or self.latest.forked()
+        known = lineage in self.warm
+        self.latest = self.warm.pop(lineage) if known else self.latest.forked()
+        self.warm[lineage] = self.latest
         if len(self.warm) > WARM_STARTS:
             del self.warm[next(iter(self.warm))]
         return self.latest

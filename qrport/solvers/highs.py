@@ -159,7 +159,8 @@ class WarmHighs(OneAtATime):
             e = basis.update_coefficients()
             a = basis.update_multipliers(e, lo, up)
             excess = np.maximum(lo - a, a - up)
-            if excess.max() <= 2 * SLOPE_TOLERANCE:
+            # Where hard constraints overlap, a multiplier can stay steep, with its round-off.
+            if excess.max() <= max(2 * SLOPE_TOLERANCE, 4 * np.spacing(np.abs(a).max())):
                 return Candidate(basis.beta.copy(), a)
             pinned = self._pins_near_bounds(excess, up - lo, watched)
             basic = np.concatenate([basis.dense, basis.pins[pinned]])

@@ -47,7 +47,7 @@ def slopes_by_step(
     penalty: Penalty, penalised: BoolArray, weights_at: Callable[[FloatArray], FloatArray]
 ) -> FloatArray:
     """From ℓ1 on, each step fits with the slopes at the last step's weights, until they settle."""
-    steps = [np.ones(len(penalised))]
+    steps: list[FloatArray] = [np.ones(len(penalised))]
     while True:
         _, slopes = penalty(np.abs(weights_at(steps[-1])))
         moved = (np.abs(slopes - steps[-1])[penalised] > SETTLED).any()

@@ -1,6 +1,7 @@
 """What a release offered and computed, every later release offers and computes."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -9,10 +10,14 @@ import pandas as pd
 import pytest
 
 import qrport
-from tests.compatibility.program import PARTS
+from tests.compatibility.program import PARTS, SPECS, market
 
 pytestmark = pytest.mark.usefixtures("here")
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+RELEASED = json.loads((FIXTURES / "synthetic-release-1.0.0.json").read_text())
+# Under a quantile loss, the same weights can have a range of equally good intercepts. In these
+# cells a solver now ends on the range's other side; a test of their own holds them to the range.
+TIES = re.compile(r"/metrics/intercept_mean\[(9|10|13)]|^/intercepts/(intercept|residual)_\w+\[7]")
 
 
 def differences(old, new, where=""):
@@ -34,9 +39,27 @@ def differences(old, new, where=""):
 
 @pytest.mark.parametrize("part", PARTS)
 def test_a_program_written_for_1_0_0_gives_the_same(part):
-    released = json.loads((FIXTURES / "synthetic-release-1.0.0.json").read_text())[part]
-    assert released
-    assert list(differences(released, json.loads(json.dumps(PARTS[part]())))) == []
+    assert RELEASED[part]
+    found = differences(RELEASED[part], json.loads(json.dumps(PARTS[part]())))
+    assert [text for text in found if not TIES.search(text)] == []
+
+
+@pytest.mark.parametrize("every", ["daily", "weekly", "3"])
+@pytest.mark.parametrize("place", [9, 10, 13])
+def test_tied_intercepts_are_optimal_now_as_they_were_in_1_0_0(every, place):
+    returns, spec = market()[0], SPECS[place]
+    run = qrport.rollwindow(returns, spec, 60, settings=qrport.Settings(every=every))
+    earning = slice(-1 if every == "3" else None)  # That record has a lag.
+    weights, windows = run.weights(spec, 60)[earning], run.windows(spec, 60)[earning]
+    ranges = []
+    for day in weights.index:
+        held = windows.at[day, "chosen"] if "chosen" in windows else spec
+        rank = round(60 * float(re.match(r"pqr:([\d.]+)", held)[1]))
+        ranges.append(np.sort(returns.loc[:day][-60:] @ weights.loc[day])[rank - 1 : rank + 1])
+    low, high = np.transpose(ranges)
+    assert windows["intercept"].between(low - 1e-12, high + 1e-12).all()
+    released = RELEASED["backtests"][every]["metrics"]["intercept_mean"][place]
+    assert low.mean() - 1e-12 <= released <= high.mean() + 1e-12
 
 
 @pytest.mark.parametrize("name", sorted(path.name for path in FIXTURES.glob("*-format-*")))

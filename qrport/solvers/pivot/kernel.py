@@ -119,7 +119,8 @@ def long_step(candidates: Candidates, slope: float, smallest: float) -> int:
         step = (max(distance[c], 0.0) + 1e-13) / abs(alpha[c])
         steps[c] = step if side[c] * alpha[c] < -smallest else np.inf
     # The nearest so far are kept in order, up to the first at which the objective stops falling.
-    kept, furthest, drop, enough = 0, np.inf, 0.0, slope - 1e-12
+    kept, furthest, drop = 0, np.inf, 0.0
+    enough = slope - 1e-12 * max(slope, 1.0)  # Less the round-off of the running sum.
     for c in range(len(steps)):
         step = steps[c]
         if step < furthest:
@@ -219,7 +220,7 @@ def pivot(state: State, dense: int, count: int, radius: float, limit: int) -> tu
     direction, shift, weights = vectors[DIRECTION], vectors[SHIFT], found[ENTERING]
     fill(found.reshape(-1), 0.0)
 
-    place = pivots = waiting = np.int64(0)  # A plain 0 would compile each callee once more, for it.
+    place = pivots = waiting = min(size, 0)  # A plain 0 would compile each callee once more.
     while pivots < limit:
         place = steepest_edge(basics)
         if place < 0:
