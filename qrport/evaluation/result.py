@@ -30,6 +30,7 @@ class Evaluation:
     caveats: list[str]
     baselines: dict[int, str] = field(default_factory=dict)  # By window size.
     benchmark: str | None = None  # Its name.
+    rolling_rows: int = 0  # That each of the rolling measures covers.
 
     def returns(self, strategy: str, window: int | None = None) -> pd.Series:
         """One strategy's net returns by date, as quantstats takes them.
@@ -100,6 +101,5 @@ def evaluate_run(run: Run, settings: EvaluationSettings) -> Evaluation:
         window: inference.baseline_of(group, terms).label for window, group in by_window(records)
     }
     wealth = performance.wealth_paths(records, index)
-    return Evaluation(
-        settings, metrics, wealth, tables, caveats(run), baselines, terms.benchmark_name
-    )
+    context = caveats(run), baselines, terms.benchmark_name, breakdowns.rolling_rows(terms)
+    return Evaluation(settings, metrics, wealth, tables, *context)

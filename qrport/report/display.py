@@ -99,12 +99,13 @@ RELATIVE = [
     "down_capture",
 ]
 
+MONTHS = tuple(calendar.month_abbr)
 # In a table with a row for each measure, these columns are in that measure's units.
 BY_MEASURE = ("estimate", "low", "high", "min", "max", "average", *BOX)
 
 
 def format_of(name: str) -> Format:
-    if name.isdigit() or name in calendar.month_abbr:  # Percentages by year or month.
+    if name.isdigit() or name in MONTHS:  # Percentages by year or month.
         return Format(name, ".1f")
     return FORMATS.get(name) or Format(name[:1].upper() + name[1:].replace("_", " "), ".6g")
 

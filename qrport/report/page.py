@@ -18,13 +18,15 @@ from qrport.settings import FIGURE_FORMATS
 from qrport.store import outputs
 from qrport.version import __version__
 
+SPARE_DIGITS = re.compile(rb'(?<=\.\d)\d{3,}(?=[ \n"])')
+LINE_BREAK = re.compile(rb" *\n *")
+
 
 def compact(svg: bytes) -> bytes:
     """Without the digits, names and indents that no screen shows. Text is left as it is."""
 
     def shorter(tag: re.Match[bytes]) -> bytes:
-        text = re.sub(rb"(\.\d)\d{3,}(?=[ \n\"])", rb"\1", tag[0])
-        return re.sub(rb" *\n *(L )?", lambda gap: b"L" if gap[1] else b" ", text)
+        return LINE_BREAK.sub(b" ", SPARE_DIGITS.sub(b"", tag[0]).replace(b" \nL ", b"L"))
 
     svg = re.sub(rb"<metadata>.*?</metadata>", b"", svg, flags=re.S)
     svg = re.sub(rb'<path (id="\w+" )?d="[^"]*"|<use [^>]*? y="[^"]*"', shorter, svg)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from qrport.backtest.result import Backtest, Run, caveats, shown
+from qrport.backtest.result import Backtest, Run, shown
 from qrport.compute.helpers import Each
 from qrport.evaluation.diagnostics import IN_SAMPLE
 from qrport.evaluation.performance import FULL
@@ -15,6 +15,7 @@ from qrport.evaluation.records import BENCHMARK
 from qrport.evaluation.result import Evaluation
 from qrport.market.calendar import labels
 from qrport.report import charts, markup, table_figures, time_figures
+from qrport.report.book_report import LARGEST, book_items
 from qrport.report.display import RELATIVE
 from qrport.report.doubts import doubts, survivorship
 from qrport.report.findings import findings, frictions, meanings, of_window, sharpe_column
@@ -26,7 +27,7 @@ from qrport.text import counted
 
 Items = Iterator[Item]
 
-LARGEST, MOST_ROWS, RECENT_NOTES = 10, 200, 8
+MOST_ROWS = 200
 HEADLINE = ["annual_return", "annual_std", "max_drawdown", "annual_sharpe"]
 UNDATED_HEADLINE = ["mean", "std", "max_drawdown", "sharpe"]
 RATIOS = ["omega", "rachev", "annual_sortino", "calmar"]
@@ -54,35 +55,6 @@ def across(returns: pd.DataFrame, rows: list[str], headings: pd.Series) -> pd.Da
     return wide.rename_axis(columns=None).reset_index()
 
 
-def book_items(run: Run) -> Items:
-    if run.held is None:
-        return
-    targets = run.backtests[0].weights.iloc[-1]
-    table = pd.DataFrame({"held": run.held, "target": targets}).fillna(0.0).rename_axis("asset")
-    table = table[table.any(axis=1)].sort_values("held", ascending=False).reset_index()
-    yield (
-        f"{run.backtests[0].label} last decided on {targets.name.date()}. It holds "
-        f"{counted(int((table['held'] != 0).sum()), 'position')}, if its last orders were filled."
-    )
-    recent = list(dict.fromkeys(text for _, text in reversed(run.notes)))[:RECENT_NOTES]
-    dates = {text: date for date, text in run.notes}
-    yield [f"{dates[text]}: {text}" for text in recent] or "There are no notes."
-    yield Sheet("The largest positions.", table.loc[table["held"].abs().nlargest(LARGEST).index])
-    if len(table) > LARGEST:
-        yield Sheet("Every position.", table, folded=True)
-
-
-def opening_page(run: Run) -> Page:
-    """For a book on its first day."""
-    section = Section("Holdings and notes", list(book_items(run)))
-    return Page(
-        f"Live record on {run.origin.source}",
-        "Nothing has been earned yet.",
-        caveats(run),
-        [section],
-    )
-
-
 class RunReport:
     def __init__(self, run: Run, evaluation: Evaluation) -> None:
         self.run, self.evaluation = run, evaluation
@@ -92,16 +64,6 @@ class RunReport:
             "full": metrics[metrics["period"] == FULL],
             "wealth": evaluation.wealth,
         }
-
-    @property
-    def span(self) -> int:
-        """Of the rolling measures."""
-        first = self.tables["rolling"].iloc[0]
-        wealth = self.evaluation.wealth
-        own = wealth[
-            (wealth["window"] == first["window"]) & (wealth["strategy"] == first["strategy"])
-        ]
-        return int((own["date"] <= first["date"]).sum())
 
     def by_window(self, name: str) -> Iterator[tuple[int, pd.DataFrame]]:
         if name in self.tables:
@@ -175,7 +137,8 @@ class RunReport:
         for window, full in self.by_window("full"):
             yield Sheet(f"Window {window}.", full[["strategy", *RELATIVE]])
         for window, rolling in self.by_window("rolling"):
-            yield self.over_time(rolling, "beta", window, f"Beta over the last {self.span} rows.")
+            caption = f"Beta over the last {self.evaluation.rolling_rows} rows."
+            yield self.over_time(rolling, "beta", window, caption)
 
     def contributions(self) -> Items:
         for window, parts in self.by_window("contributions"):
@@ -201,9 +164,8 @@ class RunReport:
             yield Sheet(f"Window {window}.", full[["strategy", *RISK, *RATIOS]])
         for window, rolling in self.by_window("rolling"):
             column = "annual_std" if rolling["annual_std"].notna().any() else "std"
-            yield self.over_time(
-                rolling, column, window, f"Volatility over the last {self.span} rows.", "volatility"
-            )
+            caption = f"Volatility over the last {self.evaluation.rolling_rows} rows."
+            yield self.over_time(rolling, column, window, caption, "volatility")
         for window, levels in self.by_window("levels"):
             draw = partial(table_figures.level_curves, levels, self.palette)
             caption = f"Out-of-sample measures by quantile level. Window {window}."

@@ -2,6 +2,7 @@
 
 import io
 import re
+import textwrap
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -13,18 +14,21 @@ import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_hex
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from qrport.evaluation.records import BENCHMARK
 from qrport.report.display import format_of
+from qrport.report.layout import arrange
 from qrport.strategies.strategy import Strategy
 from qrport.text import printable
 
 STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
+    "axes.titley": 1.0,  # Or else it is worked out on each drawing.
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -107,7 +111,11 @@ class Picture:
             warnings.filterwarnings("ignore", "Glyph .* missing from font")
             figure = self.draw()
             if caveats:
-                figure.supxlabel("  ".join(caveats), color="#b00020", fontsize=9)
+                warning = textwrap.fill("  ".join(caveats), 150)
+                figure.supxlabel(
+                    warning, y=0.04 / figure.get_figheight(), color="#b00020", fontsize=9
+                )
+            arrange(figure)
             rendered = {}
             for extension in dict.fromkeys(formats):
                 sink = io.BytesIO()
@@ -120,11 +128,18 @@ class Picture:
 def panels(count: int, across: int, height: float, **shared: bool) -> tuple[Figure, list[Axes]]:
     across = min(across, count)
     down = -(-count // across)
-    figure = Figure((WIDTH, height * down), layout="constrained")
+    figure = Figure((WIDTH, height * down))
     axes = list(figure.subplots(down, across, squeeze=False, **shared).flat)  # type: ignore[call-overload]
     for unused in axes[count:]:
         unused.remove()
     return figure, axes[:count]
+
+
+def legend_beside(axes: Axes, names: list[str]) -> None:
+    legend = axes.legend(axes.lines[: len(names)], names, loc="upper left", bbox_to_anchor=(1, 1))
+    legend.set_in_layout(False)
+    for line in legend.get_lines():
+        line.set_linewidth(2.5)
 
 
 def scaled(table: pd.DataFrame, measure: str) -> np.ndarray:
@@ -141,28 +156,22 @@ def time_axis(axes: Axes, dated: bool, ticks: int = 9) -> None:
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
 
 
-def boxes(axes: Axes, quartiles: np.ndarray, names: list[str], colours: list[str]) -> None:
+def boxes(axes: Axes, quartiles: np.ndarray, colours: list[str]) -> None:
     """One box for each row of (whisker, q1, median, q3, whisker), the first on top."""
-    keys = ("whislo", "q1", "med", "q3", "whishi")
-    drawn = axes.bxp(
-        [dict(zip(keys, row, strict=True)) for row in quartiles],
-        positions=-np.arange(len(names)),
-        widths=0.6,
-        orientation="horizontal",
-        showfliers=False,
-        patch_artist=True,
-        manage_ticks=False,
-        medianprops={"color": "white", "linewidth": 1.4},
-        whiskerprops={"color": "#777777"},
-        capprops={"color": "#777777"},
-    )
-    for box, colour in zip(drawn["boxes"], colours, strict=True):
-        box.set(facecolor=colour, edgecolor=colour)
-    name_rows(axes, names)
+    low, q1, median, q3, high = quartiles.T
+    middle = -np.arange(len(quartiles))
+    top, bottom = middle + 0.3, middle - 0.3
+    corners = np.array([(q1, bottom), (q3, bottom), (q3, top), (q1, top)]).transpose(2, 0, 1)
+    axes.hlines(middle, low, high, "#777777", linewidth=1)
+    axes.add_collection(PolyCollection(list(corners), color=colours, zorder=2.5))
+    axes.vlines(median, bottom, top, "white", linewidth=1.4, zorder=3)
 
 
-def name_rows(axes: Axes, names: list[str]) -> None:
-    axes.set_yticks(-np.arange(len(names)), names)
-    axes.set_ylim(0.4 - len(names), 0.6)
-    axes.grid(False, axis="y")
-    axes.locator_params(axis="x", nbins=5)
+def name_rows(row: list[Axes], names: list[str]) -> None:
+    """The first panel of the row names them for all."""
+    for panel in row:
+        panel.set_yticks([])
+        panel.set_ylim(0.4 - len(names), 0.6)
+        panel.grid(False, axis="y")
+        panel.locator_params(axis="x", nbins=4)
+    row[0].set_yticks(-np.arange(len(names)), names)

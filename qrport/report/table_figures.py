@@ -9,7 +9,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from qrport.evaluation.diagnostics import BOX, IN_SAMPLE, LEVEL_CURVES
 from qrport.report.display import format_of
-from qrport.report.style import UNITS, Palette, boxes, name_rows, panels, scaled
+from qrport.report.layout import LEGEND_COLUMNS
+from qrport.report.style import UNITS, Palette, boxes, legend_beside, name_rows, panels, scaled
 from qrport.text import printable
 
 MARKERS = "os^Dv<>"
@@ -32,18 +33,16 @@ def asset_boxes(assets: pd.DataFrame) -> Figure:
 
 def measure_boxes(summary: pd.DataFrame, measures: Sequence[str], palette: Palette) -> Figure:
     """``summary`` has a row of quartiles for each strategy and measure."""
-    count = summary["strategy"].nunique()
+    specs = summary["strategy"].unique()
     across = 4 if len(measures) == len(IN_SAMPLE) else len(measures)
-    figure, axes = panels(len(measures), across, 0.9 + 0.24 * count, sharey=True)
+    figure, axes = panels(len(measures), across, 0.9 + 0.24 * len(specs))
     for panel, name in zip(axes, measures, strict=True):
         rows = summary[summary["measure"] == name]
-        boxes(
-            panel,
-            rows[list(BOX)].to_numpy() * format_of(name).scale,
-            [palette.names[spec] for spec in rows["strategy"]],
-            [palette.colours[spec] for spec in rows["strategy"]],
-        )
+        rows = rows.set_index("strategy").loc[specs, list(BOX)]
+        boxes(panel, rows.to_numpy() * format_of(name).scale, [palette.colours[s] for s in specs])
         panel.set_xlabel(UNITS[name])
+    for first in range(0, len(axes), across):
+        name_rows(axes[first : first + across], [palette.names[spec] for spec in specs])
     return figure
 
 
@@ -63,21 +62,22 @@ def level_curves(levels: pd.DataFrame, palette: Palette) -> Figure:
         for spec, value in zip(flat["strategy"], scaled(flat, name), strict=True):
             panel.axhline(value, color=palette.colours[spec], ls="--", label=palette.names[spec])
         panel.set(xlabel="Quantile level θ", ylabel=UNITS[name])
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+        panel.locator_params(nbins=5)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="upper center", ncols=LEGEND_COLUMNS)
     return figure
 
 
 def interval_bars(intervals: pd.DataFrame, palette: Palette) -> Figure:
     names = ["sharpe", "mean", "std", "alpha_risk"]
-    figure, axes = panels(len(names), 4, 0.9 + 0.24 * intervals["strategy"].nunique(), sharey=True)
+    figure, axes = panels(len(names), 4, 0.9 + 0.24 * intervals["strategy"].nunique())
     for panel, name in zip(axes, names, strict=True):
         rows = intervals[intervals["measure"] == name]
         estimate, low, high = rows[["estimate", "low", "high"]].to_numpy().T * format_of(name).scale
         places, colours = -np.arange(len(rows)), [palette.colours[s] for s in rows["strategy"]]
         panel.hlines(places, low, high, colours, linewidth=2)
         panel.scatter(estimate, places, c=colours, zorder=3)
-        name_rows(panel, [palette.names[spec] for spec in rows["strategy"]])
         panel.set_xlabel(UNITS[name])
+    name_rows(axes, [palette.names[spec] for spec in intervals["strategy"].unique()])
     return figure
 
 
@@ -116,8 +116,7 @@ def cost_curves(costs: pd.DataFrame, measure: str, palette: Palette) -> Figure:
     figure, (panel,) = panels(1, 1, max(3.2, 0.6 + 0.18 * len(curves)))
     for spec, rows in curves.items():
         panel.plot(rows["cost_bps"], rows[measure], color=palette.colours[spec], marker="o", ms=3)
-    names = [palette.names[spec] for spec in curves]
-    panel.legend(panel.lines, names, loc="upper left", bbox_to_anchor=(1, 1))
+    legend_beside(panel, [palette.names[spec] for spec in curves])
     panel.axhline(0, color="#777777", linewidth=0.8)
     panel.set(xlabel="Cost (basis points of the value traded)", ylabel=UNITS[measure])
     return figure

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from qrport.market.calendar import is_dated
-from qrport.report.style import Palette, panels, time_axis
+from qrport.report.style import Palette, legend_beside, panels, time_axis
 from qrport.text import printable
 
 MOST_LINES = 7
@@ -51,10 +51,7 @@ def paths(table: pd.DataFrame, column: str, palette: Palette) -> Figure:
             panel.yaxis.set_minor_formatter(NullFormatter())
         panel.set_ylabel(AXIS_LABELS[column])
         time_axis(panel, table["date"].dtype.kind == "M")
-        names = [palette.names[spec] for spec in group]
-        legend = panel.legend(panel.lines, names, loc="upper left", bbox_to_anchor=(1, 1))
-        for line in legend.get_lines():
-            line.set_linewidth(2.5)
+        legend_beside(panel, [palette.names[spec] for spec in group])
     return figure
 
 
@@ -66,7 +63,7 @@ def largest_holdings(weights: pd.DataFrame) -> pd.DataFrame:
 def weight_maps(tops: dict[str, pd.DataFrame], palette: Palette) -> Figure:
     """The largest holdings of each strategy, on one colour scale."""
     reach = 100 * float(np.median([np.quantile(top.abs(), 0.99) for top in tops.values()])) or 1.0
-    figure, axes = panels(len(tops), 2 if len(tops) <= 4 else 3, 2.9)
+    figure, axes = panels(len(tops), 2 if len(tops) <= 4 else 3, 3.1 if len(tops) > 2 else 3.5)
     for panel, (spec, top) in zip(axes, tops.items(), strict=True):
         times = date2num(top.index) if is_dated(top.index) else top.index.to_numpy()
         mesh = panel.pcolormesh(
@@ -86,9 +83,9 @@ def weight_maps(tops: dict[str, pd.DataFrame], palette: Palette) -> Figure:
         panel.set_title(palette.names[spec])
         time_axis(panel, is_dated(top.index), ticks=5)
     label = "Weight (% of wealth; red is short)"
-    figure.colorbar(
-        mesh, ax=axes, location="top", aspect=50, shrink=0.5, extend="both", label=label
-    )
+    inch = 1 / figure.get_figheight()
+    bar = figure.add_axes((0.3, 1 - 0.6 * inch, 0.4, 0.1 * inch))
+    figure.colorbar(mesh, cax=bar, location="top", extend="both", label=label)
     return figure
 
 
@@ -98,9 +95,9 @@ def choice_steps(choices: pd.DataFrame, last_date: pd.Timestamp | int, palette: 
         dates = [*changes["date"], last_date]
         for panel, column in zip(axes, ("level", "lambda"), strict=True):
             values = [*changes[column], changes[column].iloc[-1]]
-            panel.step(dates, values, where="post", color=palette.colours[spec], label=spec)
+            panel.step(dates, values, where="post", color=palette.colours[spec])
     for panel, label in zip(axes, ("Quantile level θ", "λ (decimal returns)"), strict=True):
         panel.set_ylabel(label)
         time_axis(panel, choices["date"].dtype.kind == "M")
-    axes[0].legend(loc="upper left", bbox_to_anchor=(1, 1))
+    legend_beside(axes[0], [palette.names[spec] for spec in choices["strategy"].unique()])
     return figure

@@ -127,7 +127,8 @@ def evaluate_and_report(
         helpers(jobs, "qrport.report.figures") as each,
         report_target(run, output) as (opened, folder, record, last),
     ):
-        from qrport.report.run_report import RunReport, opening_page
+        from qrport.report.book_report import opening_page
+        from qrport.report.run_report import RunReport
 
         try:
             evaluation = evaluated(opened, settings or last or EvaluationSettings())
