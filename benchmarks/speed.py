@@ -38,7 +38,7 @@ def rolled(market: Market, spec: str, window: int, solver: str) -> tuple[float, 
     """Seconds a window over the whole panel, cold starts of blocks included."""
     policy, settings = parse(spec), qrport.Settings()
     rows = preflight.scheduled_rows(market, window, len(market.dates) - 2, settings)
-    calibrator = Calibrator(market, window, rows, settings, solver)
+    calibrator = Calibrator(market, window, rows, settings, qrport.Compute(solver=solver))
     frame = Frame(window, rows, {model: calibrator.lam(model) for model in policy.models}, solver)
     roll(market, [Task(policy, replace(frame, rows=rows[:2]))], Execution())  # Start-up.
     task, began = Task(policy, frame), time.perf_counter()

@@ -7,13 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from qrport import measures
 from qrport.arrays import IntArray
-from qrport.backtest.windows import Frame, blocks_of, fit_block
-from qrport.compute.workers import on_one_thread
+from qrport.backtest.windows import Frame, blocks_of, positions_in
+from qrport.compute.workers import Call, Workers, on_one_thread, open_workers, worker_count
 from qrport.errors import InputError, NoMinimumError
 from qrport.market.arrays import Market
-from qrport.settings import Settings
+from qrport.settings import Compute, Settings
 from qrport.strategies import belloni
 from qrport.strategies.model import Model
 from qrport.strategies.spec import parse
@@ -22,17 +21,19 @@ log = logging.getLogger("qrport")
 
 CLOSE_ENOUGH = 0.25  # Positions. Exact for one window; near for a mean over windows.
 MAX_TRIALS = 40
+MOST_THREADS = 8
 
 
 class Calibrator:
     """Calibrates on the first of the windows that end on ``rows``, or if asked on all of them."""
 
     def __init__(
-        self, market: Market, window: int, rows: IntArray, settings: Settings, solver: str
+        self, market: Market, window: int, rows: IntArray, settings: Settings, compute: Compute
     ) -> None:
         self.market, self.window = market, window
         self.rows = rows if settings.calibration == "full" else rows[:1]
-        self.settings, self.solver = settings, solver
+        self.settings, self.compute = settings, compute
+        self.blocks = blocks_of(self.rows, window)
         self.tau: float | None = None
 
     def lam(self, model: Model) -> float | None:
@@ -43,11 +44,17 @@ class Calibrator:
             return rule.value
         if rule.name == "bc":
             return (rule.value or 1) * self.formula(model)
-        if rule.name == "active":
-            return self._search(self.market, model, rule.value or 1)
+        # One block is not worth a trip to the workers.
+        compute = self.compute if len(self.blocks) > 1 else Compute()
+        with open_workers(compute, len(self.blocks)) as workers:
+            if rule.name == "active":
+                return self._search(workers, self.market, model, rule.value or 1)
+            return self._match(workers, model, rule.value)
+
+    def _match(self, workers: Workers, model: Model, median_lambda: float | None) -> float:
         # The match is between the two losses, so it leaves constraints out.
         market = replace(self.market, limits=())
-        (median,) = parse(f"pqr:0.5,lambda={rule.value or 'bc'}").models
+        (median,) = parse(f"pqr:0.5,lambda={median_lambda or 'bc'}").models
         median = replace(
             median,
             excess=model.excess,
@@ -55,8 +62,8 @@ class Calibrator:
             numeraire=model.numeraire,
             tilt=model.tilt,
         )
-        wanted = self._positions(market, median, self.lam(median))
-        return self._search(market, model.unconstrained(), wanted)
+        wanted = self._positions(workers, market, median, self.lam(median))
+        return self._search(workers, market, model.unconstrained(), wanted)
 
     def _sample(self, excess: bool = False) -> np.ndarray:
         """With several windows, the whole data; of the assets that are investable throughout."""
@@ -80,26 +87,28 @@ class Calibrator:
                     "Consider --start, or a number for lambda=.",
                     sample.shape[1],
                 )
-            self.tau = on_one_thread(belloni.tau, sample, self.settings.draws, self.settings.seed)
+            draws, threads = self.settings.draws, worker_count(self.compute, MOST_THREADS)
+            self.tau = on_one_thread(belloni.tau, sample, draws, self.settings.seed, threads)
         return belloni.formula_lambda(model, self.tau, len(sample))
 
-    def _positions(self, market: Market, model: Model, lam: float | None) -> float:
-        counts = []
-        for rows in blocks_of(self.rows, self.window):
-            frame = Frame(self.window, rows, {model: lam}, self.solver)
-            block = on_one_thread(fit_block, market, model, frame)
-            counts.append(measures.active(block["weights"]))
-        return float(np.concatenate(counts).mean())
+    def _positions(
+        self, workers: Workers, market: Market, model: Model, lam: float | None
+    ) -> float:
+        def call(rows: IntArray) -> Call:
+            frame = Frame(self.window, rows, {model: lam}, self.compute.solver)
+            return positions_in, market.part(frame.span, self.window), model, frame
+
+        return sum(count for _, count in workers.results(list(self.blocks), call)) / len(self.rows)
 
     def typical_lambda(self, model: Model) -> float:
         """The size of the loss's slope in pure noise: where a search should start."""
         spread = float(self._sample(model.excess).std()) or 1.0
         return math.sqrt(self.window) * spread * (spread if model.squared else 0.5)
 
-    def _search(self, market: Market, model: Model, wanted: float) -> float:
+    def _search(self, workers: Workers, market: Market, model: Model, wanted: float) -> float:
         def miss(lam: float) -> float:
             try:
-                return self._positions(market, model, lam) - wanted
+                return self._positions(workers, market, model, lam) - wanted
             except NoMinimumError:
                 return math.inf
 

@@ -54,7 +54,7 @@ class Decider:
     def calibrator(self, latest: bool = False) -> Calibrator:
         """The backtest's, or one on today's window."""
         rows = self.rows[-1:] if latest else self.rows
-        return Calibrator(self.market, self.window, rows, self.settings, self.compute.solver)
+        return Calibrator(self.market, self.window, rows, self.settings, self.compute)
 
     def calibrate(self, latest: bool = False) -> list[float | None]:
         """λ for each of the policy's models."""

@@ -114,16 +114,16 @@ class Study:
 
     def _frame(self, window: int, rows: IntArray) -> Frame:
         """A model keeps the λ that it was stored with."""
-        solver = self.execution.compute.solver
+        compute = self.execution.compute
         lambdas = {
             policy.only_model: backtest.lam
             for (policy, size), backtest in self.known.items()
             if size == window and policy.only_model and backtest.lam is not None
         }
-        calibrator = Calibrator(self.market, window, rows, self.settings, solver)
+        calibrator = Calibrator(self.market, window, rows, self.settings, compute)
         models = [model for policy, size in self.pairs if size == window for model in policy.models]
         calibrated = {m: calibrator.lam(m) for m in dict.fromkeys(models) if m not in lambdas}
-        return Frame(window, rows, calibrated | lambdas, solver)
+        return Frame(window, rows, calibrated | lambdas, compute.solver)
 
     def _remaining(self, policy: Policy, window: int) -> Task:
         frame, earlier = self.frames[window], self.known.get((policy, window))

@@ -119,6 +119,11 @@ def fit_block(market: Market, model: Model, frame: Frame) -> Block:
     return Fitter(market, model, frame).fit()
 
 
+def positions_in(market: Market, model: Model, frame: Frame) -> int:
+    """Summed over the frame's windows."""
+    return int(measures.active(fit_block(market, model, frame)["weights"]).sum())
+
+
 def in_sample(weights: FloatArray, returns: FloatArray, ends: IntArray, window: int) -> FloatArray:
     """Each row of weights applied to its own window: a column of returns for each."""
     starts = ends - window + 1

@@ -7,6 +7,7 @@ import click
 
 from qrport.cli import backtests, books, data, studies
 from qrport.cli.shell import Program
+from qrport.garbage import collect_rarely
 from qrport.version import __version__
 
 
@@ -56,4 +57,5 @@ for command in (
 
 
 def main() -> None:
+    collect_rarely()
     qrport(prog_name="qrport")

@@ -16,6 +16,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from qrport.errors import QrportError
+from qrport.garbage import collect_rarely
 from qrport.settings import Compute
 
 Call = tuple[Any, ...]  # A function and its arguments.
@@ -67,6 +68,7 @@ class Workers:
 def follow_parent() -> None:
     """Leave Ctrl-C to the parent, and die with it however it ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_rarely()
 
     def watch() -> None:
         parent = multiprocessing.parent_process()

@@ -1,6 +1,7 @@
 """The Belloni-Chernozhukov penalty level, as the paper prints it."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -13,7 +14,7 @@ LEVELS = np.arange(1, 10, dtype=np.float32) / 10
 BATCH = 500
 
 
-def tau(returns: FloatArray, draws: int, seed: int) -> float:
+def tau(returns: FloatArray, draws: int, seed: int, threads: int = 1) -> float:
     """Twice the 90th percentile of the simulated score Λ, to five digits."""
     rows, assets = returns.shape
     everything = np.ones((1, assets), bool)
@@ -24,14 +25,20 @@ def tau(returns: FloatArray, draws: int, seed: int) -> float:
     x = (x[:, sigma > 0] / sigma[sigma > 0]).astype(np.float32)
     totals = x.sum(axis=0)
 
-    generator, scores = np.random.default_rng(seed), np.zeros(draws)
-    for batch in np.split(scores, range(BATCH, draws, BATCH)):
-        u = generator.random((len(batch), rows), dtype=np.float32)
+    def scores(first: int) -> FloatArray:
+        # One stream serves all batches, however they are shared out. A step gives two numbers.
+        generator = np.random.Generator(np.random.PCG64(seed).advance(first * rows // 2))
+        u = generator.random((min(BATCH, draws - first), rows), dtype=np.float32)
+        largest = np.zeros(len(u))
         for level in LEVELS:
             sums = level * totals - (u <= level).astype(np.float32) @ x
             score = np.abs(sums).max(axis=1, initial=0) / math.sqrt(level * (1 - level))
-            np.maximum(batch, score, out=batch)
-    return float(f"{2 * np.quantile(scores, 0.9):.5g}")
+            np.maximum(largest, score, out=largest)
+        return largest
+
+    with ThreadPoolExecutor(threads) as pool:
+        found = np.concatenate(list(pool.map(scores, range(0, draws, BATCH))))
+    return float(f"{2 * np.quantile(found, 0.9):.5g}")
 
 
 def formula_lambda(model: Model, tau: float, rows: int) -> float:

@@ -95,13 +95,11 @@ class Optimizer:
     def _lineages(self, windows: Windows, step: int) -> list[Hashable]:
         """Which earlier fit is nearest to each.
 
-        A new numeraire moves a simplex far, but numeraires tend to alternate. The first two steps
+        A new numeraire moves the optimum far, but numeraires tend to alternate. The first two steps
         of a reweighting are nearer to the last window's than to each other; the rest are small.
         """
         if step > 1:
             return [LATER_STEPS]
-        if self.model.squared:
-            return [step] * len(windows.ends)
         return [(numeraire, step) for numeraire in windows.numeraires.tolist()]
 
     def _solve(self, windows: Windows, held: FloatArray | None, step: int = 0) -> Fitted:

@@ -77,6 +77,19 @@ def test_jobs_do_not_change_results(returns):
         )
 
 
+def test_jobs_do_not_change_a_calibration_over_several_blocks():
+    returns, specs = qrport.synthetic_returns(8, 360), ["pqr:0.9", "lasso,lambda=active:5"]
+    settings = qrport.Settings(calibration="full", every=4, draws=1700)
+    one, two = (
+        qrport.rollwindow(returns, specs, 61, settings=settings, compute=qrport.Compute(jobs=n))
+        for n in (1, 2)
+    )
+    for spec in specs:
+        pd.testing.assert_frame_equal(
+            one.windows(spec, 61), two.windows(spec, 61), check_exact=True
+        )
+
+
 def test_calendars_trade_on_the_first_row_of_a_period():
     dates = ["2024-01-26", "2024-01-30", "2024-01-31", "2024-02-01", "2024-02-04", "2024-02-05"]
     assert decision_rows(dates, 0, 5, "weekly").tolist() == [0, 1, 5]

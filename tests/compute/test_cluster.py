@@ -40,7 +40,8 @@ def cluster(tmp_path):
 
 def test_results_equal_the_local_run_even_if_a_worker_is_killed(cluster):
     address, workers = cluster
-    returns, specs = qrport.synthetic_returns(12, 1400), ["pqr:0.9", "qr:0.1,trade=0.01", "lasso"]
+    returns = qrport.synthetic_returns(12, 900)
+    specs = ["pqr:0.9", "qr:0.1,trade=0.01", "lasso", "steady"]
     local = qrport.rollwindow(returns, specs, 100)
 
     def kill_midway(done, total):
