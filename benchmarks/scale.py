@@ -4,41 +4,22 @@ python -m benchmarks.scale
 """
 
 import logging
-import os
-import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
 
 import qrport
 from benchmarks.speed import SOLVERS
+from benchmarks.timing import QRPORT, Cost, best_of, cost_of
 from qrport.report.markup import markdown
 
-
-def command(*arguments: object) -> tuple[float, float]:
-    """Seconds, and the peak resident megabytes of the process."""
-    began = time.perf_counter()
-    words = [sys.executable, "-m", "qrport", *map(str, arguments)]
-    process = subprocess.Popen(words, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"Failed: {words}")
-    return time.perf_counter() - began, usage.ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
+SIZES = (400, 2500), (400, 25_000), (4000, 2500)
+GROWING = {"PQR": "pqr:0.9,lambda=0.3482", "steady": "steady"}
 
 
-def best_of(times: int, work: Callable[[], object]) -> float:
-    def once() -> float:
-        began = time.perf_counter()
-        work()
-        return time.perf_counter() - began
-
-    return min(once() for _ in range(times))
+def command(*arguments: object) -> Cost:
+    return cost_of([*QRPORT, *arguments])
 
 
 def panel(folder: Path, assets: int, rows: int, suffix: str = "parquet") -> Path:
@@ -47,31 +28,27 @@ def panel(folder: Path, assets: int, rows: int, suffix: str = "parquet") -> Path
     return path
 
 
-def backtest(data: Path, *flags: object) -> tuple[float, float]:
-    with tempfile.TemporaryDirectory() as run:
-        return command("rollwindow", data, "-w", 500, "-o", run, "--quiet", *flags)
+def backtest(data: Path, *flags: object) -> Cost:
+    run = data.with_name("run")
+    return command("rollwindow", data, "-w", 500, "-o", run, "--force", "--quiet", *flags)
+
+
+def growth(data: Path) -> dict[str, Cost]:
+    costs = {
+        f"{name}, {solver}": backtest(data, "-s", spec, "--solver", solver, "-j", 1)
+        for name, spec in GROWING.items()
+        for solver in SOLVERS
+    }
+    return costs | {"report of steady": command("report", data.with_name("run"), "-j", 1)}
 
 
 def main(folder: Path) -> None:
     logging.disable(logging.WARNING)  # A century of fat tails has some very large moves.
-    rows = []
-    for assets, length in ((400, 2500), (400, 25_000), (4000, 2500)):
-        data = panel(folder, assets, length)
-        for solver in SOLVERS:
-            seconds, peak = backtest(
-                data, "-s", "pqr:0.9,lambda=0.3482", "--solver", solver, "-j", 1
-            )
-            rows.append(
-                {
-                    "assets × rows": f"{assets} × {length}",
-                    "solver": solver,
-                    "seconds": round(seconds, 1),
-                    "ms a window": round(1000 * seconds / (length - 500), 2),
-                    "peak MB": round(peak),
-                    "input + output MB": round(8 * assets * (2 * length - 500) / 2**20),
-                }
-            )
-    print(markdown(pd.DataFrame(rows)))
+    table = pd.DataFrame()
+    for assets, rows in SIZES:
+        for name, (seconds, peak) in growth(panel(folder, assets, rows)).items():
+            table.loc[name, f"{assets:,} × {rows:,}"] = f"{seconds:.1f} s, {peak:,.0f} MB"
+    print(markdown(table.rename_axis("assets × rows").reset_index()))
 
     specs = [
         word
@@ -80,7 +57,7 @@ def main(folder: Path) -> None:
         for word in ("-s", f"{kind}:{level}")
     ]
     data = panel(folder, 94, 2530)
-    one, two = (backtest(data, *specs, "-w", 1000, "-j", jobs)[0] for jobs in (1, 2))
+    one, two = (backtest(data, *specs, "-w", 1000, "-j", jobs).seconds for jobs in (1, 2))
     print(f"One worker {one:.1f} s, two workers {two:.1f} s: {one / two:.2f} times.")
 
     text = panel(folder, 400, 25_000, "csv")

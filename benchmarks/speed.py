@@ -28,17 +28,22 @@ LEVEL = 0.9
 PEER_WINDOWS = 8
 SAME_OBJECTIVE = 1e-6  # The absolute duality gap at which quantreg's interior-point methods stop.
 SOLVERS = ["highs", "pivot"] if find_spec("numba") else ["highs"]
+# What users run, and on how many of the last windows. At speed=1, steady is its fits alone.
+EVERYDAY = {"pqr:0.9": None, "steady,speed=1": None, "pqr:0.9,penalty=scad": 250}
 
 
 def paper_lambda(assets: int) -> float:
     return 0.1822 if assets < 200 else 0.3482
 
 
-def rolled(market: Market, spec: str, window: int, solver: str) -> tuple[float, Task, Block]:
-    """Seconds a window over the whole panel, cold starts of blocks included."""
+def rolled(
+    market: Market, spec: str, window: int, solver: str, last: int | None = None
+) -> tuple[float, Task, Block]:
+    """Seconds a window over the whole panel, or its ``last`` windows, cold starts included."""
     policy, settings = parse(spec), qrport.Settings()
     rows = preflight.scheduled_rows(market, window, len(market.dates) - 2, settings)
     calibrator = Calibrator(market, window, rows, settings, qrport.Compute(solver=solver))
+    rows = rows[-last:] if last else rows
     frame = Frame(window, rows, {model: calibrator.lam(model) for model in policy.models}, solver)
     roll(market, [Task(policy, replace(frame, rows=rows[:2]))], Execution())  # Start-up.
     task, began = Task(policy, frame), time.perf_counter()
@@ -78,11 +83,31 @@ def measure(market: Market, window: int, lam: float) -> dict:
     return row
 
 
+def milliseconds(seconds: float) -> str:
+    if np.isnan(seconds):
+        return "missing"
+    return f"{1000 * seconds:.3g}" if seconds < 0.1 else f"{1000 * seconds:.0f}"
+
+
+def everyday(market: Market) -> list[dict]:
+    rows = []
+    for spec, last in EVERYDAY.items():
+        row = {"spec": spec, "shape": f"{len(market.assets)} × 500"}
+        for solver in SOLVERS:
+            seconds, _, block = rolled(market, spec, 500, solver, last)
+            row[solver] = milliseconds(seconds)
+        rows.append(row | {"positions": f"{block['active'].mean():.0f}"})
+    return rows
+
+
 def main(paths: list[str]) -> None:
     panels = [qrport.load(path) for path in paths]
-    rows = []
+    rows, everyday_rows = [], []
     for returns in panels or [qrport.synthetic_returns(assets, 2530) for assets in (94, 396)]:
-        market = preflight.open_market(returns, (500, 1000), qrport.Settings())
+        policies = map(parse, EVERYDAY)
+        market = preflight.open_market(returns, (500, 1000), qrport.Settings(), policies)
+        with threadpool_limits(1):
+            everyday_rows += everyday(market)
         for lam in (0, paper_lambda(returns.shape[1])):
             for window in (500, 1000):
                 with threadpool_limits(1):
@@ -90,9 +115,7 @@ def main(paths: list[str]) -> None:
                 print(rows[-1]["shape"], "done", file=sys.stderr)
 
     table = pd.DataFrame(rows)
-    times = table[[*PEERS, *SOLVERS, "least squares"]].map(
-        lambda s: "missing" if np.isnan(s) else f"{1000 * s:.3g}" if s < 0.1 else f"{1000 * s:.0f}"
-    )
+    times = table[[*PEERS, *SOLVERS, "least squares"]].map(milliseconds)
     print(f"Milliseconds a window, on {', '.join(paths) or 'synthetic panels'}:\n")
     print(markdown(pd.concat([table[["shape"]], times, table.filter(["best method"])], axis=1)))
     print(f"All reach the same objective. Windows that fell back: {table['fallbacks'].sum()}.")
@@ -104,6 +127,7 @@ def main(paths: list[str]) -> None:
             ratios = table[peer] / table[solver]
             least = f"at least {ratios.min():.1f}"
             print(f"{solver} against {peer}: {gmean(ratios):.1f} times as fast, {least}.")
+    print(f"\n{markdown(pd.DataFrame(everyday_rows))}")
 
 
 if __name__ == "__main__":

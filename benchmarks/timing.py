@@ -1,0 +1,35 @@
+"""Times whole commands, each in a process of its own."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+QRPORT = (sys.executable, "-m", "qrport")
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float  # Resident at the peak, in the largest process.
+
+
+def cost_of(words: Sequence[object], **how: Any) -> Cost:
+    """``how`` goes to ``subprocess.Popen``."""
+    began = time.perf_counter()
+    process = subprocess.Popen(list(map(str, words)), stdout=subprocess.DEVNULL, **how)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"Failed: {' '.join(map(str, words))}")
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return Cost(time.perf_counter() - began, usage.ru_maxrss / unit)
+
+
+def best_of(times: int, work: Callable[[], object]) -> float:
+    def once() -> float:
+        began = time.perf_counter()
+        work()
+        return time.perf_counter() - began
+
+    return min(once() for _ in range(times))
