@@ -59,8 +59,13 @@ file_large = $(LARGE)
 assets_small := 94
 assets_large := 396
 
-paper: $(OUT)/report.html
-	@echo "Report: $<"
+# A report leaves cores idle, so each is made beside the next long step. Those go one at a time.
+paper:
+	@$(MAKE) --no-print-directory --jobs 2 $(OUT)/report.html
+	@echo "Report: $(OUT)/report.html"
+
+$(OUT)/large/manifest.json: | $(OUT)/small/manifest.json
+$(OUT)/simulation/report.html: | $(OUT)/large/manifest.json
 
 paper-quick:
 	@$(MAKE) --no-print-directory paper OUT=build/paper-quick SAMPLES=25 EVERY=63 DRAWS=10000

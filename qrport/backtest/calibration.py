@@ -9,7 +9,7 @@ import numpy as np
 
 from qrport.arrays import IntArray
 from qrport.backtest.windows import Frame, blocks_of, positions_in
-from qrport.compute.workers import Call, Workers, on_one_thread, open_workers, worker_count
+from qrport.compute.workers import Call, Workers, cores, on_one_thread, open_workers
 from qrport.errors import InputError, NoMinimumError
 from qrport.market.arrays import Market
 from qrport.settings import Compute, Settings
@@ -21,7 +21,6 @@ log = logging.getLogger("qrport")
 
 CLOSE_ENOUGH = 0.25  # Positions. Exact for one window; near for a mean over windows.
 MAX_TRIALS = 40
-MOST_THREADS = 8
 
 
 class Calibrator:
@@ -87,7 +86,7 @@ class Calibrator:
                     "Consider --start, or a number for lambda=.",
                     sample.shape[1],
                 )
-            draws, threads = self.settings.draws, worker_count(self.compute, MOST_THREADS)
+            draws, threads = self.settings.draws, self.compute.jobs or cores()
             self.tau = on_one_thread(belloni.tau, sample, draws, self.settings.seed, threads)
         return belloni.formula_lambda(model, self.tau, len(sample))
 

@@ -8,6 +8,7 @@ import pandas as pd
 from qrport import measures
 from qrport.backtest.result import Backtest, Run, shown
 from qrport.backtest.windows import BLOCK_ROWS, in_sample, intercept_column
+from qrport.compute.workers import cores, on_one_thread
 from qrport.evaluation.inference import kupiec
 from qrport.evaluation.performance import FULL
 from qrport.evaluation.records import Record, by_window
@@ -41,7 +42,8 @@ def positions(run: Run, settings: EvaluationSettings) -> pd.DataFrame:
     complete = run.returns.dropna(axis=1).to_numpy()
     tau = None
     if settings.formula_draws and complete.shape[1] > 1:
-        tau = belloni.tau(complete, settings.formula_draws, run.settings.seed)
+        draws, seed = settings.formula_draws, run.settings.seed
+        tau = on_one_thread(belloni.tau, complete, draws, seed, cores())
     rows = []
     for backtest in shown(run):
         model, windows = backtest.strategy.only_model, backtest.windows

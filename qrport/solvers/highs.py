@@ -1,6 +1,6 @@
 """HiGHS on the dual: warm from the last window's basis, or cold on the whole problem."""
 
-from copy import copy
+from functools import cached_property
 
 import highspy
 import numpy as np
@@ -139,14 +139,22 @@ class WarmHighs(OneAtATime):
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.highs = new_highs(**WARM_OPTIONS)
-        self.reset()
+
+    # Both wait for their first use, which as a fallback seldom comes.
+    @cached_property
+    def highs(self) -> highspy.Highs:
+        return new_highs(**WARM_OPTIONS)
+
+    @cached_property
+    def basis(self) -> Basis:
+        return Basis(self.program)
 
     def reset(self) -> None:
         self.basis = Basis(self.program)
 
     def forked(self) -> "WarmHighs":
-        twin = copy(self)  # HiGHS itself keeps nothing from one run to the next.
+        twin = WarmHighs(self.program)
+        twin.highs = self.highs  # HiGHS itself keeps nothing from one run to the next.
         twin.basis = with_own_arrays(self.basis)
         return twin
 

@@ -17,6 +17,11 @@ from qrport.solvers.program import (
 SINGULAR = 1e-11
 
 
+def solve_small(matrix: FloatArray, side: FloatArray) -> FloatArray:
+    """Most often the budget is the only held row, and a library call is all overhead."""
+    return side / matrix[0] if len(side) == 1 and matrix[0, 0] else np.linalg.solve(matrix, side)
+
+
 class SlidingGram:
     """The window's cross-products, for the coefficients that have ever been free."""
 
@@ -164,10 +169,10 @@ class ActiveSet(OneAtATime):
             raise np.linalg.LinAlgError("singular cross-products")
         sides = np.vstack([descent + missed @ rows, rows])
         solved = lapack.dpotrs(factor, sides.T, lower=True)[0]
-        multipliers = np.linalg.solve(rows @ solved[:, 1:], missed - rows @ solved[:, 0])
+        multipliers = solve_small(rows @ solved[:, 1:], missed - rows @ solved[:, 0])
         step = solved[:, 0] + solved[:, 1:] @ multipliers
         # Steep slopes leave round-off across the held rows, which must not pass for movement.
-        return step + np.linalg.solve(rows @ rows.T, missed - rows @ step) @ rows, multipliers
+        return step + solve_small(rows @ rows.T, missed - rows @ step) @ rows, multipliers
 
 
 class ColdActiveSet(ActiveSet):

@@ -12,6 +12,7 @@ from qrport.strategies.numeraire import numeraires
 
 LEVELS = np.arange(1, 10, dtype=np.float32) / 10
 BATCH = 500
+MOST_THREADS = 8  # Each holds a batch.
 
 
 def tau(returns: FloatArray, draws: int, seed: int, threads: int = 1) -> float:
@@ -29,14 +30,14 @@ def tau(returns: FloatArray, draws: int, seed: int, threads: int = 1) -> float:
         # One stream serves all batches, however they are shared out. A step gives two numbers.
         generator = np.random.Generator(np.random.PCG64(seed).advance(first * rows // 2))
         u = generator.random((min(BATCH, draws - first), rows), dtype=np.float32)
-        largest = np.zeros(len(u))
+        largest, below = np.zeros(len(u)), np.empty_like(u)
         for level in LEVELS:
-            sums = level * totals - (u <= level).astype(np.float32) @ x
+            sums = level * totals - np.less_equal(u, level, out=below) @ x
             score = np.abs(sums).max(axis=1, initial=0) / math.sqrt(level * (1 - level))
             np.maximum(largest, score, out=largest)
         return largest
 
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(min(threads, MOST_THREADS)) as pool:
         found = np.concatenate(list(pool.map(scores, range(0, draws, BATCH))))
     return float(f"{2 * np.quantile(found, 0.9):.5g}")
 

@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from qrport.solvers.pivot.guess import first_guess
 from qrport.solvers.pivot.jit import compiled, entry, inlined
 from qrport.solvers.pivot.kernel import pivot
 from qrport.solvers.pivot.state import SIZE, START, STOP, State, cold_state, copied
@@ -41,7 +42,9 @@ class Pivot(Method):
         found, live = Candidate.blank(self.program, batch), len(batch.below)
         first, steep = 0, self.program.steep_slope(live)
         while first < len(batch.stops):
-            self.state = self.state or cold_state(self.program, live)
+            self.state = self.state or cold_state(
+                self.program, live, first_guess(self.program, batch, first)
+            )
             with suppress(np.linalg.LinAlgError):  # A singular basis is one more way to give up.
                 # Plain tuples cross into compiled code several times faster than named ones.
                 solve_windows(tuple(self.state), tuple(batch), tuple(found), first, steep)
@@ -85,12 +88,16 @@ def move_to(state: State, batch: Batch, place: int, steep: float) -> int:
     lo, up = state.lo[rest:], state.up[rest:]
     for term in range(len(lo)):
         lo[term], up[term] = max(batch.lo[place, term], -steep), min(batch.up[place, term], steep)
+    first_unit, width = state.rows.shape
+    for j in range(width):  # A pin without a penalty may hold its coefficient anywhere.
+        if state.lo[first_unit + j] == state.up[first_unit + j]:
+            state.y[first_unit + j] = state.beta[j]
     return old_stop if old_start <= start < old_stop <= stop else start
 
 
 @inlined
 def solve_window(state: State, known: int) -> bool:
-    reach = 1.0 if state.marks[SIZE] else np.inf
+    reach = 1.0
     pivots_left = 200 + 20 * (state.marks[STOP] - state.marks[START] + len(state.beta))
     margin = NEAR_ACTIVE * near_margin(state)
     evict_idle(state, 2 * margin)

@@ -47,8 +47,8 @@ def aligned_zeros(height: int, width: int) -> FloatArray:
     return matrix
 
 
-def cold_state(program: Program, live: int) -> State:
-    """Every coefficient pinned at zero, for windows of ``live`` observations."""
+def cold_state(program: Program, live: int, beta: FloatArray) -> State:
+    """Every coefficient pinned at ``beta``, for windows of ``live`` observations."""
     width, terms = program.width, len(program.y)
     pins = program.first_unit + np.arange(width)
     is_basic = np.zeros(terms, bool)
@@ -62,7 +62,7 @@ def cold_state(program: Program, live: int) -> State:
         marks=np.zeros(3, np.int64),
         lo=np.zeros(terms),
         up=np.zeros(terms),
-        beta=np.zeros(width),
+        beta=beta,
         a=np.zeros(terms),
         e=np.zeros(terms),
         counted=np.zeros(terms),
