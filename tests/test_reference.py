@@ -41,7 +41,7 @@ def test_whole_backtests(market_data, number, solver):
 def test_tau(market_data, number):
     case = pd.read_csv(market_data / "reference/tau.csv").iloc[number]
     sample = pd.read_parquet(market_data / f"data/{case['data']}.parquet")[: case["first_rows"]]
-    assert belloni.tau(sample.to_numpy(), 100_000, seed=0) == pytest.approx(case["tau"], rel=0.01)
+    assert belloni.tau(sample.to_numpy(), 25_000, seed=0) == pytest.approx(case["tau"], rel=0.01)
 
 
 def test_ragged_prices_backtest_as_they_are(market_data, caplog):

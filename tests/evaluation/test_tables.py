@@ -188,3 +188,53 @@ def test_a_yearly_rate_needs_dates(rate):
     run = qrport.rollwindow(RETURNS[:30].reset_index(drop=True), "ew", 20)
     with pytest.raises(qrport.InputError, match="need --periods-per-year"):
         evaluated(run, **rate)
+
+
+@pytest.mark.parametrize(("row", "turnovers"), [(29, [1.5, np.nan, 1.5]), (30, [1.5, 2, 1])])
+def test_a_change_of_target_counts_in_the_sub_period_that_it_first_earns_in(row, turnovers):
+    days, assets = RETURNS.index[[19, 29, 40]], RETURNS.columns[:2]
+    weights = pd.DataFrame([[1, 0], [0, 1], [0.5, 0.5]], days, assets)
+    run = qrport.rollwindow(RETURNS, [], 20, weights={"own": weights})
+    found = evaluated(run, split=str(RETURNS.index[row].date())).metrics
+    np.testing.assert_array_equal(found["turnover"], turnovers)
+
+
+def test_the_break_even_cost_of_a_small_trade_can_be_high():
+    # The second sub-period is one row: a trade of 2% of wealth, then a gain of 1%.
+    returns = RETURNS[:22].copy()
+    returns.iloc[20:] = [[0.002], [0.01]]
+    weights = pd.DataFrame([[0.5, 0.5], [0.51, 0.49]], returns.index[19:21], returns.columns[:2])
+    run = qrport.rollwindow(returns, [], 20, weights={"own": weights})
+    found = evaluated(run, split=str(returns.index[20].date())).metrics["break_even_bps"]
+    assert found.iloc[-1] == pytest.approx(1e4 * (1 - 1 / 1.01) / 0.02)
+
+
+def test_a_suspect_without_a_proposal_is_left_out_as_a_zero():
+    returns = RETURNS.copy()
+    returns.iloc[100, 0] = 1.5
+    for_a_day = pd.DataFrame(np.eye(4)[[1, 0, 1]], returns.index[[19, 99, 100]], returns.columns)
+
+    def result():
+        run = qrport.rollwindow(returns, [], 20, weights={"own": for_a_day})
+        return evaluated(run, risk_free=RATES)
+
+    tables = result().tables
+    assert tables["suspects"]["effect"].tolist() == [1.5]
+    returns.iloc[100, 0] = 0
+    found, expected = tables["without_suspects"], result().metrics
+    for name in ("final_wealth", "sharpe"):
+        assert found[f"{name}_without"].item() == pytest.approx(expected[name].item(), rel=1e-12)
+
+
+def test_returns_need_a_window_size_if_there_are_two():
+    with pytest.raises(qrport.InputError, match="one of 20, 30"):
+        evaluated(qrport.rollwindow(RETURNS[:40], "ew", [20, 30])).returns("ew")
+
+
+def test_a_gap_counts_as_zero_in_sample_at_any_tail_level():
+    gappy = RETURNS[:60].copy()
+    gappy.iloc[30, 0] = np.nan
+    run = qrport.rollwindow(gappy, "ew", 40)
+    usual, other = (evaluated(run, alpha=a).tables["in_sample"] for a in (0.1, 0.2))
+    rows = usual["measure"].isin(["mean", "std"])
+    pd.testing.assert_frame_equal(usual[rows], other[rows])

@@ -55,6 +55,18 @@ CASES = {
     "a purchase and a withdrawal": ({"a": 45, "cash": 0}, r"Shares .* A\. -1,500.00 .*"),
     "an order filled": ({"ordered": 50, "a": 50, "cash": 1000}, ""),
     "filled for free": ({"ordered": 50, "a": 50}, "EQUITY: .* A have changed, but the cash .*"),
+    "filled, and a deposit of about its cost": (
+        {"ordered": 50, "a": 50, "cash": 2001},
+        r"\+1,001.00 .* a deposit .*",
+    ),
+    "paid for with a fee, not delivered": (
+        {"ordered": 50, "cash": 990},
+        "EQUITY: .* the cash is spent, .*",
+    ),
+    "a split that the data shows, on a day that moved": (
+        {"move": -0.48, "price": 52, "a": 80},
+        r"SPLIT: .* A \(-48%\).*",
+    ),
     "one share short": (
         {"ordered": 50, "a": 49, "cash": 1100},
         r".* partly filled\. Left open: A\.",

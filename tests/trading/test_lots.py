@@ -20,6 +20,11 @@ def planned(wanted, lot_values, cash, fewest=-np.inf, **trading):
         pytest.param([60], [10], 55, {"min_trade": 50}, [5], id="the smallest trade is allowed"),
         pytest.param([10, 0], [10, 10], 5, {}, [0, 0], id="a purchase goes before a sale comes"),
         pytest.param([500, 500], [10, 10], 600, {}, [30, 30], id="a shortfall is shared"),
+        pytest.param([14, -24], [10, 10], -15, {}, [0, -2], id="even a purchase of one lot"),
+        pytest.param([0], [10], -60, {"min_trade": 20}, [-6], id="a forced sale is no larger"),
+        pytest.param(
+            [52, 47, 100], [10, 10, 100], 90, {}, [5, 4, 0], id="freed cash goes where most lacks"
+        ),
     ],
 )
 def test_plans_worked_by_hand(wanted, lot_values, cash, options, lots):

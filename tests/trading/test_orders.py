@@ -211,3 +211,16 @@ def test_a_price_of_zero_and_a_worthless_account_are_refused():
         trades([1.0], account([1], [0], 100))
     with pytest.raises(qrport.InputError, match="nothing to invest"):
         trades([1.0], account([1], [10], -10))
+
+
+def test_the_cash_left_is_after_costs_to_the_cent():
+    targets, trading = pd.Series({"A": 1.0}), qrport.Trading(cost_bps=100)
+    _, cash = make_orders(targets, targets > 0, account([0], [900_000], 1_000_000), trading)
+    assert cash == 91_000
+
+
+def test_a_halted_position_is_not_traded_at_any_lot_size():
+    held, targets = account([50, 50], [1, 1], 20, lot=0.25), pd.Series({"A": 0.7, "B": 0.3})
+    halted = pd.Series({"A": True, "B": False})
+    orders, _ = make_orders(targets, targets > 0, held, qrport.Trading(), halted)
+    assert orders[["asset", "side", "shares"]].to_numpy().tolist() == [["B", "buy", 20]]
