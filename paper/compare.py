@@ -57,12 +57,11 @@ def agreement(what: str, printed: pd.Series, ours: pd.Series, tolerance: float) 
     misses = (ours[printed.index] / printed.astype(float) - 1).rename("miss").reset_index()
     outside = misses[misses["miss"].abs() > tolerance]
     cases = [f"{r.strategy} {r.panel} {r.window} ({r.miss:+.0%})" for r in outside.itertuples()]
-    return (
+    verdict = (
         f"{what}: {len(misses) - len(outside)} of {len(misses)} are within {tolerance:.0%} of the "
         f"paper's, and the largest difference is {misses['miss'].abs().max():.1%}."
-        + f" Outside: {', '.join(cases)}."
-        * bool(cases)
     )
+    return f"{verdict} Outside: {', '.join(cases)}." if cases else verdict
 
 
 def verdicts(claims: dict, cases: dict) -> pd.DataFrame:
@@ -129,7 +128,8 @@ def comparison(study: Path) -> Page:
     runs = [read_run(run_folder(study / panel)) for panel in PANELS]
     every = runs[0].settings.every
     notes = [*dict.fromkeys(text for run in runs for text in caveats(run))]
-    notes += [f"Thinned: rebalanced every {every} rows, not daily."] * (every != "daily")
+    if every != "daily":
+        notes.append(f"Thinned: rebalanced every {every} rows, not daily.")
     summary = (
         f"The small panel has {runs[0].returns.shape[1]} assets and the large one "
         f"{runs[1].returns.shape[1]}. The paper's have 94 and 452, from Datastream."

@@ -65,7 +65,7 @@ def lookalikes(returns: pd.DataFrame, most: int) -> Iterator[str]:
     for name in returns.columns:
         spellings[unicodedata.normalize("NFKC", name).casefold().strip(". ")].append(repr(name))
     if alike := [" and ".join(names) for names in spellings.values() if len(names) > 1]:
-        yield (f"Read as different assets, though their names look alike: {listed(alike, most)}.")
+        yield f"Read as different assets, though their names look alike: {listed(alike, most)}."
 
 
 def odd_dates(returns: pd.DataFrame, most: int) -> Iterator[str]:
@@ -74,12 +74,12 @@ def odd_dates(returns: pd.DataFrame, most: int) -> Iterator[str]:
         return
     weekdays = np.bincount(index.day_of_week, minlength=7)
     if weekdays[6] > len(index) / 10 and weekdays[0] and not weekdays[4] + weekdays[5]:
-        yield ("Dates run Sunday to Thursday. A time zone may have moved them back a day.")
+        yield "Dates run Sunday to Thursday. A time zone may have moved them back a day."
     steps = np.diff(index.to_numpy()) / np.timedelta64(1, "D")
     holes = np.flatnonzero(steps > max(14, 2.5 * np.median(steps)))
     if len(holes):
         spans = (" to ".join(labels(index[hole : hole + 2])) for hole in holes)
-        yield (f"No rows at all from {listed(spans, most)}.")
+        yield f"No rows at all from {listed(spans, most)}."
 
 
 def warnings(returns: pd.DataFrame, most: int = SHOWN) -> list[str]:

@@ -208,13 +208,8 @@ class RunReport:
         for window, table in self.by_window("positions"):
             yield Sheet(f"λ and the mean numbers of positions, window {window}.", table)
         for window, holdings in self.by_window("holdings"):
-            largest = holdings.loc[
-                holdings["weight"]
-                .abs()
-                .groupby(holdings["strategy"], sort=False)
-                .nlargest(LARGEST)
-                .index.get_level_values(-1)
-            ]
+            sizes = holdings["weight"].abs().groupby(holdings["strategy"], sort=False)
+            largest = holdings.loc[sizes.nlargest(LARGEST).index.get_level_values(-1)]
             caption = (
                 f"The largest of the latest targets, window {window}. tables/holdings.csv has all."
             )

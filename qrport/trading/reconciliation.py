@@ -36,12 +36,11 @@ class Reconciliation:
 
         ordered = self._between(self.shares, self.before, self.after)
         # A split's factor is measured from prices, and so is only nearly its ratio.
-        noise = (self.splits != 1) * 0.06 * self.shares.abs()
-        self.unordered = (self.shares - ordered).mask(
-            (self.shares - ordered).abs() <= noise + 1e-9, 0
-        )
+        noise = (self.splits != 1) * 0.06 * self.shares.abs() + 1e-9
+        unordered, unfilled = self.shares - ordered, self.after - ordered
+        self.unordered = unordered.mask(unordered.abs() <= noise, 0)
+        self.unfilled = unfilled.mask(unfilled.abs() <= noise, 0)
         self.filled = ordered - self.before
-        self.unfilled = (self.after - ordered).mask((self.after - ordered).abs() <= noise + 1e-9, 0)
         self.cash_gap = account.cash - (last.cash - float((self.filled * self.paid).sum()))
         self.unordered_value = float((self.unordered * self.prices).sum())
         self.jump = self.cash_gap + self.unordered_value

@@ -97,10 +97,8 @@ def write(folder: Folder, samples: pd.DataFrame, summary: str, source: str, figu
     from qrport.report import markup
     from qrport.report.study_reports import simulation_medians, simulation_page
 
-    caveats, medians = (
-        [f"Synthetic draws, with moments from {source}."],
-        simulation_medians(samples),
-    )
+    caveats = [f"Synthetic draws, with moments from {source}."]
+    medians = simulation_medians(samples)
     files = simulation_page(samples, summary, caveats).files(figures) | {
         "simulation.csv": formats.encode_csv(samples),
         outputs.table_path("medians", "csv"): formats.encode_csv(medians, caveats),

@@ -21,7 +21,8 @@ pytestmark = [
 # Forks once for each step, and fails that child at that step, until one child gets through.
 SABOTEUR = """
 import errno, itertools, os, shutil, signal, sys
-import qrport.report.terminal, qrport.workflows.rebalance, scipy.linalg
+import pyarrow.pandas_compat, qrport.report.terminal, qrport.solvers.least_squares
+import qrport.workflows.rebalance, qrport.workflows.rollwindow
 from qrport.cli import qrport
 
 def sabotage(name, steps, fatal):
@@ -92,7 +93,7 @@ def alive(process):
 
 
 def test_a_run_goes_on_after_kills_and_leaves_no_worker(cli):
-    qrport.synthetic_returns(15, 4000).to_parquet("returns.parquet")
+    qrport.synthetic_returns(15, 3000).to_parquet("returns.parquet")
     line = "rollwindow returns.parquet -s pqr:0.9 -s qr:0.1 -s qr:0.5,trade=0.01 -w 100 -j 2 -o"
 
     def saved():

@@ -47,10 +47,8 @@ def with_joined_parts(table: Table) -> Table | None:
         return None
     joined = pc.binary_join_element_wise(*(table.columns[j].cast(pa.string()) for j in parts), "-")
     rest = [j for j in range(len(keys)) if j not in parts]
-    names, columns = (
-        ["date", *(table.names[j] for j in rest)],
-        [joined, *(table.columns[j] for j in rest)],
-    )
+    names = ["date", *(table.names[j] for j in rest)]
+    columns = [joined, *(table.columns[j] for j in rest)]
     return replace(table, names=names, columns=columns, date_column=0)
 
 

@@ -143,11 +143,8 @@ def read_wide(
         twice = sorted(set(names[names.duplicated()]))
         raise InputError(f"more than one column is named {listed(map(repr, twice))}.")
     wanted = names.isin(options.assets or names)
-    columns, names, unread = (
-        list(itertools.compress(columns, wanted)),
-        names[wanted],
-        names[~wanted],
-    )
+    columns = list(itertools.compress(columns, wanted))
+    names, unread = names[wanted], names[~wanted]
 
     values, signs = read_numbers(table, columns, options.decimal, notes)
     blank_codes(values, FRENCH_CODES, notes)

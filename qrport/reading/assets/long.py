@@ -74,10 +74,8 @@ def main_series(
             counts = 1 * (names == field_by_name(list(names)))
         if (counts == counts.max()).sum() > 1:
             continue
-        best = (
-            pd.Series(counts[codes] * len(names) - codes).groupby(places.columns).transform("max")
-        )
-        kept = ~torn | (counts[codes] * len(names) - codes == best.to_numpy())
+        rank = pd.Series(counts[codes] * len(names) - codes)  # The commonest, then the first.
+        kept = ~torn | (rank == rank.groupby(places.columns).transform("max")).to_numpy()
         left_out = dict.fromkeys(places.assets[places.columns[~kept]] + " " + names[codes[~kept]])
         notes.warn(
             f"Of an asset's rows with different {table.names[j]}, the commonest sort is read. Left "

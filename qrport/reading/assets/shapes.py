@@ -119,10 +119,8 @@ class Shapes:
         if bars is None or len(bars.inside) != 2 or len(self.prices) != 4:
             return None
         one, other = (self.values[:, j] for j in bars.inside)
-        forward, backward = (
-            np.nanmean(np.abs(other[1:] - one[:-1])),
-            np.nanmean(np.abs(one[1:] - other[:-1])),
-        )
+        forward = np.nanmean(np.abs(other[1:] - one[:-1]))
+        backward = np.nanmean(np.abs(one[1:] - other[:-1]))
         if min(forward, backward) > 0.7 * max(forward, backward):
             return None
         return bars.inside[0] if forward < backward else bars.inside[1]
