@@ -84,7 +84,7 @@ def weight_maps(tops: dict[str, pd.DataFrame], palette: Palette) -> Figure:
         time_axis(panel, is_dated(top.index), ticks=5)
     label = "Weight (% of wealth; red is short)"
     inch = 1 / figure.get_figheight()
-    bar = figure.add_axes((0.3, 1 - 0.6 * inch, 0.4, 0.1 * inch))
+    bar = figure.add_axes((0.3, 1 - 0.67 * inch, 0.4, 0.1 * inch))
     figure.colorbar(mesh, cax=bar, location="top", extend="both", label=label)
     return figure
 
