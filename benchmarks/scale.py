@@ -15,7 +15,7 @@ from benchmarks.timing import QRPORT, Cost, best_of, cost_of
 from qrport.report.markup import markdown
 
 SIZES = (400, 2500), (400, 25_000), (4000, 2500)
-GROWING = {"PQR": "pqr:0.9,lambda=0.3482", "steady": "steady"}
+PQR = "pqr:0.9,lambda=0.3482"
 
 
 def command(*arguments: object) -> Cost:
@@ -35,11 +35,12 @@ def backtest(data: Path, *flags: object) -> Cost:
 
 def growth(data: Path) -> dict[str, Cost]:
     costs = {
-        f"{name}, {solver}": backtest(data, "-s", spec, "--solver", solver, "-j", 1)
-        for name, spec in GROWING.items()
+        f"PQR, {solver}": backtest(data, "-s", PQR, "--solver", solver, "-j", 1)
         for solver in SOLVERS
     }
-    return costs | {"report of steady": command("report", data.with_name("run"), "-j", 1)}
+    fastest = SOLVERS[-1]  # HiGHS would take half an hour.
+    costs[f"steady, {fastest}"] = backtest(data, "-s", "steady", "--solver", fastest, "-j", 1)
+    return costs | {"its report": command("report", data.with_name("run"), "-j", 1)}
 
 
 def main(folder: Path) -> None:
@@ -48,7 +49,7 @@ def main(folder: Path) -> None:
     for assets, rows in SIZES:
         for name, (seconds, peak) in growth(panel(folder, assets, rows)).items():
             table.loc[name, f"{assets:,} × {rows:,}"] = f"{seconds:.1f} s, {peak:,.0f} MB"
-    print(markdown(table.rename_axis("assets × rows").reset_index()))
+    print(markdown(table.rename_axis("assets × rows").reset_index()), flush=True)
 
     specs = [
         word
