@@ -115,5 +115,5 @@ def solve_window(state: State, known: int) -> bool:
         pivots_left -= pivots
         if pivots_left == 0:
             break
-        reach, known = reach if sufficed else 2 * reach, state.marks[START]
+        reach, known = reach * (1.2 if sufficed else 2), state.marks[START]
     return False
