@@ -15,6 +15,7 @@ from benchmarks.timing import QRPORT, Cost, best_of, cost_of
 from qrport.report.markup import markdown
 
 SIZES = (400, 2500), (400, 25_000), (4000, 2500)
+STEADY_SIZES = (400, 1000), (400, 10_000), (400, 100), (4000, 100)
 PQR = "pqr:0.9,lambda=0.3482"
 
 
@@ -33,13 +34,22 @@ def backtest(data: Path, *flags: object) -> Cost:
     return command("rollwindow", data, "-w", 500, "-o", run, "--force", "--quiet", *flags)
 
 
+def steady_growth(folder: Path) -> pd.DataFrame:
+    """Over fewer windows, since one of 4,000 assets takes about a second."""
+    rows = []
+    for assets, windows in STEADY_SIZES:
+        data = panel(folder, assets, 500 + windows)
+        seconds, peak = backtest(data, "-s", "steady", "--solver", SOLVERS[-1], "-j", 1)
+        size = {"assets × windows": f"{assets:,} × {windows:,}"}
+        rows.append(size | {f"steady, {SOLVERS[-1]}": f"{seconds:.1f} s, {peak:,.0f} MB"})
+    return pd.DataFrame(rows)
+
+
 def growth(data: Path) -> dict[str, Cost]:
     costs = {
         f"PQR, {solver}": backtest(data, "-s", PQR, "--solver", solver, "-j", 1)
         for solver in SOLVERS
     }
-    fastest = SOLVERS[-1]  # HiGHS would take half an hour.
-    costs[f"steady, {fastest}"] = backtest(data, "-s", "steady", "--solver", fastest, "-j", 1)
     return costs | {"its report": command("report", data.with_name("run"), "-j", 1)}
 
 
@@ -50,6 +60,7 @@ def main(folder: Path) -> None:
         for name, (seconds, peak) in growth(panel(folder, assets, rows)).items():
             table.loc[name, f"{assets:,} × {rows:,}"] = f"{seconds:.1f} s, {peak:,.0f} MB"
     print(markdown(table.rename_axis("assets × rows").reset_index()), flush=True)
+    print(markdown(steady_growth(folder)), flush=True)
 
     specs = [
         word
