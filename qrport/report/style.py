@@ -11,6 +11,7 @@ from itertools import cycle
 from typing import Any
 
 import matplotlib
+import matplotlib.style
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -106,7 +107,8 @@ class Picture:
     chart: dict[str, Any] | None = None  # What a browser with scripts shows in its place.
 
     def render(self, formats: Iterable[str], caveats: Sequence[str]) -> dict[str, bytes]:
-        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        # From the defaults: other libraries, such as quantstats, restyle matplotlib on import.
+        with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
             # An SVG keeps its text as text, so the reader's fonts supply what ours lack.
             warnings.filterwarnings("ignore", "Glyph .* missing from font")
             figure = self.draw()
