@@ -14,8 +14,10 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import qrport
-from benchmarks.timing import QRPORT, cost_of
+import pandas as pd
+
+from benchmarks.timing import QRPORT, cost_of, synthetic_panel
+from qrport.report.markup import markdown
 
 RELEASE = "732990a"
 CHECKOUT = Path(__file__).parents[1]
@@ -62,9 +64,9 @@ def races(
     old: Version, new: Version, small: Path, large: Path
 ) -> Iterator[tuple[str, Timed, Timed]]:
     def backtests(old_spec: str, new_spec: str, flags: str) -> tuple[str, Timed, Timed]:
-        against = "" if old_spec == new_spec else f", against `{old_spec}`"
+        against = "" if old_spec == new_spec else f", against {old_spec}"
         return (
-            f"`rollwindow -s {new_spec} {flags}`{against}",
+            f"rollwindow -s {new_spec} {flags}{against}",
             partial(old.rollwindow, large, "-s", old_spec, *flags.split()),
             partial(new.rollwindow, large, "-s", new_spec, *flags.split()),
         )
@@ -75,9 +77,9 @@ def races(
     yield backtests("pqr:0.9,penalty=scad", "pqr:0.9,penalty=scad", "-w 500 --solver pivot")
     for command in ("evaluate", "report"):
         one, other = (partial(each.after_ten_backtests, small, command) for each in (old, new))
-        yield f"`{command}`, of ten backtests on the small panel", one, other
+        yield f"{command}, of ten backtests on the small panel", one, other
     yield (
-        "`make paper SOLVER=pivot`",
+        "make paper SOLVER=pivot",
         partial(old.paper, small, large),
         partial(new.paper, small, large),
     )
@@ -100,12 +102,6 @@ def released_source(folder: Path) -> Path:
     return folder
 
 
-def synthetic_panel(folder: Path, assets: int, rows: int = 2530) -> Path:
-    path = folder / f"synthetic-{assets}.parquet"
-    qrport.synthetic_returns(assets, rows).to_parquet(path)
-    return path
-
-
 def main(panels: list[Path], only: str, folder: Path) -> None:
     small, large = panels or [synthetic_panel(folder, assets) for assets in (94, 396)]
     old = Version(released_source(folder / "release"), folder / "old")
@@ -118,11 +114,10 @@ def main(panels: list[Path], only: str, folder: Path) -> None:
     for name, *timed in races(old, new, small.absolute(), large.absolute()):
         if only in name:
             before, now = best_times(*timed)
-            rows.append([name, f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}"])
+            rows.append([name, round(before, 1), round(now, 1), round(now / before, 2)])
             print(*rows[-1], file=sys.stderr)
     print(f"Seconds, on {small.name} and {large.name}:\n")
-    for row in [["Command", "1.0.0", "Now", "Ratio"], ["---", *["---:"] * 3], *rows]:
-        print("|", " | ".join(row), "|")
+    print(markdown(pd.DataFrame(rows, columns=["command", "1.0.0", "now", "ratio"])))
 
 
 if __name__ == "__main__":

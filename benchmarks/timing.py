@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 QRPORT = (sys.executable, "-m", "qrport")
@@ -33,3 +34,10 @@ def best_of(times: int, work: Callable[[], object]) -> float:
         return time.perf_counter() - began
 
     return min(once() for _ in range(times))
+
+
+def synthetic_panel(folder: Path, assets: int, rows: int = 2530, suffix: str = "parquet") -> Path:
+    """Made by another process, since a child's peak memory counts what its parent held."""
+    path = folder / f"synthetic-{assets}-{rows}.{suffix}"
+    cost_of([*QRPORT, "sample", "-o", path, "--assets", assets, "--rows", rows])
+    return path

@@ -8,7 +8,7 @@ import pandas as pd
 from qrport import measures
 from qrport.backtest.result import Backtest, Run, shown
 from qrport.backtest.windows import BLOCK_ROWS, in_sample, intercept_column
-from qrport.compute.workers import cores, on_one_thread
+from qrport.compute.workers import on_one_thread
 from qrport.evaluation.inference import kupiec
 from qrport.evaluation.performance import FULL
 from qrport.evaluation.records import Record, by_window
@@ -37,13 +37,13 @@ def asset_statistics(returns: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("asset").reset_index()
 
 
-def positions(run: Run, settings: EvaluationSettings) -> pd.DataFrame:
+def positions(run: Run, settings: EvaluationSettings, threads: int) -> pd.DataFrame:
     """λ with the mean numbers of positions and, on request, the printed formula's λ beside it."""
     complete = run.returns.dropna(axis=1).to_numpy()
     tau = None
     if settings.formula_draws and complete.shape[1] > 1:
         draws, seed = settings.formula_draws, run.settings.seed
-        tau = on_one_thread(belloni.tau, complete, draws, seed, cores())
+        tau = on_one_thread(belloni.tau, complete, draws, seed, threads)
     rows = []
     for backtest in shown(run):
         model, windows = backtest.strategy.only_model, backtest.windows

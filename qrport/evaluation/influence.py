@@ -47,8 +47,7 @@ def influence(run: Run, records: list[Record], terms: Terms) -> tuple[pd.DataFra
     found = list(replacements(run))
     if not found:
         return pd.DataFrame(), pd.DataFrame()
-    returns = run.returns.to_numpy()
-    cleaned = returns.copy()
+    returns, cleaned = terms.returns, terms.returns.copy()
     for _, rows, column, values in found:
         cleaned[rows, column] = values
     excess = np.nan_to_num(returns) - np.nan_to_num(cleaned)

@@ -75,9 +75,9 @@ def contributions(course: Course, net: FloatArray, alpha: float, assets: pd.Inde
     return table
 
 
-def record(run: Run, returns: FloatArray, backtest: Backtest, terms: Terms) -> Record:
+def record(run: Run, backtest: Backtest, terms: Terms) -> Record:
     rows, lag = backtest.rows(run.returns), terms.settings.lag
-    course = carry(backtest.weights.to_numpy(), rows, returns, lag)
+    course = carry(backtest.weights.to_numpy(), rows, terms.returns, lag)
     if not len(course.rows):
         raise NothingEarnedError(
             f"{backtest.label} has earned no return yet: the data ends on "
@@ -90,9 +90,9 @@ def record(run: Run, returns: FloatArray, backtest: Backtest, terms: Terms) -> R
 
 def records_of(run: Run, terms: Terms) -> list[Record]:
     """By window size, with the benchmark last in each."""
-    records, returns = [], np.ascontiguousarray(run.returns)  # The ledger reads by row.
+    records = []
     for window, backtests in itertools.groupby(shown(run), lambda backtest: backtest.window):
-        own = [record(run, returns, backtest, terms) for backtest in backtests]
+        own = [record(run, backtest, terms) for backtest in backtests]
         records += own
         if terms.benchmark is not None:
             if any(item.label == BENCHMARK for item in own):

@@ -60,7 +60,7 @@ class Evaluation:
         return card("Out of sample", facts, self.caveats, self.metrics[columns])
 
 
-def evaluate_run(run: Run, settings: EvaluationSettings) -> Evaluation:
+def evaluate_run(run: Run, settings: EvaluationSettings, threads: int) -> Evaluation:
     if settings.alpha > 0.5:
         log.warning("--alpha %g: %s", settings.alpha, tail_hint(settings.alpha, "--alpha "))
     terms, index = Terms(run, settings), run.returns.index
@@ -73,7 +73,7 @@ def evaluate_run(run: Run, settings: EvaluationSettings) -> Evaluation:
     rules, kept_out = diagnostics.data_rules(run, records)
     tables = {
         "assets": diagnostics.asset_statistics(run.returns),
-        "positions": diagnostics.positions(run, settings),
+        "positions": diagnostics.positions(run, settings, threads),
         "presets": diagnostics.presets(run),
         "in_sample": diagnostics.in_sample_summary(run, settings),
         "levels": diagnostics.level_curves(metrics, run),
@@ -100,6 +100,13 @@ def evaluate_run(run: Run, settings: EvaluationSettings) -> Evaluation:
     baselines = {
         window: inference.baseline_of(group, terms).label for window, group in by_window(records)
     }
-    wealth = performance.wealth_paths(records, index)
-    context = caveats(run), baselines, terms.benchmark_name, breakdowns.rolling_rows(terms)
-    return Evaluation(settings, metrics, wealth, tables, *context)
+    return Evaluation(
+        settings,
+        metrics,
+        performance.wealth_paths(records, index),
+        tables,
+        caveats=caveats(run),
+        baselines=baselines,
+        benchmark=terms.benchmark_name,
+        rolling_rows=breakdowns.rolling_rows(terms),
+    )

@@ -1,4 +1,4 @@
-"""The terms of an evaluation, row by row: costs, fees, the risk-free rate and the benchmark."""
+"""The terms of an evaluation, row by row: returns, costs, the risk-free rate and the benchmark."""
 
 import logging
 
@@ -41,6 +41,7 @@ class Terms:
 
     def __init__(self, run: Run, settings: EvaluationSettings) -> None:
         self.settings, self.index = settings, run.returns.index
+        self.returns = np.ascontiguousarray(run.returns)  # The ledger reads by row.
         starts = (int(backtest.rows(run.returns)[0]) + settings.lag + 1 for backtest in shown(run))
         self.first = min(*starts, len(self.index) - 1)
         self.usual_periods = periods_per_year(self.index) or np.nan

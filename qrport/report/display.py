@@ -90,6 +90,7 @@ FORMATS = {
     "shares": Format("Shares", ",.15g"),
     "shares_after": Format("Shares after", ",.15g"),
 }
+RISK = ["mean", "std", "mad", "value_at_risk", "alpha_risk", "psi1", "psi2", "sharpe"]
 RELATIVE = [
     "beta",
     "annual_alpha",

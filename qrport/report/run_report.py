@@ -8,20 +8,18 @@ import numpy as np
 import pandas as pd
 
 from qrport.backtest.result import Backtest, Run, shown
-from qrport.compute.helpers import Each
 from qrport.evaluation.diagnostics import IN_SAMPLE
 from qrport.evaluation.performance import FULL
 from qrport.evaluation.records import BENCHMARK
 from qrport.evaluation.result import Evaluation
 from qrport.market.calendar import labels
-from qrport.report import charts, markup, table_figures, time_figures
+from qrport.report import charts, table_figures, time_figures
 from qrport.report.book_report import LARGEST, book_items
-from qrport.report.display import RELATIVE
+from qrport.report.display import RELATIVE, RISK
 from qrport.report.doubts import doubts, survivorship
 from qrport.report.findings import findings, frictions, meanings, of_window, sharpe_column
 from qrport.report.page import Heading, Item, Page, Section, Sheet
 from qrport.report.style import Palette, Picture
-from qrport.store import outputs
 from qrport.strategies.strategy import Outside
 from qrport.text import counted
 
@@ -37,7 +35,6 @@ DATA_TABLES = {
     "corrections": "Corrections that were made to the data.",
     "never_investable": "Assets that were never investable.",
 }
-RISK = ["mean", "std", "mad", "value_at_risk", "alpha_risk", "psi1", "psi2", "sharpe"]
 TRADING = [
     "gross_final_wealth",
     "final_wealth",
@@ -297,15 +294,3 @@ class RunReport:
         ]
         title = f"{'Live record' if run.live else 'Backtest'} on {run.origin.source}"
         return Page(title, summary, self.evaluation.caveats, sections, self.palette.colours)
-
-    def files(self, figure_format: str, each: Each) -> dict[str, bytes]:
-        files, caveats = self.page().files(figure_format, each), self.evaluation.caveats
-        brief = ["window", "strategy", *RISK, "final_wealth"]
-        exports = self.evaluation.tables | {"metrics": self.tables["full"][[*brief, "turnover"]]}
-        exports.pop("rolling", None)  # A row for each date is no table to print.
-        if "sub_periods" in exports:
-            exports["sub_periods"] = exports["sub_periods"][["period", *brief]]
-        for name, table in exports.items():
-            files[outputs.table_path(name, "tex")] = markup.latex(table, caveats).encode()
-            files[outputs.table_path(name, "md")] = markup.markdown(table, caveats).encode()
-        return files

@@ -9,6 +9,7 @@ from typing import Any
 
 from qrport.backtest.result import Run
 from qrport.compute.helpers import helpers
+from qrport.compute.workers import cores
 from qrport.errors import InputError, NothingEarnedError
 from qrport.evaluation.result import Evaluation, evaluate_run
 from qrport.evaluation.terms import series_of
@@ -71,8 +72,8 @@ def with_tables_read(settings: EvaluationSettings, run: Run) -> EvaluationSettin
     return replace(settings, **tables)
 
 
-def evaluated(run: Run, settings: EvaluationSettings) -> Evaluation:
-    return evaluate_run(run, with_tables_read(settings, run))
+def evaluated(run: Run, settings: EvaluationSettings, jobs: int | None = None) -> Evaluation:
+    return evaluate_run(run, with_tables_read(settings, run), jobs or cores())
 
 
 def evaluate(run: Run | Location, settings: EvaluationSettings | None = None) -> Evaluation:
@@ -128,17 +129,18 @@ def evaluate_and_report(
         report_target(run, output) as (opened, folder, record, last),
     ):
         from qrport.report.book_report import opening_page
+        from qrport.report.exports import typeset_tables
         from qrport.report.run_report import RunReport
 
         try:
-            evaluation = evaluated(opened, settings or last or EvaluationSettings())
+            evaluation = evaluated(opened, settings or last or EvaluationSettings(), jobs)
         except NothingEarnedError:
             if not opened.live:
                 raise
             outputs.replace_outputs(folder, opening_page(opened).files().items(), last, record)
             return None, folder.file(outputs.REPORT)
-        files = dict(outputs.evaluation_files(evaluation))
-        files |= RunReport(opened, evaluation).files(figure_format, each)
+        files = dict(outputs.evaluation_files(evaluation)) | typeset_tables(evaluation)
+        files |= RunReport(opened, evaluation).page().files(figure_format, each)
         outputs.replace_outputs(folder, files.items(), evaluation.settings, record)
     return evaluation, folder.file(outputs.REPORT)
 

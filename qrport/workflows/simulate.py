@@ -94,7 +94,7 @@ def simulate(
 
 
 def write(folder: Folder, samples: pd.DataFrame, summary: str, source: str, figures: str) -> None:
-    from qrport.report import markup
+    from qrport.report.exports import typeset
     from qrport.report.study_reports import simulation_medians, simulation_page
 
     caveats = [f"Synthetic draws, with moments from {source}."]
@@ -102,8 +102,7 @@ def write(folder: Folder, samples: pd.DataFrame, summary: str, source: str, figu
     files = simulation_page(samples, summary, caveats).files(figures) | {
         "simulation.csv": formats.encode_csv(samples),
         outputs.table_path("medians", "csv"): formats.encode_csv(medians, caveats),
-        outputs.table_path("medians", "tex"): markup.latex(medians, caveats).encode(),
-        outputs.table_path("medians", "md"): markup.markdown(medians, caveats).encode(),
+        **typeset("medians", medians, caveats),
     }
     with folder.locked():
         outputs.replace_outputs(folder, files.items(), record=RECORD)

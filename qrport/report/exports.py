@@ -1,0 +1,30 @@
+"""The tables that are written as LaTeX and Markdown, beside their CSV files."""
+
+import pandas as pd
+
+from qrport.evaluation.performance import FULL
+from qrport.evaluation.result import Evaluation
+from qrport.report import markup
+from qrport.report.display import RISK
+from qrport.store.outputs import table_path
+
+BRIEF = ["window", "strategy", *RISK, "final_wealth"]
+
+
+def typeset(name: str, table: pd.DataFrame, caveats: list[str]) -> dict[str, bytes]:
+    return {
+        table_path(name, "tex"): markup.latex(table, caveats).encode(),
+        table_path(name, "md"): markup.markdown(table, caveats).encode(),
+    }
+
+
+def typeset_tables(evaluation: Evaluation) -> dict[str, bytes]:
+    full = evaluation.metrics[evaluation.metrics["period"] == FULL]
+    tables = evaluation.tables | {"metrics": full[[*BRIEF, "turnover"]]}
+    tables.pop("rolling", None)  # A row for each date is no table to print.
+    if "sub_periods" in tables:
+        tables["sub_periods"] = tables["sub_periods"][["period", *BRIEF]]
+    files: dict[str, bytes] = {}
+    for name, table in tables.items():
+        files |= typeset(name, table, evaluation.caveats)
+    return files
