@@ -23,7 +23,7 @@ def methods(program: Program, solver: str) -> dict[str, Method]:
         return {"active-set": ActiveSet(program), "active-set-cold": ColdActiveSet(program)}
     highs: dict[str, Method] = {"highs": WarmHighs(program), "highs-cold": ColdHighs(program)}
     if solver == "pivot":
-        from qrport.solvers.pivot.rounds import Pivot
+        from qrport.solvers.pivot.method import Pivot
 
         return {"pivot": Pivot(program), **highs}
     return highs

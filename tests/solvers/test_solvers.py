@@ -12,14 +12,10 @@ import qrport
 from benchmarks.peers import cold_highs, regression
 from qrport.solvers.certificate import certify, certify_current
 from qrport.solvers.highs import ColdHighs, WarmHighs
-from qrport.solvers.pivot.rounds import Pivot
+from qrport.solvers.pivot.method import Pivot
 from qrport.solvers.program import Candidate, Program
-from qrport.strategies.constraints import constraints_for
-from qrport.strategies.formulation import Problem
-from qrport.strategies.optimizer import Optimizer
-from qrport.strategies.scenarios import prepare
-from qrport.strategies.spec import parse
 from tests.helpers import SOLVERS, on
+from tests.solvers.problems import FLAWS, awkward_returns, optimizer_for
 
 
 def median_program():
@@ -50,36 +46,9 @@ def test_the_certificate_refuses_a_broken_constraint():
     assert certified_objective(program, 2, [-0.5, 0, 0.5, 0]) is None
 
 
-def awkward_returns(seed, flaw, rows, assets, scale):
-    generator = np.random.default_rng(seed)
-    r = generator.standard_t(3, (rows, assets)) + generator.normal(size=(rows, 1))
-    if flaw == "ties":
-        r = np.round(r)
-    elif flaw == "zeros":
-        r[generator.random(r.shape) < 0.6] = 0
-        r[::5] = 0
-    elif flaw == "duplicates":
-        r[:, -1], r[:, 0] = r[:, 1], (r[:, 1] + r[:, assets // 2]) / 2
-        r[1::4] = r[0]
-    elif flaw == "cash":
-        r[:, 0] = 0.1
-    elif flaw == "mixed scales":
-        r *= 10.0 ** generator.integers(-2, 3, assets)
-    return r * scale
-
-
-def optimizer_for(spec, returns, window, lam, solver):
-    """With every window of ``returns``."""
-    (model,) = parse(spec).models
-    ends, assets = np.arange(window - 1, len(returns)), returns.shape[1]
-    _, windows = prepare(model, lam, window, returns, ends, np.ones((len(ends), assets), bool))
-    constraints = constraints_for(model, (), [str(j) for j in range(assets)])
-    return Optimizer(Problem(model, window, constraints, solver), returns), windows
-
-
 AWKWARD = {
     "seed": st.integers(0, 10**6),
-    "flaw": st.sampled_from(["none", "ties", "zeros", "duplicates", "cash", "mixed scales"]),
+    "flaw": st.sampled_from(FLAWS),
     "window": st.sampled_from([8, 30, 150]),
     "assets": st.sampled_from([3, 12, 45]),
     "scale": st.sampled_from([1e-7, 0.01, 100]),
@@ -126,8 +95,9 @@ def test_ordinary_data_needs_no_fallback(solver, spec):
 
 
 def test_a_portfolio_of_hundreds_of_positions_needs_no_fallback():
-    run = qrport.rollwindow(qrport.synthetic_returns(230, 303), "qr:0.9", 300, compute=on("pivot"))
-    assert set(run.windows("qr:0.9", 300)["solver"]) == {"pivot"}
+    spec = "pqr:0.9,lambda=1e-6"
+    run = qrport.rollwindow(qrport.synthetic_returns(230, 303), spec, 300, compute=on("pivot"))
+    assert set(run.windows(spec, 300)["solver"]) == {"pivot"}
 
 
 def test_a_window_that_pivot_gives_up_on_does_not_stop_the_next(returns):

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qrport
-from qrport.solvers.pivot.rounds import Pivot
+from qrport.solvers.pivot.method import Pivot
 from qrport.strategies.numeraire import numeraires
 from qrport.strategies.penalties import NON_CONVEX
 from tests.helpers import SOLVERS, naive_numeraire, on
-from tests.solvers.test_solvers import optimizer_for
+from tests.solvers.problems import optimizer_for
 
 WIDE = qrport.synthetic_returns(25, 160, seed=2)
 KINDS = [("pqr:0.9", 0.03), ("lasso", 0.0005)]

@@ -3,10 +3,16 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from qrport.arrays import FloatArray
+from qrport.arrays import BoolArray, FloatArray
 from qrport.solvers.program import Batch, Program
 
 COLLINEAR = 1e-8
+
+
+def only_budget(program: Program, batch: Batch) -> BoolArray:
+    """For each problem, whether it has no other constraint, and no penalty."""
+    one_layer = batch.y.shape[1] == 1 + program.width
+    return one_layer & (batch.lo[:, 1:] == batch.up[:, 1:]).all(axis=1)
 
 
 def first_guess(program: Program, batch: Batch, place: int) -> FloatArray:
@@ -14,8 +20,7 @@ def first_guess(program: Program, batch: Batch, place: int) -> FloatArray:
 
     Otherwise zero, which is near a penalised optimum, and gives a redundant asset no weight.
     """
-    only_budget = batch.y.shape[1] == 1 + program.width
-    if not only_budget or (batch.lo[place, 1:] != batch.up[place, 1:]).any():
+    if not only_budget(program, batch)[place]:
         return np.zeros(program.width)
     rows = program.rows[batch.stops[place] - len(batch.below) : batch.stops[place]]
     budget, products = batch.rows[place, 0], rows.T @ rows

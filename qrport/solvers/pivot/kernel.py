@@ -5,6 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from qrport.arrays import FloatArray, IntArray
+from qrport.solvers.pivot.choices import (
+    SMALLEST_PIVOT,
+    Basics,
+    Candidates,
+    blank_basics,
+    blank_candidates,
+    long_step,
+    steepest_edge,
+)
 from qrport.solvers.pivot.jit import allocating, compiled, inlined
 from qrport.solvers.pivot.state import SIZE, State, excess, gather, slot_of
 from qrport.solvers.pivot.vectors import (
@@ -18,35 +27,9 @@ from qrport.solvers.pivot.vectors import (
     subtract_rows,
     triple_dots,
 )
-from qrport.solvers.program import SLOPE_TOLERANCE
 
 DELAY = 16
 ENTERING, SHIFT, DIRECTION = range(3)
-
-
-class Candidates(NamedTuple):
-    """The terms that may enter the basis. The first ones have rows, and the rest are unit rows."""
-
-    terms: IntArray
-    rows: FloatArray  # Over the slots.
-    slots: IntArray  # Of the unit rows.
-    side: FloatArray  # Of zero, on which the residual lies.
-    distance: FloatArray  # From zero.
-    spans: FloatArray  # Between the two slopes.
-    travelled: FloatArray  # By the residual, in this round.
-    alpha: FloatArray  # Its rate of change along the current direction.
-    passed: IntArray  # The ratio test's own.
-    steps: FloatArray
-
-
-class Basics(NamedTuple):
-    """By place in the basis."""
-
-    a: FloatArray
-    lo: FloatArray
-    up: FloatArray
-    norms: FloatArray  # Of the rows of the inverse, squared.
-    scores: FloatArray
 
 
 class Updates(NamedTuple):
@@ -63,9 +46,8 @@ class Updates(NamedTuple):
 
 @allocating
 def candidates_of(state: State, dense: int, count: int, padded: int) -> Candidates:
-    terms, slots, passed = np.empty((3, count), np.int64)
-    side, distance, spans, travelled, alpha, steps = np.zeros((6, count))
-    rows = aligned(count, padded)
+    candidates = blank_candidates(np.empty(count, np.int64), aligned(count, padded))
+    terms, rows, slots, side, distance, spans, _, _, _, _ = candidates
     for c in range(count):
         term = terms[c] = state.places[c]
         side[c] = 1.0 if state.a[term] == state.up[term] else -1.0
@@ -74,65 +56,16 @@ def candidates_of(state: State, dense: int, count: int, padded: int) -> Candidat
             gather(state, term, rows[c])
         else:
             slots[c] = slot_of(state, term)
-    return Candidates(terms, rows, slots, side, distance, spans, travelled, alpha, passed, steps)
+    return candidates
 
 
 @allocating
 def basics_of(state: State, padded: int) -> Basics:
-    a, lo, up, norms, scores = np.empty((5, state.marks[SIZE]))
+    a, lo, up, norms, scores = blank_basics(state.marks[SIZE])
     for b in range(len(a)):
         term, row = state.basic[b], state.inverse[b, :padded]
         a[b], lo[b], up[b], norms[b] = state.a[term], state.lo[term], state.up[term], dot(row, row)
     return Basics(a, lo, up, norms, scores)
-
-
-@compiled
-def steepest_edge(basics: Basics) -> int:
-    """The place of the basic term to leave, or -1 if all multipliers are within their bounds."""
-    a, lo, up, norms, scores = basics
-    for b in range(len(a)):
-        beyond = excess(a[b], lo[b], up[b])
-        scores[b] = (beyond > SLOPE_TOLERANCE / 2) * beyond * beyond / norms[b]
-    place, steepest = -1, 0.0
-    for b in range(len(a)):
-        if scores[b] > steepest:
-            place, steepest = b, scores[b]
-    return place
-
-
-@compiled
-def drop_at(candidates: Candidates, c: int, slope: float) -> float:
-    """What passing a candidate takes off the slope. Capped, so that sums keep their digits."""
-    return min(abs(candidates.alpha[c]) * candidates.spans[c], slope)
-
-
-@compiled
-def long_step(candidates: Candidates, slope: float, smallest: float) -> int:
-    """The bound-flipping ratio test: pass breakpoints while the objective still falls.
-
-    Leaves the passed candidates, then the entering one, at the front of ``passed``. Returns how
-    many were passed, or -1 if the candidates ran out.
-    """
-    _, _, _, side, distance, _, _, alpha, passed, steps = candidates
-    for c in range(len(alpha)):
-        # The offset breaks ties between zero residuals in favour of large pivots.
-        step = (max(distance[c], 0.0) + 1e-13) / abs(alpha[c])
-        steps[c] = step if side[c] * alpha[c] < -smallest else np.inf
-    # The nearest so far are kept in order, up to the first at which the objective stops falling.
-    kept, furthest, drop = 0, np.inf, 0.0
-    enough = slope - 1e-12 * max(slope, 1.0)  # Less the round-off of the running sum.
-    for c in range(len(steps)):
-        step = steps[c]
-        if step < furthest:
-            place = kept
-            while place and steps[place - 1] > step:
-                steps[place], passed[place], place = steps[place - 1], passed[place - 1], place - 1
-            steps[place], passed[place], kept = step, c, kept + 1
-            drop += drop_at(candidates, c, slope)
-            while kept > 1 and drop - drop_at(candidates, passed[kept - 1], slope) >= enough:
-                kept, drop = kept - 1, drop - drop_at(candidates, passed[kept - 1], slope)
-            furthest = steps[kept - 1] if drop >= enough else np.inf
-    return kept - 1 if furthest < np.inf else -1
 
 
 @compiled
@@ -234,7 +167,7 @@ def pivot(state: State, dense: int, count: int, radius: float, limit: int) -> tu
         for c in range(dense, count):
             alpha[c] = direction[slots[c]]
         length = dot(direction, direction)
-        flips = long_step(candidates, slope, 1e-11 * np.sqrt(length))
+        flips = long_step(candidates, slope, SMALLEST_PIVOT * np.sqrt(length))
         if flips < 0:
             break
         chosen = passed[flips]

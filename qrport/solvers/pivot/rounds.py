@@ -1,4 +1,4 @@
-"""The pivot solver: rounds of compiled pivoting, each checked against the whole window."""
+"""The pivot solver's usual way: rounds on working sets, each checked on the whole window."""
 
 from contextlib import suppress
 
@@ -25,7 +25,7 @@ TRUST = 0.3  # Residuals may move by this share of the smallest one left out.
 NEAR_ACTIVE = 0.05
 
 
-class Pivot(Method):
+class OnWorkingSets(Method):
     def __init__(self, program: Program) -> None:
         self.program = program
         self.state: State | None = None
@@ -33,8 +33,8 @@ class Pivot(Method):
     def reset(self) -> None:
         self.state = None
 
-    def forked(self) -> "Pivot":
-        twin = Pivot(self.program)
+    def forked(self) -> "OnWorkingSets":
+        twin = OnWorkingSets(self.program)
         twin.state = self.state and copied(self.state)
         return twin
 
