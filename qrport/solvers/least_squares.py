@@ -23,16 +23,17 @@ def solve_small(matrix: FloatArray, side: FloatArray) -> FloatArray:
 
 
 class SlidingGram:
-    """The window's cross-products, for the coefficients that have ever been free."""
+    """The window's cross-products, for the coefficients that have ever been free or nonzero."""
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.places = np.full(program.width, -1)
+        self.seen, self.places = np.empty(0, np.int64), np.full(program.width, -1)
         self.columns = np.empty((program.observations, 0))
         self.products = np.empty((0, 0))
         self.start = self.stop = 0
 
-    def _slide(self) -> None:
+    def slide(self) -> None:
+        """To the program's window."""
         start, stop = self.program.start, self.program.stop
         if (start, stop) == (self.start, self.stop):
             return
@@ -44,21 +45,29 @@ class SlidingGram:
             self.products = self.columns[start:stop].T @ self.columns[start:stop]
         self.start, self.stop = start, stop
 
-    def block(self, free: IntArray) -> FloatArray:
-        """A fresh copy of the cross-products of ``free``."""
-        self._slide()
-        unseen = free[self.places[free] < 0]
+    def include(self, coefficients: IntArray) -> None:
+        unseen = coefficients[self.places[coefficients] < 0]
         if len(unseen):
-            known = len(self.products)
+            known = len(self.seen)
+            self.seen = np.append(self.seen, unseen)
             self.places[unseen] = known + np.arange(len(unseen))
             added = self.program.rows[: self.program.observations, unseen]
             self.columns = np.hstack([self.columns, added])
             border = self.columns[self.start : self.stop].T @ added[self.start : self.stop]
             self.products = np.block([[self.products, border[:known]], [border.T]])
-        places = self.places[free]
-        if len(places) == len(self.products) and (places[1:] > places[:-1]).all():
+
+    def block(self, free: IntArray) -> FloatArray:
+        """A fresh copy of the cross-products of ``free``."""
+        self.include(free)
+        if len(free) == len(self.seen) and (free == self.seen).all():
             return self.products.copy()
+        places = self.places[free]
         return self.products.take(places, axis=0).take(places, axis=1)
+
+    def residuals(self, beta: FloatArray) -> FloatArray:
+        """Of the live observations, where every nonzero coefficient is included."""
+        window = slice(self.start, self.stop)
+        return self.program.y[window] - self.columns[window] @ beta[self.seen]
 
 
 class ActiveSet(OneAtATime):
@@ -66,51 +75,60 @@ class ActiveSet(OneAtATime):
 
     def __init__(self, program: Program) -> None:
         self.program = program
+        rest = slice(program.observations, None)
+        # The constraints and unit rows alone, as views that move with the program.
+        self.terms = Program(
+            program.rows[rest], 0, program.y[rest], program.lo[rest], program.up[rest]
+        )
         self.reset()
 
     def reset(self) -> None:
-        program = self.program
-        self.gram = SlidingGram(program)
-        self.beta = np.zeros(program.width)
-        self.a = np.zeros(len(program.y))
-        self.pins = program.first_unit + np.arange(program.width)
-        self.held = [program.observations]  # The budget: the first constraint.
+        terms = self.terms
+        self.gram = SlidingGram(self.program)
+        self.beta = np.zeros(terms.width)
+        self.a = np.zeros(len(terms.y))
+        self.pins = terms.first_unit + np.arange(terms.width)
+        self.held = [0]  # The budget: the first constraint.
 
     def forked(self) -> "ActiveSet":
         return with_own_arrays(self)  # The cross-products are the window's, and so are shared.
 
     def solve(self) -> Candidate | None:
-        program, beta = self.program, self.beta
-        lo, up = program.boxed_slopes()
-        window = slice(program.start, program.stop)
+        program, terms, beta = self.program, self.terms, self.beta
+        lo, up = (slopes[program.observations :] for slopes in program.boxed_slopes())
+        window, kinked, middle = slice(program.start, program.stop), lo < up, (lo + up) / 2
         self._restore(lo, up)
-        e, shortfall = program.residuals(beta), np.inf
-        for _ in range(100 + 20 * program.width):
-            free, pinned = np.flatnonzero(self.pins == FREE), np.flatnonzero(self.pins != FREE)
+        self.gram.slide()
+        self.gram.include(beta.nonzero()[0])
+        e, shortfall = terms.residuals(beta), np.inf
+        pull = self.gram.residuals(beta) @ program.rows[window]
+        for _ in range(100 + 20 * terms.width):
+            free, pinned = (self.pins == FREE).nonzero()[0], (self.pins != FREE).nonzero()[0]
             pins = self.pins[pinned]
-            above = np.where(np.abs(e) > RESIDUAL_TOLERANCE, e > 0, 2 * self.a > lo + up)
+            above = np.where(np.abs(e) > RESIDUAL_TOLERANCE, e > 0, self.a > middle)
             a = self.a = np.where(above, up, lo)
             a[self.held] = a[pins] = 0
-            a[window] = e[window]
-            step = np.zeros(program.width)
-            step[free], multipliers = self._newton(free, program.imbalance(a)[free], e[self.held])
+            descent, step = pull + terms.imbalance(a), np.zeros(terms.width)
+            step[free], multipliers = self._newton(free, descent[free], e[self.held])
 
-            change = program.residuals(beta + step) - e
+            change = terms.residuals(beta + step) - e
             noise = 1e-12 * max(1, np.abs(step).max())
-            crossing = (lo < up) & (np.where(above, change, -change) < -noise)
+            crossing = kinked & (np.where(above, change, -change) < -noise)
             crossing[self.held] = crossing[pins] = False
-            terms = np.flatnonzero(crossing)
-            lengths = -e[terms] / change[terms]
+            (crossed,) = crossing.nonzero()
+            lengths = -e[crossed] / change[crossed]
             length = max(lengths.min(initial=1.0), 0.0)
             beta += length * step
             e += length * change
+            observed = self.gram.residuals(beta)
+            pull = observed @ program.rows[window]
             if length < 1:
-                self._hold(int(terms[lengths.argmin()]))
+                self._hold(int(crossed[lengths.argmin()]))
                 shortfall = np.inf
                 continue
 
-            a[self.held], a[window] = multipliers, e[window]
-            imbalance = program.imbalance(a)
+            a[self.held] = multipliers
+            imbalance = pull + terms.imbalance(a)
             left = np.abs(imbalance[free]).max()
             if RESIDUAL_TOLERANCE / 10 < left < shortfall / 2:
                 shortfall = left
@@ -118,10 +136,11 @@ class ActiveSet(OneAtATime):
             shortfall = np.inf
             a[pins] = -imbalance[pinned]
             excess = np.maximum(lo - a, a - up)
-            excess[window] = 0
             worst = int(excess.argmax())
             if excess[worst] <= SLOPE_TOLERANCE:
-                return Candidate(beta.copy(), a)
+                multipliers = np.zeros(len(program.y))
+                multipliers[window], multipliers[program.observations :] = observed, a
+                return Candidate(beta.copy(), multipliers)
             if worst in self.held:
                 self.held.remove(worst)
             else:
@@ -130,30 +149,30 @@ class ActiveSet(OneAtATime):
 
     def _restore(self, lo: FloatArray, up: FloatArray) -> None:
         """Put the held terms back at zero, since their targets may have moved."""
-        program, beta = self.program, self.beta
+        terms, beta = self.terms, self.beta
         self.pins[(self.pins != FREE) & (lo[self.pins] == up[self.pins])] = FREE
-        budget = program.rows[program.observations]
+        budget = terms.rows[0]
         if not budget[self.pins == FREE].any():  # The cheapest asset has to carry it.
             self.pins[np.where(budget > 0, lo[self.pins], -np.inf).argmax()] = FREE
         free = self.pins == FREE
-        beta[~free] = program.y[self.pins[~free]]
-        rows = program.rows[self.held]
-        missed = program.y[self.held] - rows @ beta
+        beta[~free] = terms.y[self.pins[~free]]
+        rows = terms.rows[self.held]
+        missed = terms.y[self.held] - rows @ beta
         if np.abs(missed).max(initial=0) > RESIDUAL_TOLERANCE:
             beta[free] += np.linalg.lstsq(rows[:, free], missed)[0]
 
     def _hold(self, term: int) -> None:
-        if term < self.program.first_unit:
+        if term < self.terms.first_unit:
             self.held.append(term)
         else:
-            coefficient = self.program.coefficient(np.array(term))
-            self.pins[coefficient], self.beta[coefficient] = term, self.program.y[term]
+            coefficient = self.terms.coefficient(np.array(term))
+            self.pins[coefficient], self.beta[coefficient] = term, self.terms.y[term]
 
     def _newton(
         self, free: IntArray, descent: FloatArray, missed: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """The step to the minimum along the held constraints, and their multipliers there."""
-        rows = self.program.rows[self.held][:, free]
+        rows = self.terms.rows.take(self.held, axis=0).take(free, axis=1)
         for ridge in (0.0, 10 * SINGULAR):
             curvature = self.gram.block(free).T
             # The held rows change nothing along the step, but give a riskless asset curvature.
@@ -167,7 +186,7 @@ class ActiveSet(OneAtATime):
                 break
         else:
             raise np.linalg.LinAlgError("singular cross-products")
-        sides = np.vstack([descent + missed @ rows, rows])
+        sides = np.concatenate([[descent + missed @ rows], rows])
         solved = lapack.dpotrs(factor, sides.T, lower=True)[0]
         multipliers = solve_small(rows @ solved[:, 1:], missed - rows @ solved[:, 0])
         step = solved[:, 0] + solved[:, 1:] @ multipliers
