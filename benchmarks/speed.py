@@ -20,6 +20,7 @@ from qrport.backtest.calibration import Calibrator
 from qrport.backtest.tasks import Task, roll
 from qrport.backtest.windows import Block, Frame
 from qrport.compute.chains import Execution
+from qrport.compute.workers import Pool
 from qrport.market.arrays import Market
 from qrport.report.markup import markdown
 from qrport.strategies.spec import parse
@@ -42,7 +43,7 @@ def rolled(
     """Seconds a window over the whole panel, or its ``last`` windows, cold starts included."""
     policy, settings = parse(spec), qrport.Settings()
     rows = preflight.scheduled_rows(market, window, len(market.dates) - 2, settings)
-    calibrator = Calibrator(market, window, rows, settings, qrport.Compute(solver=solver))
+    calibrator = Calibrator(market, window, rows, settings, Pool(qrport.Compute(solver=solver)))
     rows = rows[-last:] if last else rows
     frame = Frame(window, rows, {model: calibrator.lam(model) for model in policy.models}, solver)
     roll(market, [Task(policy, replace(frame, rows=rows[:2]))], Execution())  # Start-up.

@@ -9,10 +9,10 @@ import numpy as np
 
 from qrport.arrays import IntArray
 from qrport.backtest.windows import Frame, blocks_of, positions_in
-from qrport.compute.workers import Call, Workers, cores, on_one_thread, open_workers
+from qrport.compute.workers import IN_THIS_PROCESS, Call, Pool, cores, on_one_thread
 from qrport.errors import InputError, NoMinimumError
 from qrport.market.arrays import Market
-from qrport.settings import Compute, Settings
+from qrport.settings import Settings
 from qrport.strategies import belloni
 from qrport.strategies.model import Model
 from qrport.strategies.spec import parse
@@ -27,11 +27,11 @@ class Calibrator:
     """Calibrates on the first of the windows that end on ``rows``, or if asked on all of them."""
 
     def __init__(
-        self, market: Market, window: int, rows: IntArray, settings: Settings, compute: Compute
+        self, market: Market, window: int, rows: IntArray, settings: Settings, pool: Pool
     ) -> None:
         self.market, self.window = market, window
         self.rows = rows if settings.calibration == "full" else rows[:1]
-        self.settings, self.compute = settings, compute
+        self.settings, self.pool, self.compute = settings, pool, pool.compute
         self.blocks = blocks_of(self.rows, window)
         self.tau: float | None = None
 
@@ -43,14 +43,12 @@ class Calibrator:
             return rule.value
         if rule.name == "bc":
             return (rule.value or 1) * self.formula(model)
-        # One block is not worth a trip to the workers.
-        compute = self.compute if len(self.blocks) > 1 else Compute()
-        with open_workers(compute, len(self.blocks)) as workers:
+        with self.pool:
             if rule.name == "active":
-                return self._search(workers, self.market, model, rule.value or 1)
-            return self._match(workers, model, rule.value)
+                return self._search(self.market, model, rule.value or 1)
+            return self._match(model, rule.value)
 
-    def _match(self, workers: Workers, model: Model, median_lambda: float | None) -> float:
+    def _match(self, model: Model, median_lambda: float | None) -> float:
         # The match is between the two losses, so it leaves constraints out.
         market = replace(self.market, limits=())
         (median,) = parse(f"pqr:0.5,lambda={median_lambda or 'bc'}").models
@@ -61,8 +59,8 @@ class Calibrator:
             numeraire=model.numeraire,
             tilt=model.tilt,
         )
-        wanted = self._positions(workers, market, median, self.lam(median))
-        return self._search(workers, market, model.unconstrained(), wanted)
+        wanted = self._positions(market, median, self.lam(median))
+        return self._search(market, model.unconstrained(), wanted)
 
     def _sample(self, excess: bool = False) -> np.ndarray:
         """With several windows, the whole data; of the assets that are investable throughout."""
@@ -90,13 +88,13 @@ class Calibrator:
             self.tau = on_one_thread(belloni.tau, sample, draws, self.settings.seed, threads)
         return belloni.formula_lambda(model, self.tau, len(sample))
 
-    def _positions(
-        self, workers: Workers, market: Market, model: Model, lam: float | None
-    ) -> float:
+    def _positions(self, market: Market, model: Model, lam: float | None) -> float:
         def call(rows: IntArray) -> Call:
             frame = Frame(self.window, rows, {model: lam}, self.compute.solver)
             return positions_in, market.part(frame.span, self.window), model, frame
 
+        # One block is not worth a trip to a cluster.
+        workers = self.pool.workers(len(self.blocks)) if len(self.blocks) > 1 else IN_THIS_PROCESS
         return sum(count for _, count in workers.results(list(self.blocks), call)) / len(self.rows)
 
     def typical_lambda(self, model: Model) -> float:
@@ -104,10 +102,10 @@ class Calibrator:
         spread = float(self._sample(model.excess).std()) or 1.0
         return math.sqrt(self.window) * spread * (spread if model.squared else 0.5)
 
-    def _search(self, workers: Workers, market: Market, model: Model, wanted: float) -> float:
+    def _search(self, market: Market, model: Model, wanted: float) -> float:
         def miss(lam: float) -> float:
             try:
-                return self._positions(workers, market, model, lam) - wanted
+                return self._positions(market, model, lam) - wanted
             except NoMinimumError:
                 return math.inf
 

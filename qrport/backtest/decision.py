@@ -14,7 +14,7 @@ from qrport.backtest.tasks import Task, roll
 from qrport.backtest.walk import Position, Standing, Walk
 from qrport.backtest.windows import Block, Frame
 from qrport.compute.chains import Execution
-from qrport.compute.workers import on_one_thread
+from qrport.compute.workers import Pool, on_one_thread
 from qrport.settings import Compute, Settings
 from qrport.strategies.policies.policy import Policy
 
@@ -54,7 +54,7 @@ class Decider:
     def calibrator(self, latest: bool = False) -> Calibrator:
         """The backtest's, or one on today's window."""
         rows = self.rows[-1:] if latest else self.rows
-        return Calibrator(self.market, self.window, rows, self.settings, self.compute)
+        return Calibrator(self.market, self.window, rows, self.settings, Pool(self.compute))
 
     def calibrate(self, latest: bool = False) -> list[float | None]:
         """λ for each of the policy's models."""

@@ -90,14 +90,18 @@ class Study:
             )
             for (name, size), weights in given.items()
         }
-        self.frames = {size: self._frame(size, rows[size]) for size in sizes}
+        self.rows = rows
+        self.frames: dict[int, Frame] = {}
 
     def run(self) -> Run:
-        """First the fits, in blocks on the workers; then the policies that read them."""
-        remaining = [self._remaining(*pair) for pair in self.pairs]
-        remaining = [task for task in remaining if len(task.frame.rows)]
-        rolled = [task for task in remaining if task.policy.self_contained]
-        for task, block in zip(rolled, roll(self.market, rolled, self.execution), strict=True):
+        """First calibration and the fits, on the workers; then the policies that read the fits."""
+        with self.execution.pool:
+            self.frames = {size: self._frame(size, rows) for size, rows in self.rows.items()}
+            remaining = [self._remaining(*pair) for pair in self.pairs]
+            remaining = [task for task in remaining if len(task.frame.rows)]
+            rolled = [task for task in remaining if task.policy.self_contained]
+            blocks = roll(self.market, rolled, self.execution)
+        for task, block in zip(rolled, blocks, strict=True):
             self._add(task, block)
         for task in remaining:
             if not task.policy.self_contained:
@@ -114,16 +118,15 @@ class Study:
 
     def _frame(self, window: int, rows: IntArray) -> Frame:
         """A model keeps the λ that it was stored with."""
-        compute = self.execution.compute
         lambdas = {
             policy.only_model: backtest.lam
             for (policy, size), backtest in self.known.items()
             if size == window and policy.only_model and backtest.lam is not None
         }
-        calibrator = Calibrator(self.market, window, rows, self.settings, compute)
+        calibrator = Calibrator(self.market, window, rows, self.settings, self.execution.pool)
         models = [model for policy, size in self.pairs if size == window for model in policy.models]
         calibrated = {m: calibrator.lam(m) for m in dict.fromkeys(models) if m not in lambdas}
-        return Frame(window, rows, calibrated | lambdas, compute.solver)
+        return Frame(window, rows, calibrated | lambdas, self.execution.compute.solver)
 
     def _remaining(self, policy: Policy, window: int) -> Task:
         frame, earlier = self.frames[window], self.known.get((policy, window))

@@ -5,11 +5,12 @@ The tasks of one chain run in order, each from the result of the one before. Cha
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from qrport.compute.workers import Call, open_workers
+from qrport.compute.workers import Call, Pool
 from qrport.settings import Compute
 
 Arrays = dict[str, np.ndarray]
@@ -28,6 +29,10 @@ class Execution:
     compute: Compute = field(default_factory=Compute)
     checkpoints: Checkpoints | None = None
     progress: Progress | None = None
+
+    @cached_property
+    def pool(self) -> Pool:
+        return Pool(self.compute)
 
 
 class Work(Protocol[Task]):
@@ -87,7 +92,8 @@ class ChainRunner(Generic[Task]):
 
     def _compute(self) -> None:
         saved = self.execution.checkpoints
-        with open_workers(self.execution.compute, len(self.waiting)) as workers:
+        with self.execution.pool as pool:
+            workers = pool.workers(len(self.waiting))
             sent = workers.share(self.work.data) if workers.share else None
             finished = workers.results(
                 self.waiting, lambda chain: self.work.call(self._next(chain), sent)

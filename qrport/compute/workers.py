@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -65,6 +65,9 @@ class Workers:
                 yield running.pop(future), future.result()
 
 
+IN_THIS_PROCESS = Workers(Inline(), 1)
+
+
 def follow_parent() -> None:
     """Leave Ctrl-C to the parent, and die with it however it ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -83,7 +86,7 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def worker_count(compute: Compute, tasks: int) -> int:
+def worker_count(compute: Compute, tasks: int = sys.maxsize) -> int:
     jobs = min(compute.jobs or cores(), tasks)
     return min(jobs, MOST_WORKERS_ON_WINDOWS) if sys.platform == "win32" else jobs
 
@@ -107,15 +110,40 @@ def processes(jobs: int) -> Iterator[Workers]:
 
 
 @contextmanager
-def open_workers(compute: Compute, tasks: int) -> Iterator[Workers]:
-    jobs = worker_count(compute, tasks)
-    if compute.scheduler:
-        from qrport.compute.cluster import connect
+def on_cluster(address: str) -> Iterator[Workers]:
+    from qrport.compute.cluster import connect
 
-        with connect(compute.scheduler) as cluster:
-            yield Workers(cluster.executor, 2 * cluster.threads, cluster.share, cluster.check_alive)
-    elif jobs > 1:
-        with processes(jobs) as workers:
-            yield workers
-    else:
-        yield Workers(Inline(), 1)
+    with connect(address) as cluster:
+        yield Workers(cluster.executor, 2 * cluster.threads, cluster.share, cluster.check_alive)
+
+
+class Pool:
+    """Starts its workers when they are first worth having, and keeps them for what follows.
+
+    Each use is a ``with`` block. They nest, and the workers stop at the end of the outermost.
+    """
+
+    def __init__(self, compute: Compute) -> None:
+        self.compute, self.depth = compute, 0
+        self.closing = ExitStack()
+        self.started: Workers | None = None
+
+    def __enter__(self) -> "Pool":
+        self.depth += 1
+        return self
+
+    def __exit__(self, *failure: Any) -> None:
+        self.depth -= 1
+        if not self.depth:
+            self.started = None
+            self.closing.__exit__(*failure)
+
+    def workers(self, tasks: int) -> Workers:
+        address = self.compute.scheduler
+        if not address and worker_count(self.compute, tasks) <= 1:
+            return IN_THIS_PROCESS
+        if self.started is None:
+            # A process is spawned only when a task finds none idle.
+            start = on_cluster(address) if address else processes(worker_count(self.compute))
+            self.started = self.closing.enter_context(start)
+        return self.started

@@ -7,7 +7,7 @@ import pandas as pd
 
 from qrport.backtest.monte_carlo import MODELS, fit_samples
 from qrport.compute.chains import Progress
-from qrport.compute.workers import open_workers
+from qrport.compute.workers import Pool
 from qrport.errors import InputError
 from qrport.reading.bytes.sources import Location
 from qrport.reading.read import Data
@@ -74,8 +74,8 @@ def simulate(
         numbers = range(batch[1], min(batch[1] + BATCH, simulation.samples))
         return fit_samples, distributions[batch[0]], batch[0], numbers, simulation, compute.solver
 
-    with open_workers(compute, len(batches)) as workers:
-        for batch, rows in workers.results(list(batches), call):
+    with Pool(compute) as pool:
+        for batch, rows in pool.workers(len(batches)).results(list(batches), call):
             done[batch] = rows
             if progress:
                 total = len(distributions) * simulation.samples * len(MODELS)

@@ -6,6 +6,7 @@ import pytest
 
 import qrport
 from qrport.evaluation import inference
+from qrport.strategies import belloni
 
 CASH = 1.05 ** (1 / 252) - 1
 RETURNS = qrport.synthetic_returns(4, 420, seed=4)
@@ -238,3 +239,13 @@ def test_a_gap_counts_as_zero_in_sample_at_any_tail_level():
     usual, other = (evaluated(run, alpha=a).tables["in_sample"] for a in (0.1, 0.2))
     rows = usual["measure"].isin(["mean", "std"])
     pd.testing.assert_frame_equal(usual[rows], other[rows])
+
+
+def test_jobs_bounds_the_threads_that_draw_the_formula(cli, data, monkeypatch):
+    cli(f"rollwindow {data} -s pqr:0.5,lambda=0.01 -w 50 -o out")
+    asked = []
+    monkeypatch.setattr(belloni, "tau", lambda *arguments: asked.append(arguments[-1]) or 1.0)
+    for jobs in (1, 3):
+        settings = qrport.EvaluationSettings(formula_draws=100 * jobs, bootstrap=0)
+        qrport.write_report("out", settings=settings, compute=qrport.Compute(jobs=jobs))
+    assert asked == [1, 3]
