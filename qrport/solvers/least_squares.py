@@ -51,7 +51,7 @@ class SlidingGram:
             known = len(self.seen)
             self.seen = np.append(self.seen, unseen)
             self.places[unseen] = known + np.arange(len(unseen))
-            added = self.program.rows[: self.program.observations, unseen]
+            added = self.program.rows[: self.program.observations].take(unseen, axis=1)
             self.columns = np.hstack([self.columns, added])
             border = self.columns[self.start : self.stop].T @ added[self.start : self.stop]
             self.products = np.block([[self.products, border[:known]], [border.T]])
