@@ -162,3 +162,28 @@ def test_compiled_code_is_not_reused_after_a_called_function_changes(here):
     for value in (1, 22):
         (package / "inner.py").write_text(f"{start}@compiled\ndef inner(): return {value}")
         assert int(subprocess.check_output(command)) == value
+
+
+SUMS = """
+import numpy as np
+from qrport.solvers.pivot.jit import entry
+from qrport.solvers.pivot.vectors import dots, subtract_rows, triple_dots
+
+@entry
+def sums(matrix, out, order):
+    dots(matrix, len(order), matrix[0], out[3])
+    triple_dots(matrix, len(order), matrix[:3], out, False)
+    subtract_rows(out[4], matrix[1], matrix, order, len(order) - len(out[4]))
+
+out = np.zeros((5, 95))
+sums(np.random.default_rng(0).normal(size=(95, 95)), out, np.arange(95))
+print(len(sums.stats.cache_hits), out.tobytes().hex())
+"""
+
+
+def test_code_just_compiled_gives_the_same_bits_as_code_from_the_cache(here, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(here / "cache"))
+    (here / "sums.py").write_text(SUMS)
+    fresh, cached = (subprocess.check_output([sys.executable, "sums.py"]).split() for _ in range(2))
+    assert (fresh[0], cached[0]) == (b"0", b"1")
+    assert fresh[1] == cached[1]

@@ -11,7 +11,10 @@ from numba import njit
 Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 # Python never calls the inner functions, and their wrappers would double the time to compile.
-INNER = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# A call that stayed a call would reach one copy of its function in the process that compiled it,
+# and another, which sums in a different order, in those that load the cache.
+INNER = {**OPTIONS, **UNWRAPPED, "forceinline": True}
 
 
 @cache
