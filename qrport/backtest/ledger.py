@@ -6,6 +6,14 @@ import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray, IntArray
 
+BAND_CELLS = 2**16
+
+
+def bands(rows: int, assets: int) -> list[slice]:
+    """Rows a few at a time, so that no temporary array is as large as the panel."""
+    height = max(BAND_CELLS // assets, 1)
+    return [slice(first, first + height) for first in range(0, max(rows, 1), height)]
+
 
 @dataclass(frozen=True)
 class Ledger:
@@ -54,19 +62,20 @@ class Course:
         return np.where(np.isnan(self.returns), 0, self.held * self.returns)
 
     def ledger(self) -> Ledger:
-        exposure = np.abs(self.held).sum(axis=1)
-        return Ledger(
-            self.rows,
-            self.decisions,
+        sums = (self.part(band)._sums() for band in bands(*self.held.shape))
+        return Ledger(self.rows, self.decisions, *map(np.concatenate, zip(*sums, strict=True)))
+
+    def _sums(self) -> tuple[FloatArray, ...]:
+        return (
             self.gains().sum(axis=1),
             self.trades.sum(axis=1),
-            exposure,
+            np.abs(self.held).sum(axis=1),
             -np.minimum(self.held, 0).sum(axis=1),
             (np.isnan(self.returns) & (self.held != 0)).sum(axis=1),
         )
 
-    def first(self, rows: int) -> "Course":
-        return Course(*(getattr(self, part.name)[:rows] for part in fields(self)))
+    def part(self, rows: slice) -> "Course":
+        return Course(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
 def halts(returns: FloatArray) -> BoolArray:
@@ -88,16 +97,18 @@ def around_halts(wanted: FloatArray, held: FloatArray, halted: BoolArray) -> Flo
 
 
 def carry_freely(course: Course, targets: FloatArray, starts: IntArray) -> None:
-    """All holding periods advance together, so daily rebalancing takes one pass."""
-    lengths, holdings = np.diff(starts, append=len(course.rows)), targets.copy()
-    for age in range(lengths.max()):
-        alive = np.flatnonzero(lengths > age)
-        today = starts[alive] + age
-        held, earned = holdings[alive], course.returns[today]
-        earned[np.isnan(earned)] = 0
-        course.held[today], holdings[alive] = held, grow(held, earned)[1]
-    course.trades[0] = np.abs(targets[0])
-    course.trades[starts[1:]] = np.abs(targets[1:] - holdings[:-1])
+    """A band's holding periods advance together, so daily rebalancing takes one pass."""
+    lengths, before = np.diff(starts, append=len(course.rows)), np.zeros(targets.shape[1])
+    for band in bands(*targets.shape):
+        holdings = targets[band].copy()
+        for age in range(lengths[band].max()):
+            alive = np.flatnonzero(lengths[band] > age)
+            today = starts[band][alive] + age
+            held, earned = holdings[alive], course.returns[today]
+            earned[np.isnan(earned)] = 0
+            course.held[today], holdings[alive] = held, grow(held, earned)[1]
+        course.trades[starts[band]] = np.abs(targets[band] - np.vstack([before, holdings[:-1]]))
+        before = holdings[-1]
 
 
 def carry_through_halts(course: Course, targets: FloatArray, halted: BoolArray) -> None:

@@ -50,7 +50,6 @@ def influence(run: Run, records: list[Record], terms: Terms) -> tuple[pd.DataFra
     returns, cleaned = terms.returns, terms.returns.copy()
     for _, rows, column, values in found:
         cleaned[rows, column] = values
-    excess = np.nan_to_num(returns) - np.nan_to_num(cleaned)
 
     effects, results = [], []
     for item in records:
@@ -63,7 +62,8 @@ def influence(run: Run, records: list[Record], terms: Terms) -> tuple[pd.DataFra
                 start, stop, _ = rows.indices(len(returns))
                 earned = slice(max(start, first), max(stop, first))
                 held = course.held[earned.start - first : earned.stop - first, column]
-                effect = float(held @ excess[earned, column])
+                was, without = (np.nan_to_num(one[earned, column]) for one in (returns, cleaned))
+                effect = float(held @ (was - without))
                 if abs(effect) > SMALLEST_EFFECT:
                     facts = {
                         "asset": each.asset,

@@ -56,12 +56,12 @@ def earn(course: Course, terms: Terms) -> tuple[Ledger, FloatArray, FloatArray]:
     if not len(ruin):
         return ledger, fees, net
     lived = int(ruin[0]) + 1
-    return course.first(lived).ledger(), fees[:lived], np.append(net[: lived - 1], -1.0)
+    return course.part(slice(lived)).ledger(), fees[:lived], np.append(net[: lived - 1], -1.0)
 
 
 def contributions(course: Course, net: FloatArray, alpha: float, assets: pd.Index) -> pd.DataFrame:
     """Each asset's part of the mean and of the α-risk. With a row for costs, they sum to those."""
-    gains = course.first(len(net)).gains()
+    gains = course.part(slice(len(net))).gains()
     worst = np.argsort(net, kind="stable")[: measures.lowest_count(len(net), alpha)]
     parts = {"mean": gains.mean(axis=0), "alpha_risk": -gains[worst].mean(axis=0)}
     table = pd.DataFrame({"asset": assets, **parts})[course.held.any(axis=0)]

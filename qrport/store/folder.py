@@ -136,6 +136,7 @@ class Folder:
             for name, data in files:
                 write_synced(pending / "new" / name, data)
                 written.append(name)
+                del data  # Before the next is made.
             stale = [
                 name for name in sorted(set(remove) - set(written)) if self.file(name).exists()
             ]

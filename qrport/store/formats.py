@@ -71,7 +71,9 @@ def encode_parquet(frame: pd.DataFrame, metadata: dict[bytes, bytes] | None = No
 
 
 def decode_parquet(data: bytes) -> pd.DataFrame:
-    return pyarrow.parquet.ParquetFile(pa.BufferReader(data)).read().to_pandas().copy()
+    frame = pyarrow.parquet.ParquetFile(pa.BufferReader(data)).read().to_pandas().copy()
+    pa.default_memory_pool().release_unused()
+    return frame
 
 
 def encode_returns(returns: pd.DataFrame, synthetic: bool) -> bytes:

@@ -159,6 +159,7 @@ def write_run(folder: Folder, run: Run, earlier: Run | None) -> None:
         for name, data in tables():
             checksums[name] = formats.checksum(data)
             yield name, data
+            del data  # Before the next is encoded.
         yield from record
         manifest = Manifest(
             formats.FORMAT,

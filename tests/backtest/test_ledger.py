@@ -103,3 +103,14 @@ def test_only_held_assets_count_as_unpriced_and_no_fee_is_charged_unasked():
 def test_nothing_is_bought_when_all_that_is_wanted_is_halted():
     wanted, held = np.array([1.0, 0]), np.array([0.4, 0.6])
     assert around_halts(wanted, held, np.array([True, False])).tolist() == [0.4, 0]
+
+
+@pytest.mark.parametrize("every", [1, 4])
+def test_a_ledger_is_the_same_in_bands_of_any_height(monkeypatch, every):
+    generator, rows = np.random.default_rng(0), np.arange(2, 40, every)
+    returns = generator.normal(0, 0.02, (40, 3))
+    returns[30:, 0] = np.nan
+    targets = generator.normal(1 / 3, 0.5, (len(rows), 3))
+    whole = replay(targets, rows, returns)
+    monkeypatch.setattr("qrport.backtest.ledger.BAND_CELLS", 9)
+    np.testing.assert_equal(vars(replay(targets, rows, returns)), vars(whole))

@@ -5,13 +5,14 @@ The working set has ``size`` coefficients, one in each slot, and as many basic t
 is zero. Every coefficient outside the set is pinned by one of its unit rows.
 """
 
+import mmap
 from typing import NamedTuple
 
 import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.solvers.pivot.jit import compiled
-from qrport.solvers.pivot.vectors import LINE, aligned, fill
+from qrport.solvers.pivot.vectors import LINE, fill
 from qrport.solvers.program import Program
 
 OUTSIDE = -1
@@ -42,9 +43,9 @@ class State(NamedTuple):
 
 
 def aligned_zeros(height: int, width: int) -> FloatArray:
-    matrix = aligned.py_func(height, width)  # type: ignore[attr-defined]
-    matrix[:] = 0
-    return matrix
+    """In pages of its own, which take memory only once written and are given back when freed."""
+    pages = mmap.mmap(-1, 8 * height * width, access=mmap.ACCESS_COPY)
+    return np.frombuffer(pages).reshape(height, width)
 
 
 def cold_state(program: Program, live: int, beta: FloatArray) -> State:
