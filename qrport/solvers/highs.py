@@ -23,9 +23,11 @@ Status = highspy.HighsModelStatus
 MAX_ROUNDS = 60
 # More pins are watched in each round. Most that look ready to move stop once the first few have.
 FEWEST_WATCHED = 15
-WATCHED = 0.15  # More, for each free coefficient.
-NEAR_ACTIVE = 0.1  # A pin counts as near its bound within this share of half its range.
-SPARE_COLUMNS = 40  # Beyond two for each free coefficient. Too few cost far more than too many.
+WATCHED = 0.1  # More, for each free coefficient.
+NEAR_ACTIVE = 0.3  # A pin counts as near its bound within this share of half its range.
+# Beyond two for each free coefficient. Only these grow from round to round: a later round has
+# little left to do, and most of its time goes to reading its matrix.
+SPARE_COLUMNS = 48
 
 COMMON_OPTIONS = {
     "output_flag": False,
@@ -162,7 +164,7 @@ class WarmHighs(OneAtATime):
         basis = self.basis
         lo, up = self.program.boxed_slopes()
         watched = np.zeros(self.program.width, bool)
-        reach = 1.0 if len(basis.dense) else np.inf
+        spare = SPARE_COLUMNS if len(basis.dense) else len(lo)
         for _ in range(MAX_ROUNDS):
             e = basis.update_coefficients()
             a = basis.update_multipliers(e, lo, up)
@@ -172,10 +174,11 @@ class WarmHighs(OneAtATime):
                 return Candidate(basis.beta.copy(), a)
             pinned = self._pins_near_bounds(excess, up - lo, watched)
             basic = np.concatenate([basis.dense, basis.pins[pinned]])
-            terms = self._terms_near_zero(e, lo < up, pinned, reach)
-            if not self._pivot(basic, pinned, terms, e, (lo - a, up - a)) and reach == np.inf:
+            terms = self._terms_near_zero(e, lo < up, pinned, spare)
+            sufficed = self._pivot(basic, pinned, terms, e, (lo - a, up - a))
+            if not sufficed and spare >= len(e):
                 return None
-            reach = 1.5 * reach if reach < 64 else np.inf
+            spare = min(spare * (2 if sufficed else 6), len(e))
         return None
 
     def _pins_near_bounds(
@@ -197,7 +200,7 @@ class WarmHighs(OneAtATime):
         return basis.pinned[watched[basis.pinned]]
 
     def _terms_near_zero(
-        self, e: FloatArray, movable: BoolArray, pinned: IntArray, reach: float
+        self, e: FloatArray, movable: BoolArray, pinned: IntArray, spare: int
     ) -> IntArray:
         """The non-basic terms most likely to enter the basis, sorted."""
         program, basis = self.program, self.basis
@@ -205,16 +208,16 @@ class WarmHighs(OneAtATime):
         distance = np.abs(e)
         distance[program.observations : program.first_unit] = 0
         # A unit row is shorter than an observation, so its residual moves less.
-        distance[program.first_unit :] *= 0.5 * size**0.5
+        distance[program.first_unit :] *= 0.3 * size**0.5
         in_play = basis.pins == FREE
         in_play[pinned] = True
         movable[program.first_unit :].reshape(-1, program.width)[:] &= in_play
         movable[basis.dense] = movable[basis.pins[basis.pinned]] = False
         terms = np.flatnonzero(movable)
-        count = reach * (SPARE_COLUMNS + 2 * size)
+        count = spare + int(2 * size * program.levels**0.25)  # More levels, more kinks near zero.
         if count >= len(terms):
             return terms
-        return np.sort(terms[np.argpartition(distance[terms], int(count))[: int(count)]])
+        return np.sort(terms[np.argpartition(distance[terms], count)[:count]])
 
     def _pivot(
         self, basic: IntArray, pinned: IntArray, terms: IntArray, e: FloatArray, room: Bounds
