@@ -24,7 +24,7 @@ MAX_ROUNDS = 60
 # More pins are watched in each round. Most that look ready to move stop once the first few have.
 FEWEST_WATCHED = 15
 WATCHED = 0.1  # More, for each free coefficient.
-NEAR_ACTIVE = 0.3  # A pin counts as near its bound within this share of half its range.
+NEAR_ACTIVE = 0.1  # A pin counts as near its bound within this share of half its range.
 # Beyond two for each free coefficient. Only these grow from round to round: a later round has
 # little left to do, and most of its time goes to reading its matrix.
 SPARE_COLUMNS = 48
