@@ -1,13 +1,9 @@
 """Where tasks run: in this process, in spawned processes, or on a Dask cluster."""
 
-import multiprocessing
 import os
-import signal
 import sys
-import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -15,13 +11,12 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from qrport.compute.spawned import Spawned
 from qrport.errors import QrportError
-from qrport.garbage import collect_rarely
 from qrport.settings import Compute
 
 Call = tuple[Any, ...]  # A function and its arguments.
 PATIENCE_SECONDS = 1
-MOST_WORKERS_ON_WINDOWS = 61  # It cannot wait on more handles than that at once.
 
 
 @cache
@@ -68,40 +63,22 @@ class Workers:
 IN_THIS_PROCESS = Workers(Inline(), 1)
 
 
-def follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and die with it however it ends."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    collect_rarely()
-
-    def watch() -> None:
-        parent = multiprocessing.parent_process()
-        if parent:
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def worker_count(compute: Compute, tasks: int = sys.maxsize) -> int:
-    jobs = min(compute.jobs or cores(), tasks)
-    return min(jobs, MOST_WORKERS_ON_WINDOWS) if sys.platform == "win32" else jobs
+    return min(compute.jobs or cores(), tasks)
 
 
 @contextmanager
 def processes(jobs: int) -> Iterator[Workers]:
-    others = set(multiprocessing.active_children())
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(jobs, context, initializer=follow_parent) as pool:
+    with Spawned(jobs) as pool:
         try:
             yield Workers(pool, 2 * jobs)
         except BaseException as error:
-            for child in set(multiprocessing.active_children()) - others:
-                child.kill()
-            if isinstance(error, BrokenProcessPool):
+            pool.kill()
+            if isinstance(error, BrokenExecutor):
                 raise QrportError(
                     "A worker process died, perhaps for want of memory. Finished work is kept: "
                     "run the same command again, with fewer --jobs if it recurs."
@@ -143,7 +120,6 @@ class Pool:
         if not address and worker_count(self.compute, tasks) <= 1:
             return IN_THIS_PROCESS
         if self.started is None:
-            # A process is spawned only when a task finds none idle.
             start = on_cluster(address) if address else processes(worker_count(self.compute))
             self.started = self.closing.enter_context(start)
         return self.started
