@@ -25,7 +25,7 @@ MAX_ROUNDS = 60
 FEWEST_WATCHED = 15
 WATCHED = 0.1  # More, for each free coefficient.
 NEAR_ACTIVE = 0.1  # A pin counts as near its bound within this share of half its range.
-# Beyond two for each free coefficient. Only these grow from round to round: a later round has
+# Beyond those for each free coefficient. Only these grow from round to round: a later round has
 # little left to do, and most of its time goes to reading its matrix.
 SPARE_COLUMNS = 48
 
@@ -214,7 +214,9 @@ class WarmHighs(OneAtATime):
         movable[program.first_unit :].reshape(-1, program.width)[:] &= in_play
         movable[basis.dense] = movable[basis.pins[basis.pinned]] = False
         terms = np.flatnonzero(movable)
-        count = spare + int(2 * size * program.levels**0.25)  # More levels, more kinks near zero.
+        # More kinks lie near zero where coefficients are pinned, and with more levels.
+        for_each_free = (2 if len(basis.pinned) else 4 / 3) * program.levels**0.25
+        count = spare + int(for_each_free * size)
         if count >= len(terms):
             return terms
         return np.sort(terms[np.argpartition(distance[terms], count)[:count]])
