@@ -1,4 +1,4 @@
-"""A fixed user's program, written against the public interface alone.
+"""A fixed user's program, written against the public interface of release 1.0.0 alone.
 
 `python program.py FILE` records what the installed release offers and computes. The records in
 tests/fixtures were made that way, each with its release, and are never made again.
@@ -181,13 +181,20 @@ PARTS = {
     "outputs": lambda: outputs(market()[1]),
 }
 
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        record = {name: part() for name, part in PARTS.items()}
+
+def write_record(parts, path):
+    record = {}
+    for name, part in parts.items():
+        with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+            record[name] = part()
     lines = [
         f"{json.dumps(name)}: {{\n"
         + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in part.items())
         + "\n}"
         for name, part in record.items()
     ]
-    Path(sys.argv[1]).write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    write_record(PARTS, Path(sys.argv[1]))

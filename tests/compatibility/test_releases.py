@@ -10,11 +10,13 @@ import pandas as pd
 import pytest
 
 import qrport
+from tests.compatibility import program_1_1
 from tests.compatibility.program import PARTS, SPECS, market
 
 pytestmark = pytest.mark.usefixtures("here")
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 RELEASED = json.loads((FIXTURES / "synthetic-release-1.0.0.json").read_text())
+RELEASED_1_1 = json.loads((FIXTURES / "synthetic-release-1.1.0.json").read_text())
 # Under a quantile loss, the same weights can have a range of equally good intercepts. In these
 # cells a solver now ends on the range's other side; a test of their own holds them to the range.
 TIES = re.compile(r"/metrics/intercept_mean\[(9|10|13)]|^/intercepts/(intercept|residual)_\w+\[7]")
@@ -42,6 +44,13 @@ def test_a_program_written_for_1_0_0_gives_the_same(part):
     assert RELEASED[part]
     found = differences(RELEASED[part], json.loads(json.dumps(PARTS[part]())))
     assert [text for text in found if not TIES.search(text)] == []
+
+
+@pytest.mark.parametrize("part", program_1_1.PARTS)
+def test_a_program_written_for_1_1_0_gives_the_same(part):
+    assert RELEASED_1_1[part]
+    now = json.loads(json.dumps(program_1_1.PARTS[part]()))
+    assert list(differences(RELEASED_1_1[part], now)) == []
 
 
 @pytest.mark.parametrize("every", ["daily", "weekly", "3"])
