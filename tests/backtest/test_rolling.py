@@ -114,3 +114,18 @@ def test_weights_equal_a_fit_on_the_investable_columns(returns, spec, solver):
         assert (found[out] == 0).all()
         np.testing.assert_allclose(found.drop(out), expected, atol=1e-9)
     assert not run.windows(spec, 60)["solver"].str.contains("cold").any()
+
+
+@pytest.mark.parametrize(("early", "late"), [("B", "ME"), ("W-FRI", "B")])
+def test_a_later_change_of_frequency_changes_no_earlier_weight(returns, early, late):
+    """Most rows are of the later frequency, so it would win a vote over all of them."""
+    first = pd.date_range("2001-01-01", periods=70, freq=early)
+    returns.index = first.append(pd.date_range(first[-1], periods=132, freq=late)[2:])
+    if early == "B":  # Two assets share a holiday, which only daily data can have.
+        returns.iloc[30:38, :2] = np.nan
+    read = qrport.ReadOptions(kind="returns")
+    past = qrport.rollwindow(returns[:70], "steady", 50, read=read).weights("steady", 50)
+    whole = qrport.rollwindow(returns, "steady", 50, read=read).weights("steady", 50)
+    np.testing.assert_allclose(whole[: len(past)], past, atol=1e-10)
+    today = qrport.fit(returns, "steady", read=read, window=50)
+    assert today.stands_for == qrport.fit(returns[:50], "steady", read=read).stands_for

@@ -234,3 +234,25 @@ def test_an_intervals_estimate_is_the_measure_itself(run):
     evaluation = evaluated(run, bootstrap=100)
     estimates = evaluation.tables["intervals"].query("measure == 'sharpe'")["estimate"]
     assert estimates.tolist() == pytest.approx(evaluation.metrics["sharpe"].tolist())
+
+
+def test_each_level_has_its_own_intercept(returns):
+    spec, levels = "mqr:0.1/0.5/0.9", [0.1, 0.5, 0.9]
+    run = qrport.rollwindow(returns, spec, 101)
+    weights = run.weights(spec, 101)
+    # An intercept is its level's quantile of the window, here the 11th, 51st and 91st return.
+    quantiles = pd.DataFrame(
+        [np.sort(returns.loc[:day][-101:] @ row)[[10, 50, 90]] for day, row in weights.iterrows()]
+    )
+    stored = run.windows(spec, 101)[["intercept", "intercept_2", "intercept_3"]]
+    np.testing.assert_allclose(stored, quantiles, atol=1e-12)
+    fit = qrport.fit(returns[:-1], spec, 101)
+    assert fit.intercepts == pytest.approx(quantiles.iloc[-1].tolist())
+
+    earned = (weights.to_numpy() * returns[101:]).sum(axis=1).to_numpy()
+    residuals = earned[:, None] - quantiles
+    table = evaluated(run).tables["intercepts"]
+    assert table["level"].tolist() == levels
+    np.testing.assert_allclose(table["intercept_mean"], quantiles.mean(), atol=1e-12)
+    np.testing.assert_allclose(table["residual_std"], residuals.std(), atol=1e-12)
+    np.testing.assert_allclose(table["hit_rate"], (residuals < 0).mean())

@@ -74,3 +74,32 @@ def test_a_book_starts_from_the_real_holdings_and_invests_their_cash(returns, he
         dry = qrport.Trading(dry_run=True)
         day = qrport.rebalance(prices, "ew,speed=0.25", 50, "b", holdings="held.csv", trading=dry)
         assert day.targets.tolist() == pytest.approx([expected, 1 - expected])
+
+
+def test_a_short_leftover_is_closed_by_its_size_as_a_long_one_is():
+    returns = qrport.synthetic_returns(25, 200, seed=2)
+    plain = "pqr:0.9,lambda=noise:0.1,numeraire=none"
+    run = qrport.rollwindow(returns, [plain, f"{plain},speed=0.2"], 80)
+    fits = run.weights(plain, 80)
+    weights = run.weights(f"{plain},speed=0.2", 80)
+    kept = {1: 0, -1: 0}
+    for before, day in itertools.pairwise(weights.index):
+        leftovers = 0.8 * drifted(weights.loc[before], returns.loc[day])[fits.loc[day] == 0]
+        found = weights.loc[day, leftovers.index]
+        assert not found[leftovers.abs() < 0.001].any()
+        large = leftovers[leftovers.abs() >= 0.001]
+        np.testing.assert_allclose(found[large.index], large, rtol=0.05)
+        for sign in kept:
+            kept[sign] += (sign * large > 0).sum()
+    assert min(kept.values()) > 20
+
+
+def test_a_small_step_toward_a_short_target_is_no_leftover():
+    returns = qrport.synthetic_returns(12, 130, seed=2)
+    run = qrport.rollwindow(returns, ["ols", "ols,speed=0.5"], 100)
+    fits = run.weights("ols", 100)
+    weights = run.weights("ols,speed=0.5", 100)
+    assert (fits < 0).any(axis=None)
+    for before, day in itertools.pairwise(weights.index):
+        halfway = (drifted(weights.loc[before], returns.loc[day]) + fits.loc[day]) / 2
+        np.testing.assert_allclose(weights.loc[day], halfway, atol=1e-12)

@@ -146,3 +146,15 @@ def test_a_cap_that_clashes_is_named(returns, solver, kind):
     settings = qrport.Settings(limits=[Limit("SYN001", ["SYN001"], max=-0.4)])
     with pytest.raises(qrport.InputError, match=r"together: gross=1\.5, SYN001 <= -0\.4, the wei"):
         qrport.fit(returns, f"{kind},gross=1.5,max=0.9", settings=settings, compute=on(solver))
+
+
+@pytest.mark.parametrize("spec", ["pqr:0.5,lambda=noise,numeraire=none,tilt=1", "steady,speed=1"])
+def test_an_excess_fit_is_a_plain_fit_on_the_excess_returns(returns, solver, spec):
+    """Its volatility, its λ and its tilt are all those of the excess returns."""
+    index = returns.mean(axis=1).to_frame("index")
+    plain = f"{spec},halflife=15"
+    tracker = f"{plain},excess=yes"
+    run = qrport.rollwindow(returns, [plain, tracker], WINDOW, benchmark=index, compute=on(solver))
+    excess = returns.sub(index["index"], axis=0)
+    expected = qrport.rollwindow(excess, plain, WINDOW).weights(plain, WINDOW)
+    np.testing.assert_allclose(run.weights(tracker, WINDOW), expected, atol=1e-8)

@@ -198,3 +198,19 @@ def test_it_runs_as_cron_would(prices, here):
     )
     assert (result.returncode, result.stdout, result.stderr) == (0, b"", b"")
     assert len(snapshot("book/orders")) == 1
+
+
+def test_turnover_and_distance_are_measured_from_the_targets_as_they_drifted(returns):
+    returns = returns.iloc[:103, :2].copy()
+    returns.iloc[-2:] = [[0.2, -0.2], [0.25, 0.25]]
+    settings = qrport.Settings(every=2)
+    qrport.rebalance(returns[:-2], "ew", 101, "book", settings=settings)
+    assert qrport.rebalance(returns[:-1], "ew", 101, "book", settings=settings).status == "not-due"
+    # Half and half has become 60 and 40.
+    assert qrport.status("book").distance == pytest.approx(0.2)
+    limit = qrport.Trading(max_turnover=0.19)
+    with pytest.raises(qrport.RefusedError, match=r"would trade 0\.200"):
+        qrport.rebalance(returns, "ew", 101, "book", settings=settings, trading=limit)
+    day = qrport.rebalance(returns, "ew", 101, "book", settings=settings)
+    assert day.turnover == pytest.approx(0.2)
+    assert qrport.evaluate("book").metrics.at[0, "traded_turnover"] == pytest.approx(1 / 2)

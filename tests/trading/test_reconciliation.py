@@ -239,3 +239,12 @@ def test_a_halted_holding_gets_no_order_and_raises_no_cash(prices):
     assert "Not trading, so kept with no order: AAA." in result.notes
     assert "AAA" not in set(result.orders["asset"])
     assert 0 <= result.cash_left <= 300
+
+
+def test_unfilled_sales_and_purchases_both_excuse_turnover(prices):
+    """Three orders move 80 shares' worth each way, and only the smallest of them is filled."""
+    lopsided = FILLED | {"AAA": 180, "CCC": 20, "DDD": 98, "cash": 200}
+    day(prices[:-1], lopsided, replace_orders=True, max_turnover=None)
+    result = day(prices, lopsided | {"DDD": 100, "cash": 0}, max_turnover=0.05)
+    assert result.turnover == pytest.approx(0.4, abs=0.01)
+    assert "Left open: AAA, CCC" in " ".join(result.notes)
