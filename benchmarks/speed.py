@@ -18,9 +18,9 @@ from benchmarks.peers import PEERS, regression
 from qrport.backtest import preflight
 from qrport.backtest.calibration import Calibrator
 from qrport.backtest.tasks import Task, roll
-from qrport.backtest.windows import Block, Frame
 from qrport.compute.chains import Execution
 from qrport.compute.workers import Pool
+from qrport.fitting.windows import Block, Frame
 from qrport.market.arrays import Market
 from qrport.report.markup import markdown
 from qrport.strategies.spec import parse

@@ -12,11 +12,11 @@ from qrport.version import __version__
 
 if TYPE_CHECKING:
     from qrport.backtest.result import Run
-    from qrport.backtest.single import Fit, LambdaPath
     from qrport.estimator import QuantilePortfolio as QuantilePortfolio
     from qrport.evaluation.result import Evaluation
     from qrport.reading.side.limits import read_limits
     from qrport.reading.side.membership import read_membership
+    from qrport.studies.single import Fit, LambdaPath
     from qrport.synthetic.panels import synthetic_returns
     from qrport.trading.day import Rebalance
     from qrport.trading.status import Status
@@ -66,7 +66,7 @@ __all__ = [
 _LAZY = {
     "estimator": ("QuantilePortfolio",),
     "backtest.result": ("Run",),
-    "backtest.single": ("Fit", "LambdaPath"),
+    "studies.single": ("Fit", "LambdaPath"),
     "evaluation.result": ("Evaluation",),
     "reading.side.limits": ("read_limits",),
     "reading.side.membership": ("read_membership",),

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from qrport.backtest.result import data_caveats
-from qrport.backtest.single import fit_of
 from qrport.settings import Compute, ReadOptions, Settings
 from qrport.strategies.spec import parse
+from qrport.studies.single import fit_of
 from qrport.workflows.fit import decider_at
 from qrport.workflows.load import open_panel
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import qrport
-from qrport.strategies import belloni
+from qrport.fitting import belloni
 from tests.helpers import SOLVERS, on
 
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from qrport.arrays import IntArray
-from qrport.backtest.windows import Frame, blocks_of, positions_in
 from qrport.compute.workers import IN_THIS_PROCESS, Call, Pool, cores, on_one_thread
 from qrport.errors import InputError, NoMinimumError
+from qrport.fitting import belloni
+from qrport.fitting.windows import Frame, blocks_of, positions_in
 from qrport.market.arrays import Market
 from qrport.settings import Settings
-from qrport.strategies import belloni
 from qrport.strategies.model import Model
 from qrport.strategies.spec import parse
 

@@ -12,9 +12,9 @@ from qrport.backtest.calibration import Calibrator
 from qrport.backtest.result import Backtest, tabulate
 from qrport.backtest.tasks import Task, roll
 from qrport.backtest.walk import Position, Standing, Walk
-from qrport.backtest.windows import Block, Frame
 from qrport.compute.chains import Execution
 from qrport.compute.workers import Pool, on_one_thread
+from qrport.fitting.windows import Block, Frame
 from qrport.settings import Compute, Settings
 from qrport.strategies.policies.policy import Policy
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from qrport.backtest.ledger import drift
 from qrport.backtest.result import Backtest, tabulate
-from qrport.backtest.windows import Frame, blocks_of, described, join
 from qrport.errors import InputError, suggest
+from qrport.fitting.windows import Frame, blocks_of, described, join
 from qrport.market.arrays import Market
 from qrport.market.calendar import is_dated, labels
 from qrport.strategies.strategy import Outside

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from qrport.arrays import IntArray
-from qrport.backtest.windows import Block, Frame
 from qrport.errors import InputError, suggest
+from qrport.fitting.windows import Block, Frame
 from qrport.market.panel import Correction, Panel
 from qrport.market.suspects import Suspect, unmended_zeros
 from qrport.notebook import card

@@ -14,10 +14,10 @@ from qrport.backtest.result import Backtest, Origin, Run, as_block, tabulate
 from qrport.backtest.tasks import Task, roll
 from qrport.backtest.update import check_same_universe
 from qrport.backtest.walk import Position, Standing, Track, Walk
-from qrport.backtest.windows import Block, Frame
 from qrport.compute.chains import Execution
 from qrport.compute.workers import on_one_thread
 from qrport.errors import InputError
+from qrport.fitting.windows import Block, Frame
 from qrport.market.panel import Panel
 from qrport.settings import Settings
 from qrport.strategies.policies.policy import Policy

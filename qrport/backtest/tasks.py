@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from qrport.backtest.walk import Position, Standing, Walk
-from qrport.backtest.windows import Block, Frame, blocks_of, described, fit_block, join
 from qrport.compute.chains import ChainRunner, Execution
 from qrport.compute.workers import Call
+from qrport.fitting.windows import Block, Frame, blocks_of, described, fit_block, join
 from qrport.market.arrays import Market
 from qrport.strategies.policies.policy import Policy
 from qrport.version import __version__

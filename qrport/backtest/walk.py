@@ -9,7 +9,7 @@ import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.backtest.ledger import drift, replay
-from qrport.backtest.windows import (
+from qrport.fitting.windows import (
     Block,
     Fitter,
     Frame,

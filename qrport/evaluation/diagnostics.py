@@ -7,15 +7,15 @@ import pandas as pd
 
 from qrport import measures
 from qrport.backtest.result import Backtest, Run, shown
-from qrport.backtest.windows import BLOCK_ROWS, in_sample, intercept_column
 from qrport.compute.workers import on_one_thread
 from qrport.evaluation.inference import kupiec
 from qrport.evaluation.performance import FULL
 from qrport.evaluation.records import Record, by_window
+from qrport.fitting import belloni
+from qrport.fitting.windows import BLOCK_ROWS, in_sample, intercept_column
 from qrport.market.calendar import labels
 from qrport.market.universe import never_investable, rows_since, universe
 from qrport.settings import EvaluationSettings
-from qrport.strategies import belloni
 
 IN_SAMPLE = ("mean", "std", "mad", "value_at_risk", "alpha_risk", "psi1", "psi2", "sharpe")
 LEVEL_CURVES = (*IN_SAMPLE, "turnover")

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from qrport.backtest.result import Backtest, Origin, Run, caveats, looks_ahead
-from qrport.backtest.windows import Block
 from qrport.errors import InputError
+from qrport.fitting.windows import Block
 from qrport.settings import Settings
 from qrport.store import formats, outputs
 from qrport.store.folder import WORK, Folder, write_atomically

@@ -1,1 +1,1 @@
-"""Specs, the fits that they ask for, and the policies that turn fits into targets."""
+"""What is wanted: specs, their models, and the policies that turn fits into targets."""

@@ -4,7 +4,6 @@ from pathlib import Path
 
 from qrport.backtest.decision import Decider
 from qrport.backtest.result import data_caveats
-from qrport.backtest.single import Fit, LambdaPath, fit_of, own_lambda, path_of
 from qrport.errors import InputError
 from qrport.market.calendar import labels, rows_through
 from qrport.market.panel import Panel
@@ -14,6 +13,7 @@ from qrport.settings import Compute, ReadOptions, Settings, window_size
 from qrport.store import formats, outputs
 from qrport.store.folder import Folder
 from qrport.strategies.spec import parse
+from qrport.studies.single import Fit, LambdaPath, fit_of, own_lambda, path_of
 from qrport.workflows.load import open_panel, open_settings, with_benchmark
 
 PATH_RECORD = "path.json"

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from qrport.backtest.monte_carlo import MODELS, fit_samples
 from qrport.compute.chains import Progress
 from qrport.compute.workers import Pool
 from qrport.errors import InputError
@@ -14,6 +13,7 @@ from qrport.reading.read import Data
 from qrport.settings import Compute, ReadOptions, Simulation
 from qrport.store import formats, outputs
 from qrport.store.folder import Folder
+from qrport.studies.monte_carlo import MODELS, fit_samples
 from qrport.synthetic.distributions import study_distributions
 from qrport.synthetic.panels import synthetic_returns
 from qrport.text import counted

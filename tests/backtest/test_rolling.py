@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import qrport
-from qrport.backtest import windows
 from qrport.backtest.schedule import decision_rows
+from qrport.fitting import windows
 from tests.helpers import AUTO, SOLVERS, on
 
 SPECS = [

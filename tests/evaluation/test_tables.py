@@ -6,7 +6,7 @@ import pytest
 
 import qrport
 from qrport.evaluation import inference
-from qrport.strategies import belloni
+from qrport.fitting import belloni
 
 CASH = 1.05 ** (1 / 252) - 1
 RETURNS = qrport.synthetic_returns(4, 420, seed=4)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from qrport.fitting.formulation import Problem
+from qrport.fitting.optimizer import Optimizer
+from qrport.fitting.scenarios import prepare
 from qrport.strategies.constraints import constraints_for
-from qrport.strategies.formulation import Problem
-from qrport.strategies.optimizer import Optimizer
-from qrport.strategies.scenarios import prepare
 from qrport.strategies.spec import parse
 
 FLAWS = ["none", "ties", "zeros", "duplicates", "cash", "mixed scales"]

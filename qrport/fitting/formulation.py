@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from qrport.arrays import FloatArray
+from qrport.fitting.scenarios import Windows
 from qrport.solvers.program import Batch, Program
 from qrport.strategies.constraints import Constraints
 from qrport.strategies.model import Model
-from qrport.strategies.scenarios import Windows
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from qrport import measures
 from qrport.backtest.decision import Decider
 from qrport.backtest.preflight import leverage_warnings
 from qrport.backtest.tasks import Task, roll
-from qrport.backtest.windows import Block, Frame, intercept_column
 from qrport.compute.chains import Execution
 from qrport.errors import InputError, NoMinimumError
+from qrport.fitting.windows import Block, Frame, intercept_column
 from qrport.notebook import card, positions
 from qrport.strategies.policies.hold import Hold
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from qrport.arrays import FloatArray
 from qrport.errors import InputError, NoMinimumError, QrportError, SolverError
+from qrport.fitting.formulation import Formulation, Problem
+from qrport.fitting.scenarios import Windows
 from qrport.solvers.certified import CertifiedSolver, UncertifiedError
 from qrport.solvers.highs import is_unbounded
 from qrport.solvers.program import Batch, Candidate
 from qrport.strategies.constraints import Range, clash
-from qrport.strategies.formulation import Formulation, Problem
 from qrport.strategies.penalties import NON_CONVEX, slopes_by_step
-from qrport.strategies.scenarios import Windows
 
 LATER_STEPS = "later steps"
 BATCH_CELLS = 2**16  # Of a batch's terms. Small batches stay in the processor's cache.

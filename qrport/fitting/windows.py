@@ -8,13 +8,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from qrport import measures
 from qrport.arrays import FloatArray, IntArray
+from qrport.fitting.formulation import Problem
+from qrport.fitting.optimizer import Optimizer
+from qrport.fitting.scenarios import prepare
 from qrport.market.arrays import Market
 from qrport.strategies.constraints import constraints_for
-from qrport.strategies.formulation import Problem
 from qrport.strategies.model import Model
-from qrport.strategies.optimizer import Optimizer
 from qrport.strategies.policies.policy import Target
-from qrport.strategies.scenarios import prepare
 
 BLOCK_ROWS = 256
 

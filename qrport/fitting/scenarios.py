@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray, IntArray
+from qrport.fitting.numeraire import numeraires
 from qrport.strategies.kinds import slope_spread
 from qrport.strategies.model import Model
-from qrport.strategies.numeraire import numeraires
 
 MEAN_ABSOLUTE_TO_STD = 1.25  # √(π/2), as for a normal distribution.
 NO_NUMERAIRE = -1

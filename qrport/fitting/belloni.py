@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from qrport.arrays import FloatArray
+from qrport.fitting.numeraire import numeraires
 from qrport.strategies.kinds import slope_spread
 from qrport.strategies.model import Model
-from qrport.strategies.numeraire import numeraires
 
 LEVELS = np.arange(1, 10, dtype=np.float32) / 10
 BATCH = 500

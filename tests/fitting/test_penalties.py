@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qrport
+from qrport.fitting.numeraire import numeraires
 from qrport.solvers.pivot.method import Pivot
-from qrport.strategies.numeraire import numeraires
 from qrport.strategies.penalties import NON_CONVEX
 from tests.helpers import SOLVERS, naive_numeraire, on
 from tests.solvers.problems import optimizer_for

@@ -4,12 +4,12 @@ import numpy as np
 
 from qrport import measures
 from qrport.arrays import FloatArray
+from qrport.fitting.formulation import Problem
+from qrport.fitting.optimizer import Optimizer
+from qrport.fitting.scenarios import prepare
 from qrport.settings import Simulation
 from qrport.strategies.constraints import Constraints
-from qrport.strategies.formulation import Problem
 from qrport.strategies.model import Model
-from qrport.strategies.optimizer import Optimizer
-from qrport.strategies.scenarios import prepare
 from qrport.strategies.spec import parse
 from qrport.synthetic.distributions import Distribution
 

@@ -1,0 +1,1 @@
+"""A window of returns and a model to weights."""
