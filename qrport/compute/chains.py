@@ -1,4 +1,4 @@
-"""Runs chains of tasks on the workers, skipping the tasks whose results were saved.
+"""Chains of tasks, run on the workers. A task whose result was saved is skipped.
 
 The tasks of one chain run in order, each from the result of the one before. Chains are independent.
 """
@@ -19,6 +19,8 @@ Task = TypeVar("Task")
 
 
 class Checkpoints(Protocol):
+    """A store of finished tasks' results, by fingerprint."""
+
     def get(self, key: str) -> Arrays | None: ...
 
     def put(self, key: str, block: Arrays) -> None: ...
@@ -26,6 +28,8 @@ class Checkpoints(Protocol):
 
 @dataclass(frozen=True)
 class Execution:
+    """How tasks are run: where, with which checkpoints, and who is told of progress."""
+
     compute: Compute = field(default_factory=Compute)
     checkpoints: Checkpoints | None = None
     progress: Progress | None = None
@@ -36,30 +40,35 @@ class Execution:
 
 
 class Work(Protocol[Task]):
-    """What tasks of one sort mean."""
+    """The definition of one sort of task: its call, its size and its identity."""
 
     @property
     def data(self) -> Any:
         """What all tasks read. A cluster is sent it once."""
 
     def call(self, task: Task, sent: Any | None) -> Call:
-        """``sent`` stands for the data on a cluster."""
+        """The call that computes ``task``. ``sent`` stands for the data on a cluster."""
 
     def size(self, task: Task) -> int: ...
 
     def fingerprint(self, task: Task) -> str:
-        """Names a task by all that decides it, so that a checkpoint can never be the wrong one."""
+        """A hash of all that decides a task, so that a checkpoint can never be the wrong one."""
 
     def following(self, task: Task, previous: Task, result: Arrays) -> Task:
         """``task``, set to start from the result of the one before it."""
 
 
 class ChainRunner(Generic[Task]):
+    """One run of some chains. ``run`` gives each chain's results, in order."""
+
     def __init__(self, work: Work[Task], chains: list[list[Task]], execution: Execution) -> None:
-        self.work, self.chains, self.execution = work, chains, execution
+        self.work = work
+        self.chains = chains
+        self.execution = execution
         self.results: list[list[Arrays]] = [[] for _ in chains]
         self.waiting: list[int] = []  # The chains whose next task is ready.
-        self.done, self.total = 0, sum(work.size(task) for chain in chains for task in chain)
+        self.done = 0
+        self.total = sum(work.size(task) for chain in chains for task in chain)
 
     def run(self) -> list[list[Arrays]]:
         for chain in range(len(self.chains)):
@@ -83,7 +92,8 @@ class ChainRunner(Generic[Task]):
             self._finish(chain, result)
 
     def _finish(self, chain: int, result: Arrays) -> None:
-        task, tasks = self._next(chain), self.chains[chain]
+        tasks = self.chains[chain]
+        task = self._next(chain)
         self.results[chain].append(result)
         self.done += self.work.size(task)
         place = len(self.results[chain])

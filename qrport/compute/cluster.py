@@ -10,26 +10,30 @@ from typing import Any
 from qrport.errors import InputError, QrportError
 from qrport.version import __version__
 
-CONNECT_SECONDS = 5
-WORKER_SECONDS = 30
+CONNECT_SECONDS = 5  # A running scheduler answers at once.
+WORKER_SECONDS = 30  # Long enough for a worker to start, or to be restarted.
 
 
 class Cluster:
+    """A Dask cluster that has workers, all with this version of qrport."""
+
     def __init__(self, client: Any, address: str) -> None:
-        self.client, self.address = client, address
+        self.client = client
+        self.address = address
         self.check_alive()
         self._check_versions()
         self.executor: Executor = client.get_executor(pure=False)
         self.threads: int = sum(client.nthreads().values())
 
     def share(self, value: Any) -> Any:
+        """A future that stands for ``value`` in calls, so that it is sent only once."""
         # As a task, not scattered data: the scheduler can then restore it if workers die.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             return self.client.submit(pickle.loads, pickle.dumps(value), pure=False)
 
     def check_alive(self) -> None:
-        """Dask keeps tasks waiting for as long as there is no worker."""
+        """Raise if there is no worker: Dask would keep the tasks waiting for ever."""
         try:
             self.client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except TimeoutError:

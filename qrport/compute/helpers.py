@@ -25,7 +25,7 @@ def preload(module: str) -> None:
 
 
 def shared(executor: Executor, count: int, calls: Sequence[Callable[[], Any]]) -> list[Any]:
-    """Whoever is free takes the next call, this process included."""
+    """The results of ``calls``, in order. Whoever is free takes the next, this process included."""
     waiting: SimpleQueue[int] = SimpleQueue()
     for place in range(len(calls)):
         waiting.put(place)
@@ -54,8 +54,12 @@ def shared(executor: Executor, count: int, calls: Sequence[Callable[[], Any]]) -
 
 @contextmanager
 def helpers(jobs: int | None, module: str) -> Iterator[Each]:
-    """They import ``module`` while this process is busy with what comes first."""
-    count = worker_count(Compute(jobs=jobs), MOST_HELPERS + 1) - 1
+    """A function that shares calls with spare processes.
+
+    They import ``module`` while this process is busy with what comes first.
+    """
+    with_this_process = worker_count(Compute(jobs=jobs), MOST_HELPERS + 1)
+    count = with_this_process - 1
     if not count:
         yield in_turn
         return

@@ -11,12 +11,14 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from qrport.compute.quota import cpu_quota
 from qrport.compute.spawned import Spawned
 from qrport.errors import QrportError
 from qrport.settings import Compute
 
 Call = tuple[Any, ...]  # A function and its arguments.
-PATIENCE_SECONDS = 1
+CHECK_ALIVE_SECONDS = 1  # The wait for a result, before asking whether any worker is left.
+CALLS_PER_WORKER = 2  # One running and one queued, so that no worker waits for its next.
 
 
 @cache
@@ -27,12 +29,17 @@ def thread_pools() -> ThreadpoolController:
 
 
 def on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Threads slow products this small, and would make round-off depend on the core count."""
+    """The result of a call, with BLAS held to one thread.
+
+    Threads slow products this small, and would make round-off depend on the core count.
+    """
     with thread_pools().limit(limits=1):
         return function(*arguments)
 
 
 class Inline(Executor):
+    """An executor that makes each call at once, in this process."""
+
     def submit(self, function: Any, /, *arguments: Any, **keywords: Any) -> Future:
         future: Future = Future()
         future.set_result(function(*arguments, **keywords))
@@ -41,30 +48,38 @@ class Inline(Executor):
 
 @dataclass(frozen=True)
 class Workers:
+    """An executor, and what it takes to keep it busy."""
+
     executor: Executor
-    capacity: int
+    capacity: int  # The most calls that are submitted and unfinished at a time.
     share: Callable[[Any], Any] | None = None  # Sends a value to a cluster, once.
     check_alive: Callable[[], None] | None = None  # Raises if nothing could ever finish.
 
     def results(self, waiting: list[Any], call: Callable[[Any], Call]) -> Iterator[tuple[Any, Any]]:
-        """Yields each item with its result as it finishes. The caller may add to ``waiting``."""
+        """Each item with its result, as it finishes. The caller may add to ``waiting``."""
         running: dict[Future, Any] = {}
         while waiting or running:
             while waiting and len(running) < self.capacity:
                 item = waiting.pop(0)
-                running[self.executor.submit(on_one_thread, *call(item))] = item
-            finished = wait(running, PATIENCE_SECONDS, FIRST_COMPLETED).done
+                future = self.executor.submit(on_one_thread, *call(item))
+                running[future] = item
+            finished = wait(running, timeout=CHECK_ALIVE_SECONDS, return_when=FIRST_COMPLETED).done
             if not finished and self.check_alive:
                 self.check_alive()
             for future in finished:
                 yield running.pop(future), future.result()
 
 
-IN_THIS_PROCESS = Workers(Inline(), 1)
+IN_THIS_PROCESS = Workers(Inline(), capacity=1)
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The number of cores that this process can keep busy, given its affinity and CPU quota."""
+    if hasattr(os, "sched_getaffinity"):
+        visible = len(os.sched_getaffinity(0))
+    else:
+        visible = os.cpu_count() or 1
+    return min(visible, cpu_quota() or visible)
 
 
 def worker_count(compute: Compute, tasks: int = sys.maxsize) -> int:
@@ -73,9 +88,10 @@ def worker_count(compute: Compute, tasks: int = sys.maxsize) -> int:
 
 @contextmanager
 def processes(jobs: int) -> Iterator[Workers]:
+    """Workers on this machine. Any error in the block kills them."""
     with Spawned(jobs) as pool:
         try:
-            yield Workers(pool, 2 * jobs)
+            yield Workers(pool, capacity=CALLS_PER_WORKER * jobs)
         except BaseException as error:
             pool.kill()
             if isinstance(error, BrokenExecutor):
@@ -91,17 +107,23 @@ def on_cluster(address: str) -> Iterator[Workers]:
     from qrport.compute.cluster import connect
 
     with connect(address) as cluster:
-        yield Workers(cluster.executor, 2 * cluster.threads, cluster.share, cluster.check_alive)
+        yield Workers(
+            cluster.executor,
+            capacity=CALLS_PER_WORKER * cluster.threads,
+            share=cluster.share,
+            check_alive=cluster.check_alive,
+        )
 
 
 class Pool:
-    """Starts its workers when they are first worth having, and keeps them for what follows.
+    """Workers that start when they are first worth having, and are kept for what follows.
 
     Each use is a ``with`` block. They nest, and the workers stop at the end of the outermost.
     """
 
     def __init__(self, compute: Compute) -> None:
-        self.compute, self.depth = compute, 0
+        self.compute = compute
+        self.depth = 0  # Of nested ``with`` blocks.
         self.closing = ExitStack()
         self.started: Workers | None = None
 
