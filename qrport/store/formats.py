@@ -1,10 +1,11 @@
 """Tables and records to bytes and back, with versions and checksums."""
 
+import csv
 import hashlib
 import io
-import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import msgspec
@@ -21,6 +22,7 @@ from qrport.text import guard_cell
 FORMAT = 2
 CSV_ROWS = 5000  # At a time, which bounds the memory that their cells take.
 Record = TypeVar("Record")
+Upgrade = Callable[[dict[str, Any]], dict[str, Any]]
 
 
 def checksum(data: bytes) -> str:
@@ -47,19 +49,39 @@ def encode_json(record: Any) -> bytes:
     return msgspec.json.format(msgspec.json.encode(record), indent=1) + b"\n"
 
 
-def decode_json(path: Path, kind: type[Record]) -> Record:
+def check_format(path: Path, version: object) -> None:
+    if not isinstance(version, int) or version < 1:
+        raise InputError(f"{path} has no format version: it is damaged, or not qrport's.")
+    if version > FORMAT:
+        raise InputError(
+            f"{path} has format {version}; this qrport reads up to {FORMAT}. Upgrade qrport."
+        )
+
+
+def upgraded(path: Path, content: dict[str, Any], upgrade: Upgrade) -> dict[str, Any]:
+    try:
+        return upgrade(content)
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        # Nothing has checked the content's shape yet.
+        raise damaged(path, f"it does not match its format: {error!r}") from error
+
+
+def decode_json(path: Path, kind: type[Record], upgrade: Upgrade | None = None) -> Record:
+    """The record stored at ``path``.
+
+    ``upgrade`` is given the decoded content, of any format that this release reads, and returns
+    it in the shape of ``kind``.
+    """
     try:
         content = msgspec.json.decode(path.read_bytes(), type=dict)
-        version = content.get("format")
-        if not isinstance(version, int) or version < 1:
-            raise InputError(f"{path} has no format version: it is damaged, or not qrport's.")
-        if version > FORMAT:
-            raise InputError(
-                f"{path} has format {version}; this qrport reads up to {FORMAT}. Upgrade qrport."
-            )
+        check_format(path, content.get("format"))
+        if upgrade is not None:
+            content = upgraded(path, content, upgrade)
         return msgspec.convert(content, kind)
     except (msgspec.MsgspecError, UnicodeError) as error:
         raise damaged(path, error) from None
+    except RecursionError:
+        raise damaged(path, "it is nested too deeply") from None
 
 
 def encode_parquet(frame: pd.DataFrame, metadata: dict[bytes, bytes] | None = None) -> bytes:
@@ -71,39 +93,58 @@ def encode_parquet(frame: pd.DataFrame, metadata: dict[bytes, bytes] | None = No
 
 
 def decode_parquet(data: bytes) -> pd.DataFrame:
-    frame = pyarrow.parquet.ParquetFile(pa.BufferReader(data)).read().to_pandas().copy()
+    file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+    frame = file.read().to_pandas().copy()  # The copy lets Arrow's memory go.
     pa.default_memory_pool().release_unused()
     return frame
 
 
 def encode_returns(returns: pd.DataFrame, synthetic: bool) -> bytes:
-    metadata = {KIND_KEY: str(FORMAT).encode()} | ({SYNTHETIC_KEY: b"1"} if synthetic else {})
+    metadata = {KIND_KEY: str(FORMAT).encode()}
+    if synthetic:
+        metadata[SYNTHETIC_KEY] = b"1"
     return encode_parquet(returns, metadata)
 
 
-def quoted(text: str) -> str:
-    return '"' + text.replace('"', '""') + '"' if re.search('[",\r\n]', text) else text
+def text_cells(values: Iterable[object]) -> list[str]:
+    """Values as CSV cells, quoted where needed. Text cannot run as a formula."""
+    texts = [guard_cell(value) if isinstance(value, str) else str(value) for value in values]
+    lines: list[str] = []
+    writer = csv.writer(SimpleNamespace(write=lines.append))
+    # A row for each cell. An empty row gives an empty cell, where [""] would give two quotes.
+    writer.writerows([text] if text else [] for text in texts)
+    return [line.removesuffix(writer.dialect.lineterminator) for line in lines]
+
+
+def float_cells(values: np.ndarray) -> list[str]:
+    """Finite floats in the fewest digits that read back exactly. NaN is an empty cell."""
+    json_list = msgspec.json.encode(values.tolist()).decode()
+    return json_list[1:-1].replace("null", "").split(",")
 
 
 def csv_cells(column: pd.Series) -> list[str]:
-    """Many times faster than pandas' writer, and as exact: floats read back as they were."""
     values = column.to_numpy()
     if column.dtype.kind == "f" and not np.isinf(values).any():
-        return msgspec.json.encode(values.tolist())[1:-1].decode().replace("null", "").split(",")
+        return float_cells(values)
     if column.dtype.kind == "M":
         return labels(pd.DatetimeIndex(values))
     codes, distinct = pd.factorize(values)
-    texts = [quoted(guard_cell(each)) if isinstance(each, str) else str(each) for each in distinct]
-    return np.array([*texts, ""], object)[codes].tolist()  # A missing value has the code -1.
+    cells = np.array([*text_cells(distinct), ""], object)  # A missing value has the code -1.
+    return cells[codes].tolist()
 
 
 def csv_lines(table: pd.DataFrame, caveats: Sequence[str] = ()) -> list[str]:
     """The header, then the rows. Text cannot run as a formula, and a caveat is on every row."""
-    table = table.assign(caveat=" ".join(caveats)) if caveats else table
-    header = ",".join(quoted(guard_cell(str(name))) for name in table.columns)
-    lines = [header + "\n"]
+    if caveats:
+        table = table.assign(caveat=" ".join(caveats))
+    header = text_cells(str(name) for name in table.columns)
+    lines = [",".join(header) + "\n"]
+    # Rows are joined here: on a million floats, csv.writer takes twice as long with these cells,
+    # and pandas over five times. pyarrow.csv is faster, but it quotes all text and writes 1.0
+    # as 1, so that a column of whole floats reads back as integers.
     for first in range(0, len(table), CSV_ROWS):
-        columns = [csv_cells(column) for _, column in table.iloc[first : first + CSV_ROWS].items()]
+        rows = table.iloc[first : first + CSV_ROWS]
+        columns = [csv_cells(column) for _, column in rows.items()]
         lines += [",".join(cells) + "\n" for cells in zip(*columns, strict=True)]
     return lines
 
