@@ -1,5 +1,6 @@
 """TOML configs. A key is a flag's name, and supplies its default, so flags win."""
 
+import codecs
 import datetime
 import tomllib
 from pathlib import Path
@@ -16,7 +17,7 @@ ONE_OFF = {"withdraw", "replace_orders"}  # In a file that cron reads, they woul
 def decode(path: Path) -> dict[str, Any]:
     try:
         data = path.read_bytes()
-        utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))
+        utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = data.decode("utf-16" if utf16 else "utf-8-sig")
         return tomllib.loads("\n".join(text.splitlines()))
     except OSError as error:
@@ -26,6 +27,10 @@ def decode(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         hint = " Put a Windows path in 'single quotes'." if "\\" in text else ""
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply. A key takes a value or a list.") from None
+    except ValueError:  # Python's limit on the digits of an integer.
+        raise InputError(f"{path} holds a number that is too long.") from None
 
 
 def as_typed(value: Any, parameter: click.Parameter, folder: Path) -> str:
@@ -39,14 +44,32 @@ def as_typed(value: Any, parameter: click.Parameter, folder: Path) -> str:
     return str(value.date() if isinstance(value, datetime.datetime) else value)
 
 
-def use_config(context: click.Context, _: click.Parameter, path: Path | None) -> None:
-    if path is None or context.resilient_parsing:
-        return
+def known_keys(context: click.Context) -> set[str]:
+    """The keys of a backtest and of a book. One file can serve both: each skips the other's."""
     root = context.find_root().command
     assert isinstance(root, click.Group)
-    # One file can serve both a backtest and its book, so each skips the other's keys.
-    known = {str(p.name) for name in ("run", "rebalance") for p in root.commands[name].params}
-    known -= NOT_KEYS
+    parameters = [*root.commands["run"].params, *root.commands["rebalance"].params]
+    return {str(parameter.name) for parameter in parameters} - NOT_KEYS
+
+
+def as_default(
+    value: Any, parameter: click.Parameter, context: click.Context, folder: Path
+) -> str | list[str]:
+    """A key's value as its flag's default. It is checked now, so that an error can name the key."""
+    takes_many = parameter.multiple or parameter.nargs == -1
+    unpack = isinstance(value, list) and (takes_many or len(value) == 1)
+    values = value if unpack else [value]
+    texts = [as_typed(each, parameter, folder) for each in values]
+    for text in texts:
+        parameter.type.convert(text, parameter, context)
+    return texts if takes_many else texts[0]
+
+
+def use_config(context: click.Context, _: click.Parameter, path: Path | None) -> None:
+    """The callback of ``--config``, which makes the file's values the command's defaults."""
+    if path is None or context.resilient_parsing:
+        return
+    known = known_keys(context)
     parameters = {parameter.name: parameter for parameter in context.command.params}
     defaults: dict[str, Any] = {}
     for key, value in decode(path).items():
@@ -59,13 +82,8 @@ def use_config(context: click.Context, _: click.Parameter, path: Path | None) ->
         if name in defaults:
             raise InputError(f"{path} sets {key!r} twice.")
         if parameter := parameters.get(name):
-            many = parameter.multiple or parameter.nargs == -1
-            values = value if isinstance(value, list) and (many or len(value) == 1) else [value]
             try:
-                typed = [as_typed(each, parameter, path.parent) for each in values]
-                for text in typed:
-                    parameter.type.convert(text, parameter, context)
+                defaults[name] = as_default(value, parameter, context, path.parent)
             except click.BadParameter as error:
                 raise InputError(f"{path}, key {key!r}: {error.message.rstrip('.')}.") from None
-            defaults[name] = typed if many else typed[0]
     context.default_map = defaults

@@ -16,11 +16,14 @@ import click
 from qrport.errors import QrportError
 from qrport.text import printable
 
-INTERRUPTED = 130
-QUIET_SECONDS = 30
+INTERRUPTED = 130  # The shell's exit code for Ctrl-C: 128 + SIGINT.
+QUIET_SECONDS = 30  # Between lines of progress, so that they do not fill a log.
+FLAG_COLUMN_WIDTH = 26  # In --help. A longer flag has its text on the next line.
 
 
 class Messages(logging.Handler):
+    """The handler that prints qrport's log on standard error."""
+
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
         print(prefix + printable(record.getMessage()), file=sys.stderr)
@@ -31,6 +34,7 @@ def set_quiet(quiet: bool) -> None:
 
 
 def explain(error: BaseException) -> tuple[str, int]:
+    """The message and the exit code for an error."""
     if isinstance(error, QrportError):
         return str(error), error.exit_code
     if isinstance(error, KeyboardInterrupt):
@@ -46,17 +50,22 @@ def explain(error: BaseException) -> tuple[str, int]:
 
 
 class Command(click.Command):
+    """A command whose help lists its options in sections."""
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {"Options": []}
         for parameter in self.get_params(ctx):
             if line := parameter.get_help_record(ctx):
-                sections.setdefault(getattr(parameter, "section", "Options"), []).append(line)
+                title = getattr(parameter, "section", "Options")
+                sections.setdefault(title, []).append(line)
         for title, lines in sections.items():
             with formatter.section(title):
-                formatter.write_dl(lines, col_max=26)
+                formatter.write_dl(lines, col_max=FLAG_COLUMN_WIDTH)
 
 
 class Program(click.Group):
+    """The group of all commands, which turns their errors into messages and exit codes."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
@@ -65,7 +74,8 @@ class Program(click.Group):
         return super().parse_args(ctx, sorted(args, key=lambda word: word != "--debug"))
 
     def invoke(self, ctx: click.Context) -> Any:
-        logger, handler = logging.getLogger("qrport"), Messages()
+        logger = logging.getLogger("qrport")
+        handler = Messages()
         logger.addHandler(handler)
         set_quiet(False)
         signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -88,8 +98,9 @@ class Program(click.Group):
 
 @contextmanager
 def progress(unit: str) -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal; elsewhere, a plain line now and then."""
-    log, last = logging.getLogger("qrport"), time.monotonic()
+    """A function that shows progress: a bar on a terminal, elsewhere a plain line now and then."""
+    log = logging.getLogger("qrport")
+    last = time.monotonic()
     if not (sys.stderr.isatty() and log.isEnabledFor(logging.INFO)):
 
         def line(done: int, total: int) -> None:
@@ -109,8 +120,22 @@ def progress(unit: str) -> Iterator[Callable[[int, int], None]]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
+def print_data(text: str) -> None:
+    """Print text for programs to read: UTF-8 with bare line feeds, whatever the locale."""
+    if sys.stdout.isatty():
+        print(printable(text), end="")
+    elif binary := getattr(sys.stdout, "buffer", None):
+        sys.stdout.flush()
+        unwritten = memoryview(text.encode())
+        while unwritten:  # Under python -u, a write may take only a part.
+            unwritten = unwritten[binary.write(unwritten) :]
+        binary.flush()
+    else:  # A stream of text alone, as in a notebook.
+        print(text, end="")
+
+
 def print_json(content: object) -> None:
-    """Strict JSON: a missing number is null."""
+    """Print strict JSON, in which a missing number is null."""
 
     def plain(value: Any) -> Any:
         if isinstance(value, dict):
@@ -119,11 +144,10 @@ def print_json(content: object) -> None:
             return [plain(item) for item in value]
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
-    print(json.dumps(plain(content), indent=1))
+    print_data(json.dumps(plain(content), indent=1) + "\n")
 
 
 def print_csv(table: Any, caveats: list[str]) -> None:
     from qrport.store.formats import encode_csv
 
-    text = encode_csv(table, caveats).decode()
-    print(printable(text) if sys.stdout.isatty() else text, end="")
+    print_data(encode_csv(table, caveats).decode())

@@ -8,6 +8,8 @@ import click
 
 
 class NumberOrFile(click.ParamType):
+    """A number, or the path of a file that exists."""
+
     name = "number|file"
 
     def convert(self, value: Any, parameter: Any, context: Any) -> float | Path:
@@ -22,17 +24,22 @@ class NumberOrFile(click.ParamType):
 
 
 class FileOrColumn(click.ParamType):
+    """A column's name, a file, or ``FILE:COLUMN``. Only the reader can tell which."""
+
     name = "file|column"
 
     def convert(self, value: Any, parameter: Any, context: Any) -> Any:
         return value
 
     def relative_to(self, text: str, folder: Path) -> str:
-        exists = (folder / text).exists() or (folder / text.rpartition(":")[0]).is_file()
+        before_column = text.rpartition(":")[0]
+        exists = (folder / text).exists() or (folder / before_column).is_file()
         return str(folder.resolve() / text) if exists else text
 
 
 class NamedFile(click.ParamType):
+    """``NAME=FILE``, as the name and the path."""
+
     name = "name=file"
 
     def convert(self, value: Any, parameter: Any, context: Any) -> tuple[str, Path]:
