@@ -17,10 +17,12 @@ import qrport
 from benchmarks.peers import PEERS, regression
 from qrport.backtest import preflight
 from qrport.backtest.calibration import Calibrator
-from qrport.backtest.tasks import Task, roll
+from qrport.backtest.parallel import walk_in_parallel
+from qrport.backtest.schedule import scheduled_rows
+from qrport.backtest.walk import Task
 from qrport.compute.chains import Execution
 from qrport.compute.workers import Pool
-from qrport.fitting.windows import Block, Frame
+from qrport.fitting.block import Block
 from qrport.market.arrays import Market
 from qrport.report.markup import markdown
 from qrport.strategies.spec import parse
@@ -39,17 +41,19 @@ def paper_lambda(assets: int) -> float:
 
 def rolled(
     market: Market, spec: str, window: int, solver: str, last: int | None = None
-) -> tuple[float, Task, Block]:
+) -> tuple[float, Block]:
     """Seconds a window over the whole panel, or its ``last`` windows, cold starts included."""
-    policy, settings = parse(spec), qrport.Settings()
-    rows = preflight.scheduled_rows(market, window, len(market.dates) - 2, settings)
-    calibrator = Calibrator(market, window, rows, settings, Pool(qrport.Compute(solver=solver)))
+    policy = parse(spec)
+    rows = scheduled_rows(market, window, len(market.dates) - 2, "daily")
+    pool = Pool(qrport.Compute(solver=solver))
+    calibrator = Calibrator(market, window, rows, qrport.Settings(), pool)
+    lambdas = {model: calibrator.lam(model) for model in policy.models}
     rows = rows[-last:] if last else rows
-    frame = Frame(window, rows, {model: calibrator.lam(model) for model in policy.models}, solver)
-    roll(market, [Task(policy, replace(frame, rows=rows[:2]))], Execution())  # Start-up.
-    task, began = Task(policy, frame), time.perf_counter()
-    (block,) = roll(market, [task], Execution())
-    return (time.perf_counter() - began) / len(rows), task, block
+    task = Task(policy=policy, window=window, rows=rows, lambdas=lambdas, solver=solver)
+    walk_in_parallel(market, [replace(task, rows=rows[:2])], Execution())  # Start-up.
+    began = time.perf_counter()
+    (block,) = walk_in_parallel(market, [task], Execution())
+    return (time.perf_counter() - began) / len(rows), block
 
 
 def measure(market: Market, window: int, lam: float) -> dict:
@@ -57,15 +61,15 @@ def measure(market: Market, window: int, lam: float) -> dict:
     row: dict = {"shape": f"{'PQR' if lam else 'QR'} {len(market.assets)} × {window}"}
     objectives = {}
     for solver in SOLVERS:
-        row[solver], task, block = rolled(market, spec, window, solver)
-        row["fallbacks"] = row.get("fallbacks", 0) + int((block["solver"] != solver).sum())
-        objectives[solver] = block["objective"]
-        if not np.allclose(block["objective"], objectives["highs"], rtol=1e-9, atol=0):
+        row[solver], block = rolled(market, spec, window, solver)
+        row["fallbacks"] = row.get("fallbacks", 0) + int((block.solvers != solver).sum())
+        objectives[solver] = block.objectives
+        if not np.allclose(block.objectives, objectives["highs"], rtol=1e-9, atol=0):
             sys.exit(f"{row['shape']}: {solver} and highs disagree.")
 
-    sample = np.linspace(0, len(task.frame.rows) - 1, PEER_WINDOWS).astype(int)
+    sample = np.linspace(0, len(block.rows) - 1, PEER_WINDOWS).astype(int)
     windows = []
-    for end, numeraire in zip(task.frame.rows[sample], block["numeraire"][sample], strict=True):
+    for end, numeraire in zip(block.rows[sample], block.numeraires[sample], strict=True):
         investable = market.investable[window][end]
         returns = market.returns[end + 1 - window : end + 1, investable]
         column = market.assets.index(numeraire) if numeraire else 0
@@ -79,7 +83,7 @@ def measure(market: Market, window: int, lam: float) -> dict:
             sys.exit(f"{row['shape']}: {name} reaches another objective.")
         if timing and timing.method:
             row["best method"] = timing.method
-    twin = f"lasso,lambda=active:{round(block['active'][0])}" if lam else "ols"
+    twin = f"lasso,lambda=active:{round(block.in_sample['active'][0])}" if lam else "ols"
     row["least squares"] = rolled(market, twin, window, "highs")[0]
     return row
 
@@ -95,18 +99,19 @@ def everyday(market: Market) -> list[dict]:
     for spec, last in EVERYDAY.items():
         row = {"spec": spec, "shape": f"{len(market.assets)} × 500"}
         for solver in SOLVERS:
-            seconds, _, block = rolled(market, spec, 500, solver, last)
+            seconds, block = rolled(market, spec, 500, solver, last)
             row[solver] = milliseconds(seconds)
-        rows.append(row | {"positions": f"{block['active'].mean():.0f}"})
+        rows.append(row | {"positions": f"{block.in_sample['active'].mean():.0f}"})
     return rows
 
 
 def main(paths: list[str]) -> None:
     panels = [qrport.load(path) for path in paths]
-    rows, everyday_rows = [], []
+    rows = []
+    everyday_rows = []
     for returns in panels or [qrport.synthetic_returns(assets, 2530) for assets in (94, 396)]:
         policies = map(parse, EVERYDAY)
-        market = preflight.open_market(returns, (500, 1000), qrport.Settings(), policies)
+        market = preflight.open_market(returns, {}, (500, 1000), qrport.Settings(), policies)
         with threadpool_limits(1):
             everyday_rows += everyday(market)
         for lam in (0, paper_lambda(returns.shape[1])):

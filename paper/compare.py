@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from paper.claims import BACKTEST_CLAIMS, SIMULATION_CLAIMS, Case
-from qrport.backtest.result import caveats
+from qrport.backtest.run import caveats
 from qrport.report import markup
 from qrport.report.display import format_of
 from qrport.report.page import Page, Section, Sheet
@@ -127,7 +127,7 @@ def comparison(study: Path) -> Page:
 
     runs = [read_run(run_folder(study / panel)) for panel in PANELS]
     every = runs[0].settings.every
-    notes = [*dict.fromkeys(text for run in runs for text in caveats(run))]
+    notes = [*dict.fromkeys(notice.message for run in runs for notice in caveats(run))]
     if every != "daily":
         notes.append(f"Thinned: rebalanced every {every} rows, not daily.")
     summary = (

@@ -7,16 +7,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from qrport.errors import InputError, QrportError, RefusedError, SolverError
+from qrport.notices import Notice
 from qrport.settings import Compute, EvaluationSettings, ReadOptions, Settings, Simulation, Trading
 from qrport.version import __version__
 
 if TYPE_CHECKING:
-    from qrport.backtest.result import Run
+    from qrport.backtest.run import Run
     from qrport.estimator import QuantilePortfolio as QuantilePortfolio
     from qrport.evaluation.result import Evaluation
     from qrport.reading.side.limits import read_limits
     from qrport.reading.side.membership import read_membership
-    from qrport.studies.single import Fit, LambdaPath
+    from qrport.studies.lambda_path import LambdaPath
+    from qrport.studies.one_window import Fit
     from qrport.synthetic.panels import synthetic_returns
     from qrport.trading.day import Rebalance
     from qrport.trading.status import Status
@@ -36,6 +38,7 @@ __all__ = [
     "Fit",
     "InputError",
     "LambdaPath",
+    "Notice",
     "QrportError",
     "ReadOptions",
     "Rebalance",
@@ -65,8 +68,9 @@ __all__ = [
 # Imported on first use, so that the command line starts without pandas.
 _LAZY = {
     "estimator": ("QuantilePortfolio",),
-    "backtest.result": ("Run",),
-    "studies.single": ("Fit", "LambdaPath"),
+    "backtest.run": ("Run",),
+    "studies.one_window": ("Fit",),
+    "studies.lambda_path": ("LambdaPath",),
     "evaluation.result": ("Evaluation",),
     "reading.side.limits": ("read_limits",),
     "reading.side.membership": ("read_membership",),

@@ -43,18 +43,26 @@ class RefusedError(QrportError):
 
 
 class StaleDataError(RefusedError):
+    """The data is older than it may be."""
+
     exit_code = 3
 
 
 class IncompleteDataError(RefusedError):
+    """A download has not finished, or has left rows out."""
+
     exit_code = 4
 
 
 class TurnoverError(RefusedError):
+    """The day would trade more than it may."""
+
     exit_code = 5
 
 
 class LockedError(RefusedError):
+    """Another process is writing to the folder."""
+
     exit_code = 6
 
 

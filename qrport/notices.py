@@ -13,6 +13,8 @@ from typing import Literal
 Severity = Literal["info", "note", "warning", "refusal"]
 Names = Iterable[object]
 
+ASSUMED = "Assumed: "
+
 _log = logging.getLogger("qrport")
 _collectors: ContextVar[tuple[list["Notice"], ...]] = ContextVar("collectors", default=())
 
@@ -37,6 +39,11 @@ def info(code: str, message: str, *, assets: Names = (), dates: Names = ()) -> N
     return Notice(code, "info", message, _distinct(assets), _distinct(dates))
 
 
+def assumed(topic: str, what: str, *, assets: Names = (), dates: Names = ()) -> Notice:
+    """What a reader took a file to mean."""
+    return info(f"assumed-{topic}", f"{ASSUMED}{what}.", assets=assets, dates=dates)
+
+
 def note(code: str, message: str, *, assets: Names = (), dates: Names = ()) -> Notice:
     """An event or a caveat that the user should read, though it is no fault."""
     return Notice(code, "note", message, _distinct(assets), _distinct(dates))
@@ -54,6 +61,12 @@ def refusal(code: str, message: str, *, assets: Names = (), dates: Names = ()) -
 
 def messages(notices: Iterable[Notice]) -> list[str]:
     return [notice.message for notice in notices]
+
+
+def assumptions(notices: Iterable[Notice]) -> list[str]:
+    """What each ``assumed`` notice says was assumed, as a bare clause."""
+    sentences = (message for message in messages(notices) if message.startswith(ASSUMED))
+    return [sentence.removeprefix(ASSUMED).removesuffix(".") for sentence in sentences]
 
 
 def warnings_among(notices: Iterable[Notice]) -> list[Notice]:

@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from typing import Any, get_origin
 
 from qrport.errors import InputError
+from qrport.size_limits import MAX_DATES
 
 KINDS = ("auto", "returns", "percent", "log-returns", "percent-log-returns", "gross", "prices")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -22,6 +23,9 @@ DEFAULT_WINDOWS = (500, 1000)
 # Far past any gain in precision; more would only exhaust memory or patience.
 MOST_DRAWS = 10_000_000
 MOST_RESAMPLES = 100_000
+MOST_SAMPLES = 1_000_000
+FEWEST_DRAWS = 100
+MOST_ROWS = 10**9  # As a count of rows, more than any data has: this many means "never".
 
 
 def check(settings: object, name: str, holds: bool, expected: str) -> None:
@@ -43,13 +47,16 @@ def check_at_least(settings: object, least: float, *names: str) -> None:
         check(settings, name, value is None or least <= value < math.inf, f"{least} or more")
 
 
+def check_at_most(settings: object, most: float, *names: str) -> None:
+    for name in names:
+        value = getattr(settings, name)
+        check(settings, name, value is None or value <= most, f"at most {most:,}")
+
+
 def plain(value: Any) -> Any:
-    """NumPy's scalars as Python's, which can be compared with stored settings and stored."""
-    return (
-        value.item()
-        if type(value).__module__ == "numpy" and getattr(value, "ndim", 1) == 0
-        else value
-    )
+    """A NumPy scalar as Python's, which can be compared with stored settings and stored."""
+    is_numpy_scalar = type(value).__module__ == "numpy" and getattr(value, "ndim", 1) == 0
+    return value.item() if is_numpy_scalar else value
 
 
 def is_number(value: object) -> bool:
@@ -57,7 +64,7 @@ def is_number(value: object) -> bool:
 
 
 def normalise(settings: Any) -> None:
-    """Let callers give NumPy scalars, and a list or one value where a tuple is kept."""
+    """Lets callers give NumPy scalars, and a list or one value where a tuple is kept."""
     for field in fields(settings):
         value = plain(getattr(settings, field.name))
         if isinstance(value, Mapping) or hasattr(value, "columns"):
@@ -149,14 +156,17 @@ class Settings:
 
     def __post_init__(self) -> None:
         normalise(self)
-        object.__setattr__(self, "every", "daily" if str(self.every) == "1" else str(self.every))
-        counted = self.every.isascii() and self.every.isdigit() and int(self.every) > 0
+        every = "daily" if str(self.every) == "1" else str(self.every)
+        object.__setattr__(self, "every", every)
+        counted = every.isascii() and every.isdigit() and 0 < float(every) <= MOST_ROWS
         expected = f"{', '.join(CALENDARS)} or a number of rows"
         check(self, "every", counted or self.every in CALENDARS, expected)
         check_choice(self, "calibration", CALIBRATIONS)
-        check(self, "draws", 100 <= self.draws <= MOST_DRAWS, f"from 100 to {MOST_DRAWS:,}")
+        expected = f"from {FEWEST_DRAWS} to {MOST_DRAWS:,}"
+        check(self, "draws", FEWEST_DRAWS <= self.draws <= MOST_DRAWS, expected)
         object.__setattr__(self, "cash_column", tuple(map(str, self.cash_column)))
         check_at_least(self, 0, "seed", "max_gap", "stale_rows")
+        check_at_most(self, MOST_ROWS, "max_gap", "stale_rows")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -201,10 +211,13 @@ class EvaluationSettings:
             check(self, name, 0 < getattr(self, name) < 1, "between 0 and 1")
         numbers = [name for name in ("cost_bps", "borrow_bps") if is_number(getattr(self, name))]
         check_at_least(self, 0, *numbers, "lag")
+        check_at_most(self, MOST_ROWS, "lag")
         check_at_least(self, 1, "periods_per_year")
+        check_at_most(self, MAX_DATES, "periods_per_year")
         for name, most in (("bootstrap", MOST_RESAMPLES), ("formula_draws", MOST_DRAWS)):
             draws = getattr(self, name)
-            check(self, name, draws == 0 or 100 <= draws <= most, f"0, or from 100 to {most:,}")
+            allowed = draws == 0 or FEWEST_DRAWS <= draws <= most
+            check(self, name, allowed, f"0, or from {FEWEST_DRAWS} to {most:,}")
         check(
             self,
             "risk_free",
@@ -259,6 +272,8 @@ class Simulation:
     def __post_init__(self) -> None:
         normalise(self)
         check_at_least(self, 1, "samples")
+        check_at_most(self, MOST_SAMPLES, "samples")
         check_at_least(self, 3, "periods")
+        check_at_most(self, MAX_DATES, "periods")
         check_at_least(self, 0, "seed")
         check(self, "skewness", 0 < self.skewness < math.inf, "above 0; both signs are run")

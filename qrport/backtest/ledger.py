@@ -6,76 +6,94 @@ import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray, IntArray
 
-BAND_CELLS = 2**16
+CHUNK_CELLS = 2**16
 
 
-def bands(rows: int, assets: int) -> list[slice]:
+def chunks(rows: int, assets: int) -> list[slice]:
     """Rows a few at a time, so that no temporary array is as large as the panel."""
-    height = max(BAND_CELLS // assets, 1)
+    height = max(CHUNK_CELLS // assets, 1)
     return [slice(first, first + height) for first in range(0, max(rows, 1), height)]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Ledger:
-    """One entry for each row that the portfolio earns, as shares of wealth at the row's start."""
+    """A portfolio's totals on each row that it earns, as shares of wealth at the row's start."""
 
     rows: IntArray
     decisions: IntArray  # Which target is in force.
-    gross: FloatArray
+    gross: FloatArray  # The return before costs.
     traded: FloatArray
     exposure: FloatArray
     shorts: FloatArray
-    unpriced: FloatArray  # Held assets with no return on the row; they earn zero.
+    unpriced: FloatArray  # The number of held assets with no return on the row; they earn zero.
+
+    @staticmethod
+    def of_index(rows: IntArray, returns: FloatArray) -> "Ledger":
+        """For a series that is simply held, and never traded."""
+        nothing = np.zeros(len(rows))
+        return Ledger(
+            rows=rows,
+            decisions=np.zeros_like(rows),
+            gross=returns,
+            traded=nothing,
+            exposure=np.ones(len(rows)),
+            shorts=nothing,
+            unpriced=nothing,
+        )
 
     def net(self, cost: float, borrow: float = 0.0) -> FloatArray:
+        """The returns after one cost on all that is traded, and one fee on all shorts."""
         return self.after(cost * self.traded + borrow * self.shorts)
 
     def after(self, charges: FloatArray) -> FloatArray:
-        """Charges leave the portfolio first, and what remains is invested in the same shares."""
+        """The returns if charges leave first, and what remains is invested in the same shares."""
         return self.gross - np.minimum(charges, 1) * (1 + self.gross)
 
 
-def grow(holdings: FloatArray, returns: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """One row's portfolio return, and the weights it leaves. A ruined portfolio holds nothing."""
-    gains = holdings * returns
-    gross = gains.sum(axis=-1)
-    return gross, (holdings + gains) / np.where(gross > -1, 1 + gross, np.inf)[..., None]
-
-
-def drift(weights: FloatArray, returns: FloatArray) -> FloatArray:
-    for row in np.nan_to_num(returns):
-        weights = grow(weights, row)[1]
-    return weights
-
-
-@dataclass(frozen=True)
-class Course:
+@dataclass(frozen=True, kw_only=True)
+class AssetLedger:
     """A ledger asset by asset: a row for each row that is earned, and a column for each asset."""
 
     rows: IntArray
     decisions: IntArray
     held: FloatArray  # At the row's start, after its trades.
-    trades: FloatArray  # In size.
+    trades: FloatArray  # Their sizes, without signs.
     returns: FloatArray  # NaN where missing.
 
     def gains(self) -> FloatArray:
         return np.where(np.isnan(self.returns), 0, self.held * self.returns)
 
-    def ledger(self) -> Ledger:
-        sums = (self.part(band)._sums() for band in bands(*self.held.shape))
-        return Ledger(self.rows, self.decisions, *map(np.concatenate, zip(*sums, strict=True)))
+    def part(self, rows: slice) -> "AssetLedger":
+        return AssetLedger(**{each.name: getattr(self, each.name)[rows] for each in fields(self)})
 
-    def _sums(self) -> tuple[FloatArray, ...]:
-        return (
-            self.gains().sum(axis=1),
-            self.trades.sum(axis=1),
-            np.abs(self.held).sum(axis=1),
-            -np.minimum(self.held, 0).sum(axis=1),
-            (np.isnan(self.returns) & (self.held != 0)).sum(axis=1),
-        )
+    def totals(self) -> Ledger:
+        parts = [self.part(chunk)._row_sums() for chunk in chunks(*self.held.shape)]
+        sums = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return Ledger(rows=self.rows, decisions=self.decisions, **sums)
 
-    def part(self, rows: slice) -> "Course":
-        return Course(*(getattr(self, field.name)[rows] for field in fields(self)))
+    def _row_sums(self) -> dict[str, FloatArray]:
+        return {
+            "gross": self.gains().sum(axis=1),
+            "traded": self.trades.sum(axis=1),
+            "exposure": np.abs(self.held).sum(axis=1),
+            "shorts": -np.minimum(self.held, 0).sum(axis=1),
+            "unpriced": (np.isnan(self.returns) & (self.held != 0)).sum(axis=1),
+        }
+
+
+def grow(weights: FloatArray, returns: FloatArray) -> FloatArray:
+    """The weights after one row of returns. A ruined portfolio holds nothing."""
+    gains = weights * returns
+    gross = gains.sum(axis=-1)
+    wealth = np.where(gross > -1, 1 + gross, np.inf)
+    return (weights + gains) / wealth[..., None]
+
+
+def drift(weights: FloatArray, returns: FloatArray) -> FloatArray:
+    """The weights after several rows without a trade."""
+    for row in np.nan_to_num(returns):
+        weights = grow(weights, row)
+    return weights
 
 
 def halts(returns: FloatArray) -> BoolArray:
@@ -83,12 +101,13 @@ def halts(returns: FloatArray) -> BoolArray:
     observed = ~np.isnan(returns)
     if observed.all():
         return ~observed
-    before, after = (np.logical_or.accumulate(way, axis=0) for way in (observed, observed[::-1]))
-    return before & after[::-1] & ~observed
+    has_traded = np.logical_or.accumulate(observed, axis=0)
+    will_trade = np.logical_or.accumulate(observed[::-1], axis=0)[::-1]
+    return has_traded & will_trade & ~observed
 
 
 def around_halts(wanted: FloatArray, held: FloatArray, halted: BoolArray) -> FloatArray:
-    """Halted assets stay as held, and the others make up the difference by their size."""
+    """The weights if halted assets stay as held, and the others make up the difference by size."""
     sizes = np.where(halted, 0, np.abs(wanted))
     if not sizes.any():
         return np.where(halted, held, 0.0)
@@ -96,57 +115,77 @@ def around_halts(wanted: FloatArray, held: FloatArray, halted: BoolArray) -> Flo
     return np.where(halted, held, wanted + difference * sizes / sizes.sum())
 
 
-def carry_freely(course: Course, targets: FloatArray, starts: IntArray) -> None:
-    """A band's holding periods advance together, so daily rebalancing takes one pass."""
-    lengths, before = np.diff(starts, append=len(course.rows)), np.zeros(targets.shape[1])
-    for band in bands(*targets.shape):
-        holdings = targets[band].copy()
-        for age in range(lengths[band].max()):
-            alive = np.flatnonzero(lengths[band] > age)
-            today = starts[band][alive] + age
-            held, earned = holdings[alive], course.returns[today]
+def fill_freely(ledger: AssetLedger, targets: FloatArray, starts: IntArray) -> None:
+    """Fills in a ledger without halts. ``starts`` are the rows that each target first earns.
+
+    A chunk's holding periods advance together, so daily rebalancing takes one pass.
+    """
+    lengths = np.diff(starts, append=len(ledger.rows))
+    before = np.zeros(targets.shape[1])
+    for chunk in chunks(*targets.shape):
+        holdings = targets[chunk].copy()
+        for age in range(lengths[chunk].max()):
+            in_force = np.flatnonzero(lengths[chunk] > age)
+            rows = starts[chunk][in_force] + age
+            held = holdings[in_force]
+            earned = ledger.returns[rows]
             earned[np.isnan(earned)] = 0
-            course.held[today], holdings[alive] = held, grow(held, earned)[1]
-        course.trades[starts[band]] = np.abs(targets[band] - np.vstack([before, holdings[:-1]]))
+            ledger.held[rows] = held
+            holdings[in_force] = grow(held, earned)
+        drifted = np.vstack([before, holdings[:-1]])
+        ledger.trades[starts[chunk]] = np.abs(targets[chunk] - drifted)
         before = holdings[-1]
 
 
-def carry_through_halts(course: Course, targets: FloatArray, halted: BoolArray) -> None:
-    """Row by row. A trade that a halt prevents is made when the asset reopens."""
+def fill_through_halts(ledger: AssetLedger, targets: FloatArray, halted: BoolArray) -> None:
+    """Fills in a ledger row by row. A trade that a halt prevents is made when the asset reopens."""
     held: FloatArray = np.zeros(targets.shape[1])
     waiting = np.zeros(len(held), bool)
-    due = np.diff(course.decisions, prepend=-1) > 0
-    for row, (stopped, earned) in enumerate(
-        zip(halted, np.nan_to_num(course.returns), strict=True)
-    ):
-        target, traded = targets[course.decisions[row]], held
+    is_due = np.diff(ledger.decisions, prepend=-1) > 0
+    returns = np.nan_to_num(ledger.returns)
+    for row, stopped in enumerate(halted):
+        target = targets[ledger.decisions[row]]
         reopened = waiting & ~stopped
-        if due[row]:
-            traded, waiting = around_halts(target, held, stopped), stopped & (target != held)
+        after = held
+        if is_due[row]:
+            after = around_halts(target, held, stopped)
+            waiting = stopped & (target != held)
         elif reopened.any():
-            wanted = np.where(reopened, target, held)
+            after = np.where(reopened, target, held)
             payers = np.where(reopened | stopped, 0, np.abs(held))
             if payers.any():
-                wanted = wanted + (held - wanted).sum() * payers / payers.sum()
-            traded, waiting = wanted, waiting & stopped
-        course.held[row], course.trades[row] = traded, np.abs(traded - held)
-        held = grow(traded, earned)[1]
+                after = after + (held - after).sum() * payers / payers.sum()
+            waiting = waiting & stopped
+        ledger.held[row] = after
+        ledger.trades[row] = np.abs(after - held)
+        held = grow(after, returns[row])
 
 
-def carry(targets: FloatArray, rows: IntArray, returns: FloatArray, lag: int = 0) -> Course:
-    """A target decided on a row is traded at the close ``lag`` rows later, and earns the next."""
-    starts = rows[rows + lag + 1 < len(returns)] + lag + 1
-    first, targets = starts[0] if len(starts) else len(returns), targets[: len(starts)]
+def asset_ledger(
+    targets: FloatArray, rows: IntArray, returns: FloatArray, lag: int = 0
+) -> AssetLedger:
+    """What the targets of ``rows`` hold, if each is bought ``lag`` closes after its own."""
+    starts = rows + lag + 1
+    starts = starts[starts < len(returns)]
+    first = starts[0] if len(starts) else len(returns)
+    targets = targets[: len(starts)]
     decisions = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(returns)))
-    held, trades = (np.zeros((len(decisions), returns.shape[1])) for _ in range(2))
-    course = Course(np.arange(first, len(returns)), decisions, held, trades, returns[first:])
-    halted = halts(returns)[first - 1 : -1]
+    shape = len(decisions), returns.shape[1]
+    ledger = AssetLedger(
+        rows=np.arange(first, len(returns)),
+        decisions=decisions,
+        held=np.zeros(shape),
+        trades=np.zeros(shape),
+        returns=returns[first:],
+    )
+    halted = halts(returns)[first - 1 : -1]  # On the close before each row that is earned.
     if halted[:, targets.any(axis=0)].any():
-        carry_through_halts(course, targets, halted)
+        fill_through_halts(ledger, targets, halted)
     elif len(starts):
-        carry_freely(course, targets, starts - first)
-    return course
+        fill_freely(ledger, targets, starts - first)
+    return ledger
 
 
 def replay(targets: FloatArray, rows: IntArray, returns: FloatArray, lag: int = 0) -> Ledger:
-    return carry(targets, rows, returns, lag).ledger()
+    """The totals of ``asset_ledger``."""
+    return asset_ledger(targets, rows, returns, lag).totals()

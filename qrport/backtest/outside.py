@@ -1,14 +1,13 @@
 """Weights that were made elsewhere, as backtests beside qrport's own."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from qrport.backtest.ledger import drift
-from qrport.backtest.result import Backtest, tabulate
+from qrport.backtest.result import Backtest
 from qrport.errors import InputError, suggest
-from qrport.fitting.windows import Frame, blocks_of, described, join
+from qrport.fitting.block import Block, in_blocks
+from qrport.fitting.in_sample import measured
 from qrport.market.arrays import Market
 from qrport.market.calendar import is_dated, labels
 from qrport.strategies.strategy import Outside
@@ -18,7 +17,7 @@ BUDGET_TOLERANCE = 1e-3  # Weights come rounded. What is over or under is cash.
 
 
 def checked_weights(name: str, weights: pd.DataFrame, returns: pd.DataFrame) -> pd.DataFrame:
-    """Over the data's assets, with zeros for those left out."""
+    """The weights over the data's assets, with zeros for those that they leave out."""
 
     def fault(text: str) -> InputError:
         return InputError(f"The weights of {name!r} {text}")
@@ -38,26 +37,31 @@ def checked_weights(name: str, weights: pd.DataFrame, returns: pd.DataFrame) -> 
     weights = weights.reindex(columns=returns.columns).fillna(0.0)
     totals = weights.sum(axis=1)
     if (wrong := (totals - 1).abs() > BUDGET_TOLERANCE).any():
-        total, day = totals[wrong].iloc[0], labels(totals.index[wrong])[0]
+        total = totals[wrong].iloc[0]
+        day = labels(totals.index[wrong])[0]
         hint = " Give decimals, or percent signs." if abs(total - 100) < 1 else ""
         raise fault(f"sum to {total:.6g} on {day}, not to 1.{hint}")
     return weights
 
 
 def outside_backtest(
-    name: str, weights: pd.DataFrame, returns: pd.DataFrame, market: Market, frame: Frame
+    name: str, weights: pd.DataFrame, returns: pd.DataFrame, market: Market, window: int, first: int
 ) -> Backtest:
-    """Earlier weights are bought, as they have drifted, when the frame's own backtests begin."""
-    rows, values = returns.index.get_indexer(weights.index), weights.to_numpy()
-    first = int(frame.rows[0])
+    """The backtest of weights from the row ``first`` on, where qrport's own begin.
+
+    Weights from before that row are bought on it, as they have drifted.
+    """
+    rows = returns.index.get_indexer(weights.index)
+    values = weights.to_numpy()
     if rows[0] > len(returns) - 2:
         raise InputError(f"The weights of {name!r} begin on the data's last date, so earn nothing.")
     if rows[0] < first:
         last = np.flatnonzero(rows <= first)[-1]
         opening = drift(values[last], market.returns[rows[last] + 1 : first + 1])
-        rows, values = np.r_[first, rows[last + 1 :]], np.vstack([opening, values[last + 1 :]])
+        rows = np.r_[first, rows[last + 1 :]]
+        values = np.vstack([opening, values[last + 1 :]])
     blocks = [
-        described({"weights": values[np.isin(rows, part)]}, market, replace(frame, rows=part))
-        for part in blocks_of(rows, frame.window)
+        measured(Block.unfitted(part, values[np.isin(rows, part)]), market, window)
+        for part in in_blocks(rows, window)
     ]
-    return tabulate(Outside.named(name), replace(frame, rows=rows), join(blocks), returns)
+    return Backtest.of(Outside.named(name), window, None, Block.joined(blocks), returns)

@@ -1,177 +1,132 @@
-"""A finished backtest: the returns, the settings, and each strategy's weights."""
+"""One strategy's targets as tables. No other module knows the columns of the table of windows."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from qrport.arrays import IntArray
-from qrport.errors import InputError, suggest
-from qrport.fitting.windows import Block, Frame
-from qrport.market.panel import Correction, Panel
-from qrport.market.suspects import Suspect, unmended_zeros
-from qrport.notebook import card
-from qrport.settings import Settings
+from qrport.arrays import FloatArray, IntArray
+from qrport.fitting.block import Block
 from qrport.strategies.model import Model
 from qrport.strategies.spec import is_spec, parse
 from qrport.strategies.strategy import Outside, Strategy
-from qrport.text import counted, listed
 
-SYNTHETIC = "Synthetic data: these are not market returns."
-LOOKS_AHEAD = "Looks ahead: lambda was calibrated on the full sample."
-
-
-@dataclass(frozen=True)
-class Origin:
-    """Where the returns came from, and what reading them assumed."""
-
-    source: str
-    synthetic: bool
-    holidays: int
-    assumptions: tuple[str, ...]
-    warnings: tuple[str, ...]
-    corrections: tuple[Correction, ...] = ()
-    dead_prices: tuple[Suspect, ...] = ()  # The returns alone do not show these.
-
-    @staticmethod
-    def of(panel: Panel) -> "Origin":
-        notes = tuple(panel.notes.assumptions()), tuple(panel.notes.warnings)
-        return Origin(
-            panel.source,
-            panel.synthetic,
-            panel.holidays,
-            *notes,
-            panel.corrections,
-            tuple(unmended_zeros(panel)),
-        )
+TEXT_COLUMNS = ("numeraire", "solver", "chosen")
+Cell = float | str | None
 
 
-@dataclass(frozen=True, eq=False)
+def intercept_column(level: int) -> str:
+    return "intercept" if level == 0 else f"intercept_{level + 1}"
+
+
+def windows_table(block: Block, index: pd.Index) -> pd.DataFrame:
+    """A row for each date: the fit behind its target, and the target's in-sample measures."""
+    first, *others = block.intercepts.T
+    columns = {
+        "intercept": first,
+        "numeraire": pd.Series(block.numeraires, index, "string").mask(block.numeraires == ""),
+        "lambda": block.lambdas,
+        "objective": block.objectives,
+        "duality_gap": block.duality_gaps,
+        "solver": block.solvers,
+        **{intercept_column(level): values for level, values in enumerate(others, 1)},
+        **block.in_sample,
+    }
+    if (block.chosen != "").any():
+        columns["chosen"] = block.chosen
+    return pd.DataFrame(columns, index)
+
+
+def windows_table_of(rows: Sequence[Mapping[str, Cell]], index: pd.Index) -> pd.DataFrame:
+    """The table of windows again, from rows that ``Backtest.last_window`` gave."""
+    table = pd.DataFrame(rows, index)
+    return table.astype(dict.fromkeys(table.columns.difference(TEXT_COLUMNS), float))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Backtest:
+    """The targets of one strategy and window size, by decision date."""
+
     strategy: Strategy
     window: int
-    lam: float | None
+    lam: float | None  # None if it has several, or one for each window.
     weights: pd.DataFrame
     windows: pd.DataFrame
     candidate: bool = False  # Rolled only as a source for another policy.
+
+    @staticmethod
+    def of(
+        strategy: Strategy, window: int, lam: float | None, block: Block, returns: pd.DataFrame
+    ) -> "Backtest":
+        index = returns.index[block.rows]
+        weights = pd.DataFrame(block.weights, index, returns.columns, copy=False)
+        windows = windows_table(block, index)
+        return Backtest(strategy=strategy, window=window, lam=lam, weights=weights, windows=windows)
+
+    def as_block(self, returns: pd.DataFrame) -> Block:
+        """Its targets and fits as arrays again, without the in-sample measures."""
+        windows = self.windows
+        return Block(
+            rows=self.rows(returns),
+            weights=self.weights.to_numpy(),
+            intercepts=self.intercepts,
+            numeraires=windows["numeraire"].fillna("").to_numpy(),
+            lambdas=windows["lambda"].to_numpy(),
+            objectives=windows["objective"].to_numpy(),
+            duality_gaps=windows["duality_gap"].to_numpy(),
+            solvers=windows["solver"].to_numpy(),
+            chosen=np.full(len(windows), "") if self.chosen is None else self.chosen.to_numpy(),
+        )
+
+    def followed_by(self, later: "Backtest") -> "Backtest":
+        weights = pd.concat([self.weights, later.weights])
+        windows = pd.concat([self.windows, later.windows])
+        return replace(later, weights=weights, windows=windows)
+
+    def over_assets(self, assets: pd.Index) -> "Backtest":
+        """The same backtest, with a weight of zero in any of ``assets`` that it lacks."""
+        if self.weights.columns.equals(assets):
+            return self
+        return replace(self, weights=self.weights.reindex(columns=assets, fill_value=0.0))
 
     @property
     def label(self) -> str:
         return self.strategy.label
 
+    @property
+    def intercepts(self) -> FloatArray:
+        """A row for each date, and a column for each level."""
+        return self.windows.filter(regex=r"^intercept(_\d+)?$").to_numpy(float)
+
+    @property
+    def chosen(self) -> pd.Series | None:
+        """The spec that was held on each date, if the strategy chooses among several."""
+        return self.windows.get("chosen")
+
     def rows(self, returns: pd.DataFrame) -> IntArray:
+        """The row of ``returns`` that each decision was made on."""
         return np.asarray(returns.index.get_indexer(self.weights.index), np.int64)
+
+    def models(self) -> list[Model]:
+        """The model behind each date's target."""
+        if self.chosen is None:
+            return self.strategy.models * len(self.windows)
+        by_label = {label: parse(label).models[0] for label in set(self.chosen)}
+        return [by_label[label] for label in self.chosen]
+
+    def last_window(self) -> dict[str, Cell]:
+        """The last row of the table of windows, as plain values that can be stored."""
+        row: dict[str, Cell] = {}
+        for name, value in self.windows.iloc[-1].items():
+            if pd.isna(value):
+                row[name] = None
+            else:
+                row[name] = str(value) if name in TEXT_COLUMNS else float(value)
+        return row
 
     def answers_to(self, spec: str) -> bool:
         """Whether ``spec`` is a spelling of its label, or of what that stands for."""
         if isinstance(self.strategy, Outside) or not is_spec(spec):
             return spec == self.label
         return parse(spec) in (self.strategy, parse(self.label))
-
-    def models(self) -> list[Model]:
-        """The model behind each date's target."""
-        if "chosen" not in self.windows:
-            return self.strategy.models * len(self.windows)
-        by_label = {label: parse(label).models[0] for label in set(self.windows["chosen"])}
-        return [by_label[label] for label in self.windows["chosen"]]
-
-
-def tabulate(strategy: Strategy, frame: Frame, block: Block, returns: pd.DataFrame) -> Backtest:
-    index = returns.index[frame.rows]
-    unfitted = {
-        "intercept": np.nan,
-        "numeraire": "",
-        "lambda": np.nan,
-        "objective": np.nan,
-        "duality_gap": np.nan,
-        "solver": "none",
-    }
-    columns = {name: values for name, values in block.items() if name != "weights"}
-    windows = pd.DataFrame(unfitted | columns, index).astype({"numeraire": "string"})
-    windows["numeraire"] = windows["numeraire"].mask(windows["numeraire"] == "")
-    weights = pd.DataFrame(block["weights"], index, returns.columns, copy=False)
-    lam = frame.lambdas[strategy.only_model] if strategy.only_model else None
-    return Backtest(strategy, frame.window, lam, weights, windows)
-
-
-def as_block(backtest: Backtest) -> Block:
-    """The inverse of ``tabulate``."""
-    windows = backtest.windows.fillna({"numeraire": ""})
-    columns = {name: column.to_numpy() for name, column in windows.items()}
-    return columns | {"weights": backtest.weights.to_numpy()}
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Run:
-    """The result of ``rollwindow``. Public: ``returns``, ``settings`` and the methods below."""
-
-    returns: pd.DataFrame
-    settings: Settings
-    origin: Origin
-    backtests: tuple[Backtest, ...]
-    benchmark: pd.Series | None = None
-    live: bool = False  # A book's record: its decisions could not have looked ahead.
-    held: pd.Series | None = None  # A book's weights now,
-    notes: tuple[tuple[str, str], ...] = ()  # and its notes, each with its date.
-
-    def strategies(self) -> list[tuple[str, int]]:
-        """Each (spec, window size) in the run."""
-        return [(backtest.label, backtest.window) for backtest in shown(self)]
-
-    def weights(self, strategy: str, window: int) -> pd.DataFrame:
-        """Target weights by decision date."""
-        return find(self, strategy, window).weights.copy()
-
-    def windows(self, strategy: str, window: int) -> pd.DataFrame:
-        """Intercept, numeraire, objective, duality gap and in-sample measures by decision date."""
-        return find(self, strategy, window).windows.copy()
-
-    def _repr_html_(self) -> str:
-        rows = [
-            {"strategy": each.label, "window": each.window, "decisions": len(each.weights)}
-            | {"first": each.weights.index[0], "last": each.weights.index[-1]}
-            for each in shown(self)
-        ]
-        return card(f"Run on {self.origin.source}", {}, caveats(self), pd.DataFrame(rows))
-
-    def __repr__(self) -> str:
-        return f"<Run of {self.strategies()} on {self.origin.source}>"
-
-
-def shown(run: Run) -> list[Backtest]:
-    return sorted((b for b in run.backtests if not b.candidate), key=lambda b: b.window)
-
-
-def find(run: Run, spec: str, window: int) -> Backtest:
-    for backtest in shown(run):
-        if backtest.window == window and backtest.answers_to(spec):
-            return backtest
-    hint = suggest(spec, [label for label, size in run.strategies() if size == window])
-    raise InputError(f"The run has no {spec!r} with window {window}.{hint}")
-
-
-def looks_ahead(run: Run) -> bool:
-    calibrated = any(model.calibrated for each in run.backtests for model in each.strategy.models)
-    return run.settings.calibration == "full" and calibrated and not run.live
-
-
-def data_caveats(origin: Origin | Panel) -> list[str]:
-    found = [SYNTHETIC] if origin.synthetic else []
-    if late := sum(each.hindsight for each in origin.corrections):
-        made = counted(len(origin.corrections), "correction")
-        found.append(f"Corrected data: {made}, {late:,} with hindsight.")
-    return found
-
-
-def caveats(run: Run) -> list[str]:
-    """What every output of the run has to say."""
-    found = data_caveats(run.origin)
-    if looks_ahead(run):
-        found.append(LOOKS_AHEAD)
-    outside = [each.label for each in run.backtests if isinstance(each.strategy, Outside)]
-    if outside:
-        found.append(
-            f"Outside weights ({listed(dict.fromkeys(outside))}): qrport cannot vouch that they "
-            "were made without hindsight."
-        )
-    return found

@@ -1,32 +1,35 @@
 """Brings a stored run's data up to date, or says why new data cannot continue it."""
 
-import logging
 from dataclasses import fields, replace
 
 import numpy as np
 import pandas as pd
 
+from qrport import notices
 from qrport.arrays import IntArray
-from qrport.backtest.result import Backtest, Run, looks_ahead
+from qrport.backtest.result import Backtest
+from qrport.backtest.run import Run, looks_ahead
 from qrport.errors import InputError
 from qrport.market import history
 from qrport.market.arrays import Market
 from qrport.market.calendar import is_dated, labels
+from qrport.market.declarations import INPUTS
 from qrport.market.panel import Panel
 from qrport.market.universe import members
 from qrport.settings import Settings
 from qrport.strategies.strategy import Outside
 from qrport.text import counted, listed
 
-log = logging.getLogger("qrport")
-
 
 def changed_settings(old: Settings, new: Settings, *apart_from: str) -> list[str]:
+    """The flags whose values differ."""
     names = [field.name for field in fields(Settings) if field.name not in apart_from]
-    return [f"--{n.replace('_', '-')}" for n in names if getattr(old, n) != getattr(new, n)]
+    changed = [name for name in names if getattr(old, name) != getattr(new, name)]
+    return [f"--{name.replace('_', '-')}" for name in changed]
 
 
 def data_conflict(stored: pd.DataFrame, panel: Panel) -> str | None:
+    """Why the panel's returns cannot continue the stored ones, if they cannot."""
     index = panel.returns.index
     first, last = labels(stored.index[[0, -1]])
     if is_dated(index) != is_dated(stored.index):
@@ -48,18 +51,19 @@ def data_conflict(stored: pd.DataFrame, panel: Panel) -> str | None:
     return None
 
 
-def benchmark_conflict(earlier: Run, panel: Panel) -> str | None:
-    if earlier.benchmark is None:
-        return None
-    if panel.benchmark is None:
-        grows = panel.returns.index[-1] > earlier.returns.index[-1]
-        return "it has a --benchmark, which the new rows need too" if grows else None
-    distance = (panel.benchmark[1:] - earlier.benchmark).abs()
-    return (
-        "it was made with another --benchmark"
-        if distance.max() > history.SMALLEST_RESTATEMENT
-        else None
-    )
+def input_conflict(earlier: Run, panel: Panel) -> str | None:
+    """Why the panel's inputs cannot continue those that decided the run's weights."""
+    grows = panel.returns.index[-1] > earlier.returns.index[-1]
+    for name, stored in earlier.inputs.items():
+        declared = INPUTS[name]
+        if not declared.decides_weights:
+            continue
+        given = panel.inputs.get(name)
+        if given is None and grows:
+            return f"it has a {declared.flag}, which the new rows need too"
+        if given is not None and history.is_restated(name, stored, given):
+            return f"it was made with another {declared.flag}"
+    return None
 
 
 def conflict(earlier: Run, panel: Panel, settings: Settings) -> str | None:
@@ -69,11 +73,12 @@ def conflict(earlier: Run, panel: Panel, settings: Settings) -> str | None:
         return f"it was made with another {listed(changed)}"
     if reason := data_conflict(stored, panel):
         return reason
-    if reason := benchmark_conflict(earlier, panel):
+    if reason := input_conflict(earlier, panel):
         return reason
-    decided, assets = labels(stored.index[:-1]), list(stored.columns)
-    were, are = (members(each.membership, decided, assets) for each in (earlier.settings, settings))
-    if (were != are).any():
+    decided = labels(stored.index[:-1])
+    were_members = members(earlier.settings.membership, decided, list(stored.columns))
+    are_members = members(settings.membership, decided, list(stored.columns))
+    if (were_members != are_members).any():
         return "it was made with another --membership on those dates"
     if panel.returns.index[-1] > stored.index[-1] and looks_ahead(earlier):
         return "its lambda was calibrated on the full sample, which new rows change"
@@ -89,7 +94,10 @@ def check_continues(earlier: Run, panel: Panel, settings: Settings, folder: obje
 
 
 def check_same_universe(stored: Backtest, market: Market, rows: IntArray) -> None:
-    """Release 1.0.0 took a market's holidays for gaps, so its runs may have held other assets."""
+    """Refuses a backtest that had other assets to choose from than today's rules give.
+
+    Release 1.0.0 took a market's holidays for gaps.
+    """
     done = rows[: len(stored.weights)]
     counts = market.investable[stored.window][done].sum(axis=1)
     same_dates = [market.dates[row] for row in done] == labels(stored.weights.index)
@@ -101,35 +109,42 @@ def check_same_universe(stored: Backtest, market: Market, rows: IntArray) -> Non
         )
 
 
+def with_earlier_origin(panel: Panel, earlier: Run) -> Panel:
+    """A trailing file's panel, with what was known of the rows that have dropped off it."""
+    origin = earlier.origin
+    repeated = {(each.asset, each.date) for each in panel.corrections}
+    dropped_off = [each for each in origin.corrections if (each.asset, each.date) not in repeated]
+    # By their messages: a warning that an earlier release stored has no code of its own.
+    found = [*notices.warnings_among(origin.notices), *panel.notices]
+    return replace(
+        panel,
+        notices=tuple({notice.message: notice for notice in found}.values()),
+        holidays=max(origin.holidays, panel.holidays),
+        corrections=(*dropped_off, *panel.corrections),
+    )
+
+
 def continued(earlier: Run, panel: Panel) -> Panel:
     """The panel with the run's stored history in place of its own."""
-    stored, notes = earlier.returns, panel.notes
+    stored = earlier.returns
     old, new = history.overlap(stored, panel)
     reasons = []
     if history.is_trailing(stored, panel):
         reasons.append(f"the file lacks its first {counted(len(stored) - len(old), 'row')}")
-        warnings = list(dict.fromkeys([*earlier.origin.warnings, *notes.warnings]))
-        holidays = max(earlier.origin.holidays, panel.holidays)
-        dropped_off = [
-            c for c in earlier.origin.corrections if c[:2] not in {n[:2] for n in panel.corrections}
-        ]
-        panel = replace(
-            panel,
-            notes=replace(notes, warnings=warnings),
-            holidays=holidays,
-            corrections=(*dropped_off, *panel.corrections),
-        )
+        panel = with_earlier_origin(panel, earlier)
     if rounded := int(((old - new).abs() > history.SAME_RETURN).to_numpy().sum()):
         reasons.append(f"{counted(rounded, 'return')} differ, by the rounding of prices alone")
+
     returns = history.joined(stored, panel, rewrite=False)
+    added = len(returns) - len(stored)
     if reasons:
-        added = counted(len(returns) - len(stored), "new row")
-        log.info("Kept the stored history and added %s: %s.", added, "; ".join(reasons))
-    for each in earlier.backtests if len(returns) > len(stored) else ():
-        if isinstance(each.strategy, Outside):
+        rows = counted(added, "new row")
+        message = f"Kept the stored history and added {rows}: {'; '.join(reasons)}."
+        notices.announce(notices.info("history-kept", message))
+    for each in earlier.backtests:
+        if added and isinstance(each.strategy, Outside):
             last = labels(each.weights.index)[-1]
-            log.info(
-                "%s drifts from its weights of %s, unless they are given anew.", each.label, last
-            )
-    benchmark = history.joined_benchmark(earlier.benchmark, panel.benchmark, rewrite=False)
-    return replace(panel, returns=returns, benchmark=benchmark)
+            message = f"{each.label} drifts from its weights of {last}, unless they are given anew."
+            notices.announce(notices.info("outside-weights-drift", message, dates=[last]))
+    inputs = history.joined_inputs(earlier.inputs, panel.inputs, rewrite=False)
+    return replace(panel, returns=returns, inputs=inputs)

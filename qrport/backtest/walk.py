@@ -1,7 +1,10 @@
-"""Walks a policy over dates. Every command decides through this module and no other."""
+"""Walks a policy over dates. Every target of every command is made here.
+
+Workers import this module, so it stays clear of pandas.
+"""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,89 +12,151 @@ import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.backtest.ledger import drift, replay
-from qrport.fitting.windows import (
-    Block,
-    Fitter,
-    Frame,
-    blocks_of,
-    described,
-    join,
-    stack,
-    target_at,
-)
+from qrport.fitting.block import Block, in_blocks
+from qrport.fitting.fitter import Fitter, fit_block
+from qrport.fitting.in_sample import measured
 from qrport.market.arrays import Market
 from qrport.strategies.constraints import Constraints, constraints_for
 from qrport.strategies.model import Model
-from qrport.strategies.policies.policy import Policy, State, Target, TrackRecord
+from qrport.strategies.policies.policy import Policy, State, Target
 
+Lambdas = Mapping[Model, float | None]
 Roll = Callable[[Policy, IntArray], Block]  # A source's own backtest, over those rows.
 
 
-class Position(NamedTuple):
+class HeldWeights(NamedTuple):
     """Weights as they stood at the close of a row."""
 
     row: int
     weights: FloatArray
 
 
-@dataclass(frozen=True)
-class Standing:
-    """All that a walk needs to go on."""
+@dataclass(frozen=True, kw_only=True)
+class WalkState:
+    """How far a walk has come: all that it needs to go on."""
 
     row: int = -1  # The last row that the policy has seen.
-    state: State = None
-    position: Position | None = None
+    policy_state: State = None
+    held: HeldWeights | None = None
 
 
-@dataclass
-class Track:
-    """A source's own backtest, from some row on."""
+@dataclass(frozen=True, kw_only=True)
+class Task:
+    """A policy to walk, and the rows on which it decides."""
 
+    policy: Policy
+    window: int
     rows: IntArray
-    block: Block
-    earned: dict[float, FloatArray] = field(default_factory=dict)  # On each row, by cost.
+    lambdas: Lambdas
+    solver: str
+    start: WalkState = WalkState()
 
 
 class Walk:
-    """One policy's way over the frame's rows. To the policy it is the ``Fits`` of the current row.
+    """One policy's way over a task's rows. To the policy it is the ``Today`` of the current row.
 
-    The backtests of its sources are given in ``tracks``, or else rolled when first asked for.
+    The backtests of its sources are given in ``backtests``, or else rolled when first asked for.
     """
 
     def __init__(
         self,
         market: Market,
-        policy: Policy,
-        frame: Frame,
-        standing: Standing,
-        tracks: Mapping[Policy, Track] | None = None,
+        task: Task,
+        backtests: Mapping[Policy, Block] | None = None,
         roll: Roll | None = None,
     ) -> None:
-        self.market, self.policy, self.frame, self.standing = market, policy, frame, standing
-        self.tracks, self.roll = dict(tracks or {}), roll
-        self.row = standing.row
-        self.fitter: Fitter | None = None
-
-    def pass_over(self, rows: IntArray) -> None:
-        """Bring the policy's state through ``rows``, without making their targets."""
-        for self.row in rows.tolist():
-            state = self.policy.review(self.standing.state, self)
-            self.standing = replace(self.standing, row=self.row, state=state)
-
-    def step(self, row: int) -> Target:
-        self.row, position = row, self.standing.position
-        held = self._drifted(position) if position and self.policy.reads_holdings else None
-        target, state = self.policy.step(self.standing.state, self, held)
-        self.standing = Standing(row, state, Position(row, target.weights))
-        return target
+        self.market = market
+        self.task = task
+        self.policy = task.policy
+        self.state = task.start
+        self.row = task.start.row
+        self._backtests = dict(backtests or {})
+        self._roll = roll
+        self._earned: dict[tuple[Policy, int, float], FloatArray] = {}
+        self._fitter: Fitter | None = None
 
     def over(self, rows: IntArray) -> Block:
-        """Step through ``rows``, and give their part of the per-window table."""
+        """The targets of ``rows``, measured in sample."""
+        window = self.task.window
         blocks = []
-        for part in blocks_of(rows, self.frame.window):
-            block = stack([self.step(row) for row in part.tolist()])
-            blocks.append(described(block, self.market, replace(self.frame, rows=part)))
-        return join(blocks)
+        for part in in_blocks(rows, window):
+            blocks.append(measured(self._targets(part), self.market, window))
+        return Block.joined(blocks)
+
+    def catch_up(self, until: int, needs_holdings: bool = True) -> None:
+        """Takes the walk through the rows before ``until`` that it has not seen.
+
+        Their targets are made only as far as the state, or the holdings on ``until``, need them.
+        """
+        rows = self.task.rows
+        unseen = rows[(rows > self.state.row) & (rows < until)]
+        on_the_path = np.zeros(len(unseen), bool)
+        if needs_holdings and self.policy.reads_holdings:
+            on_the_path = unseen > (self.state.held.row if self.state.held else -1)
+        self._pass_over(unseen[~on_the_path])
+        for row in unseen[on_the_path].tolist():
+            self._step(row)
+
+    def _targets(self, rows: IntArray) -> Block:
+        if not self.policy.holds_its_fits:
+            return Block.of(rows, [self._step(row) for row in rows.tolist()])
+        task = self.task
+        (model,) = self.policy.models
+        block = fit_block(
+            self.market, model, task.window, rows, lam=task.lambdas[model], solver=task.solver
+        )
+        last = int(rows[-1])
+        self.state = WalkState(row=last, held=HeldWeights(last, block.weights[-1]))
+        return block
+
+    def _step(self, row: int) -> Target:
+        self.row = row
+        held = None
+        if self.state.held and self.policy.reads_holdings:
+            held = self._drifted(self.state.held)
+        target, policy_state = self.policy.step(self.state.policy_state, self, held)
+        if policy_state is not None and not self.policy.has_state:
+            raise TypeError(f"{type(self.policy).__name__} keeps a state, and must declare that.")
+        self.state = WalkState(
+            row=row, policy_state=policy_state, held=HeldWeights(row, target.weights)
+        )
+        return target
+
+    def _pass_over(self, rows: IntArray) -> None:
+        """Brings the policy's state through ``rows``, and leaves the holdings as they are."""
+        if not len(rows):
+            return
+        policy_state = self.state.policy_state
+        if self.policy.has_state and self.policy.can_review:
+            for self.row in rows.tolist():
+                policy_state = self.policy.review(policy_state, self)
+        elif self.policy.has_state:
+            policy_state = self._state_after_stepping(rows)
+        self.state = replace(self.state, row=int(rows[-1]), policy_state=policy_state)
+
+    def _state_after_stepping(self, rows: IntArray) -> State:
+        before = self.state
+        if before.held and before.held.row >= rows[0]:  # These rows came before those holdings.
+            self.state = replace(before, held=None)
+        for row in rows.tolist():
+            self._step(row)
+        after, self.state = self.state, before
+        return after.policy_state
+
+    def _drifted(self, held: HeldWeights) -> FloatArray:
+        first = held.row + 1 - self.market.offset
+        last = self.row - self.market.offset
+        return drift(held.weights, self.market.returns[first : last + 1])
+
+    def _backtest_of(self, source: Policy, since: int) -> Block:
+        if source not in self._backtests or self._backtests[source].rows[0] > since:
+            assert self._roll, "a walk needs the backtests of its sources, or a way to roll them"
+            rows = self.task.rows
+            needed = rows if source.reads_holdings else rows[rows >= since]
+            self._backtests[source] = self._roll(source, needed)
+        return self._backtests[source]
+
+    # What follows is the protocol ``Today``.
 
     @property
     def date(self) -> str:
@@ -99,51 +164,54 @@ class Walk:
 
     @property
     def investable(self) -> BoolArray:
-        return self.market.investable[self.frame.window][self.row - self.market.offset]
+        return self.market.investable[self.task.window][self.row - self.market.offset]
 
     @cached_property
     def constraints(self) -> Constraints:
         model = self.policy.models[0]
-        return constraints_for(
-            model, self.market.limits if model.fitted else (), self.market.assets
-        )
+        limits = self.market.limits if model.fitted else ()
+        return constraints_for(model, limits, self.market.assets)
+
+    def input(self, name: str) -> FloatArray:
+        return self.market.input(name).row(self.row - self.market.offset)
 
     def rows_since(self, date: str) -> int:
         return self.row - self.market.last_row_through(date)
 
     def target(self, source: Policy) -> Target:
-        track = self._track(source, self.row)
-        return target_at(track.block, int(track.rows.searchsorted(self.row)))
+        return self._backtest_of(source, self.row).target_on(self.row)
 
-    def record(self, source: Policy, rows: int, cost: float) -> TrackRecord:
-        # Two decisions before the record begins, so that its first trade is the true one.
-        first = max(int(self.frame.rows.searchsorted(self.row - rows)) - 2, 0)
-        track = self._track(source, self.frame.rows[first])
-        weights = track.block["weights"]
-        if cost not in track.earned:
-            ledger = replay(weights, track.rows, self.market.returns)
-            track.earned[cost] = np.zeros(len(self.market.returns))
-            track.earned[cost][ledger.rows] = ledger.net(cost)
-        before = track.rows.searchsorted(self.row) - 1
-        drifted = self._drifted(Position(track.rows[before], weights[before]))
-        return TrackRecord(track.earned[cost][self.row + 1 - rows : self.row + 1], drifted)
+    def holdings(self, source: Policy) -> FloatArray:
+        rows = self.task.rows
+        last = int(rows[rows.searchsorted(self.row) - 1])
+        weights = self._backtest_of(source, last).target_on(last).weights
+        return self._drifted(HeldWeights(last, weights))
+
+    def net_returns(self, source: Policy, rows: int, cost: float) -> FloatArray:
+        # From two decisions before those rows begin, so that their first trade is the true one.
+        first = max(int(self.task.rows.searchsorted(self.row - rows)) - 2, 0)
+        backtest = self._backtest_of(source, self.task.rows[first])
+        key = source, int(backtest.rows[0]), cost
+        if key not in self._earned:
+            ledger = replay(backtest.weights, backtest.rows, self.market.returns)
+            self._earned[key] = np.zeros(len(self.market.returns))
+            self._earned[key][ledger.rows] = ledger.net(cost)
+        return self._earned[key][self.row + 1 - rows : self.row + 1]
 
     def refit(self, model: Model, held: FloatArray | None, cost: float) -> Target:
-        fitter = self.fitter
-        if fitter is None or fitter.model != model or self.row > fitter.frame.rows[-1]:
-            rows = blocks_of(self.frame.rows[self.frame.rows >= self.row], self.frame.window)[0]
-            fitter = self.fitter = Fitter(self.market, model, replace(self.frame, rows=rows), cost)
-        place = int(fitter.frame.rows.searchsorted(self.row))
-        return target_at(fitter.fit(slice(place, place + 1), held), 0)
-
-    def _drifted(self, position: Position) -> FloatArray:
-        first, last = position.row + 1 - self.market.offset, self.row - self.market.offset
-        return drift(position.weights, self.market.returns[first : last + 1])
-
-    def _track(self, source: Policy, since: int) -> Track:
-        if source not in self.tracks or self.tracks[source].rows[0] > since:
-            assert self.roll, "a walk needs the tracks of its sources, or a way to roll them"
-            rows = self.frame.rows
-            rows = rows if source.reads_holdings else rows[rows >= since]
-            self.tracks[source] = Track(rows, self.roll(source, rows))
-        return self.tracks[source]
+        fitter = self._fitter
+        if fitter is None or fitter.model != model or self.row > fitter.rows[-1]:
+            task = self.task
+            rest_of_block = in_blocks(task.rows[task.rows >= self.row], task.window)[0]
+            fitter = Fitter(
+                self.market,
+                model,
+                task.window,
+                rest_of_block,
+                lam=task.lambdas[model],
+                solver=task.solver,
+                trade_cost=cost,
+            )
+            self._fitter = fitter
+        place = int(fitter.rows.searchsorted(self.row))
+        return fitter.fit(slice(place, place + 1), held).target_on(self.row)

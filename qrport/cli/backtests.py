@@ -25,7 +25,7 @@ rolling = options.together(
     options.output("The run folder."),
     click.option("--force", is_flag=True, help="Replace a run made with other settings or data."),
     options.outside,
-    options.benchmark,
+    options.inputs,
     options.computing,
     options.fitting,
     options.reading,
@@ -33,6 +33,7 @@ rolling = options.together(
 
 
 def roll(flags: options.Flags) -> str:
+    """Makes or updates the run, and returns a line that sums that up."""
     from qrport.workflows.rollwindow import rollwindow
 
     if len(dict(flags["weights"])) < len(flags["weights"]):
@@ -102,8 +103,10 @@ def evaluate(run: Path, **flags: Any) -> None:
     elif flags["format"] == "csv":
         shell.print_csv(evaluation.metrics, evaluation.caveats)
     else:
-        caveat = {"caveat": " ".join(evaluation.caveats)} if evaluation.caveats else {}
-        shell.print_json([row | caveat for row in evaluation.metrics.to_dict("records")])
+        on_every_row: dict[str, object] = {"notices": evaluation.notices}
+        if evaluation.caveats:
+            on_every_row["caveat"] = " ".join(evaluation.caveats)
+        shell.print_json([row | on_every_row for row in evaluation.metrics.to_dict("records")])
 
 
 @click.command(cls=shell.Command)
@@ -121,9 +124,8 @@ def report(run: Path, figure_format: str, jobs: int | None) -> None:
     """
     from qrport.workflows.evaluate import write_report
 
-    print(
-        printable(str(write_report(run, figure_format=figure_format, compute=Compute(jobs=jobs))))
-    )
+    page = write_report(run, figure_format=figure_format, compute=Compute(jobs=jobs))
+    print(printable(str(page)))
 
 
 @click.command(cls=shell.Command)

@@ -21,7 +21,7 @@ HEADLINES = {
 @options.strategy()
 @click.option("-w", "--window", type=int, required=True, help="Rows in the window.")
 @options.output("The book folder.")
-@options.benchmark
+@options.inputs
 @options.account
 @options.ordering
 @options.guarding
@@ -64,6 +64,7 @@ def rebalance(
                 "turnover": result.turnover,
                 "cash_left": result.cash_left,
                 "notes": result.notes,
+                "notices": shell.notices_so_far(),
                 "weights": result.targets.to_dict(),
                 "orders": None if result.orders is None else result.orders.to_dict("records"),
             }

@@ -26,7 +26,7 @@ def load(
       qrport load prices.csv -o returns.parquet --start 2005-01-01
     """
     from qrport.report import terminal
-    from qrport.store.outputs import write_returns, write_suspects
+    from qrport.store.data_files import write_returns, write_suspects
     from qrport.workflows.load import open_panel
 
     panel = open_panel(source, options.read_options(flags), announce=False)
@@ -51,7 +51,7 @@ def sample(output: Path, assets: int, rows: int, seed: int) -> None:
       qrport sample -o synthetic.parquet --assets 100 --rows 2500
     """
     from qrport.report import terminal
-    from qrport.store.outputs import write_returns
+    from qrport.store.data_files import write_returns
     from qrport.synthetic.panels import synthetic_returns
 
     write_returns(output, synthetic_returns(assets, rows, seed), synthetic=True)

@@ -33,6 +33,8 @@ SPEC_HELP = f"kind[:level][,key=value...]: {', '.join(EXAMPLE_SPECS)}."
 
 
 def together(*decorators: Decorator) -> Decorator:
+    """Several flags as one decorator."""
+
     def apply(command: Any) -> Any:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -69,6 +71,7 @@ def setting(group: type, name: str, kind: Any, text: str, **more: Any) -> Decora
 
 
 def build(group: Callable[..., Group], flags: Flags, **given: Any) -> Group:
+    """The settings class ``group``, filled from the flags that have its fields' names."""
     names = [field.name for field in fields(group)]  # type: ignore[arg-type]
     return group(**{name: flags[name] for name in names if name in flags} | given)
 
@@ -134,6 +137,7 @@ benchmark = click.option(
     type=FileOrColumn(),
     help="An index: a file, FILE:COLUMN, or a column of the data.",
 )
+inputs = together(benchmark)  # Those that go with the data. Each has its declaration's name.
 outside = click.option(
     "--weights",
     type=NamedFile(),
@@ -272,13 +276,18 @@ def read_options(flags: Flags) -> ReadOptions:
 
 
 def fit_arguments(flags: Flags) -> dict[str, Any]:
-    """The ``read``, ``settings`` and ``compute`` arguments that fitting workflows take."""
+    """The keyword arguments that every fitting workflow takes."""
+    from qrport.market.declarations import INPUTS
     from qrport.reading.side.limits import read_limits
     from qrport.reading.side.membership import read_membership
 
     read = read_options(flags)
     limits = read_limits(flags["limits"], read) if flags["limits"] else ()
     membership = read_membership(flags["membership"], read) if flags["membership"] else ()
-    fitted = build(Settings, flags, limits=limits, membership=membership)
-    compute = build(Compute, flags)
-    return {"read": read, "settings": fitted, "compute": compute, "benchmark": flags["benchmark"]}
+    with_data = [name for name, declared in INPUTS.items() if declared.goes_with_data]
+    return {
+        "read": read,
+        "settings": build(Settings, flags, limits=limits, membership=membership),
+        "compute": build(Compute, flags),
+        "inputs": {name: flags.get(name) for name in with_data},
+    }

@@ -13,10 +13,12 @@ from typing import Any
 
 import click
 
+from qrport import notices
 from qrport.errors import QrportError
 from qrport.text import printable
 
 INTERRUPTED = 130  # The shell's exit code for Ctrl-C: 128 + SIGINT.
+NOTICES = "qrport.notices"  # The key of the command's own, in click's context.
 QUIET_SECONDS = 30  # Between lines of progress, so that they do not fill a log.
 FLAG_COLUMN_WIDTH = 26  # In --help. A longer flag has its text on the next line.
 
@@ -82,7 +84,8 @@ class Program(click.Group):
         if reconfigure := getattr(sys.stdout, "reconfigure", None):
             reconfigure(errors="backslashreplace")
         try:
-            return super().invoke(ctx)
+            with notices.collecting() as ctx.meta[NOTICES]:
+                return super().invoke(ctx)
         except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise
         except (Exception, KeyboardInterrupt) as error:
@@ -134,10 +137,17 @@ def print_data(text: str) -> None:
         print(text, end="")
 
 
+def notices_so_far() -> list[notices.Notice]:
+    """Every notice of this command, those of its side files included."""
+    return click.get_current_context().meta[NOTICES]
+
+
 def print_json(content: object) -> None:
     """Print strict JSON, in which a missing number is null."""
 
     def plain(value: Any) -> Any:
+        if isinstance(value, notices.Notice):
+            return vars(value)
         if isinstance(value, dict):
             return {key: plain(item) for key, item in value.items()}
         if isinstance(value, list | tuple):

@@ -15,7 +15,7 @@ one_window = options.together(
     click.option("-w", "--window", type=int, help="Rows in the window.  [default: all]"),
     click.option("--as-of", metavar="DATE", help="The window's last date.  [default: the latest]"),
     options.output_format("table", "csv", "json"),
-    options.benchmark,
+    options.inputs,
     options.solver,
     options.fitting,
     options.reading,
@@ -55,8 +55,13 @@ def fit(data: tuple[Path, ...], strategy: str, window: int | None, **flags: Any)
     elif flags["format"] == "csv":
         shell.print_csv(result.weights.reset_index(), result.caveats)
     else:
-        details = {"measures": result.measures, "caveats": result.caveats}
-        shell.print_json(facts | details | {"weights": result.weights.to_dict()})
+        details = {
+            "measures": result.measures,
+            "caveats": result.caveats,
+            "notices": shell.notices_so_far(),
+            "weights": result.weights.to_dict(),
+        }
+        shell.print_json(facts | details)
 
 
 @click.command(cls=shell.Command)
@@ -84,7 +89,8 @@ def path(data: tuple[Path, ...], strategy: str, window: int | None, **flags: Any
     elif flags["format"] == "csv":
         shell.print_csv(result.table, result.caveats)
     else:
-        shell.print_json(result.table.to_dict("records"))
+        on_every_row = {"notices": shell.notices_so_far()}
+        shell.print_json([row | on_every_row for row in result.table.to_dict("records")])
 
 
 @click.command(cls=shell.Command)

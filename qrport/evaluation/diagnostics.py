@@ -6,14 +6,17 @@ import numpy as np
 import pandas as pd
 
 from qrport import measures
-from qrport.backtest.result import Backtest, Run, shown
+from qrport.backtest.result import Backtest
+from qrport.backtest.run import Run, shown
 from qrport.compute.workers import on_one_thread
 from qrport.evaluation.inference import kupiec
 from qrport.evaluation.performance import FULL
 from qrport.evaluation.records import Record, by_window
 from qrport.fitting import belloni
-from qrport.fitting.windows import BLOCK_ROWS, in_sample, intercept_column
+from qrport.fitting.block import BLOCK_ROWS
+from qrport.fitting.in_sample import in_sample_returns
 from qrport.market.calendar import labels
+from qrport.market.inputs import days_of
 from qrport.market.universe import never_investable, rows_since, universe
 from qrport.settings import EvaluationSettings
 
@@ -75,7 +78,9 @@ def in_sample_measures(run: Run, backtest: Backtest, settings: EvaluationSetting
     blocks = []
     for first in range(int(np.searchsorted(rows, backtest.window - 1)), len(rows), BLOCK_ROWS):
         part = slice(first, first + BLOCK_ROWS)
-        earned = in_sample(backtest.weights.to_numpy()[part], returns, rows[part], backtest.window)
+        earned = in_sample_returns(
+            backtest.weights.to_numpy()[part], returns, rows[part], backtest.window
+        )
         blocks.append(pd.DataFrame(measures.distribution(earned, settings.alpha, settings.psi)))
     return pd.concat(blocks)
 
@@ -104,12 +109,15 @@ def intercepts(records: list[Record], run: Run) -> pd.DataFrame:
     """Each fitted intercept, the out-of-sample residuals, and how often returns fell below it."""
     rows = []
     for item, backtest in with_backtests(records):
-        windows, earned = backtest.windows, item.ledger.gross
+        earned = item.ledger.gross
         levels = np.array([model.levels for model in backtest.models()]).T
-        if run.benchmark is not None and any(model.excess for model in backtest.strategy.models):
-            earned = earned - run.benchmark.reindex(run.returns.index).to_numpy()[item.rows]
+        if any(model.excess for model in backtest.strategy.models):
+            earned = (
+                earned
+                - run.inputs["benchmark"].as_of(days_of(run.returns.index)).values[item.rows, 0]
+            )
         for k, level in enumerate(levels):
-            fitted = windows[intercept_column(k)]
+            fitted = pd.Series(backtest.intercepts[:, k])
             residuals = pd.Series(earned - fitted.to_numpy()[item.ledger.decisions])
             hits, expected = int((residuals < 0).sum()), level[item.ledger.decisions].mean()
             rows.append(
@@ -147,12 +155,12 @@ def choices(records: list[Record]) -> pd.DataFrame:
     rows = []
     for item, backtest in with_backtests(records):
         windows = backtest.windows
-        if "chosen" in windows:
+        if backtest.chosen is not None:
             models = backtest.models()
-            for place in np.flatnonzero(windows["chosen"] != windows["chosen"].shift()):
+            for place in np.flatnonzero(backtest.chosen != backtest.chosen.shift()):
                 choice = {
                     "date": windows.index[place],
-                    "chosen": windows["chosen"].iloc[place],
+                    "chosen": backtest.chosen.iloc[place],
                     "level": models[place].levels[0],
                     "lambda": windows["lambda"].iloc[place],
                 }

@@ -7,8 +7,8 @@ import pandas as pd
 
 from qrport import measures
 from qrport.arrays import FloatArray
-from qrport.backtest.ledger import carry
-from qrport.backtest.result import Run
+from qrport.backtest.ledger import asset_ledger
+from qrport.backtest.run import Run
 from qrport.evaluation.records import Record, earn
 from qrport.evaluation.terms import Terms
 from qrport.market import suspects
@@ -56,7 +56,7 @@ def influence(run: Run, records: list[Record], terms: Terms) -> tuple[pd.DataFra
         net = item.net
         if item.backtest:
             decided = item.backtest.weights.to_numpy(), item.backtest.rows(run.returns)
-            course = carry(*decided, cleaned, terms.settings.lag)
+            course = asset_ledger(*decided, cleaned, terms.settings.lag)
             net, first = earn(course, terms)[2], item.rows[0]
             for each, rows, column, _ in found:
                 start, stop, _ = rows.indices(len(returns))

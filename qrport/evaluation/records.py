@@ -9,8 +9,9 @@ import pandas as pd
 
 from qrport import measures
 from qrport.arrays import FloatArray, IntArray
-from qrport.backtest.ledger import Course, Ledger, carry
-from qrport.backtest.result import Backtest, Run, shown
+from qrport.backtest.ledger import AssetLedger, Ledger, asset_ledger
+from qrport.backtest.result import Backtest
+from qrport.backtest.run import Run, shown
 from qrport.errors import InputError, NothingEarnedError
 from qrport.evaluation.terms import Terms
 from qrport.market.calendar import labels
@@ -47,19 +48,21 @@ def charged(sizes: FloatArray, totals: FloatArray, rate: FloatArray | float) -> 
     return sizes @ rate if isinstance(rate, np.ndarray) else rate * totals
 
 
-def earn(course: Course, terms: Terms) -> tuple[Ledger, FloatArray, FloatArray]:
+def earn(course: AssetLedger, terms: Terms) -> tuple[Ledger, FloatArray, FloatArray]:
     """The ledger, its fees and its net returns."""
-    ledger = course.ledger()
+    ledger = course.totals()
     fees = charged(-np.minimum(course.held, 0), ledger.shorts, terms.borrow)
     net = ledger.after(charged(course.trades, ledger.traded, terms.cost) + fees)
     ruin = np.flatnonzero(np.minimum(net, ledger.gross) <= -1 + 1e-12)
     if not len(ruin):
         return ledger, fees, net
     lived = int(ruin[0]) + 1
-    return course.part(slice(lived)).ledger(), fees[:lived], np.append(net[: lived - 1], -1.0)
+    return course.part(slice(lived)).totals(), fees[:lived], np.append(net[: lived - 1], -1.0)
 
 
-def contributions(course: Course, net: FloatArray, alpha: float, assets: pd.Index) -> pd.DataFrame:
+def contributions(
+    course: AssetLedger, net: FloatArray, alpha: float, assets: pd.Index
+) -> pd.DataFrame:
     """Each asset's part of the mean and of the α-risk. With a row for costs, they sum to those."""
     gains = course.part(slice(len(net))).gains()
     worst = np.argsort(net, kind="stable")[: measures.lowest_count(len(net), alpha)]
@@ -77,7 +80,7 @@ def contributions(course: Course, net: FloatArray, alpha: float, assets: pd.Inde
 
 def record(run: Run, backtest: Backtest, terms: Terms) -> Record:
     rows, lag = backtest.rows(run.returns), terms.settings.lag
-    course = carry(backtest.weights.to_numpy(), rows, terms.returns, lag)
+    course = asset_ledger(backtest.weights.to_numpy(), rows, terms.returns, lag)
     if not len(course.rows):
         raise NothingEarnedError(
             f"{backtest.label} has earned no return yet: the data ends on "
@@ -100,9 +103,9 @@ def records_of(run: Run, terms: Terms) -> list[Record]:
                     f"The run has a strategy named {BENCHMARK!r}, so it can have no other."
                 )
             rows = np.arange(min(item.rows[0] for item in own), len(run.returns))
-            earned, none = terms.benchmark[rows], np.zeros(len(rows))
-            ledger = Ledger(rows, np.zeros_like(rows), earned, none, none + 1, none, none)
-            records.append(Record(window, BENCHMARK, ledger, none, earned))
+            earned = terms.benchmark[rows]
+            ledger = Ledger.of_index(rows, earned)
+            records.append(Record(window, BENCHMARK, ledger, np.zeros(len(rows)), earned))
     return records
 
 

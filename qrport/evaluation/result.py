@@ -5,13 +5,15 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from qrport.backtest.result import Run, caveats
+from qrport import notices
+from qrport.backtest.run import Run, caveats
 from qrport.errors import InputError, suggest
 from qrport.evaluation import breakdowns, diagnostics, inference, performance
 from qrport.evaluation.influence import influence
 from qrport.evaluation.records import by_window, records_of
 from qrport.evaluation.terms import Terms
 from qrport.notebook import card
+from qrport.notices import Notice
 from qrport.settings import EvaluationSettings
 from qrport.strategies.spec import is_spec, parse
 from qrport.text import listed, tail_hint
@@ -31,6 +33,7 @@ class Evaluation:
     baselines: dict[int, str] = field(default_factory=dict)  # By window size.
     benchmark: str | None = None  # Its name.
     rolling_rows: int = 0  # That each of the rolling measures covers.
+    notices: list[Notice] = field(default_factory=list)
 
     def returns(self, strategy: str, window: int | None = None) -> pd.Series:
         """One strategy's net returns by date, as quantstats takes them.
@@ -64,8 +67,7 @@ def evaluate_run(run: Run, settings: EvaluationSettings, threads: int) -> Evalua
     if settings.alpha > 0.5:
         log.warning("--alpha %g: %s", settings.alpha, tail_hint(settings.alpha, "--alpha "))
     terms, index = Terms(run, settings), run.returns.index
-    for note in terms.notes:
-        log.info("%s", note)
+    notices.record(*caveats(run))
     records = records_of(run, terms)
     metrics = performance.metrics(records, terms)
     intervals, comparisons = inference.infer(records, terms)
@@ -105,7 +107,7 @@ def evaluate_run(run: Run, settings: EvaluationSettings, threads: int) -> Evalua
         metrics,
         performance.wealth_paths(records, index),
         tables,
-        caveats=caveats(run),
+        caveats=notices.messages(caveats(run)),
         baselines=baselines,
         benchmark=terms.benchmark_name,
         rolling_rows=breakdowns.rolling_rows(terms),

@@ -1,72 +1,74 @@
 """The terms of an evaluation, row by row: returns, costs, the risk-free rate and the benchmark."""
 
-import logging
-
 import numpy as np
 import pandas as pd
 
 from qrport.arrays import FloatArray, IntArray
-from qrport.backtest.result import Run, shown
+from qrport.backtest.run import Run, shown
 from qrport.errors import InputError
-from qrport.market.alignment import Given, accrued, compounded
+from qrport.market.alignment import accrued, compounded, in_spelling_of
 from qrport.market.calendar import periods_per_year
+from qrport.market.declarations import INPUTS
+from qrport.market.inputs import Input, days_of
 from qrport.settings import EvaluationSettings
-from qrport.text import listed, spelling_of
-
-log = logging.getLogger("qrport")
+from qrport.text import listed
 
 BASIS_POINT = 1e-4
 EVERY_OTHER = "*"
 ENOUGH_DATES = 60
 
 
-def by_asset(rate: float | Given, run: Run, option: str) -> FloatArray | float:
-    if not isinstance(rate, Given):
-        return rate * BASIS_POINT
+def setting_as_input(settings: EvaluationSettings, name: str) -> Input:
+    value = getattr(settings, name)
+    return value if isinstance(value, Input) else Input.constant(name, value)
+
+
+def charge(settings: EvaluationSettings, name: str, run: Run) -> FloatArray | float:
+    """A cost as a share of the value that it is charged on: one for all, or one for each asset."""
+    flag = INPUTS[name].flag
     assets = run.returns.columns
-    rates = dict(zip(map(spelling_of(assets), rate.keys), rate.values, strict=True))
-    if unknown := sorted(set(rates) - {*assets, EVERY_OTHER}):
-        log.warning("%s lists %s, which the data lacks.", option, listed(unknown))
+    rates = in_spelling_of(assets, setting_as_input(settings, name), flag, EVERY_OTHER)
+    if rates.assets is None:
+        return rates.values.item() * BASIS_POINT
+    for_others = rates.of_assets([EVERY_OTHER]).values.item()
+    by_asset = rates.of_assets(assets, for_others).row(0)
     held = np.any([backtest.weights.any() for backtest in shown(run)], axis=0)
-    if EVERY_OTHER not in rates and (unlisted := [a for a in assets[held] if a not in rates]):
+    if unlisted := list(assets[held & np.isnan(by_asset)]):
         raise InputError(
-            f"{option} has no rate for {listed(unlisted)}. Add each, or a row for the asset "
+            f"{flag} has no rate for {listed(unlisted)}. Add each, or a row for the asset "
             f"{EVERY_OTHER}, which stands for all others."
         )
-    return np.array([rates.get(a, rates.get(EVERY_OTHER, 0)) for a in assets]) * BASIS_POINT
+    return np.nan_to_num(by_asset) * BASIS_POINT
 
 
 class Terms:
-    """``settings`` holds its tables as ``Given``. Rows before ``first`` are earned by nobody."""
+    """An evaluation's settings on the run's rows. Those before ``first`` are earned by nobody."""
 
     def __init__(self, run: Run, settings: EvaluationSettings) -> None:
-        self.settings, self.index = settings, run.returns.index
+        self.settings = settings
+        self.index = run.returns.index
         self.returns = np.ascontiguousarray(run.returns)  # The ledger reads by row.
-        starts = (int(backtest.rows(run.returns)[0]) + settings.lag + 1 for backtest in shown(run))
-        self.first = min(*starts, len(self.index) - 1)
+        first_decision = min(int(backtest.rows(run.returns)[0]) for backtest in shown(run))
+        self.first = min(first_decision + settings.lag + 1, len(self.index) - 1)
+
         self.usual_periods = periods_per_year(self.index) or np.nan
         self.periods = self.periods_in(np.arange(self.first, len(self.index)))
         if np.isnan(self.periods) and (settings.borrow_bps or settings.risk_free):
             raise InputError("The data has no dates, so yearly rates need --periods-per-year.")
         periods = np.nan_to_num(self.periods, nan=1)
-        self.cost = by_asset(settings.cost_bps, run, "--cost-bps")
-        self.borrow = by_asset(settings.borrow_bps, run, "--borrow-bps") / periods
+        self.cost = charge(settings, "cost_bps", run)
+        self.borrow = charge(settings, "borrow_bps", run) / periods
 
+        rate = setting_as_input(settings, "risk_free")
         self.risk_free = np.zeros(len(self.index))
-        if isinstance(settings.risk_free, Given):
-            self.risk_free[self.first :] = accrued(
-                settings.risk_free, self.index, self.first, periods, "--risk-free"
-            )
-        else:
-            self.risk_free[:] = (1 + settings.risk_free) ** (1 / periods) - 1
+        self.risk_free[self.first :] = accrued(rate, self.index, self.first, periods, "--risk-free")
 
         self.benchmark: FloatArray | None = None
         self.benchmark_name: str | None = None
-        self.notes: list[str] = []
         if given := benchmark_of(run, settings):
-            series, note = compounded(given, self.index, self.first, "--benchmark")
-            self.benchmark, self.benchmark_name = series.reindex(self.index).to_numpy(), given.name
-            self.notes = [note] if note else []
+            earned = compounded(given, self.index, self.first, "--benchmark")
+            self.benchmark = earned.as_of(days_of(self.index)).values[:, 0]
+            self.benchmark_name = given.name
 
     def periods_in(self, rows: IntArray) -> float:
         """Rows a year. A calendar can change, so it is judged on those rows if there are enough."""
@@ -77,15 +79,14 @@ class Terms:
 
 
 def series_of(run: Run) -> pd.DataFrame:
-    """Those that can be named as the benchmark."""
-    if run.benchmark is None or run.benchmark.name in run.returns:
+    """The series that can be named as the benchmark."""
+    stored = run.inputs.get("benchmark")
+    if stored is None or stored.name in run.returns:
         return run.returns
-    return run.returns.join(run.benchmark)
+    return run.returns.join(stored.to_table())
 
 
-def benchmark_of(run: Run, settings: EvaluationSettings) -> Given | None:
+def benchmark_of(run: Run, settings: EvaluationSettings) -> Input | None:
     if isinstance(settings.benchmark, str):
-        return Given.of(series_of(run)[settings.benchmark])
-    if settings.benchmark is None and run.benchmark is not None:
-        return Given.of(run.benchmark)
-    return settings.benchmark
+        return Input.by_date(series_of(run)[settings.benchmark])
+    return settings.benchmark or run.inputs.get("benchmark")

@@ -1,117 +1,148 @@
-"""A series on dates of its own, brought to the panel's rows. No move is ever dropped."""
+"""Brings an input on dates of its own to the panel's rows. No move is ever dropped."""
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from qrport import notices
 from qrport.arrays import FloatArray, IntArray
 from qrport.errors import InputError
-from qrport.market.calendar import is_dated, labels
-from qrport.text import counted
+from qrport.market.calendar import DAILY_STEP, is_dated, labels
+from qrport.market.declarations import Declaration
+from qrport.market.inputs import Input, days_of
+from qrport.text import counted, listed, spelling_of
 
-LONGEST_CLOSURE = 11  # Days.
+# All in days.
+LONGEST_CLOSURE = 11
+LONG_WEEKEND = 3  # A weekend, and a holiday beside it.
 
-
-@dataclass(frozen=True)
-class Given:
-    """Values by date or by asset that the user gave, kept so that they outlive their file."""
-
-    name: str
-    keys: tuple[str, ...]
-    values: tuple[float, ...]
-    source: str | None = None  # The file, if there was one.
-    yearly: bool = False  # Rates a year, not returns over each row.
-
-    @staticmethod
-    def of(series: pd.Series, source: str | None = None, yearly: bool = False) -> "Given":
-        series = series.dropna()
-        keys = labels(series.index) if series.index.dtype.kind in "Mi" else series.index
-        return Given(str(series.name), tuple(keys), tuple(series.tolist()), source, yearly)
-
-
-def day_numbers(dates: Sequence[str]) -> IntArray:
-    """Rows without dates count as days."""
-    return np.array(dates, np.int64 if dates[0].isdigit() else "datetime64[D]").astype(np.int64)
+STEP_VARIATION = 1.2  # One step against the usual one: months differ in length.
+MISSED_STEP = 1.5  # A step this many times the usual one has passed over a value.
+MOST_STILL_ROWS = 0.35  # As a share. Weekdays under a seven-day calendar leave 2 in 7.
 
 
 def usual_step(days: IntArray) -> float:
     return float(np.median(np.diff(days))) if len(days) > 1 else 1.0
 
 
-def row_bounds(given: Given, index: pd.Index, first: int, option: str) -> tuple[IntArray, IntArray]:
-    """The series' days, and the days between which the rows from ``first`` on earn."""
-    if given.keys[0].isdigit() == is_dated(index):
-        raise InputError(f"{option} must have dates if the data has them, and none if not.")
-    days = day_numbers(labels(index))
+def own_days(series: Input, index: pd.Index, flag: str) -> IntArray:
+    """The input's dates as numbers of days. Rows without dates count as days."""
+    assert series.dates is not None
+    if (series.dates.dtype.kind == "M") != is_dated(index):
+        raise InputError(f"{flag} must have dates if the data has them, and none if not.")
+    return series.dates.astype(np.int64)
+
+
+def row_bounds(index: pd.Index, first: int) -> IntArray:
+    """The days between which the rows from ``first`` on earn their returns."""
+    days = days_of(index).astype(np.int64)
     # The day before the data's first row is unknown: take that of a usual row.
-    return day_numbers(given.keys), np.r_[days[0] - round(usual_step(days)), days][first:]
+    return np.r_[days[0] - round(usual_step(days)), days][first:]
 
 
-def not_covered(given: Given, index: pd.Index, first: int, option: str) -> InputError:
+def not_covered(series: Input, index: pd.Index, first: int, flag: str) -> InputError:
+    assert series.dates is not None
     return InputError(
-        f"{option} runs from {given.keys[0]} to {given.keys[-1]}, but has to cover "
+        f"{flag} runs from {series.dates[0]} to {series.dates[-1]}, but has to cover "
         f"{' to '.join(labels(index[[first, -1]]))}. Give a longer file, or use --start and --end."
     )
 
 
-def compounded(
-    given: Given, index: pd.Index, first: int, option: str
-) -> tuple[pd.Series, str | None]:
-    """The returns over each row from ``first`` on, and a note if the dates differ."""
-    days, bounds = row_bounds(given, index, first, option)
-    step, dated = usual_step(days), is_dated(index)
-    slack = 3 if dated else 0  # A weekend, and a holiday beside it.
-    begins_late = days[0] > bounds[1] or days[0] - bounds[0] > 1.2 * step + 2 * slack
+def covers(days: IntArray, bounds: IntArray, dated: bool) -> bool:
+    """Whether returns on ``days`` reach from the first bound to the last."""
+    slack = LONG_WEEKEND if dated else 0
+    longest_step = STEP_VARIATION * usual_step(days) + 2 * slack
+    if days[0] > bounds[1] or days[0] - bounds[0] > longest_step:
+        return False
     unseen = np.arange(days[-1] + 1, bounds[-1] + 1)
-    is_slow = usual_step(bounds) > 3
-    ends_early = (
-        len(unseen) > slack
-        if is_slow or not dated
-        else np.is_busday(unseen.astype("datetime64[D]")).any()
-    )
-    if begins_late or ends_early:
-        raise not_covered(given, index, first, option)
+    if dated and usual_step(bounds) <= DAILY_STEP:
+        return not np.is_busday(unseen.astype("datetime64[D]")).any()
+    return len(unseen) <= slack
+
+
+def compounded(series: Input, index: pd.Index, first: int, flag: str) -> Input:
+    """A series of returns, compounded over each row from ``first`` on."""
+    days = own_days(series, index, flag)
+    bounds = row_bounds(index, first)
+    dated = is_dated(index)
+    if not covers(days, bounds, dated):
+        raise not_covered(series, index, first, flag)
 
     through = np.searchsorted(days, bounds, side="right")
-    counts, ages = np.diff(through), bounds[1:] - days[through[1:] - 1]
-    too_old = ages > (LONGEST_CLOSURE if step <= 3 and dated else slack)
-    if too_old.any() or (counts == 0).mean() > 0.35:
+    counts = np.diff(through)
+    ages = bounds[1:] - days[through[1:] - 1]
+    oldest = LONGEST_CLOSURE if usual_step(days) <= DAILY_STEP else LONG_WEEKEND
+    too_old = ages > (oldest if dated else 0)
+    if too_old.any() or (counts == 0).mean() > MOST_STILL_ROWS:
         row = first + int(np.argmax(too_old if too_old.any() else counts == 0))
         raise InputError(
-            f"{option} has no value for {labels(index[[row]])[0]}, nor one near enough. Its dates "
+            f"{flag} has no value for {labels(index[[row]])[0]}, nor one near enough. Its dates "
             "must be the data's, or more frequent."
         )
-    growth = 1 + np.array(given.values)
+    if (counts != 1).any():
+        extra = counted(int(np.maximum(counts - 1, 0).sum()), "return")
+        still = counted(int((counts == 0).sum()), "row")
+        message = (
+            f"{flag} has other dates than the data: {extra} were compounded into the next row, "
+            f"and on {still} it stood still."
+        )
+        differing = labels(index[first:][counts != 1])
+        notices.announce(notices.info("other-dates", message, dates=differing))
+
+    own = series.values[:, 0]
     returns = [
-        given.values[start] if stop == start + 1 else growth[start:stop].prod() - 1
+        own[start] if stop == start + 1 else (1 + own[start:stop]).prod() - 1
         for start, stop in itertools.pairwise(through)
     ]
-    note = None
-    if (counts != 1).any():
-        extra, lacking = int(np.maximum(counts - 1, 0).sum()), int((counts == 0).sum())
-        note = (
-            f"{option} has other dates than the data: {counted(extra, 'return')} were compounded "
-            f"into the next row, and on {counted(lacking, 'row')} it stood still."
-        )
-    return pd.Series(returns, index[first:], name=given.name), note
+    return replace(series, values=np.array(returns)[:, None], dates=days_of(index[first:]))
 
 
-def accrued(given: Given, index: pd.Index, first: int, periods: float, option: str) -> FloatArray:
-    """What cash earns over each row from ``first`` on."""
-    days, bounds = row_bounds(given, index, first, option)
-    step, values = usual_step(days), np.array(given.values)
-    reach = max(1.5 * step, LONGEST_CLOSURE)
-    if given.yearly:  # Each row earns the rate that was known when it began.
+def accrued(rate: Input, index: pd.Index, first: int, periods: float, flag: str) -> FloatArray:
+    """What cash earns over each row from ``first`` on, with ``periods`` rows a year."""
+    values = rate.values[:, 0]
+    if rate.dates is None:
+        return np.full(len(index) - first, (1 + values[0]) ** (1 / periods) - 1)
+    days = own_days(rate, index, flag)
+    bounds = row_bounds(index, first)
+    step = usual_step(days)
+    reach = max(MISSED_STEP * step, LONGEST_CLOSURE)
+    if rate.yearly:  # Each row earns the rate that was known when it began.
         latest = np.maximum(np.searchsorted(days, bounds[:-1], side="right") - 1, 0)
         if (np.abs(bounds[:-1] - days[latest]) > reach).any():
-            raise not_covered(given, index, first, option)
+            raise not_covered(rate, index, first, flag)
         return (1 + values[latest]) ** (1 / periods) - 1
+
     days = np.r_[days[0] - round(step), days]
     needed = days[max(days.searchsorted(bounds[0]) - 1, 0) : days.searchsorted(bounds[-1]) + 1]
-    if days[0] > bounds[0] + 4 or days[-1] < bounds[-1] - 3 or (np.diff(needed) > reach).any():
-        raise not_covered(given, index, first, option)
+    begins_late = days[0] > bounds[0] + LONG_WEEKEND + 1  # That first day is only an estimate.
+    ends_early = days[-1] < bounds[-1] - LONG_WEEKEND
+    if begins_late or ends_early or (np.diff(needed) > reach).any():
+        raise not_covered(rate, index, first, flag)
     # A month's interest accrues evenly over its days.
-    return np.expm1(np.diff(np.interp(bounds, days, np.r_[0, np.log1p(values).cumsum()])))
+    log_growth = np.r_[0, np.log1p(values).cumsum()]
+    return np.expm1(np.diff(np.interp(bounds, days, log_growth)))
+
+
+def in_spelling_of(assets: pd.Index, given: Input, flag: str, wildcard: str = "") -> Input:
+    """The input with its assets spelt as the data's, and a warning of any that the data lacks."""
+    if given.assets is None:
+        return given
+    names = tuple(map(spelling_of(assets), given.assets))
+    if unknown := sorted(set(names) - {*assets, wildcard}):
+        message = f"{flag} lists {listed(unknown)}, which the data lacks."
+        notices.announce(notices.warning("unknown-asset", message, assets=unknown))
+    return replace(given, assets=names)
+
+
+def on_rows(declared: Declaration, given: Input, returns: pd.DataFrame) -> Input:
+    """An input that goes with the data, on the rows and the assets of ``returns``."""
+    if declared.kind == "return":
+        return compounded(given, returns.index, 0, declared.flag)
+    own_days(given, returns.index, declared.name)
+    table = in_spelling_of(returns.columns, given, declared.name).of_assets(returns.columns)
+    aligned = table.as_of(days_of(returns.index), declared.lasts_days)
+    if np.isnan(aligned.values).all():
+        raise InputError(f"{declared.name} has no value for any of the data's dates and assets.")
+    return aligned

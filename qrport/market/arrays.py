@@ -5,42 +5,55 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from qrport.arrays import BoolArray, FloatArray
+from qrport.arrays import BoolArray, FloatArray, IntArray
+from qrport.errors import InputError
+from qrport.market.declarations import INPUTS
+from qrport.market.inputs import Input, Inputs
 from qrport.settings import Limit
 
 
 @dataclass(frozen=True)
 class Market:
-    """The whole panel, or the part of it from row ``offset`` on."""
+    """All the data that a fit or a policy can read, from the panel's row ``offset`` on."""
 
     returns: FloatArray  # Missing returns are zero here.
     dates: list[str]
     assets: list[str]
     investable: dict[int, BoolArray]  # By window size.
     limits: tuple[Limit, ...] = ()
-    benchmark: FloatArray | None = None
+    inputs: Inputs = field(default_factory=dict)  # On the same rows and assets.
     # By half-life, and whether it is of the returns in excess of the benchmark.
     volatility: dict[tuple[float, bool], FloatArray] = field(default_factory=dict)
     offset: int = 0
 
     def part(self, rows: slice, window: int) -> "Market":
+        """The market over some of the panel's rows, for one window size."""
         span = slice(rows.start - self.offset, rows.stop - self.offset)
         return replace(
             self,
             returns=np.ascontiguousarray(self.returns[span]),  # Round-off depends on the layout.
             dates=self.dates[span],
             investable={window: self.investable[window][span]},
+            inputs={name: whole.rows(span) for name, whole in self.inputs.items()},
             volatility={key: whole[span] for key, whole in self.volatility.items()},
-            benchmark=None if self.benchmark is None else self.benchmark[span],
             offset=rows.start,
         )
 
+    def behind(self, rows: IntArray, window: int) -> "Market":
+        """The part that the windows ending on ``rows`` cover."""
+        return self.part(slice(int(rows[0]) - window + 1, int(rows[-1]) + 1), window)
+
+    def input(self, name: str) -> Input:
+        if name not in self.inputs:
+            raise InputError(f"This strategy needs {INPUTS[name].flag}.")
+        return self.inputs[name]
+
     def fitted_returns(self, excess: bool) -> FloatArray:
-        """As the weights sum to 1, the assets' excess returns make the portfolio's."""
-        if not excess:
-            return self.returns
-        assert self.benchmark is not None
-        return self.returns - self.benchmark[:, None]
+        """The returns, or with ``excess`` the returns less the benchmark's.
+
+        As the weights sum to 1, the assets' excess returns make the portfolio's.
+        """
+        return self.returns - self.input("benchmark").values if excess else self.returns
 
     def last_row_through(self, date: str) -> int:
         """The last row on or before ``date``, which is one of the panel's labels or like them."""

@@ -7,11 +7,19 @@ import numpy as np
 import pandas as pd
 
 from qrport.errors import InputError
+from qrport.market.inputs import days_of
 
+DAYS_A_YEAR = 365.25
 # Each conventional number of rows a year, and the observed ones that it stands for.
 ORDINARY_YEARS = {365: (350, 366), 252: (220, 280)} | {
     periods: (periods / 1.12, periods / 0.88) for periods in (52, 26, 12, 4, 2, 1)
 }
+DAILY_STEP = 3  # Rows that are usually no more days apart than this are daily.
+FEWEST_STEPS = 20  # To count the rows of a year from. With fewer, one holiday would decide it.
+HOLE_STEPS = 2.5  # A step this many times the usual one is a hole in the data,
+HOLE_DAYS = 7  # if it is also more days than this.
+SATURDAY = 5
+MONDAY_OFFSET = 3  # NumPy counts days from a Thursday.
 
 
 def is_dated(index: pd.Index) -> bool:
@@ -19,8 +27,13 @@ def is_dated(index: pd.Index) -> bool:
 
 
 def labels(index: pd.Index) -> list[str]:
-    values = index.to_numpy()
-    return (values.astype("datetime64[D]") if is_dated(index) else values).astype(str).tolist()
+    """Each date as YYYY-MM-DD, or each row number as text."""
+    return days_of(index).astype(str).tolist()
+
+
+def day_steps(index: pd.Index) -> np.ndarray:
+    """The days from each date to the next."""
+    return np.diff(index.to_numpy()) / np.timedelta64(1, "D")
 
 
 def rows_through(index: pd.Index, when: object, option: str, inclusive: bool = True) -> int:
@@ -38,17 +51,18 @@ def rows_through(index: pd.Index, when: object, option: str, inclusive: bool = T
 
 
 def periods_per_year(index: pd.Index) -> float | None:
-    """The conventional figure for an ordinary calendar, and the observed one for any other."""
+    """Rows a year: the conventional figure for an ordinary calendar, or else the observed one."""
     if not is_dated(index) or len(index) < 2:
         return None
-    steps = np.diff(index.to_numpy()) / np.timedelta64(1, "D")
+    steps = day_steps(index)
     usual = float(np.median(steps))
-    if len(steps) < 20 and usual <= 3:  # Too few to count: a holiday would decide it.
-        return 365.0 if (index.day_of_week >= 5).mean() > 0.25 else 252.0
+    if len(steps) < FEWEST_STEPS and usual <= DAILY_STEP:
+        trades_on_weekends = (index.day_of_week >= SATURDAY).mean() > 1 / 4
+        return 365.0 if trades_on_weekends else 252.0
     # A long step among short ones is a hole in the data, not a slower calendar.
-    long = np.pad(steps > max(7, 2.5 * usual), 1)
+    long = np.pad(steps > max(HOLE_DAYS, HOLE_STEPS * usual), 1)
     is_hole = long[1:-1] & ~long[:-2] & ~long[2:]
-    observed = 365.25 / float(steps[~is_hole].mean())
+    observed = DAYS_A_YEAR / float(steps[~is_hole].mean())
     for periods, (least, most) in ORDINARY_YEARS.items():
         if least <= observed <= most:
             return float(periods)

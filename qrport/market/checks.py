@@ -1,4 +1,4 @@
-"""Refuses impossible returns, and words the warnings about doubtful ones. Alters nothing."""
+"""Refuses impossible returns, and warns of doubtful ones. Alters nothing."""
 
 import unicodedata
 from collections import defaultdict
@@ -7,34 +7,47 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from qrport import notices
 from qrport.arrays import BoolArray
 from qrport.errors import InputError
 from qrport.market import suspects
-from qrport.market.calendar import is_dated, labels
-from qrport.market.suspects import STALE_RUN
+from qrport.market.calendar import FEWEST_STEPS, HOLE_STEPS, day_steps, is_dated, labels
+from qrport.notices import Notice
 from qrport.text import listed
 
 LARGEST_RETURN = 1e6
+TYPICAL_PERCENT = 0.1  # A median move above this is in percent, not in decimals.
 CALM = 0.03  # Of the median asset's volatility.
-SHOWN = 12
+SAMPLED_ROWS = 500
+LONGEST_CLOSURE = 14  # Days.
+SHOWN = 12  # Cases in one message.
+
+# The warnings of this module depend only on the values, so they can be made anew for any window.
+CODES = {
+    *suspects.CODES.values(),
+    *("nearly-riskless", "lookalike-names", "shifted-dates", "hole-in-dates", "price-not-positive"),
+}
 
 
 def cells(frame: pd.DataFrame, found: BoolArray, spec: str = "+.0%", most: int = SHOWN) -> str:
-    rows, columns = np.divmod(np.flatnonzero(found), found.shape[1])
-    shown = [
-        f"{frame.columns[j]} {labels(frame.index[[t]])[0]} ({frame.iat[t, j]:{spec}})"
-        for t, j in zip(rows[:most], columns[:most], strict=True)
-    ]
-    return ", ".join(shown) + (f" and {len(rows) - most:,} more" if len(rows) > most else "")
+    """The marked cells as text, each with its asset, date and value."""
+    rows, columns = np.nonzero(found)
+    shown = []
+    for row, column in zip(rows[:most], columns[:most], strict=True):
+        (date,) = labels(frame.index[[row]])
+        shown.append(f"{frame.columns[column]} {date} ({frame.iat[row, column]:{spec}})")
+    rest = f" and {len(rows) - most:,} more" if len(rows) > most else ""
+    return ", ".join(shown) + rest
 
 
 def refuse_impossible(returns: pd.DataFrame) -> None:
     values = returns.to_numpy()
     if (values < -1).any():
         # A few such among small moves are a crash in logs; percentages would be large throughout.
-        in_percent = np.nanmedian(np.abs(values[values != 0])) > 0.1
-        advice = "--kind log-returns (or percent-log-returns) if the values are logarithms"
-        advice = "--kind percent if the values are percentages" if in_percent else advice
+        if np.nanmedian(np.abs(values[values != 0])) > TYPICAL_PERCENT:
+            advice = "--kind percent if the values are percentages"
+        else:
+            advice = "--kind log-returns (or percent-log-returns) if the values are logarithms"
         raise InputError(
             f"a return is below -100%: {cells(returns, values < -1)}. Correct it, or set {advice}."
         )
@@ -42,53 +55,84 @@ def refuse_impossible(returns: pd.DataFrame) -> None:
         raise InputError(f"a return is too large to be real: {cells(returns, absurd, '.3g')}.")
 
 
-def suspect_values(returns: pd.DataFrame, most: int) -> Iterator[str]:
+def suspect_values(returns: pd.DataFrame, most: int) -> Iterator[Notice]:
     by_reason = defaultdict(list)
     for suspect in suspects.find(returns):
-        by_reason[suspect.reason].append(suspect.described())
-    for reason, cases in by_reason.items():
-        yield f"{reason[0].upper()}{reason[1:]}: {listed(cases, most)}."
-
-
-def calm(returns: pd.DataFrame, most: int) -> Iterator[str]:
-    sample = returns[:: 1 + len(returns) // 500]
-    spread = sample.std()[sample.count() >= STALE_RUN]
-    if len(spread) and len(calm := spread.index[spread < CALM * spread.median()]):
-        yield (
-            f"Nearly riskless, or in other units than the rest: {listed(calm, most)}. "
-            "A risk minimiser will pile into such an asset."
+        by_reason[suspect.reason].append(suspect)
+    for reason, found in by_reason.items():
+        cases = listed((suspect.described() for suspect in found), most)
+        yield notices.warning(
+            suspects.CODES[reason],
+            f"{reason[0].upper()}{reason[1:]}: {cases}.",
+            assets=(name for suspect in found for name in (suspect.asset, suspect.twin) if name),
+            dates=(suspect.date for suspect in found if suspect.date),
         )
 
 
-def lookalikes(returns: pd.DataFrame, most: int) -> Iterator[str]:
+def nearly_riskless(returns: pd.DataFrame, most: int) -> Iterator[Notice]:
+    sample = returns[:: 1 + len(returns) // SAMPLED_ROWS]
+    volatility = sample.std()[sample.count() >= suspects.STALE_RUN]
+    if volatility.empty:
+        return
+    calm = volatility.index[volatility < CALM * volatility.median()]
+    if len(calm):
+        yield notices.warning(
+            "nearly-riskless",
+            f"Nearly riskless, or in other units than the rest: {listed(calm, most)}. "
+            "A risk minimiser will pile into such an asset.",
+            assets=calm,
+        )
+
+
+def lookalikes(returns: pd.DataFrame, most: int) -> Iterator[Notice]:
     spellings = defaultdict(list)
     for name in returns.columns:
-        spellings[unicodedata.normalize("NFKC", name).casefold().strip(". ")].append(repr(name))
-    if alike := [" and ".join(names) for names in spellings.values() if len(names) > 1]:
-        yield f"Read as different assets, though their names look alike: {listed(alike, most)}."
+        spellings[unicodedata.normalize("NFKC", name).casefold().strip(". ")].append(name)
+    if alike := [names for names in spellings.values() if len(names) > 1]:
+        cases = listed((" and ".join(map(repr, names)) for names in alike), most)
+        yield notices.warning(
+            "lookalike-names",
+            f"Read as different assets, though their names look alike: {cases}.",
+            assets=(name for names in alike for name in names),
+        )
 
 
-def odd_dates(returns: pd.DataFrame, most: int) -> Iterator[str]:
+def odd_dates(returns: pd.DataFrame, most: int) -> Iterator[Notice]:
     index = returns.index
-    if not is_dated(index) or len(index) < 20:
+    if not is_dated(index) or len(index) < FEWEST_STEPS:
         return
-    weekdays = np.bincount(index.day_of_week, minlength=7)
-    if weekdays[6] > len(index) / 10 and weekdays[0] and not weekdays[4] + weekdays[5]:
-        yield "Dates run Sunday to Thursday. A time zone may have moved them back a day."
-    steps = np.diff(index.to_numpy()) / np.timedelta64(1, "D")
-    holes = np.flatnonzero(steps > max(14, 2.5 * np.median(steps)))
+    mondays, *_, fridays, saturdays, sundays = np.bincount(index.day_of_week, minlength=7)
+    if sundays > len(index) / 10 and mondays and not fridays and not saturdays:
+        yield notices.warning(
+            "shifted-dates",
+            "Dates run Sunday to Thursday. A time zone may have moved them back a day.",
+        )
+    steps = day_steps(index)
+    holes = np.flatnonzero(steps > max(LONGEST_CLOSURE, HOLE_STEPS * np.median(steps)))
     if len(holes):
-        spans = (" to ".join(labels(index[hole : hole + 2])) for hole in holes)
-        yield f"No rows at all from {listed(spans, most)}."
+        spans = [labels(index[hole : hole + 2]) for hole in holes]
+        yield notices.warning(
+            "hole-in-dates",
+            f"No rows at all from {listed(map(' to '.join, spans), most)}.",
+            dates=(date for span in spans for date in span),
+        )
 
 
-def warnings(returns: pd.DataFrame, most: int = SHOWN) -> list[str]:
-    checks = suspect_values, calm, lookalikes, odd_dates
-    return [text for check in checks for text in check(returns, most)]
+def of_returns(returns: pd.DataFrame, most: int = SHOWN) -> list[Notice]:
+    """Every warning about these returns. Each message names at ``most`` that many cases."""
+    checks = suspect_values, nearly_riskless, lookalikes, odd_dates
+    return [notice for check in checks for notice in check(returns, most)]
 
 
-def price_warnings(prices: pd.DataFrame, most: int = SHOWN) -> list[str]:
+def of_prices(prices: pd.DataFrame, most: int = SHOWN) -> list[Notice]:
     bad = prices.to_numpy() <= 0
     if not bad.any():
         return []
-    return [f"A zero or negative price, read as missing: {cells(prices, bad, 'g', most)}."]
+    return [
+        notices.warning(
+            "price-not-positive",
+            f"A zero or negative price, read as missing: {cells(prices, bad, 'g', most)}.",
+            assets=prices.columns[bad.any(axis=0)],
+            dates=labels(prices.index[bad.any(axis=1)]),
+        )
+    ]

@@ -5,9 +5,11 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
+from qrport import notices
 from qrport.errors import InputError, suggest
 from qrport.market.calendar import labels, rows_through
-from qrport.market.panel import Correction, Notes
+from qrport.market.panel import Correction
+from qrport.notices import Notice
 from qrport.text import counted, listed, spelling_of
 
 SAME_VALUE = 1e-3  # A spreadsheet may have rounded the file's.
@@ -19,38 +21,44 @@ def is_near(value: float, other: float | None) -> bool:
     return abs(value - other) <= SAME_VALUE * max(1, abs(other))
 
 
+def replace_value(returns: pd.DataFrame, wanted: Correction) -> Correction | None:
+    """Makes one dated correction in place, and returns it; None if it does not apply."""
+    row = rows_through(returns.index, wanted.date, "--corrections: a date") - 1
+    if row < 0 or labels(returns.index[[row]]) != [wanted.date]:
+        if 0 <= row < len(returns) - 1:
+            raise InputError(f"--corrections: it has no row for {wanted.date}.")
+        return None
+    column = returns.columns.get_loc(wanted.asset)
+    value = float(returns.iat[row, column])
+    if wanted.was is not None and not is_near(value, wanted.was):
+        if is_near(value, wanted.now):
+            return None  # The vendor has mended it.
+        raise InputError(
+            f"--corrections: {wanted.asset} on {wanted.date} is {value:.6g}, where the file "
+            f"expects {wanted.was:.6g}. The data has changed: review that row."
+        )
+    returns.iat[row, column] = np.nan if wanted.now is None else wanted.now
+    return wanted._replace(was=None if np.isnan(value) else value)
+
+
 def corrected(
-    returns: pd.DataFrame, wanted: Sequence[Correction], known: Collection[str], notes: Notes
-) -> tuple[pd.DataFrame, list[Correction]]:
-    """The returns, and the corrections that were made. ``known`` includes assets left out."""
+    returns: pd.DataFrame, wanted: Sequence[Correction], known: Collection[str]
+) -> tuple[pd.DataFrame, list[Correction], list[Notice]]:
+    """The returns, the corrections made, and notices. ``known`` includes assets left out."""
     spelt = spelling_of(known)
     wanted = [each._replace(asset=spelt(each.asset)) for each in wanted]
+    found = []
     if unknown := sorted({each.asset for each in wanted} - set(known)):
-        notes.warn(
-            f"Corrections for {listed(unknown)}, which the data lacks.{suggest(unknown[0], known)}"
-        )
-    returns, made = returns.copy(), []
-    rows = {date: row for row, date in enumerate(labels(returns.index))}
-    for each in (each for each in wanted if each.asset in returns and each.date):
-        place = rows_through(returns.index, each.date, "--corrections: a date")
-        if each.date not in rows:
-            if 0 < place < len(returns):
-                raise InputError(f"--corrections: it has no row for {each.date}.")
-            continue
-        cell = rows[each.date], returns.columns.get_loc(each.asset)
-        value = float(returns.iat[cell])
-        if each.was is not None and not is_near(value, each.was):
-            if is_near(value, each.now):
-                continue  # The vendor has mended it.
-            raise InputError(
-                f"--corrections: {each.asset} on {each.date} is {value:.6g}, where the file "
-                f"expects {each.was:.6g}. The data has changed: review that row."
-            )
-        returns.iat[cell] = np.nan if each.now is None else each.now
-        made.append(each._replace(was=None if np.isnan(value) else value))
-    dropped = [each for each in wanted if each.date is None and each.asset in returns]
+        hint = suggest(unknown[0], known)
+        message = f"Corrections for {listed(unknown)}, which the data lacks.{hint}"
+        found.append(notices.warning("unknown-asset", message, assets=unknown))
+
+    returns = returns.copy()
+    present = [each for each in wanted if each.asset in returns]
+    made = [done for each in present if each.date and (done := replace_value(returns, each))]
+    dropped = [each for each in present if each.date is None]
     made += dropped
-    notes.assume(
-        f"{len(made)} of {counted(len(wanted), 'correction')} apply to these dates and assets"
-    )
-    return returns.drop(columns=[each.asset for each in dropped]), made
+
+    share = f"{len(made)} of {counted(len(wanted), 'correction')}"
+    found.append(notices.assumed("corrections", f"{share} apply to these dates and assets"))
+    return returns.drop(columns=[each.asset for each in dropped]), made, found

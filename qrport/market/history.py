@@ -4,12 +4,15 @@ import numpy as np
 import pandas as pd
 
 from qrport.arrays import BoolArray, FloatArray
+from qrport.market.declarations import INPUTS
+from qrport.market.inputs import Input, Inputs
 from qrport.market.panel import Panel
 
 SAME_RETURN = 1e-12
 SMALLEST_RESTATEMENT = 5e-4  # A file of returns does not show how its prices were rounded.
-
 SINGLE_PRECISION = 1e-6  # Of a price. Some vendors adjust in 32-bit floats, and print every digit.
+DECIMALS = np.arange(7)  # That prices may be rounded to,
+SIGNIFICANT_DIGITS = np.arange(4, 7)  # or else these.
 
 
 def last_digits(prices: FloatArray) -> FloatArray:
@@ -20,10 +23,10 @@ def last_digits(prices: FloatArray) -> FloatArray:
         return ~(np.abs(multiples - np.round(multiples)) > 1e-6).any(axis=0)
 
     shares = np.where(np.isnan(prices), np.nan, SINGLE_PRECISION)
-    for tick in 10.0 ** -np.arange(7):
+    for tick in 10.0**-DECIMALS:
         shares = np.maximum(shares, rounded_to(tick) * tick / prices)
     leading = 10.0 ** np.floor(np.log10(prices))
-    for share in 10.0 ** -np.arange(3, 6):  # The worst case: the old price may have begun with 1.
+    for share in 10.0 ** (1 - SIGNIFICANT_DIGITS):  # At worst, the old price began with a 1.
         shares = np.maximum(shares, rounded_to(share * leading) * share)
     return shares
 
@@ -37,10 +40,12 @@ def rounding(panel: Panel, assets: pd.Index) -> pd.DataFrame:
     # Half a digit in the old file, and half in the new.
     error = pd.DataFrame(last_digits(prices.to_numpy()), prices.index, assets)
     growth = prices / prices.ffill().shift()
-    return (growth * (error + error.ffill().shift())).reindex(panel.returns.index).fillna(0)
+    both_ends = error + error.ffill().shift()
+    return (growth * both_ends).reindex(panel.returns.index).fillna(0)
 
 
 def is_trailing(stored: pd.DataFrame, panel: Panel) -> bool:
+    """Whether the file begins later than the stored history."""
     return bool(panel.returns.index[0] > stored.index[0])
 
 
@@ -92,11 +97,30 @@ def joined(stored: pd.DataFrame, panel: Panel, rewrite: bool) -> pd.DataFrame:
     return history
 
 
-def joined_benchmark(
-    stored: pd.Series | None, given: pd.Series | None, rewrite: bool
-) -> pd.Series | None:
-    if stored is None or given is None:
-        return given if stored is None else stored
-    # The file's first row may be only a part of the stored one: where it began is not known.
-    rest = given[1:] if given.index[0] in stored.index else given
-    return rest.combine_first(stored) if rewrite else stored.combine_first(rest)
+def comparable(name: str, stored: Input, given: Input) -> Input:
+    """The rows of a newer input that can be set against its stored ones."""
+    assert stored.dates is not None and given.dates is not None
+    # Where the first return of a file began is not known, so it may be a part of the stored one.
+    if INPUTS[name].kind == "return" and given.dates[0] in stored.dates:
+        return given.rows(slice(1, None))
+    return given
+
+
+def is_restated(name: str, stored: Input, given: Input) -> bool:
+    """Whether a newer input would change any value on the stored one's dates and assets."""
+    assert stored.dates is not None
+    newer = comparable(name, stored, given).of_assets(stored.assets or ()).as_of(stored.dates)
+    if INPUTS[name].kind == "return":
+        return bool((np.abs(newer.values - stored.values) > SMALLEST_RESTATEMENT).any())
+    is_same = np.isclose(newer.values, stored.values, rtol=SAME_RETURN, atol=0)
+    return bool((~is_same & ~np.isnan(newer.values)).any())
+
+
+def joined_inputs(stored: Inputs, given: Inputs, rewrite: bool) -> Inputs:
+    """Each input's stored history with its new rows. With ``rewrite``, the file wins on both."""
+    inputs = {**stored, **given}
+    for name in stored.keys() & given.keys():
+        old = stored[name]
+        new = comparable(name, old, given[name])
+        inputs[name] = new.filled_from(old) if rewrite else old.filled_from(new)
+    return inputs

@@ -1,37 +1,17 @@
-"""The validated panel of returns, with what reading it assumed."""
+"""The validated panel of returns, with what was read beside them."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
+
+from qrport.market.inputs import Inputs
+from qrport.notices import Notice
 
 # Parquet metadata that marks a file as written by qrport.
 KIND_KEY = b"qrport.returns"
 SYNTHETIC_KEY = b"qrport.synthetic"
-
-
-@dataclass
-class Notes:
-    """What a reading assumed and what looked wrong, so that nothing is decided silently."""
-
-    assumed: dict[str, int] = field(default_factory=dict)  # With the number of files.
-    warnings: list[str] = field(default_factory=list)
-    of_values: list[str] = field(default_factory=list)  # The warnings that are about the values.
-    unterminated: bool = False  # A text file ends without a line break,
-    short_last_cell: bool = False  # and its last number is shorter than those above it.
-
-    def assume(self, text: str) -> None:
-        self.assumed[text] = self.assumed.get(text, 0) + 1
-
-    def warn(self, text: str) -> None:
-        self.warnings.append(text)
-
-    def suspect(self, texts: list[str]) -> None:
-        self.warnings += texts
-        self.of_values += texts
-
-    def assumptions(self) -> list[str]:
-        return [text + (f" ({n} files)" if n > 1 else "") for text, n in self.assumed.items()]
 
 
 class Correction(NamedTuple):
@@ -44,24 +24,26 @@ class Correction(NamedTuple):
     hindsight: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Panel:
+    """Returns by date and asset, with the inputs that go with them and what reading them found."""
+
     returns: pd.DataFrame  # Decimal simple returns, oldest first; NaN where missing.
     source: str
-    notes: Notes
-    synthetic: bool = False
-    holidays: int = 0
-    blank_last_row: bool = False
-    prices: pd.DataFrame | None = None  # Of the assets that came as prices, as they were read.
+    notices: tuple[Notice, ...] = ()  # What reading assumed, and what looked wrong.
+    inputs: Inputs = field(default_factory=dict)  # Such as traded closes, on the returns' rows.
+    prices: pd.DataFrame | None = None  # Those that returns were made from, as they were read.
     corrections: tuple[Correction, ...] = ()
-    benchmark: pd.Series | None = None  # Its return on each row.
+    synthetic: bool = False
+    holidays: int = 0  # The number of rows that were dropped as such.
+    blank_last_row: bool = False
+    ends_with_line_break: bool = True
+    short_last_cell: bool = False  # The last number is shorter than those above it.
 
-    def closes(self) -> pd.DataFrame:
+    def last_prices(self) -> pd.DataFrame:
         """Each asset's price on the last row, and its latest; NaN where the data gives none."""
-        prices = (
-            pd.DataFrame(index=[0]) if self.prices is None else self.prices.where(self.prices > 0)
-        )
-        found = pd.DataFrame(
-            {"today": prices.iloc[-1], "latest": prices.ffill().iloc[-1]}, dtype=float
-        )
-        return found.reindex(self.returns.columns)
+        if self.prices is None:
+            return pd.DataFrame(np.nan, self.returns.columns, ["today", "latest"])
+        prices = self.prices.where(self.prices > 0)
+        columns = {"today": prices.iloc[-1], "latest": prices.ffill().iloc[-1]}
+        return pd.DataFrame(columns, dtype=float).reindex(self.returns.columns)

@@ -8,28 +8,45 @@ import pandas as pd
 
 from qrport.arrays import FloatArray
 from qrport.market.calendar import labels, periods_per_year
+from qrport.market.jumps import LARGE, PENCE, SPIKE, SPLIT, THIRD, ZERO, Jumps
 from qrport.market.panel import Panel
 from qrport.text import counted
 
-SPIKE = "a spike that is undone at once, as after a bad split"
-SPLIT = "the ratio of an unadjusted split"
-THIRD = "a sudden fall of a third: real, or an unadjusted split of 3 for 2"
-PENCE = "a factor of 100, as when pence and pounds are mixed"
-LARGE = "a very large move, perhaps an unadjusted split"
-ZERO = "a price that falls to zero and stays"
 STALE = "a stale price that does not move"
 TWIN = "a duplicated series"
-DROP, MISSING_VALUE = "drop", "missing"
+CODES = {  # Of the notice for each reason.
+    SPIKE: "suspect-spike",
+    SPLIT: "suspect-split",
+    THIRD: "suspect-fall",
+    PENCE: "suspect-pence",
+    LARGE: "suspect-move",
+    ZERO: "suspect-zero",
+    STALE: "suspect-stale",
+    TWIN: "suspect-duplicate",
+}
+# Proposals that are no number.
+DROP = "drop"
+MISSING_VALUE = "missing"
 
-RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
-NEIGHBOURS = 10
-ISOLATED = 10  # Times the neighbouring moves. A real crash comes among other large ones.
-LONGEST_SPIKE = 5
-STALE_RUN = 10
+# Only larger moves are judged. Each would undo the other.
+LARGE_RISE = 0.4
+LARGE_FALL = 0.28
+FEWEST_OTHERS = 5  # Assets whose median is the market's move.
+DAILY_ROWS = 100  # More rows a year than this are daily.
+STALE_RUN = 10  # Rows.
+
 ALIKE = 0.999  # A correlation.
+ALIKE_IN_SAMPLE = 0.998
+ALIKE_IN_SIZE = (0.9, 1.1)  # A ratio of volatilities.
+CLIPPED_MOVE = 0.2
+FEWEST_SHARED_ROWS = 20
+SAMPLED_ROWS = 200
+ASSETS_AT_ONCE = 1000  # Bounds the memory of the correlations.
 
 
 class Suspect(NamedTuple):
+    """One doubtful return, run of returns or series. It is stored as a list, in this order."""
+
     asset: str
     date: str
     reason: str
@@ -46,112 +63,83 @@ class Suspect(NamedTuple):
         return f"{self.asset} {self.date}" + ("" if self.value is None else f" ({self.value:+.0%})")
 
 
-class Jumps:
-    """Judges one asset's large moves against its own moves around them."""
-
-    def __init__(self, series: FloatArray, daily: bool) -> None:
-        self.rows = np.flatnonzero(~np.isnan(series))
-        self.returns, self.daily = series[self.rows], daily
-        self.logs = np.log(np.maximum(1 + self.returns, 1e-12))
-
-    def _usual(self, place: int) -> float:
-        near = np.abs(self.logs[max(place - NEIGHBOURS, 0) : place + NEIGHBOURS + 1])
-        # Without the two largest, which may be the fault and its reversal.
-        return float(np.sort(near)[:-2].mean()) if len(near) > 4 else np.inf
-
-    def _reversal(self, place: int, isolated: bool) -> int | None:
-        reach = LONGEST_SPIKE if isolated else 1
-        for later in range(place + 1, min(place + reach + 1, len(self.logs))):
-            both = self.logs[place] + self.logs[later]
-            if abs(np.expm1(both)) < max(0.06, 0.1 * abs(self.logs[place]) * isolated):
-                return later
-        return None
-
-    def judge(self, place: int, market_move: float) -> list[tuple[int, str, float | None]]:
-        """The places that this move makes suspect, each with a reason and a proposal."""
-        move, growth, usual = self.logs[place], 1 + self.returns[place], self._usual(place)
-        isolated = abs(move) > ISOLATED * usual and abs(market_move) < 0.05
-        if growth == 0:
-            stays = not self.returns[place + 1 :].any()
-            return [(place, ZERO if stays else LARGE, None)]
-        if abs(abs(move) - np.log(100)) < 0.3:
-            return [(place, PENCE, growth / 100 ** np.sign(move) - 1)]
-        if (later := self._reversal(place, isolated)) is not None:
-            both = float(np.expm1(move + self.logs[later]))
-            return [
-                (place, SPIKE, 0.0 if isolated else None),
-                (later, SPIKE, both if isolated else None),
-            ]
-        misses = move - np.sign(move) * np.log(RATIOS)
-        nearest = int(np.abs(misses).argmin())
-        # Real falls of a third are common, so 3 for 2 has to fit closely.
-        allowed = np.clip(3 * usual, 0.03, 0.1) if nearest else np.clip(2 * usual, 0.02, 0.03)
-        if isolated and abs(misses[nearest] - market_move) < allowed:
-            if nearest:
-                return [(place, SPLIT, float(np.expm1(misses[nearest])))]
-            if move < 0:  # A profit warning looks just the same, so nothing is proposed.
-                return [(place, THIRD, None)]
-        halved = self.daily and (abs(growth - 0.5) < 0.015 or abs(growth - 2) < 0.06)
-        extreme = not 0.35 <= growth <= 2 if self.daily else not 0.15 <= growth <= 4
-        return [(place, LARGE, None)] if halved or extreme else []
+def market_move(row: FloatArray, column: int) -> float:
+    """The median return of the other assets, without the large ones."""
+    others = np.delete(row, column)
+    others = others[np.abs(others) < LARGE_FALL]
+    return float(np.median(others)) if len(others) >= FEWEST_OTHERS else 0.0
 
 
 def jumps(returns: pd.DataFrame) -> Iterator[Suspect]:
-    values, daily = returns.to_numpy(), (periods_per_year(returns.index) or 252) > 100
-    large = (values > 0.4) | (values < -0.28)
-    for j in np.flatnonzero(large.any(axis=0)):
-        series, judged = Jumps(values[:, j], daily), set()
-        for row in np.flatnonzero(large[:, j]):
-            place, others = int(series.rows.searchsorted(row)), np.delete(values[row], j)
-            others = others[np.abs(others) < 0.28]
-            market_move = float(np.median(others)) if len(others) > 4 else 0.0
-            for found, reason, proposed in (
-                series.judge(place, market_move) if place not in judged else ()
-            ):
-                judged.add(found)
-                (date,) = labels(returns.index[series.rows[[found]]])
+    """The large moves that look like faults."""
+    values = returns.to_numpy()
+    periods = periods_per_year(returns.index)
+    daily = periods is None or periods > DAILY_ROWS
+    large = (values > LARGE_RISE) | (values < -LARGE_FALL)
+    for column in np.flatnonzero(large.any(axis=0)).tolist():
+        series = Jumps(values[:, column], daily)
+        judged = set()
+        for row in np.flatnonzero(large[:, column]):
+            place = int(series.rows.searchsorted(row))
+            if place in judged:
+                continue
+            for verdict in series.judge(place, market_move(values[row], column)):
+                judged.add(verdict.place)
+                (date,) = labels(returns.index[series.rows[[verdict.place]]])
+                value = float(series.returns[verdict.place])
                 yield Suspect(
-                    returns.columns[j], date, reason, float(series.returns[found]), proposed
+                    returns.columns[column], date, verdict.reason, value, verdict.proposed
                 )
 
 
 def stale_runs(returns: pd.DataFrame) -> Iterator[Suspect]:
+    """Each asset's longest run of zero returns, if it is long."""
     zero = returns.to_numpy() == 0
-    for j in np.flatnonzero(zero.sum(axis=0) >= STALE_RUN):
-        edges = np.flatnonzero(np.diff(zero[:, j], prepend=False, append=False))
-        starts, lengths = edges[::2], edges[1::2] - edges[::2]
+    for column in np.flatnonzero(zero.sum(axis=0) >= STALE_RUN):
+        edges = np.flatnonzero(np.diff(zero[:, column], prepend=False, append=False))
+        starts = edges[::2]
+        lengths = edges[1::2] - starts
         if lengths.max() >= STALE_RUN:
             (first,) = labels(returns.index[[starts[lengths.argmax()]]])
-            yield Suspect(returns.columns[j], first, STALE, rows=int(lengths.max()))
+            yield Suspect(returns.columns[column], first, STALE, rows=int(lengths.max()))
 
 
 def directions(values: FloatArray) -> FloatArray:
-    """Columns of unit length. Clipped, so that one shared fault does not make two alike."""
-    clipped = np.clip(np.nan_to_num(values), -0.2, 0.2)
+    """Centred columns of unit length. Clipped, so that one shared fault does not make two alike."""
+    clipped = np.clip(np.nan_to_num(values), -CLIPPED_MOVE, CLIPPED_MOVE)
     clipped -= clipped.mean(axis=0)
     return clipped / np.maximum(np.linalg.norm(clipped, axis=0), 1e-12)
 
 
+def are_twins(pair: FloatArray) -> bool:
+    """Whether two columns are equal, or nearly so, on the rows that both have."""
+    pair = pair[~np.isnan(pair).any(axis=1)]
+    if np.array_equal(*pair.T):
+        return True
+    if len(pair) < FEWEST_SHARED_ROWS:
+        return False
+    one, other = directions(pair).T
+    size_ratio = pair[:, 0].std() / max(pair[:, 1].std(), 1e-300)
+    least, most = ALIKE_IN_SIZE
+    return bool(one @ other > ALIKE and least < size_ratio < most)
+
+
 def twins(returns: pd.DataFrame) -> Iterator[Suspect]:
-    """Pairs are sought on a sample of rows, and confirmed on all."""
+    """Series that repeat an earlier one. They are sought on a sample, and confirmed on all rows."""
     values = returns.to_numpy()
-    sample = directions(values[:: 1 + len(values) // 200]).astype(np.float32)
-    for start in range(0, sample.shape[1], 1000):
-        alike = np.tril(sample[:, start : start + 1000].T @ sample > ALIKE - 0.001, start - 1)
-        for place in np.flatnonzero(alike.any(axis=1)):
-            later, first = start + place, alike[place].argmax()
-            pair = values[:, [first, later]]
-            pair = pair[~np.isnan(pair).any(axis=1)]
-            one, other = directions(pair).T
-            alike_in_size = 0.9 < pair[:, 0].std() / max(pair[:, 1].std(), 1e-300) < 1.1
-            if np.array_equal(*pair.T) or (
-                len(pair) >= 20 and one @ other > ALIKE and alike_in_size
-            ):
+    sample = directions(values[:: 1 + len(values) // SAMPLED_ROWS]).astype(np.float32)
+    for start in range(0, sample.shape[1], ASSETS_AT_ONCE):
+        correlations = sample[:, start : start + ASSETS_AT_ONCE].T @ sample
+        like_earlier = np.tril(correlations > ALIKE_IN_SAMPLE, start - 1)
+        for place in np.flatnonzero(like_earlier.any(axis=1)):
+            later = start + place
+            first = like_earlier[place].argmax()
+            if are_twins(values[:, [first, later]]):
                 yield Suspect(returns.columns[later], "", TWIN, twin=returns.columns[first])
 
 
 def dead_prices(prices: pd.DataFrame | None) -> list[Suspect]:
-    """Their returns are missing, so a backtest sells at the last price and takes no loss."""
+    """Prices that fall to zero for good. Their returns are missing, so a backtest takes no loss."""
     if prices is None:
         return []
     found = []
@@ -165,17 +153,22 @@ def dead_prices(prices: pd.DataFrame | None) -> list[Suspect]:
 
 
 def unmended_zeros(panel: Panel) -> list[Suspect]:
+    """The panel's dead prices that no correction has dealt with."""
     mended = {(each.asset, each.date) for each in panel.corrections}
-    found = dead_prices(panel.prices)
-    return [each for each in found if each.asset in panel.returns and each[:2] not in mended]
+    return [
+        suspect
+        for suspect in dead_prices(panel.prices)
+        if suspect.asset in panel.returns and (suspect.asset, suspect.date) not in mended
+    ]
 
 
 def find(returns: pd.DataFrame) -> list[Suspect]:
-    return [*sorted(jumps(returns), key=lambda s: s.date), *stale_runs(returns), *twins(returns)]
+    by_date = sorted(jumps(returns), key=lambda suspect: suspect.date)
+    return [*by_date, *stale_runs(returns), *twins(returns)]
 
 
 def table(found: Iterable[Suspect]) -> pd.DataFrame:
-    """In the form that --corrections reads back."""
+    """Suspects in the form that --corrections reads back."""
     rows = [
         (
             each.asset,

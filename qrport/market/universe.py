@@ -10,9 +10,11 @@ from qrport.market.closures import Closures, closures
 from qrport.settings import Membership, Settings
 from qrport.text import counted
 
+LONG_AGO = np.int32(-(2**30))  # As a row. Far from overflow in 32 bits.
+
 
 class Universe(NamedTuple):
-    """Dates by assets. Each asset that is out is out for the first reason that applies."""
+    """Which assets are investable on each date, and for the others the first reason why not."""
 
     investable: BoolArray
     outside_index: BoolArray
@@ -21,14 +23,16 @@ class Universe(NamedTuple):
 
 
 def rows_since(event: BoolArray) -> np.ndarray:
-    """0 on a row where the event occurs; a huge number before it first has."""
+    """The rows since the event last occurred: 0 on its own row, and a huge number before any."""
     rows = np.arange(len(event), dtype=np.int32)[:, None]
-    return rows - np.maximum.accumulate(np.where(event, rows, np.int32(-(2**30))), axis=0)
+    return rows - np.maximum.accumulate(np.where(event, rows, LONG_AGO), axis=0)
 
 
 def members(spells: Sequence[Membership], dates: Sequence[str], assets: Sequence[str]) -> BoolArray:
+    """Which assets are in the index on each date. Without any spells, all are."""
     inside = np.full((len(dates), len(assets)), not spells)
-    days, columns = np.array(dates), {asset: j for j, asset in enumerate(assets)}
+    days = np.array(dates)
+    columns = {asset: column for column, asset in enumerate(assets)}
     for spell in spells:
         if spell.asset in columns:
             first = np.searchsorted(days, spell.start) if spell.start else 0
@@ -38,6 +42,7 @@ def members(spells: Sequence[Membership], dates: Sequence[str], assets: Sequence
 
 
 def window_counts(event: BoolArray, window: int) -> np.ndarray:
+    """How often the event occurs in the window that ends on each row."""
     counts = np.cumsum(event, axis=0, dtype=np.int32)
     counts[window:] -= counts[:-window].copy()
     return counts
@@ -46,20 +51,33 @@ def window_counts(event: BoolArray, window: int) -> np.ndarray:
 def has_full_window(
     observed: BoolArray, gap: np.ndarray, closed: Closures, window: int, max_gap: int
 ) -> BoolArray:
-    too_long = lasting = gap > max_gap
+    """Where a window lies behind an asset with no gap of more than ``max_gap`` open days."""
+    too_long = gap > max_gap
+    lasting = too_long  # The gaps that spoil every window that they are in.
     if closed.proven.any():
         listed = np.logical_or.accumulate(observed, axis=0)
-        shut = np.cumsum(closed.known, axis=0, dtype=np.int32)
-        shut -= np.maximum.accumulate(np.where(observed, shut, 0), axis=0)
-        too_long = gap - shut > max_gap
+        closed_so_far = np.cumsum(closed.known, axis=0, dtype=np.int32)
+        closed_before_gap = np.maximum.accumulate(np.where(observed, closed_so_far, 0), axis=0)
+        too_long = gap - (closed_so_far - closed_before_gap) > max_gap
         # A file can begin while a market is closed. That is told from a listing by later closures.
         has_closures = (closed.known & listed)[:window].any(axis=0)
-        on_time = has_closures & ((~listed & ~closed.known).sum(axis=0) <= max(max_gap, 1))
+        open_days_unlisted = (~listed & ~closed.known).sum(axis=0)
+        on_time = has_closures & (open_days_unlisted <= max(max_gap, 1))
         too_long &= listed | ~on_time
         lasting = too_long & ~(closed.proven & listed)
     full = (rows_since(lasting) >= window) & ~too_long
     full[: window - 1] = False
     return full
+
+
+def is_stale(
+    moved: BoolArray, gap: np.ndarray, closed: Closures, window: int, stale_rows: int
+) -> BoolArray:
+    """Where a price has stood still for ``stale_rows``, or on over half of the window's rows."""
+    open_rows = window - window_counts(closed.known, window) if closed.known.any() else window
+    still = rows_since(moved)
+    stands_still = (still >= stale_rows) & (still > gap)
+    return stands_still | (2 * window_counts(moved, window) < open_rows)
 
 
 def universe(
@@ -70,37 +88,37 @@ def universe(
     settings: Settings,
 ) -> Universe:
     observed = ~np.isnan(returns)
-    gap, closed = rows_since(observed), closures(observed, dates)
+    gap = rows_since(observed)
+    closed = closures(observed, dates)
     full = has_full_window(observed, gap, closed, window, settings.max_gap)
 
     stale = np.zeros_like(full)
     if settings.stale_rows:
         moved = observed & (returns != 0)
-        open_rows = window - window_counts(closed.known, window) if closed.known.any() else window
-        still = rows_since(moved)
-        stale = ((still >= settings.stale_rows) & (still > gap)) | (
-            2 * window_counts(moved, window) < open_rows
-        )
+        stale = is_stale(moved, gap, closed, window, settings.stale_rows)
         stale[:, [asset in settings.cash_column for asset in assets]] = False
 
     inside = members(settings.membership, dates, assets)
-    investable = inside & full & ~stale
-    return Universe(investable, ~inside, inside & ~full, inside & full & stale)
+    return Universe(
+        investable=inside & full & ~stale,
+        outside_index=~inside,
+        short_history=inside & ~full,
+        stale=inside & full & stale,
+    )
 
 
 def never_investable(found: Universe, returns: FloatArray, window: int) -> dict[int, str]:
     """The reason for each asset, by column, that no date can hold."""
     reasons = {}
-    for j in np.flatnonzero(~found.investable.any(axis=0)).tolist():
-        rows = np.flatnonzero(~np.isnan(returns[:, j]))
-        if found.outside_index[window - 1 :, j].all():
-            reasons[j] = "not in --membership"
-        elif found.stale[:, j].any():
-            reasons[j] = "a stale price"
+    for column in np.flatnonzero(~found.investable.any(axis=0)).tolist():
+        rows = np.flatnonzero(~np.isnan(returns[:, column]))
+        if found.outside_index[window - 1 :, column].all():
+            reasons[column] = "not in --membership"
+        elif found.stale[:, column].any():
+            reasons[column] = "a stale price"
         elif not len(rows) or rows[-1] - rows[0] < window:
-            reasons[j] = f"only {counted(len(rows), 'return')}"
+            reasons[column] = f"only {counted(len(rows), 'return')}"
         else:
-            reasons[j] = (
-                f"gaps of up to {counted(int(np.diff(rows).max()) - 1, 'row')}, see --max-gap"
-            )
+            longest = int(np.diff(rows).max()) - 1
+            reasons[column] = f"gaps of up to {counted(longest, 'row')}, see --max-gap"
     return reasons

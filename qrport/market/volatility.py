@@ -15,10 +15,12 @@ def running_volatility(returns: FloatArray, halflife: float) -> FloatArray:
     """
     decay = 0.5 ** (1 / halflife)
     volatility = np.empty(returns.shape)
-    average, weight = np.ones(returns.shape[1]), np.zeros(returns.shape[1])
+    average = np.ones(returns.shape[1])
+    weight = np.zeros(returns.shape[1])
     for row, today in enumerate(returns):
         moved = np.abs(today) > SMALLEST_MOVE
         weight = np.where(moved, decay * weight + 1, weight)
         step = moved / np.maximum(weight, 1)
-        average = volatility[row] = (1 - step) * average + step * np.abs(today)
+        average = (1 - step) * average + step * np.abs(today)
+        volatility[row] = average
     return volatility

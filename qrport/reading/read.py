@@ -8,12 +8,13 @@ from typing import TypeAlias
 import pandas as pd
 
 from qrport.errors import InputError, NoTableError
-from qrport.market.panel import KIND_KEY, SYNTHETIC_KEY, Correction, Notes, Panel
+from qrport.market.panel import KIND_KEY, SYNTHETIC_KEY, Correction, Panel
 from qrport.reading.assets.assembly import Collector, assemble
 from qrport.reading.assets.layouts import to_readings
 from qrport.reading.bytes.sources import STDIN, Location, Source, reading, sources
 from qrport.reading.cells import delimited, workbooks
 from qrport.reading.cells.grid import Grid
+from qrport.reading.log import Notes
 from qrport.reading.table import typed
 from qrport.reading.table.choice import pick_tables
 from qrport.reading.table.clean_csv import plain_table
@@ -76,7 +77,13 @@ def paths_in(data: Data) -> list[Path] | None:
     return list(map(Path, items))
 
 
-def read_panel(data: Data, options: ReadOptions, corrections: Sequence[Correction] = ()) -> Panel:
+def read_panel(
+    data: Data,
+    options: ReadOptions,
+    corrections: Sequence[Correction] = (),
+    *,
+    for_trading: bool = False,
+) -> Panel:
     collector, paths = Collector(options), paths_in(data)
     if paths is None:
         name = short = "DataFrame"

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from qrport.backtest.result import Run, caveats
+from qrport import notices
+from qrport.backtest.run import Run, caveats
 from qrport.report.page import Item, Page, Section, Sheet
 from qrport.text import counted
 
@@ -21,8 +22,9 @@ def book_items(run: Run) -> Iterator[Item]:
         f"{run.backtests[0].label} last decided on {targets.name.date()}. It holds "
         f"{counted(int((table['held'] != 0).sum()), 'position')}, if its last orders were filled."
     )
-    recent = list(dict.fromkeys(text for _, text in reversed(run.notes)))[:RECENT_NOTES]
-    dates = {text: date for date, text in run.notes}
+    notes = [(date, notice.message) for date, notice in run.decision_notices]
+    recent = list(dict.fromkeys(text for _, text in reversed(notes)))[:RECENT_NOTES]
+    dates = {text: date for date, text in notes}
     yield [f"{dates[text]}: {text}" for text in recent] or "There are no notes."
     yield Sheet("The largest positions.", table.loc[table["held"].abs().nlargest(LARGEST).index])
     if len(table) > LARGEST:
@@ -35,6 +37,6 @@ def opening_page(run: Run) -> Page:
     return Page(
         f"Live record on {run.origin.source}",
         "Nothing has been earned yet.",
-        caveats(run),
+        notices.messages(caveats(run)),
         [section],
     )

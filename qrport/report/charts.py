@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qrport.market.alignment import day_numbers
-from qrport.market.calendar import is_dated, labels
+from qrport.market.calendar import is_dated
+from qrport.market.inputs import days_of
 from qrport.report.style import Palette
 
 STEPS = 100_000  # In a unit. Values are sent as whole changes, which take a few digits each.
@@ -41,7 +41,7 @@ def chart(table: pd.DataFrame, column: str, label: str, palette: Palette) -> dic
         }
         for spec, values in wide.items()
     ]
-    days = changes(day_numbers(labels(wide.index)))
+    days = changes(days_of(wide.index).astype(np.int64))
     return {
         "form": form,
         "label": label,

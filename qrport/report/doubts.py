@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from qrport.backtest.preflight import EXTREME_LEVERAGE
-from qrport.backtest.result import Run
+from qrport.backtest.run import Run
 from qrport.evaluation.inference import FEWEST_ROWS
 from qrport.evaluation.result import Evaluation
 from qrport.report.findings import of_window, sharpe_column

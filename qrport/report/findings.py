@@ -5,16 +5,16 @@ import pandas as pd
 from qrport.evaluation.inference import FEWEST_ROWS
 from qrport.evaluation.performance import FULL
 from qrport.evaluation.result import Evaluation
-from qrport.market.alignment import Given
+from qrport.market.inputs import Input
 from qrport.report.display import cell
 from qrport.settings import EvaluationSettings
 from qrport.text import counted
 
 
 def frictions(settings: EvaluationSettings) -> str:
-    def rate(value: float | Given) -> str:
-        if isinstance(value, Given):
-            return f"{min(value.values):g} to {max(value.values):g} bp"
+    def rate(value: float | Input) -> str:
+        if isinstance(value, Input):
+            return f"{value.values.min():g} to {value.values.max():g} bp"
         return f"{value:g} bp"
 
     parts = []
@@ -25,7 +25,7 @@ def frictions(settings: EvaluationSettings) -> str:
     if settings.lag:
         parts.append(f"a lag of {counted(settings.lag, 'row')}")
     text = f"Net of {', '.join(parts)}." if parts else "No trading costs."
-    if isinstance(settings.risk_free, Given):
+    if isinstance(settings.risk_free, Input):
         text += f" Risk-free rate: {settings.risk_free.name}."
     elif settings.risk_free:
         text += f" Risk-free rate {settings.risk_free:.2%} a year."

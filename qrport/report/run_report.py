@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from qrport.backtest.result import Backtest, Run, shown
+from qrport.backtest.result import Backtest
+from qrport.backtest.run import Run, shown
 from qrport.evaluation.diagnostics import IN_SAMPLE
 from qrport.evaluation.performance import FULL
 from qrport.evaluation.records import BENCHMARK
@@ -248,7 +249,7 @@ class RunReport:
 
     def data(self) -> Items:
         origin, assets = self.run.origin, self.tables["assets"]
-        yield [f"Assumed: {text}." for text in origin.assumptions] + list(origin.warnings)
+        yield [notice.message for notice in origin.notices]
         caption = f"Statistics of the {counted(len(assets), 'asset')}, over all their returns."
         yield Picture("assets", caption, partial(table_figures.asset_boxes, assets))
         yield Sheet("Each asset.", assets, folded=True)

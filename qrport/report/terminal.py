@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from qrport import measures
+from qrport import measures, notices
 from qrport.evaluation.performance import FULL
 from qrport.evaluation.result import Evaluation
 from qrport.market.calendar import is_dated, labels, periods_per_year
@@ -99,7 +99,7 @@ def print_panel(panel: Panel) -> None:
                 "Closed",
                 f"for weekends or holidays: {listed(shut.index[shut > 0])}" if shut.any() else None,
             ),
-            *(("Assumed", text) for text in panel.notes.assumptions()),
+            *(("Assumed", text) for text in notices.assumptions(panel.notices)),
         ]
     )
 

@@ -1,135 +1,153 @@
 """The book folder."""
 
 import io
-from dataclasses import dataclass
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import msgspec
 import pandas as pd
 
-from qrport.backtest.result import Backtest, Run
-from qrport.store import formats, outputs
+from qrport.backtest.result import Backtest, windows_table_of
+from qrport.backtest.run import Run
+from qrport.store import formats, history, migrations, outputs
 from qrport.store.folder import Folder
-from qrport.store.runs import BENCHMARK, RETURNS, package_versions
-from qrport.strategies.spec import restore
+from qrport.store.runs import package_versions
 from qrport.text import unguard_cell
-from qrport.trading.book import Book, Pages, Snapshot
+from qrport.trading.account import Snapshot
+from qrport.trading.book import Book, BookManifest
 from qrport.trading.status import held_weights
 
-BOOK = "book.json"
+MANIFEST = "book.json"
+DATED_TABLES = ("targets", "orders", "accounts")
 
 
-def targets_path(date: str) -> str:
-    return f"targets/{date}.csv"
-
-
-def orders_path(date: str) -> str:
-    return f"orders/{date}.csv"
-
-
-def account_path(date: str) -> str:
-    return f"accounts/{date}.csv"
+def table_path(kind: str, date: str) -> str:
+    return f"{kind}/{date}.csv"
 
 
 def book_folder(path: Path) -> Folder:
-    return Folder(path, BOOK)
+    return Folder(path, MANIFEST)
 
 
-@dataclass(frozen=True)
-class StoredBook:
-    folder: Folder
-    book: Book
-
-    def _read(self, name: str) -> bytes:
-        return formats.read_checked(self.folder.file(name), self.book.checksums.get(name))
-
-    def _table(self, name: str) -> pd.DataFrame:
-        source = io.BytesIO(self._read(name))
-        names = dict.fromkeys(("asset", "symbol"), unguard_cell)
-        # Python's own float reads back exactly what was written, in any version of pandas.
-        exact = dict.fromkeys(("weight", "price", "value"), lambda cell: float(cell or "nan"))
-        return pd.read_csv(source, converters=names | exact)
-
-    def returns(self) -> pd.DataFrame:
-        return formats.decode_parquet(self._read(RETURNS))
-
-    def benchmark(self) -> pd.Series | None:
-        if BENCHMARK not in self.book.checksums:
-            return None
-        return formats.decode_parquet(self._read(BENCHMARK)).iloc[:, 0]
-
-    def targets(self, date: str) -> pd.Series:
-        return self._table(targets_path(date)).set_index("asset")["weight"].astype(float)
-
-    def pages(self) -> Pages:
-        last = self.book.decisions[-1]
-        orders = None if last.cash_left is None else self._table(orders_path(last.date))
-        cash = {each.date: each.cash for each in self.book.decisions if each.cash is not None}
-        accounts = tuple(
-            Snapshot(
-                date, cash[date], self._table(account_path(date)).set_index("asset").astype(float)
-            )
-            for date in list(cash)[-2:]
-        )
-        return Pages(
-            self.book, self.returns(), self.targets(last.date), orders, accounts, self.benchmark()
-        )
-
-    def as_run(self) -> Run:
-        pages = self.pages()
-        book, returns = pages.book, pages.returns
-        dates = [decision.date for decision in book.decisions]
-        index = pd.DatetimeIndex(dates, name="date").as_unit("us")
-        weights = pd.DataFrame([self.targets(date) for date in dates], index)
-        weights = weights.reindex(columns=returns.columns).fillna(0.0)
-        windows = pd.DataFrame([decision.fit for decision in book.decisions], index)
-        numbers = windows.columns.difference(["numeraire", "solver", "chosen"])
-        windows = windows.astype(dict.fromkeys(numbers, float))
-        lam = book.lambdas[0] if len(book.lambdas) == 1 else None
-        backtest = Backtest(
-            restore(book.strategy, book.stands_for), book.window, lam, weights, windows
-        )
-        held, _ = held_weights(pages, None)
-        notes = tuple((each.date, note) for each in book.decisions for note in each.notes)
-        return Run(
-            returns, book.settings, book.origin, (backtest,), pages.benchmark, True, held, notes
-        )
+def read_file(folder: Folder, manifest: BookManifest, name: str) -> bytes:
+    return formats.read_checked(folder.file(name), manifest.checksums.get(name))
 
 
-def read_book(folder: Folder) -> StoredBook | None:
-    path = folder.file(BOOK)
+def read_table(folder: Folder, manifest: BookManifest, kind: str, date: str) -> pd.DataFrame:
+    data = read_file(folder, manifest, table_path(kind, date))
+    names = dict.fromkeys(("asset", "symbol"), unguard_cell)
+    # Python's own float reads back exactly what was written, in any version of pandas.
+    exact = dict.fromkeys(("weight", "price", "value"), lambda cell: float(cell or "nan"))
+    return pd.read_csv(io.BytesIO(data), converters=names | exact)
+
+
+def read_targets(folder: Folder, manifest: BookManifest, date: str) -> pd.Series:
+    table = read_table(folder, manifest, "targets", date)
+    return table.set_index("asset")["weight"].astype(float)
+
+
+def read_book(folder: Folder) -> Book | None:
+    path = folder.file(MANIFEST)
     if not path.exists():
         return None
-    book = formats.decode_json(path, Book)
-    if not book.decisions:
+    manifest = formats.decode_json(path, BookManifest, migrations.upgrade_book)
+    if not manifest.decisions:
         raise formats.damaged(path, "it lists no decisions")
-    return StoredBook(folder, book)
+
+    last = manifest.decisions[-1]
+    orders = None
+    if last.cash_left is not None:
+        orders = read_table(folder, manifest, "orders", last.date)
+    cash = {each.date: each.cash for each in manifest.decisions if each.cash is not None}
+    accounts = []
+    for date in list(cash)[-2:]:
+        table = read_table(folder, manifest, "accounts", date).set_index("asset")
+        accounts.append(Snapshot(date, cash[date], table.astype(float)))
+    read = partial(read_file, folder, manifest)
+    return Book(
+        manifest=manifest,
+        returns=history.read_returns(read),
+        inputs=history.read_inputs(read, manifest.checksums),
+        targets=read_targets(folder, manifest, last.date),
+        orders=orders,
+        accounts=tuple(accounts),
+    )
 
 
-def write_book(folder: Folder, pages: Pages, before: Pages | None) -> None:
-    """Record ``pages``, leaving in place the tables that it shares with ``before``."""
-    files, book, date = {}, pages.book, pages.last.date
-    if before is None or pages.returns is not before.returns:
-        files[RETURNS] = formats.encode_returns(pages.returns, book.origin.synthetic)
-        if pages.benchmark is not None:
-            files[BENCHMARK] = formats.encode_parquet(pages.benchmark.to_frame())
-    if before is None or pages.targets is not before.targets:
-        table = pages.targets.rename_axis("asset").rename("weight").reset_index()
-        files[targets_path(date)] = formats.encode_csv(table)
-    if pages.orders is not None and (before is None or pages.orders is not before.orders):
-        files[orders_path(date)] = formats.encode_csv(pages.orders)
-        account = pages.account_on(date)
+def live_record(folder: Folder, book: Book) -> Run:
+    """The book's decisions as a run, to be evaluated like a backtest."""
+    manifest = book.manifest
+    decisions = manifest.decisions
+    index = pd.DatetimeIndex([each.date for each in decisions], name="date").as_unit("us")
+    targets = pd.DataFrame([read_targets(folder, manifest, each.date) for each in decisions], index)
+    backtest = Backtest(
+        strategy=manifest.policy,
+        window=manifest.window,
+        lam=manifest.lambdas[0] if len(manifest.lambdas) == 1 else None,
+        weights=targets.reindex(columns=book.returns.columns).fillna(0.0),
+        windows=windows_table_of([each.fit for each in decisions], index),
+    )
+    held, _ = held_weights(book, None)
+    return Run(
+        returns=book.returns,
+        settings=manifest.settings,
+        origin=manifest.origin,
+        backtests=(backtest,),
+        inputs=book.inputs,
+        live=True,
+        held=held,
+        decision_notices=tuple(
+            (each.date, notice) for each in decisions for notice in each.notices
+        ),
+    )
+
+
+def changed_files(book: Book, before: Book | None) -> Iterator[tuple[str, bytes]]:
+    """The tables that ``book`` does not share with ``before``."""
+    date = book.last.date
+    if before is None or book.returns is not before.returns:
+        yield history.RETURNS, formats.encode_returns(book.returns, book.manifest.origin.synthetic)
+        yield from history.input_files(book.inputs, before.inputs if before else {})
+    if before is None or book.targets is not before.targets:
+        targets = book.targets.rename_axis("asset").rename("weight").reset_index()
+        yield table_path("targets", date), formats.encode_csv(targets)
+    if book.orders is not None and (before is None or book.orders is not before.orders):
+        account = book.account_on(date)
         assert account, "orders are made for an account"
-        files[account_path(date)] = formats.encode_csv(account.table.reset_index())
-    if before and len(book.replaced) > len(before.book.replaced):
-        number = sum(decision.date == date for decision in book.replaced)
-        for name in (targets_path(date), orders_path(date), account_path(date)):
-            if name in book.checksums:
-                kept = formats.read_checked(folder.file(name), book.checksums[name])
-                files[f"replaced/{date}.{number}/{name.partition('/')[0]}.csv"] = kept
-    checksums = book.checksums | {name: formats.checksum(data) for name, data in files.items()}
-    book = msgspec.structs.replace(
-        book, format=formats.FORMAT, checksums=checksums, versions=package_versions()
+        yield table_path("orders", date), formats.encode_csv(book.orders)
+        yield table_path("accounts", date), formats.encode_csv(account.table.reset_index())
+
+
+def set_aside(folder: Folder, manifest: BookManifest, date: str) -> Iterator[tuple[str, bytes]]:
+    """The stored tables of a decision that is being replaced, under their new names."""
+    number = sum(decision.date == date for decision in manifest.replaced)
+    for kind in DATED_TABLES:
+        name = table_path(kind, date)
+        if name in manifest.checksums:
+            yield f"replaced/{date}.{number}/{kind}.csv", read_file(folder, manifest, name)
+
+
+def encode_manifest(manifest: BookManifest) -> bytes:
+    content = msgspec.to_builtins(manifest)
+    content["origin"] |= migrations.origin_strings(manifest.origin)
+    for key in ("decisions", "replaced"):
+        for encoded, decision in zip(content[key], getattr(manifest, key), strict=True):
+            encoded |= migrations.decision_strings(decision.notices)
+    return formats.encode_json(content)
+
+
+def write_book(folder: Folder, book: Book, before: Book | None) -> None:
+    """Records ``book``, leaving in place the tables that it shares with ``before``."""
+    files = dict(changed_files(book, before))
+    if before and len(book.manifest.replaced) > len(before.manifest.replaced):
+        files.update(set_aside(folder, book.manifest, book.last.date))
+    checksums = {name: formats.checksum(data) for name, data in files.items()}
+    manifest = msgspec.structs.replace(
+        book.manifest,
+        format=formats.FORMAT,
+        checksums=book.manifest.checksums | checksums,
+        versions=package_versions(),
     )
     record, outdated = outputs.outdate(folder)
-    folder.commit([*files.items(), *record, (BOOK, formats.encode_json(book))], outdated)
+    folder.commit([*files.items(), *record, (MANIFEST, encode_manifest(manifest))], outdated)

@@ -19,7 +19,7 @@ from qrport.market.calendar import labels
 from qrport.market.panel import KIND_KEY, SYNTHETIC_KEY
 from qrport.text import guard_cell
 
-FORMAT = 2
+FORMAT = 3
 CSV_ROWS = 5000  # At a time, which bounds the memory that their cells take.
 Record = TypeVar("Record")
 Upgrade = Callable[[dict[str, Any]], dict[str, Any]]

@@ -1,33 +1,31 @@
 """The run folder."""
 
-import io
-import shutil
-import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
 import msgspec
-import numpy as np
-import pandas as pd
 
-from qrport.backtest.result import Backtest, Origin, Run, caveats, looks_ahead
+from qrport import notices
+from qrport.backtest.result import Backtest
+from qrport.backtest.run import Run, caveats, looks_ahead
 from qrport.errors import InputError
-from qrport.fitting.windows import Block
+from qrport.market.origin import Origin
 from qrport.settings import Settings
-from qrport.store import formats, outputs
-from qrport.store.folder import WORK, Folder, write_atomically
+from qrport.store import formats, history, migrations, outputs
+from qrport.store.folder import WORK, Folder
 from qrport.strategies.spec import restore
-from qrport.strategies.strategy import Outside
+from qrport.strategies.strategy import Outside, Strategy
 from qrport.version import __version__
 
 MANIFEST = "manifest.json"
-RETURNS = "returns.parquet"
-BENCHMARK = "benchmark.parquet"
+RECORDED_PACKAGES = ("numpy", "scipy", "pandas", "highspy")
 
 
-class Entry(msgspec.Struct, frozen=True):
+class Entry(msgspec.Struct, frozen=True, kw_only=True):
+    """One backtest's line in the manifest."""
+
     strategy: str
     window: int
     folder: str
@@ -37,9 +35,31 @@ class Entry(msgspec.Struct, frozen=True):
     stands_for: str | None = None
     outside: bool = False
 
+    @staticmethod
+    def of(backtest: Backtest) -> "Entry":
+        path = outputs.strategy_path(backtest.window, backtest.label)
+        solvers = backtest.windows["solver"].value_counts()
+        return Entry(
+            strategy=backtest.label,
+            window=backtest.window,
+            folder=f"candidates/{path}" if backtest.candidate else path,
+            candidate=backtest.candidate,
+            solvers={str(name): int(count) for name, count in solvers.items()},
+            lam=backtest.lam,
+            stands_for=backtest.strategy.stands_for,
+            outside=isinstance(backtest.strategy, Outside),
+        )
 
-@dataclass(frozen=True)
-class Manifest:
+    def restored(self) -> Strategy:
+        if self.outside:
+            return Outside.named(self.strategy)
+        return restore(self.strategy, self.stands_for)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunManifest:
+    """What manifest.json holds."""
+
     format: int
     settings: Settings
     origin: Origin
@@ -51,21 +71,20 @@ class Manifest:
 
 
 def package_versions() -> dict[str, str]:
-    return {"qrport": __version__} | {
-        p: version(p) for p in ("numpy", "scipy", "pandas", "highspy")
-    }
+    return {"qrport": __version__} | {package: version(package) for package in RECORDED_PACKAGES}
 
 
 def run_folder(path: Path) -> Folder:
     return Folder(path, MANIFEST)
 
 
-def read_manifest(folder: Folder) -> Manifest | None:
+def read_manifest(folder: Folder) -> RunManifest | None:
     path = folder.file(MANIFEST)
-    return formats.decode_json(path, Manifest) if path.exists() else None
+    return formats.decode_json(path, RunManifest, migrations.upgrade_run) if path.exists() else None
 
 
 def absent(folder: Folder) -> InputError:
+    """The error for a folder that holds no run."""
     if folder.file(WORK).exists():
         return InputError(
             f"{folder.path} holds an unfinished run. Repeat the command that began it."
@@ -79,121 +98,100 @@ def read_run(folder: Folder) -> Run:
     if (manifest := read_manifest(folder)) is None:
         raise absent(folder)
 
-    def table(name: str) -> pd.DataFrame:
-        data = formats.read_checked(folder.file(name), manifest.checksums.get(name))
-        return formats.decode_parquet(data)
+    def read(name: str) -> bytes:
+        return formats.read_checked(folder.file(name), manifest.checksums.get(name))
 
     backtests = tuple(
         Backtest(
-            Outside.named(entry.strategy)
-            if entry.outside
-            else restore(entry.strategy, entry.stands_for),
-            entry.window,
-            entry.lam,
-            table(f"{entry.folder}/weights.parquet"),
-            table(f"{entry.folder}/windows.parquet"),
-            entry.candidate,
+            strategy=entry.restored(),
+            window=entry.window,
+            lam=entry.lam,
+            weights=formats.decode_parquet(read(f"{entry.folder}/weights.parquet")),
+            windows=formats.decode_parquet(read(f"{entry.folder}/windows.parquet")),
+            candidate=entry.candidate,
         )
         for entry in manifest.strategies
     )
-    benchmark = table(BENCHMARK).iloc[:, 0] if BENCHMARK in manifest.checksums else None
-    return Run(table(RETURNS), manifest.settings, manifest.origin, backtests, benchmark)
-
-
-def entry_for(backtest: Backtest) -> Entry:
-    path = outputs.strategy_path(backtest.window, backtest.label)
-    solvers = {str(name): int(n) for name, n in backtest.windows["solver"].value_counts().items()}
-    folder = f"candidates/{path}" if backtest.candidate else path
-    return Entry(
-        backtest.label,
-        backtest.window,
-        folder,
-        backtest.candidate,
-        solvers,
-        backtest.lam,
-        backtest.strategy.stands_for,
-        isinstance(backtest.strategy, Outside),
+    return Run(
+        returns=history.read_returns(read),
+        settings=manifest.settings,
+        origin=manifest.origin,
+        backtests=backtests,
+        inputs=history.read_inputs(read, manifest.checksums),
     )
 
 
+def unchanged_files(run: Run, earlier: Run) -> set[str]:
+    """The stored files of ``earlier`` that are right for ``run`` as they are."""
+    if not earlier.returns.equals(run.returns):
+        return set()
+    unchanged = {history.RETURNS}
+    for name, stored in earlier.inputs.items():
+        if run.inputs[name].has_values_of(stored):
+            unchanged.add(history.input_path(name))
+    if caveats(run) != caveats(earlier):  # Each table carries them.
+        return unchanged
+    before = [(Entry.of(backtest), backtest.weights) for backtest in earlier.backtests]
+    for backtest in run.backtests:
+        entry = Entry.of(backtest)
+        if any(entry == old and backtest.weights.equals(weights) for old, weights in before):
+            unchanged |= {f"{entry.folder}/weights.parquet", f"{entry.folder}/windows.parquet"}
+    return unchanged
+
+
+def changed_files(run: Run, unchanged: set[str]) -> Iterator[tuple[str, bytes]]:
+    """The run's other tables. Each is encoded only when it is asked for."""
+    if history.RETURNS not in unchanged:
+        yield history.RETURNS, formats.encode_returns(run.returns, run.origin.synthetic)
+    changed = {
+        name: each for name, each in run.inputs.items() if history.input_path(name) not in unchanged
+    }
+    yield from history.input_files(changed, {})
+    sentences = notices.messages(caveats(run))
+    for backtest in run.backtests:
+        folder = Entry.of(backtest).folder
+        for name, table in (("weights", backtest.weights), ("windows", backtest.windows)):
+            path = f"{folder}/{name}.parquet"
+            if path not in unchanged:
+                labelled = table.copy(deep=False)
+                labelled.attrs = {"caveats": sentences} if sentences else {}
+                yield path, formats.encode_parquet(labelled)
+
+
+def encode_manifest(run: Run, checksums: dict[str, str]) -> bytes:
+    manifest = RunManifest(
+        format=formats.FORMAT,
+        settings=run.settings,
+        origin=run.origin,
+        looks_ahead=looks_ahead(run),
+        data_hash=checksums[history.RETURNS],
+        strategies=[Entry.of(backtest) for backtest in run.backtests],
+        checksums=checksums,
+        versions=package_versions(),
+    )
+    content = msgspec.to_builtins(manifest)
+    content["origin"] |= migrations.origin_strings(run.origin)
+    return formats.encode_json(content)
+
+
 def write_run(folder: Folder, run: Run, earlier: Run | None) -> None:
-    """Replace the folder's run with ``run``. What it shares with ``earlier`` is left in place."""
+    """Replaces the folder's run with ``run``. What it shares with ``earlier`` is left in place."""
     before = read_manifest(folder)
-    entries = [entry_for(backtest) for backtest in run.backtests]
-    checksums: dict[str, str] = {}
-    if before and earlier and earlier.returns.equals(run.returns):
-        stored = {entry_for(each).folder: each.weights for each in earlier.backtests}
-        kept = [
-            entry.folder
-            for entry, backtest in zip(entries, run.backtests, strict=True)
-            if entry in before.strategies and stored[entry.folder].equals(backtest.weights)
-        ]
-        same_benchmark = (run.benchmark is None) == (earlier.benchmark is None)
-        if (
-            len(kept) == len(entries) == len(stored)
-            and run.settings == before.settings
-            and same_benchmark
-        ):
+    stored = before.checksums if before else {}
+    unchanged = unchanged_files(run, earlier) if earlier else set()
+    if earlier and unchanged == set(stored) and run.settings == earlier.settings:
+        adds_backtest = len(run.backtests) > len(earlier.backtests)
+        if not adds_backtest and run.inputs.keys() == earlier.inputs.keys():
             return
-        if caveats(run) != caveats(earlier):
-            kept = []
-        checksums = {
-            n: c for n, c in before.checksums.items() if n.rpartition("/")[0] in ["", *kept]
-        }
+    checksums = {name: digest for name, digest in stored.items() if name in unchanged}
     record, outdated = outputs.outdate(folder, keep_settings=earlier is not None)
 
-    def tables() -> Iterator[tuple[str, bytes]]:
-        if RETURNS not in checksums:
-            yield RETURNS, formats.encode_returns(run.returns, run.origin.synthetic)
-        if run.benchmark is not None and BENCHMARK not in checksums:
-            yield BENCHMARK, formats.encode_parquet(run.benchmark.to_frame())
-        for entry, backtest in zip(entries, run.backtests, strict=True):
-            for name, table in (("weights", backtest.weights), ("windows", backtest.windows)):
-                path = f"{entry.folder}/{name}.parquet"
-                if path not in checksums:
-                    table = table.copy(deep=False)
-                    table.attrs = {"caveats": caveats(run)} if caveats(run) else {}
-                    yield path, formats.encode_parquet(table)
-
     def files() -> Iterator[tuple[str, bytes]]:
-        for name, data in tables():
+        for name, data in changed_files(run, unchanged):
             checksums[name] = formats.checksum(data)
             yield name, data
             del data  # Before the next is encoded.
         yield from record
-        manifest = Manifest(
-            formats.FORMAT,
-            run.settings,
-            run.origin,
-            looks_ahead(run),
-            checksums[RETURNS],
-            entries,
-            checksums,
-            package_versions(),
-        )
-        yield MANIFEST, formats.encode_json(manifest)
+        yield MANIFEST, encode_manifest(run, checksums)
 
-    replaced = set(before.checksums if before else ()) - set(checksums)
-    folder.commit(files(), [*outdated, *replaced])
-
-
-@dataclass(frozen=True)
-class SavedBlocks:
-    """Finished blocks of a run in progress. A block that cannot be read is computed again."""
-
-    folder: Folder
-
-    def get(self, key: str) -> Block | None:
-        try:
-            with self.folder.file(f"{WORK}/{key}.npz").open("rb") as file, np.load(file) as saved:
-                return dict(saved)
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
-            return None
-
-    def put(self, key: str, block: Block) -> None:
-        sink = io.BytesIO()
-        np.savez(sink, allow_pickle=False, **block)
-        write_atomically(self.folder.file(f"{WORK}/{key}.npz"), sink.getvalue())
-
-    def clear(self) -> None:
-        shutil.rmtree(self.folder.file(WORK), ignore_errors=True)
+    folder.commit(files(), [*outdated, *(set(stored) - unchanged)])

@@ -14,17 +14,24 @@ class Cadence(NamedTuple):
 
 DAILY = Cadence()
 
+HALFLIFE_DAYS = 60  # A quarter of a year,
+SHORTEST_HALFLIFE = 24  # but never so few rows that the estimate is mostly noise.
+DAILY_SPEED = 0.07
+
 
 def steady(level: str | None, cadence: Cadence) -> Spec:
+    """What ``steady`` stands for, at that cadence of data and decisions."""
     levels = "0.1/0.5/0.9" if level is None else level
+    halflife = max(round(HALFLIFE_DAYS / cadence.row), SHORTEST_HALFLIFE)
+    # Longer rows bring fewer observations, so their fits need more averaging.
+    days_of_trading = cadence.decision / cadence.row**0.5
+    speed = 1 - (1 - DAILY_SPEED) ** days_of_trading
     options = {
         "lambda": "noise:0.25",
         "numeraire": "none",
         "tilt": "2",
-        # A quarter of a year, but never so few rows that the estimate is mostly noise.
-        "halflife": str(max(round(60 / cadence.row), 24)),
-        # 7% for each day. Longer rows bring fewer observations, so their fits need more averaging.
-        "speed": f"{1 - (1 - 0.07) ** (cadence.decision / cadence.row**0.5):.2g}",
+        "halflife": str(halflife),
+        "speed": f"{speed:.2g}",
     }
     if "/" not in levels:
         return Spec("pqr", levels, options)

@@ -1,6 +1,7 @@
 """A spec to its policy. A new policy is a file in ``policies/`` and a line in ``POLICIES``."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 from qrport.errors import InputError, suggest
@@ -35,6 +36,7 @@ def build(spec: Spec) -> Policy:
 
 
 def spelled_out(spec: Spec, cadence: Cadence) -> Spec:
+    """The spec with what a preset stands for in place of its name."""
     if spec.kind not in PRESETS:
         return spec
     preset = PRESETS[spec.kind](spec.level, cadence)
@@ -42,8 +44,9 @@ def spelled_out(spec: Spec, cadence: Cadence) -> Spec:
 
 
 def parse(text: str, cadence: Cadence = DAILY) -> Policy:
-    """``cadence`` matters only to a preset, whose values suit the data and the schedule."""
-    label = re.sub(r"^(\w+)\((.*?)\)", r"\1:\2", "".join(str(text).lower().split()))
+    """The policy that a spec describes. A preset takes the values that suit ``cadence``."""
+    label = "".join(str(text).lower().split())
+    label = re.sub(r"^(\w+)\((.*?)\)", r"\1:\2", label)  # The paper's PQR(0.9).
     try:
         spec = Spec.split(label)
         policy = build(spelled_out(spec, cadence))
@@ -65,12 +68,35 @@ def restore(label: str, stands_for: str | None) -> Policy:
     return replace(parse(stands_for or label), label=label, stands_for=stands_for)
 
 
-def differ_only_in_lambda(one: Policy, other: Policy) -> bool:
-    def at_one_lambda(policy: Policy) -> Policy:
-        spec = Spec.split(policy.stands_for or policy.label)
-        try:
-            return build(replace(spec, options={**spec.options, "lambda": "1"}))
-        except ValueError:  # It takes no lambda.
-            return policy
+def resolved(policy: Policy, cadence: Cadence, stored: Iterable[Policy] = ()) -> Policy:
+    """The policy to run. A preset is what it was stored as, or else what suits ``cadence``."""
+    if policy.stands_for is None:
+        return policy
+    for earlier in stored:
+        if earlier.stands_for and is_same_request(earlier.label, policy.label, cadence):
+            return replace(earlier, label=policy.label)
+    return parse(policy.label, cadence)
 
-    return at_one_lambda(one) == at_one_lambda(other)
+
+def is_same_request(one: str, other: str, cadence: Cadence) -> bool:
+    """Whether two specs set the same keys to the same values, whatever a preset adds to them."""
+    same_keys = Spec.split(one).options.keys() == Spec.split(other).options.keys()
+    return same_keys and parse(one, cadence) == parse(other, cadence)
+
+
+def with_lambda_of(stored: Policy, wanted: Policy) -> Policy:
+    """``stored`` with the ``lambda=`` of ``wanted``, in its label and in what it stands for."""
+
+    def rewritten(old: str, new: str) -> str:
+        spec = Spec.split(old)
+        rule = Spec.split(new).options.get("lambda")
+        if rule is None:
+            return str(spec.without(["lambda"]))
+        return str(replace(spec, options={**spec.options, "lambda": rule}))
+
+    spelt_out = rewritten(stored.stands_for or stored.label, wanted.stands_for or wanted.label)
+    if not is_spec(spelt_out):  # It takes no lambda.
+        return stored
+    if stored.stands_for is None:
+        return parse(spelt_out)
+    return restore(rewritten(stored.label, wanted.label), spelt_out)

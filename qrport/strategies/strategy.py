@@ -8,7 +8,7 @@ from qrport.strategies.model import Model
 
 @dataclass(frozen=True)
 class Strategy(ABC):
-    """Two spellings of one strategy are equal; ``label`` keeps the user's."""
+    """A source of weights. Two spellings of one are equal, and ``label`` keeps the user's."""
 
     label: str = field(compare=False)
     stands_for: str | None = field(default=None, compare=False, kw_only=True)  # If it is a preset.
@@ -29,6 +29,8 @@ class Strategy(ABC):
 
 @dataclass(frozen=True)
 class Outside(Strategy):
+    """Weights that were made elsewhere, known only by their name."""
+
     name: str
 
     @staticmethod

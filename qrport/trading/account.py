@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qrport.errors import InputError
+from qrport.notices import Notice
 from qrport.reading.side.by_asset import read_aliases, read_prices
 from qrport.reading.side.holdings import Holdings, read_holdings
 from qrport.reading.side.rows import SideTable, name_of
@@ -15,11 +16,12 @@ from qrport.text import listed, spelling_of
 
 # Where a price can come from, in order of precedence.
 SOURCES = ("--prices", "the holdings", "the data", "the holdings' value")
+SHARE_DIGITS = 10  # Enough for any lot, and clear of round-off.
 
 
 @dataclass(frozen=True, eq=False)
 class Account:
-    """Shares, prices and lot sizes, all over the same assets."""
+    """Cash, and shares, prices and lot sizes over the same assets."""
 
     shares: pd.Series
     prices: pd.Series
@@ -27,7 +29,16 @@ class Account:
     cash: float
     quotes: pd.DataFrame = field(default_factory=pd.DataFrame)  # Every price given, by source.
     symbols: dict[str, str] = field(default_factory=dict)  # The broker's names, where they differ.
-    notes: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+
+    @property
+    def held(self) -> pd.Index:
+        return self.shares.index[self.shares != 0]
+
+    def price_spreads(self) -> pd.Series:
+        """Each asset's highest quote over its lowest."""
+        quotes = self.quotes.where(self.quotes > 0)
+        return quotes.max(axis=1) / quotes.min(axis=1)
 
     def require_prices(self, needed: pd.Series) -> None:
         if (unpriced := needed & ~(self.prices > 0)).any():
@@ -56,6 +67,29 @@ class Account:
 
     def weights(self, trading: Trading) -> pd.Series:
         return self.values() / self.invested(trading)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The account that a date's orders were made for."""
+
+    date: str
+    cash: float
+    table: pd.DataFrame  # By asset: shares, price, shares_after, and the spread of its prices.
+
+    @staticmethod
+    def of(account: Account, trades: pd.Series, date: str) -> "Snapshot":
+        table = account.shares.to_frame("shares").assign(
+            price=account.prices,
+            shares_after=account.shares.add(trades, fill_value=0).round(SHARE_DIGITS),
+            spread=account.price_spreads(),
+        )
+        return Snapshot(date, account.cash, table.rename_axis("asset"))
+
+    def differences(self, account: Account, column: str = "shares") -> list[str]:
+        """The assets of which ``account`` holds another count than that column says."""
+        gaps = account.shares.sub(self.table[column], fill_value=0).abs()
+        return list(gaps.index[gaps > 1e-9])
 
 
 def renamed(
@@ -112,4 +146,4 @@ def read_account(
     symbols = {names[alias]: alias for alias in by_use}
     cash = cash_of(held, trading, closes.index, holdings)
     best = quotes.bfill(axis=1).iloc[:, 0].fillna(closes["latest"])
-    return Account(shares, best, lots, cash, quotes, symbols, held.notes)
+    return Account(shares, best, lots, cash, quotes, symbols, held.notices)

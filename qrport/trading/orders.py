@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from qrport import measures
+from qrport import measures, notices
 from qrport.backtest.ledger import around_halts
 from qrport.errors import InputError
+from qrport.notices import Notice
 from qrport.settings import Trading
 from qrport.strategies.deviations import largest_first
 from qrport.text import listed
-from qrport.trading.account import Account
+from qrport.trading.account import SHARE_DIGITS, Account
 from qrport.trading.lots import LotPlan
 
 UNMOVED = 1e-12  # A target this near the holding asks for no trade.
 FAR_FROM_TARGET = 0.02
-DIGITS = 10  # Of a share count: enough for any lot, and clear of round-off.
 
 
 def purchases_only(wanted: pd.Series, budget: float) -> pd.Series:
@@ -49,7 +49,7 @@ def share_trades(
 
 def in_two_steps(orders: pd.DataFrame) -> pd.DataFrame:
     """Names each order's action. One that crosses zero becomes two, the closing one first."""
-    before = (orders["shares_after"] - orders["trade"]).round(DIGITS)
+    before = (orders["shares_after"] - orders["trade"]).round(SHARE_DIGITS)
     crosses = before * orders["shares_after"] < 0
     closing = orders[crosses].assign(trade=-before[crosses], shares_after=0.0)
     opening = orders.assign(trade=orders["trade"].mask(crosses, orders["shares_after"]))
@@ -65,7 +65,7 @@ def order_table(
     columns = {
         "trade": trades,
         "price": account.prices,
-        "shares_after": (account.shares + trades).round(DIGITS) + 0.0,
+        "shares_after": (account.shares + trades).round(SHARE_DIGITS) + 0.0,
         "reason": np.where(gone, "left the universe", "rebalance"),
     }
     orders = pd.DataFrame(columns)[trades != 0]
@@ -105,7 +105,7 @@ def make_orders(
         trades = share_trades(targets, halted, account, trading, closing | (targets * held < 0))
     if trades is None:
         raise InputError("No orders in these lots and minimum sizes can bring cash to zero.")
-    trades = trades.round(DIGITS)
+    trades = trades.round(SHARE_DIGITS)
     values = trades * account.prices.fillna(0)
     left = account.cash - values.sum() - trading.cost_bps / 1e4 * values.abs().sum()
     return order_table(trades, gone, account, trading), round(float(left), 2) + 0.0
@@ -118,7 +118,7 @@ def signed_trades(orders: pd.DataFrame) -> pd.Series:
 
 def unmet_targets(
     targets: pd.Series, orders: pd.DataFrame, account: Account, trading: Trading
-) -> list[str]:
+) -> list[Notice]:
     """A note on the targets that the orders leave half unfilled, or miss by much."""
     after = account.shares.add(signed_trades(orders), fill_value=0) * account.prices
     reached = after.fillna(0) / account.invested(trading)
@@ -130,4 +130,5 @@ def unmet_targets(
         return []
     cause = "--buy-only" if trading.buy_only else "the lots, --min-trade or the cash"
     cases = (f"{name} ({reached[name]:.1%} for {targets[name]:.1%})" for name in unmet.index)
-    return [f"Off target after these orders, because of {cause}: {listed(cases, 12)}."]
+    message = f"Off target after these orders, because of {cause}: {listed(cases, 12)}."
+    return [notices.note("off-target", message, assets=unmet.index)]

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from qrport import notices
+from qrport.notices import Notice
 from qrport.text import listed
-from qrport.trading.account import Account
-from qrport.trading.book import Snapshot
-from qrport.trading.evidence import FAR_APART, Objection, apart
+from qrport.trading.account import Account, Snapshot
+from qrport.trading.account_checks import FAR_APART, apart
 
 MATERIAL = 0.02  # Of equity.
 NOTICEABLE = 0.002
@@ -60,11 +61,11 @@ class Reconciliation:
             return abs(self.jump)
         return abs(self.jump) + float((self.unfilled * self.prices).abs().sum())
 
-    def objections(self) -> list[Objection]:
+    def refusals(self) -> list[Notice]:
         # A missed split also moves equity; the cause is enough.
-        return list(self._split_objections()) or list(self._equity_objections())
+        return list(self._split_refusals()) or list(self._equity_refusals())
 
-    def _split_objections(self) -> Iterator[Objection]:
+    def _split_refusals(self) -> Iterator[Notice]:
         shares, (before, after) = self.shares, self.unsplit
         from_unsplit = (shares - self._between(shares, before, after)).abs()
         from_split = (shares - self._between(shares, self.before, self.after)).abs()
@@ -75,7 +76,7 @@ class Reconciliation:
                 f"{name} (by {self.splits[name]:.3g}, with {shares[name]:g} shares)"
                 for name in missed
             )
-            yield Objection(
+            yield notices.refusal(
                 "split",
                 f"The price of {self.last.date} has been divided, as by a split, but the share "
                 f"count has not been multiplied: {listed(cases, 12)}. Update the holdings.",
@@ -88,58 +89,67 @@ class Reconciliation:
         # Shares that were bought after a fall have been paid for.
         if len(unadjusted) and abs(self.jump) > abs(self.unordered_value) / 2:
             cases = (f"{name} ({self.growth[name] - 1:+.0%})" for name in unadjusted)
-            yield Objection(
+            yield notices.refusal(
                 "split",
                 f"The share count has changed as in a split, but the data shows it as a return: "
                 f"{listed(cases, 12)}. Use prices that are adjusted for it.",
             )
 
-    def _equity_objections(self) -> Iterator[Objection]:
+    def _equity_refusals(self) -> Iterator[Notice]:
         expected, cash = self.equity - self.jump, self.account.cash
         material = MATERIAL * max(self.equity, expected)
         if abs(self.jump) <= material:
             return
         owed = float((self.unfilled * self.paid).sum())
         if self.jump * self.unordered_value > 0 and abs(self.unordered_value) > material:
-            cause = f"no order or cash accounts for the shares of {self._largest(self.unordered)}"
+            cause = f"no order or cash accounts for the shares of {self._named(self.unordered)}"
         elif abs(cash - self.last.cash) < 0.005 and self.filled.any():
-            cause = f"the shares of {self._largest(self.filled)} have changed, but the cash has not"
+            cause = f"the shares of {self._named(self.filled)} have changed, but the cash has not"
         elif abs(owed) > material and abs(self.cash_gap + owed) < 0.05 * abs(owed):
-            cause = f"the cash is spent, but {self.unfilled_assets()} have not been traded"
+            cause = f"the cash is spent, but {self._named(self.unfilled)} have not been traded"
         elif not 1 / LARGEST_FLOW < expected / self.equity < LARGEST_FLOW:
             cause = f"cash is {cash:,.2f}, where {cash - self.cash_gap:,.2f} was expected"
         else:
             return
-        yield Objection(
+        yield notices.refusal(
             "equity",
             f"The account is worth {self.equity:,.2f}, but the market's moves since "
             f"{self.last.date} explain {expected:,.2f}: {cause}. Check the holdings.",
         )
 
-    def _largest(self, shares: pd.Series) -> str:
+    def largest(self, shares: pd.Series) -> pd.Index:
+        """The assets that have any of ``shares``, the largest value first."""
         values = (shares * self.prices).abs()
-        return listed(values[values > 0].sort_values(ascending=False).index, 12)
+        return values[values > 0].sort_values(ascending=False).index
 
-    def unfilled_assets(self) -> str:
-        return self._largest(self.unfilled)
+    def _named(self, shares: pd.Series) -> str:
+        return listed(self.largest(shares), 12)
 
-    def notes(self) -> Iterator[str]:
+    def notes(self) -> Iterator[Notice]:
         date = self.last.date
         if len(split := self.splits[(self.splits != 1) & (self.shares != 0)]):
-            yield f"Split since {date}: {listed(f'{k} (by {v:.3g})' for k, v in split.items())}."
+            cases = listed(f"{asset} (by {ratio:.3g})" for asset, ratio in split.items())
+            yield notices.note("split-found", f"Split since {date}: {cases}.", assets=split.index)
+        unfilled = self.largest(self.unfilled)
         if self.ignores_orders:
-            yield (
-                f"The holdings show none of the orders of {date} ({self.unfilled_assets()}). If "
+            message = (
+                f"The holdings show none of the orders of {date} ({listed(unfilled, 12)}). If "
                 "those were filled, update the holdings before sending these."
             )
+            yield notices.note("orders-unfilled", message, assets=unfilled, dates=[date])
         elif self.unfilled.any():
-            yield f"The orders of {date} were partly filled. Left open: {self.unfilled_assets()}."
+            message = f"The orders of {date} were partly filled. Left open: {listed(unfilled, 12)}."
+            yield notices.note("orders-partly-filled", message, assets=unfilled, dates=[date])
         if self.unordered.any():
-            yield f"Shares have changed without an order: {self._largest(self.unordered)}."
+            changed = self.largest(self.unordered)
+            message = f"Shares have changed without an order: {listed(changed, 12)}."
+            yield notices.note("manual-trade", message, assets=changed)
         if abs(self.jump) > NOTICEABLE * self.equity:
             kind = "deposit or dividends" if self.jump > 0 else "withdrawal or fees"
-            yield f"{self.jump:+,.2f} since {date} is taken for a {kind}, or slippage."
+            message = f"{self.jump:+,.2f} since {date} is taken for a {kind}, or slippage."
+            yield notices.note("cash-flow", message)
         moves = self.growth[(self.shares != 0) & apart(self.growth, FAR_APART)] - 1
         if len(moves):
             cases = listed((f"{name} {move:+.0%}" for name, move in moves.items()), 12)
-            yield f"Large moves since {date}: {cases}."
+            message = f"Large moves since {date}: {cases}."
+            yield notices.note("large-move", message, assets=moves.index)

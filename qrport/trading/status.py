@@ -1,27 +1,32 @@
 """How a book stands, for a person or a monitor."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from qrport import notices
 from qrport.errors import StaleDataError
 from qrport.market.calendar import labels
 from qrport.notebook import card
+from qrport.notices import Notice
 from qrport.trading.account import Account
-from qrport.trading.book import Pages
+from qrport.trading.book import Book
 
-FINE, LATE, ADRIFT = 0, StaleDataError.exit_code, 8
+# Exit codes.
+FINE = 0
+LATE = StaleDataError.exit_code
+ADRIFT = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Status:
-    """``exit_code`` is 0 unless there are ``problems``. Ages are in calendar days."""
+    """How a book stands. ``exit_code`` is 0 unless there are ``problems``."""
 
     strategy: str
     date: str  # Of the last decision.
-    age: int
+    age: int  # In calendar days.
     data_date: str  # Of the last row that the book has seen.
     data_age: int
     notes: list[str]
@@ -30,6 +35,7 @@ class Status:
     weights: pd.DataFrame  # By asset: target and held.
     problems: list[str]
     exit_code: int
+    notices: list[Notice] = field(default_factory=list)  # The notes, and then the problems.
 
     def _repr_html_(self) -> str:
         facts = {"days old": self.age, "data to": self.data_date, "distance": self.distance}
@@ -39,60 +45,63 @@ class Status:
         )
 
 
-def held_weights(pages: Pages, account: Account | None) -> tuple[pd.Series, str]:
+def held_weights(book: Book, account: Account | None) -> tuple[pd.Series, str]:
     """The best knowledge of what is held, and where it is from."""
     if account:
         return account.values() / account.equity(), "the holdings"
-    recorded = pages.account_on(pages.last.date)
+    recorded = book.account_on(book.last.date)
     if recorded is None:
-        return pages.drifted_targets(pages.returns), "the targets, as they have drifted"
-    values = (recorded.table["shares_after"] * grown_prices(pages)).fillna(0)
-    return values / (values.sum() + pages.last.cash_left), "the last orders, if they were filled"
+        return book.drifted_targets(book.returns), "the targets, as they have drifted"
+    values = (recorded.table["shares_after"] * grown_prices(book)).fillna(0)
+    return values / (values.sum() + book.last.cash_left), "the last orders, if they were filled"
 
 
-def grown_prices(pages: Pages) -> pd.Series:
+def grown_prices(book: Book) -> pd.Series:
     """The last recorded prices, moved by the returns that the book has seen since."""
-    if not pages.accounts:
-        return pd.Series(np.nan, pages.returns.columns)
-    recorded = pages.accounts[-1]
-    since = pages.returns[pages.returns.index > recorded.date]
+    if not book.accounts:
+        return pd.Series(np.nan, book.returns.columns)
+    recorded = book.accounts[-1]
+    since = book.returns[book.returns.index > recorded.date]
     return recorded.table["price"] * (1 + since.reindex(columns=recorded.table.index)).prod()
 
 
+def age_of(date: str) -> int:
+    return (datetime.date.today() - datetime.date.fromisoformat(date)).days
+
+
 def status_of(
-    pages: Pages, account: Account | None, max_age: int | None, max_distance: float | None
+    book: Book, account: Account | None, max_age: int | None, max_distance: float | None
 ) -> Status:
-    last, seen = pages.last, labels(pages.returns.index)[-1]
-    age, data_age = (
-        (datetime.date.today() - datetime.date.fromisoformat(day)).days for day in (last.date, seen)
-    )
-    held, basis = held_weights(pages, account)
-    weights = pd.DataFrame({"target": pages.targets, "held": held}).fillna(0.0).rename_axis("asset")
+    (data_date,) = labels(book.returns.index[-1:])
+    held, basis = held_weights(book, account)
+    weights = pd.DataFrame({"target": book.targets, "held": held}).fillna(0.0).rename_axis("asset")
     distance = float((weights["target"] - weights["held"]).abs().sum())
 
-    problems, code = [], FINE
+    problems = []
+    exit_code = FINE
     if max_distance is not None and distance > max_distance:
-        problems.append(
-            f"It is {distance:.3f} from its targets, and --max-distance is {max_distance:g}."
+        message = f"It is {distance:.3f} from its targets, and --max-distance is {max_distance:g}."
+        problems.append(notices.warning("far-from-target", message))
+        exit_code = ADRIFT
+    if max_age is None:
+        max_age = book.manifest.max_age
+    if max_age is not None and age_of(data_date) > max_age:
+        message = (
+            f"No run has succeeded on data later than {data_date}, and --max-age is {max_age}."
         )
-        code = ADRIFT
-    max_age = pages.book.max_age if max_age is None else max_age
-    if max_age is not None and data_age > max_age:
-        problems.append(
-            f"No run has succeeded on data later than {seen}, and --max-age is {max_age}."
-        )
-        code = LATE
-    held_or_wanted = weights[weights.any(axis=1)]
+        problems.append(notices.warning("book-is-late", message, dates=[data_date]))
+        exit_code = LATE
     return Status(
-        pages.book.strategy,
-        last.date,
-        age,
-        seen,
-        data_age,
-        last.notes,
-        distance,
-        basis,
-        held_or_wanted,
-        problems,
-        code,
+        strategy=book.manifest.strategy,
+        date=book.last.date,
+        age=age_of(book.last.date),
+        data_date=data_date,
+        data_age=age_of(data_date),
+        notes=notices.messages(book.last.notices),
+        distance=distance,
+        measured_on=basis,
+        weights=weights[weights.any(axis=1)],
+        problems=notices.messages(problems),
+        exit_code=exit_code,
+        notices=[*book.last.notices, *problems],
     )

@@ -1,22 +1,22 @@
 """Evaluating and reporting on a run or a book."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-from functools import partial
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from qrport.backtest.result import Run
+from qrport import notices
+from qrport.backtest.run import Run
 from qrport.compute.helpers import helpers
 from qrport.compute.workers import cores
 from qrport.errors import InputError, NothingEarnedError
 from qrport.evaluation.result import Evaluation, evaluate_run
 from qrport.evaluation.terms import series_of
-from qrport.market.alignment import Given
+from qrport.market.declarations import INPUTS
+from qrport.market.inputs import Input
 from qrport.reading.bytes.sources import Location
-from qrport.reading.side.by_asset import read_basis_points
-from qrport.reading.side.dated import read_benchmark, read_risk_free
+from qrport.reading.side.inputs import read_input
 from qrport.settings import Compute, EvaluationSettings, is_number
 from qrport.store import books, outputs, runs
 from qrport.store.folder import Folder
@@ -26,7 +26,7 @@ REPORT_RECORD = "report.json"
 
 def read_stored(folder: Folder) -> Run:
     book = books.read_book(folder)
-    return book.as_run() if book else runs.read_run(folder)
+    return books.live_record(folder, book) if book else runs.read_run(folder)
 
 
 def stored_folder(path: Location) -> Folder:
@@ -49,31 +49,31 @@ def open_run(path: Location) -> Run:
         [('ew', 100)]
     """
     folder = stored_folder(path)
-    folder.recover()
-    return read_stored(folder)
+    return folder.read_whole(lambda: read_stored(folder))
 
 
-def with_tables_read(settings: EvaluationSettings, run: Run) -> EvaluationSettings:
-    readers: dict[str, Callable[[Any], Given]] = {
-        "cost_bps": partial(read_basis_points, option="--cost-bps"),
-        "borrow_bps": partial(read_basis_points, option="--borrow-bps"),
-        "risk_free": read_risk_free,
-        "benchmark": read_benchmark,
-    }
-    tables: dict[str, Any] = {}
-    for name, read in readers.items():
-        value = getattr(settings, name)
-        if name == "benchmark" and isinstance(value, str | int) and str(value) in series_of(run):
-            tables[name] = str(value)
-        elif not (
-            value is None or isinstance(value, Given) or (is_number(value) and name != "benchmark")
-        ):
-            tables[name] = read(value)
-    return replace(settings, **tables)
+def with_inputs_read(settings: EvaluationSettings, run: Run) -> EvaluationSettings:
+    """The settings with an ``Input`` in place of each file or table."""
+    inputs: dict[str, Any] = {}
+    for field in fields(settings):
+        declared = INPUTS.get(field.name)
+        value = getattr(settings, field.name)
+        if declared is None or value is None or isinstance(value, Input):
+            continue
+        if declared.kind != "return" and is_number(value):
+            continue
+        is_name = declared.kind == "return" and isinstance(value, str | int)
+        if is_name and str(value) in series_of(run):
+            inputs[field.name] = str(value)
+        else:
+            inputs[field.name] = read_input(declared, value)
+    return replace(settings, **inputs)
 
 
 def evaluated(run: Run, settings: EvaluationSettings, jobs: int | None = None) -> Evaluation:
-    return evaluate_run(run, with_tables_read(settings, run), jobs or cores())
+    with notices.collecting() as found:
+        evaluation = evaluate_run(run, with_inputs_read(settings, run), jobs or cores())
+    return replace(evaluation, notices=found)
 
 
 def evaluate(run: Run | Location, settings: EvaluationSettings | None = None) -> Evaluation:
@@ -123,7 +123,7 @@ def evaluate_and_report(
     figure_format: str,
     jobs: int | None = 1,
 ) -> tuple[Evaluation | None, Path]:
-    """There is no evaluation of a book that has earned nothing yet."""
+    """The evaluation and the report's path. A book that has earned nothing has no evaluation."""
     with (
         helpers(jobs, "qrport.report.figures") as each,
         report_target(run, output) as (opened, folder, record, last),
@@ -167,4 +167,6 @@ def write_report(
         >>> qrport.write_report(run, output="report").name
         'report.html'
     """
-    return evaluate_and_report(run, settings, output, figure_format, (compute or Compute()).jobs)[1]
+    jobs = (compute or Compute()).jobs
+    _, page = evaluate_and_report(run, settings, output, figure_format, jobs)
+    return page

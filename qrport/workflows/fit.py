@@ -1,32 +1,38 @@
 """One window: its weights, or its path over λ."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from qrport.backtest.decision import Decider
-from qrport.backtest.result import data_caveats
+from qrport import notices
+from qrport.backtest.engine import Engine
+from qrport.backtest.schedule import cadence
+from qrport.compute.chains import Execution
 from qrport.errors import InputError
 from qrport.market.calendar import labels, rows_through
+from qrport.market.origin import data_caveats
 from qrport.market.panel import Panel
 from qrport.reading.bytes.sources import Location
 from qrport.reading.read import Data
 from qrport.settings import Compute, ReadOptions, Settings, window_size
 from qrport.store import formats, outputs
 from qrport.store.folder import Folder
-from qrport.strategies.spec import parse
-from qrport.studies.single import Fit, LambdaPath, fit_of, own_lambda, path_of
-from qrport.workflows.load import open_panel, open_settings, with_benchmark
+from qrport.strategies.spec import parse, resolved
+from qrport.studies.lambda_path import LambdaPath, own_lambda, path_of
+from qrport.studies.one_window import Fit, fit_of
+from qrport.workflows.load import Sources, open_panel, open_settings, with_inputs
 
 PATH_RECORD = "path.json"
 
 
-def decider_at(
+def engine_at(
     panel: Panel,
     spec: str,
     window: int | None,
     as_of: object,
     settings: Settings | None,
     compute: Compute | None,
-) -> Decider:
+) -> Engine:
+    """An engine for one strategy, that decides on the date ``as_of`` and sees nothing later."""
     returns = panel.returns
     if as_of is not None:
         rows = rows_through(returns.index, as_of, "--as-of")
@@ -36,14 +42,11 @@ def decider_at(
             )
         returns = returns.iloc[:rows]
     size = len(returns) if window is None else window_size(window)
-    return Decider(
-        returns,
-        parse(spec),
-        size,
-        open_settings(settings, panel, None),
-        compute or Compute(),
-        benchmark=panel.benchmark,
-    )
+    policy = parse(spec)
+    settings = open_settings(settings, panel, None)
+    policy = resolved(policy, cadence(returns.index, size, settings.every))
+    execution = Execution(compute or Compute())
+    return Engine(returns, panel.inputs, [(policy, size)], settings, execution, live=True)
 
 
 def fit(
@@ -56,6 +59,7 @@ def fit(
     settings: Settings | None = None,
     read: ReadOptions | None = None,
     compute: Compute | None = None,
+    inputs: Sources | None = None,
 ) -> Fit:
     """The portfolio that the backtest holds on one date.
 
@@ -68,15 +72,18 @@ def fit(
         settings: What decides the weights: schedule, calibration, universe and limits.
         read: How to read ``data``.
         compute: The solver.
+        inputs: Further tables by date, by name: ``close``, ``volume`` or ``benchmark``.
 
     Example:
         >>> found = qrport.fit(qrport.synthetic_returns(assets=5, rows=120), "qr:0.1", 100)
         >>> round(float(found.weights.sum()), 9)
         1.0
     """
-    panel = with_benchmark(open_panel(data, read), benchmark, read)
-    decider = decider_at(panel, strategy, window, as_of, settings, compute)
-    return fit_of(decider, data_caveats(panel))
+    with notices.collecting() as found:
+        panel = with_inputs(open_panel(data, read), inputs, benchmark, read)
+        engine = engine_at(panel, strategy, window, as_of, settings, compute)
+        result = fit_of(engine, data_caveats(panel))
+    return replace(result, notices=found)
 
 
 def lambda_path(
@@ -92,6 +99,7 @@ def lambda_path(
     settings: Settings | None = None,
     read: ReadOptions | None = None,
     compute: Compute | None = None,
+    inputs: Sources | None = None,
 ) -> LambdaPath:
     """Fit one window over a range of λ.
 
@@ -107,19 +115,22 @@ def lambda_path(
         settings: The universe and limits.
         read: How to read ``data``.
         compute: The solver.
+        inputs: Further tables by date, by name: ``close``, ``volume`` or ``benchmark``.
 
     Example:
         >>> returns = qrport.synthetic_returns(assets=5, rows=120)
         >>> qrport.lambda_path(returns, "pqr:0.9", points=2).table["active"].tolist()
         [5, 1]
     """
-    panel = with_benchmark(open_panel(data, read), benchmark, read)
-    decider = decider_at(panel, strategy, window, as_of, settings, compute)
-    path = path_of(decider, points, data_caveats(panel))
-    if output is not None:
-        title = f"{decider.policy.label} on {panel.source}, {decider.window} rows to {decider.date}"
-        write_path(Path(output), path, own_lambda(decider), title, figure_format)
-    return path
+    with notices.collecting() as found:
+        panel = with_inputs(open_panel(data, read), inputs, benchmark, read)
+        engine = engine_at(panel, strategy, window, as_of, settings, compute)
+        path = path_of(engine, points, data_caveats(panel))
+        if output is not None:
+            ((policy, size),) = engine.wanted
+            title = f"{policy.label} on {panel.source}, {size} rows to {engine.market.dates[-1]}"
+            write_path(Path(output), path, own_lambda(engine), title, figure_format)
+    return replace(path, notices=found)
 
 
 def write_path(output: Path, path: LambdaPath, own: float | None, title: str, figures: str) -> None:

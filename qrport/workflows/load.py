@@ -1,48 +1,25 @@
 """Reading data, for every workflow."""
 
-import logging
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
-from qrport.market.alignment import Given, compounded
+from qrport import notices
+from qrport.errors import InputError, suggest
+from qrport.market.alignment import on_rows
+from qrport.market.declarations import INPUTS
+from qrport.market.inputs import Input
 from qrport.market.panel import Panel
 from qrport.reading.read import Data, read_panel
 from qrport.reading.side.corrections import read_corrections
-from qrport.reading.side.dated import read_benchmark
+from qrport.reading.side.inputs import read_input
 from qrport.reading.side.limits import read_limits
 from qrport.reading.side.membership import read_membership
 from qrport.settings import ReadOptions, Settings
-from qrport.text import spelling_of
+from qrport.text import listed, spelling_of
 
-log = logging.getLogger("qrport")
-
-
-def open_panel(data: Data, read: ReadOptions | None, announce: bool = True) -> Panel:
-    read = read or ReadOptions()
-    corrections = [] if read.corrections is None else read_corrections(read.corrections, read)
-    panel = read_panel(data, read, corrections)
-    for text in panel.notes.assumptions() if announce else ():
-        log.info("Assumed: %s.", text)
-    for text in panel.notes.warnings:
-        log.warning("%s", text)
-    return panel
-
-
-def open_settings(settings: Settings | None, panel: Panel, read: ReadOptions | None) -> Settings:
-    """With limits and membership read, where they were given as tables, in the data's spelling."""
-    settings, spelt = settings or Settings(), spelling_of(panel.returns.columns)
-    limits, membership = settings.limits, settings.membership
-    if not isinstance(limits, tuple):
-        limits = read_limits(limits, read)
-    if not isinstance(membership, tuple):
-        membership = read_membership(membership, read)
-    return replace(
-        settings,
-        limits=tuple(replace(each, assets=tuple(map(spelt, each.assets))) for each in limits),
-        membership=tuple(replace(each, asset=spelt(each.asset)) for each in membership),
-    )
+Sources = Mapping[str, Data | None]  # For each declared input, a file, a table or a column's name.
 
 
 def load(data: Data, *, read: ReadOptions | None = None) -> pd.DataFrame:
@@ -62,20 +39,59 @@ def load(data: Data, *, read: ReadOptions | None = None) -> pd.DataFrame:
     return open_panel(data, read).returns
 
 
-def with_benchmark(panel: Panel, benchmark: Any, read: ReadOptions | None) -> Panel:
-    """A column of the data that becomes the benchmark is no longer an asset."""
-    if benchmark is None:
-        return panel
-    if isinstance(benchmark, str | int) and str(benchmark) in panel.returns:
-        given, returns = (
-            Given.of(panel.returns[str(benchmark)]),
-            panel.returns.drop(columns=str(benchmark)),
-        )
-        panel = replace(panel, returns=returns)
-        log.info("%s is the benchmark, and so not among the assets.", benchmark)
-    else:
-        given = read_benchmark(benchmark, read)
-    series, note = compounded(given, panel.returns.index, 0, "--benchmark")
-    if note:
-        log.info("%s", note)
-    return replace(panel, benchmark=series)
+def open_panel(
+    data: Data, read: ReadOptions | None, *, announce: bool = True, for_trading: bool = False
+) -> Panel:
+    """The data as a panel. Warnings are always announced, and with ``announce`` assumptions too.
+
+    Traded closes and volumes are read only ``for_trading``, as no weight depends on them.
+    """
+    read = read or ReadOptions()
+    corrections = [] if read.corrections is None else read_corrections(read.corrections, read)
+    panel = read_panel(data, read, corrections, for_trading=for_trading)
+    notices.announce(*(panel.notices if announce else notices.warnings_among(panel.notices)))
+    return panel
+
+
+def open_settings(settings: Settings | None, panel: Panel, read: ReadOptions | None) -> Settings:
+    """The settings with their limits and membership read, and in the data's spelling."""
+    settings = settings or Settings()
+    limits = settings.limits
+    if not isinstance(limits, tuple):
+        limits = read_limits(limits, read)
+    membership = settings.membership
+    if not isinstance(membership, tuple):
+        membership = read_membership(membership, read)
+    spelt = spelling_of(panel.returns.columns)
+    return replace(
+        settings,
+        limits=tuple(replace(each, assets=tuple(map(spelt, each.assets))) for each in limits),
+        membership=tuple(replace(each, asset=spelt(each.asset)) for each in membership),
+    )
+
+
+def with_inputs(
+    panel: Panel, sources: Sources | None, benchmark: Data | None, read: ReadOptions | None
+) -> Panel:
+    """The panel with each input on its rows. A column that becomes an input is no asset."""
+    given = {name: source for name, source in (sources or {}).items() if source is not None}
+    if benchmark is not None:
+        if "benchmark" in given:
+            raise InputError("The benchmark is given twice: by benchmark= and in inputs=.")
+        given["benchmark"] = benchmark
+    known = [name for name, declared in INPUTS.items() if declared.goes_with_data]
+    returns = panel.returns
+    found = {}
+    for name, source in given.items():
+        if name not in known:
+            raise InputError(f"inputs= takes {listed(known)}, not {name!r}.{suggest(name, known)}")
+        is_column = isinstance(source, str | int) and str(source) in returns
+        if is_column and INPUTS[name].kind == "return":
+            found[name] = Input.by_date(returns[str(source)])
+            returns = returns.drop(columns=str(source))
+            message = f"{source} is the {name}, and so not among the assets."
+            notices.announce(notices.info("column-is-input", message, assets=[source]))
+        else:
+            found[name] = read_input(INPUTS[name], source, read)
+    aligned = {name: on_rows(INPUTS[name], each, returns) for name, each in found.items()}
+    return replace(panel, returns=returns, inputs={**panel.inputs, **aligned})

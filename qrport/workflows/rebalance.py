@@ -1,23 +1,31 @@
 """The daily rebalance: decide on the latest data, and record it in a book."""
 
-import logging
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
-from qrport.errors import CutShortError, IncompleteDataError
+from qrport import notices
+from qrport.errors import CutShortError, IncompleteDataError, InputError
 from qrport.reading.bytes.sources import Location
 from qrport.reading.read import Data
 from qrport.reading.side.rows import SideTable
 from qrport.settings import Compute, ReadOptions, Settings, Trading, window_size
 from qrport.store import books
 from qrport.strategies.spec import parse
-from qrport.trading import guards
 from qrport.trading.account import read_account
 from qrport.trading.day import Rebalance, TradingDay
-from qrport.trading.mandate import Mandate
-from qrport.workflows.load import open_panel, open_settings, with_benchmark
+from qrport.workflows.load import Sources, open_panel, open_settings, with_inputs
 
-log = logging.getLogger("qrport")
+
+def check_no_orders_asked(trading: Trading, **files: object) -> None:
+    """Refuses the options of orders, which a call without holdings would ignore in silence."""
+    given = [name for name, file in files.items() if file is not None]
+    given += [name for name in ("withdraw", "buy_only", "replace_orders") if getattr(trading, name)]
+    if trading.cash is not None:
+        given.append("cash")
+    if given:
+        flag = given[0].replace("_", "-")
+        raise InputError(f"--{flag} is only used for orders, which need --holdings.")
 
 
 def rebalance(
@@ -34,6 +42,7 @@ def rebalance(
     settings: Settings | None = None,
     read: ReadOptions | None = None,
     compute: Compute | None = None,
+    inputs: Sources | None = None,
 ) -> Rebalance:
     """Decide the portfolio for the data's last date, and record it in a book.
 
@@ -50,36 +59,45 @@ def rebalance(
         settings: What decides the weights: schedule, calibration, universe and limits.
         read: How to read the files.
         compute: The solver.
+        inputs: Further tables by date, by name: ``close``, ``volume`` or ``benchmark``.
 
     Example:
         >>> returns = qrport.synthetic_returns(assets=5, rows=120)
         >>> qrport.rebalance(returns, "pqr:0.9", 100, "book").status
         'decided'
     """
-    trading, folder = trading or Trading(), books.book_folder(Path(output))
-    policy, size = parse(strategy), window_size(window)
+    trading = trading or Trading()
+    policy = parse(strategy)
+    size = window_size(window)
     if holdings is None:
-        guards.check_no_orders_asked(trading, prices=prices, aliases=aliases)
+        check_no_orders_asked(trading, prices=prices, aliases=aliases)
+    folder = books.book_folder(Path(output))
     folder.check_ours()
     # A dry run creates nothing, so it locks only a book that exists.
-    with nullcontext() if trading.dry_run and not folder.exists else folder.locked():
-        stored = books.read_book(folder)
-        before = stored.pages() if stored else None
+    lock = nullcontext() if trading.dry_run and not folder.exists else folder.locked()
+    with notices.collecting() as found, lock:
+        before = books.read_book(folder)
         try:
-            panel = with_benchmark(open_panel(data, read), benchmark, read)
+            panel = open_panel(data, read, for_trading=True)
+            panel = with_inputs(panel, inputs, benchmark, read)
         except CutShortError as error:
             raise IncompleteDataError(f"{error} No orders were written.") from None
-        mandate = Mandate(policy, size, open_settings(settings, panel, read))
         day = TradingDay(
-            before, panel, mandate, trading, compute or Compute(), bool(read and read.strict)
+            before,
+            panel,
+            policy,
+            size,
+            settings=open_settings(settings, panel, read),
+            trading=trading,
+            compute=compute or Compute(),
+            strict=bool(read and read.strict),
         )
         account = None
         if holdings is not None:
-            account = read_account(holdings, prices, aliases, panel.closes(), trading, read)
+            account = read_account(holdings, prices, aliases, panel.last_prices(), trading, read)
         result, after = day.run(account)
         if after and not trading.dry_run:
             books.write_book(folder, after, before)
-    for note in result.notes:
-        if note not in panel.notes.warnings:  # Those were given as the data was read.
-            log.warning("%s", note)
-    return result
+        already_said = set(notices.messages(found))
+        notices.announce(*(each for each in result.notices if each.message not in already_said))
+    return replace(result, notices=found)

@@ -1,13 +1,13 @@
 """The rolling backtest, and bringing a stored run up to date."""
 
-import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from qrport import notices
 from qrport.backtest import update
-from qrport.backtest.result import Run, caveats
-from qrport.backtest.study import Study
+from qrport.backtest.rolling import roll
+from qrport.backtest.run import Run, caveats
 from qrport.compute.chains import Execution, Progress
 from qrport.errors import InputError
 from qrport.reading.bytes.sources import Location
@@ -15,10 +15,9 @@ from qrport.reading.read import Data
 from qrport.reading.side.dated import read_weights
 from qrport.settings import DEFAULT_WINDOWS, Compute, ReadOptions, Settings, window_size
 from qrport.store import runs
+from qrport.store.checkpoints import SavedBlocks
 from qrport.strategies.spec import parse
-from qrport.workflows.load import open_panel, open_settings, with_benchmark
-
-log = logging.getLogger("qrport")
+from qrport.workflows.load import Sources, open_panel, open_settings, with_inputs
 
 
 def rollwindow(
@@ -34,6 +33,7 @@ def rollwindow(
     progress: Progress | None = None,
     weights: Mapping[str, Data] | None = None,
     benchmark: Data | None = None,
+    inputs: Sources | None = None,
 ) -> Run:
     """Fit every strategy on every rolling window of each size.
 
@@ -50,6 +50,7 @@ def rollwindow(
         progress: Called with the number of windows done, and their total.
         weights: Strategies from outside, by name: each a table of weights by decision date.
         benchmark: One series, or the name of a column, for specs with ``excess=yes``.
+        inputs: Further tables by date, by name: ``close``, ``volume`` or ``benchmark``.
 
     Example:
         >>> returns = qrport.synthetic_returns(assets=5, rows=120)
@@ -57,22 +58,22 @@ def rollwindow(
         >>> run.weights("pqr:0.9", 100).shape
         (20, 5)
     """
-    policies = [
-        parse(spec) for spec in ([strategies] if isinstance(strategies, str) else strategies)
-    ]
-    sizes = [
-        window_size(size) for size in (windows if isinstance(windows, Iterable) else [windows])
-    ]
-    wanted = [(policy, window) for window in sizes for policy in policies]
+    specs = [strategies] if isinstance(strategies, str) else strategies
+    policies = list(map(parse, specs))
+    sizes = list(map(window_size, windows if isinstance(windows, Iterable) else [windows]))
     if not sizes or not (policies or weights):
         raise InputError("Give at least one strategy (-s) and one window size (-w).")
-    panel = with_benchmark(open_panel(data, read), benchmark, read)
+    wanted = [(policy, size) for size in sizes for policy in policies]
+
+    panel = open_panel(data, read, for_trading=True)
+    panel = with_inputs(panel, inputs, benchmark, read)
     settings = open_settings(settings, panel, read)
-    execution = Execution(compute or Compute(), None, progress)
     tables = {str(name): read_weights(table, read) for name, table in (weights or {}).items()}
     outside = {(name, size): table for size in sizes for name, table in tables.items()}
+    execution = Execution(compute or Compute(), progress=progress)
+
     if output is None:
-        run = Study(panel, wanted, settings, execution, outside=outside).run()
+        run = roll(panel, wanted, outside, settings, execution)
     else:
         folder = runs.run_folder(Path(output))
         with folder.locked():
@@ -80,11 +81,10 @@ def rollwindow(
             if earlier:
                 update.check_continues(earlier, panel, settings, output)
                 panel = update.continued(earlier, panel)
-            blocks = runs.SavedBlocks(folder)
+            blocks = SavedBlocks(folder)
             execution = replace(execution, checkpoints=blocks)
-            run = Study(panel, wanted, settings, execution, earlier, outside).run()
+            run = roll(panel, wanted, outside, settings, execution, earlier)
             runs.write_run(folder, run, earlier)
             blocks.clear()
-    for text in caveats(run):
-        log.warning("%s", text)
+    notices.announce(*caveats(run))
     return run

@@ -1,12 +1,12 @@
 """The paper's Monte Carlo study."""
 
-import logging
 from pathlib import Path
 
 import pandas as pd
 
+from qrport import notices, size_limits
 from qrport.compute.chains import Progress
-from qrport.compute.workers import Pool
+from qrport.compute.workers import Call, Pool
 from qrport.errors import InputError
 from qrport.reading.bytes.sources import Location
 from qrport.reading.read import Data
@@ -14,15 +14,14 @@ from qrport.settings import Compute, ReadOptions, Simulation
 from qrport.store import formats, outputs
 from qrport.store.folder import Folder
 from qrport.studies.monte_carlo import MODELS, fit_samples
-from qrport.synthetic.distributions import study_distributions
+from qrport.synthetic.distributions import Distribution, study_distributions
 from qrport.synthetic.panels import synthetic_returns
 from qrport.text import counted
 from qrport.workflows.load import open_panel
 
-log = logging.getLogger("qrport")
-
 RECORD = "simulation.json"
-BATCH = 25
+BATCH = 25  # Samples in one task.
+PAPER_PANEL = 94, 2530  # The assets and rows of its small one.
 
 
 def simulate(
@@ -51,37 +50,24 @@ def simulate(
         >>> len(qrport.simulate(qrport.synthetic_returns(5, 120), size))
         32
     """
-    simulation, compute = simulation or Simulation(), compute or Compute()
-    panel = open_panel(synthetic_returns(94, 2530) if data is None else data, read)
+    simulation = simulation or Simulation()
+    panel = open_panel(synthetic_returns(*PAPER_PANEL) if data is None else data, read)
     complete = panel.returns.dropna()
     assets = complete.shape[1]
     if len(complete) < len(panel.returns):
-        log.warning("Moments use the %s without a missing return.", counted(len(complete), "row"))
+        message = f"Moments use the {counted(len(complete), 'row')} without a missing return."
+        notices.announce(notices.warning("incomplete-rows", message))
     if min(len(complete), simulation.periods) <= assets:
         raise InputError(
             f"With {assets} assets, both --periods ({simulation.periods}) and the number of "
             f"complete rows ({len(complete)}) must be larger than that."
         )
+    size_limits.check_panel(simulation.periods, assets, "A sample of --periods")
     distributions = study_distributions(complete.to_numpy(), simulation.skewness)
     if output is not None:
         Folder(Path(output), RECORD).check_ours()
 
-    firsts = range(0, simulation.samples, BATCH)
-    batches = [(d, first) for d in range(len(distributions)) for first in firsts]
-    done: dict[tuple[int, int], list[dict]] = {}
-
-    def call(batch: tuple[int, int]) -> tuple:
-        numbers = range(batch[1], min(batch[1] + BATCH, simulation.samples))
-        return fit_samples, distributions[batch[0]], batch[0], numbers, simulation, compute.solver
-
-    with Pool(compute) as pool:
-        for batch, rows in pool.workers(len(batches)).results(list(batches), call):
-            done[batch] = rows
-            if progress:
-                total = len(distributions) * simulation.samples * len(MODELS)
-                progress(sum(map(len, done.values())), total)
-    samples = pd.DataFrame([row for batch in batches for row in done[batch]])
-
+    samples = fit_all(distributions, simulation, compute or Compute(), progress)
     if output is not None:
         source = "a synthetic panel" if panel.synthetic else panel.source
         summary = (
@@ -91,6 +77,33 @@ def simulate(
         )
         write(Folder(Path(output), RECORD), samples, summary, source, figure_format)
     return samples
+
+
+def fit_all(
+    distributions: list[Distribution],
+    simulation: Simulation,
+    compute: Compute,
+    progress: Progress | None,
+) -> pd.DataFrame:
+    """Every sample's measures, in the same order however the work was shared."""
+    batches = [
+        (stream, range(first, min(first + BATCH, simulation.samples)))
+        for stream in range(len(distributions))
+        for first in range(0, simulation.samples, BATCH)
+    ]
+
+    def call(batch: tuple[int, range]) -> Call:
+        stream, numbers = batch
+        return fit_samples, distributions[stream], stream, numbers, simulation, compute.solver
+
+    total = len(distributions) * simulation.samples * len(MODELS)
+    done = {}
+    with Pool(compute) as pool:
+        for batch, rows in pool.workers(len(batches)).results(list(batches), call):
+            done[batch] = rows
+            if progress:
+                progress(sum(map(len, done.values())), total)
+    return pd.DataFrame([row for batch in batches for row in done[batch]])
 
 
 def write(folder: Folder, samples: pd.DataFrame, summary: str, source: str, figures: str) -> None:

@@ -1,10 +1,12 @@
 """How a book stands."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from qrport import notices
 from qrport.errors import InputError
 from qrport.reading.bytes.sources import Location
 from qrport.reading.side.rows import SideTable
@@ -39,11 +41,13 @@ def status(
         3
     """
     folder = books.book_folder(Path(book))
-    folder.recover()
-    if (stored := books.read_book(folder)) is None:
+    stored = folder.read_whole(lambda: books.read_book(folder))
+    if stored is None:
         raise InputError(f"{book} is not a book. Make one with rebalance.")
-    pages, account = stored.pages(), None
-    if holdings is not None:
-        closes = pd.DataFrame({"today": np.nan, "latest": grown_prices(pages)})
-        account = read_account(holdings, None, aliases, closes, Trading(cash=cash), None)
-    return status_of(pages, account, max_age, max_distance)
+    account = None
+    with notices.collecting() as found:
+        if holdings is not None:
+            prices = pd.DataFrame({"today": np.nan, "latest": grown_prices(stored)})
+            account = read_account(holdings, None, aliases, prices, Trading(cash=cash), None)
+    result = status_of(stored, account, max_age, max_distance)
+    return replace(result, notices=[*found, *result.notices])

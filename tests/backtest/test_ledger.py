@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qrport.backtest.ledger import around_halts, carry, halts, replay
+from qrport.backtest.ledger import around_halts, asset_ledger, halts, replay
 
 PRICES = np.array([[10, 20], [11, 19], [12, 20], [9, 22]])
 RETURNS = np.vstack([[0, 0], PRICES[1:] / PRICES[:-1] - 1])
@@ -57,7 +57,7 @@ def test_a_trade_that_a_halt_prevented_is_paid_for_by_the_others_in_proportion()
     returns = np.zeros((5, 3))
     returns[1, 2] = np.nan
     targets = np.array([[0.2, 0.3, 0.5], [0.2, 0.6, 0.2]])
-    course = carry(targets, np.array([0, 1]), returns)
+    course = asset_ledger(targets, np.array([0, 1]), returns)
     expected = [targets[0], [0.125, 0.375, 0.5], targets[1], targets[1]]
     np.testing.assert_allclose(course.held, expected)
 
@@ -112,5 +112,5 @@ def test_a_ledger_is_the_same_in_bands_of_any_height(monkeypatch, every):
     returns[30:, 0] = np.nan
     targets = generator.normal(1 / 3, 0.5, (len(rows), 3))
     whole = replay(targets, rows, returns)
-    monkeypatch.setattr("qrport.backtest.ledger.BAND_CELLS", 9)
+    monkeypatch.setattr("qrport.backtest.ledger.CHUNK_CELLS", 9)
     np.testing.assert_equal(vars(replay(targets, rows, returns)), vars(whole))

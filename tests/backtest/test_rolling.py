@@ -4,7 +4,7 @@ import pytest
 
 import qrport
 from qrport.backtest.schedule import decision_rows
-from qrport.fitting import windows
+from qrport.fitting import block
 from tests.helpers import AUTO, SOLVERS, on
 
 SPECS = [
@@ -27,7 +27,7 @@ SPECS = [
 
 @pytest.fixture(autouse=True)
 def short_blocks(monkeypatch):
-    monkeypatch.setattr(windows, "BLOCK_ROWS", 37)
+    monkeypatch.setattr(block, "BLOCK_ROWS", 37)
 
 
 def test_weights_carry_the_date_of_their_last_row_and_earn_the_next(returns):
@@ -77,7 +77,8 @@ def test_jobs_do_not_change_results(returns):
         )
 
 
-def test_jobs_do_not_change_a_calibration_over_several_blocks():
+def test_jobs_do_not_change_a_calibration_over_several_blocks(monkeypatch):
+    monkeypatch.undo()  # Workers have blocks of the real length.
     returns, specs = qrport.synthetic_returns(8, 360), ["pqr:0.9", "lasso,lambda=active:5"]
     settings = qrport.Settings(calibration="full", every=4, draws=1700)
     one, two = (

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import qrport
-from qrport.reading import size_limits
+from qrport import size_limits
 
 pytestmark = pytest.mark.usefixtures("here")
 

@@ -106,7 +106,7 @@ def test_a_bond_is_left_alone_but_not_a_bond_fund_nor_a_price_in_pence():
         "SOME PLC,ZZP,100,250,250\n"
     )
     assert list(found.positions.index) == ["ZZB", "ZZP"]
-    assert "U S TREASURY BILL CPN 0% (4,970.00), 123456AB1 (995.00)" in found.notes[0]
+    assert "U S TREASURY BILL CPN 0% (4,970.00), 123456AB1 (995.00)" in found.notices[0].message
 
 
 def test_what_was_paid_is_never_the_price():

@@ -152,7 +152,7 @@ def test_a_target_that_lots_cannot_fill_is_named():
     targets = pd.Series({"A": 0.8, "B": 0.2})
     orders, _ = make_orders(targets, targets > 0, held, trading)
     (note,) = unmet_targets(targets, orders, held, trading)
-    assert note.endswith("the cash: B (0.0% for 20.0%).")
+    assert note.message.endswith("the cash: B (0.0% for 20.0%).")
 
 
 def test_a_fraction_of_a_share_is_named_a_purchase():

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from qrport.market.panel import Notes
 from qrport.reading import vendors
+from qrport.reading.log import Notes
 
 
 def adjusting_columns(field: str, names: list[str]) -> list[str]:

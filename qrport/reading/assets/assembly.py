@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from qrport import notices, size_limits
 from qrport.errors import InputError, NoTableError, suggest
 from qrport.market import checks
 from qrport.market.calendar import labels, rows_through
 from qrport.market.corrections import corrected
-from qrport.market.panel import Correction, Notes, Panel
-from qrport.reading import size_limits
+from qrport.market.panel import Correction, Panel
 from qrport.reading.assets import units
 from qrport.reading.assets.readings import Readings
+from qrport.reading.log import Notes
 from qrport.settings import ReadOptions
 from qrport.text import counted, listed
 
@@ -70,7 +71,7 @@ def crop(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
 
 def price_returns(prices: pd.DataFrame, options: ReadOptions, notes: Notes) -> pd.DataFrame:
     """A return after a gap spans the gap, so that no move is lost."""
-    notes.suspect(checks.price_warnings(crop(prices, options)))
+    notes.add(checks.of_prices(crop(prices, options)))
     prices = prices.where(prices > 0)
     return (prices / prices.ffill().shift() - 1).iloc[1:]
 
@@ -92,7 +93,8 @@ def assemble(collector: Collector, name: str, corrections: Sequence[Correction])
     returns = returns[list(dict.fromkeys(options.assets))] if options.assets else returns
     made = [each for each in collector.corrections if each.date is None or each.asset in returns]
     if corrections:
-        returns, new = corrected(returns, corrections, collector.known, notes)
+        returns, new, found = corrected(returns, corrections, collector.known)
+        notes.add(found)
         made += new
     checks.refuse_impossible(returns)
 
@@ -118,16 +120,18 @@ def assemble(collector: Collector, name: str, corrections: Sequence[Correction])
     if made:
         returns.attrs["corrections"] = [list(each) for each in made]
 
-    notes.suspect(checks.warnings(returns))
-    if options.strict and notes.warnings:
-        raise InputError("--strict refuses these warnings. " + " ".join(notes.warnings))
+    notes.add(checks.of_returns(returns))
+    if options.strict and (warnings := notices.warnings_among(notes.others)):
+        raise InputError("--strict refuses these warnings. " + " ".join(notices.messages(warnings)))
     return Panel(
-        returns,
-        name,
-        notes,
-        collector.synthetic,
-        int(holidays.sum()),
-        bool(blank[-1]),
-        prices,
-        tuple(made),
+        returns=returns,
+        source=name,
+        notices=notes.notices(),
+        prices=prices,
+        corrections=tuple(made),
+        synthetic=collector.synthetic,
+        holidays=int(holidays.sum()),
+        blank_last_row=bool(blank[-1]),
+        ends_with_line_break=not notes.unterminated,
+        short_last_cell=notes.short_last_cell,
     )

@@ -8,10 +8,10 @@ import numpy as np
 
 from qrport.arrays import IntArray
 from qrport.errors import InputError, suggest
-from qrport.market.panel import Notes
 from qrport.reading import vendors
 from qrport.reading.assets.adjustments import adjusting_columns
 from qrport.reading.assets.shapes import JUDGED_COLUMNS, SURE_ROWS, shapes_of, typical_step
+from qrport.reading.log import Notes
 from qrport.reading.table.columns import Table
 from qrport.text import listed
 

@@ -8,11 +8,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from qrport.market.panel import Notes
-from qrport.reading import size_limits, vendors
+from qrport import size_limits
+from qrport.reading import vendors
 from qrport.reading.assets.shapes import JUDGED_ROWS, is_counter
 from qrport.reading.assets.tickers import column_named
 from qrport.reading.cells.spellings import matches
+from qrport.reading.log import Notes
 from qrport.reading.table.columns import Table
 from qrport.reading.values.dates import read_dates
 from qrport.reading.values.numbers import sampled_numbers

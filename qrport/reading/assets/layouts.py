@@ -11,7 +11,6 @@ import pyarrow as pa
 from qrport.arrays import IntArray
 from qrport.errors import InputError
 from qrport.market.calendar import labels
-from qrport.market.panel import Notes
 from qrport.reading import vendors
 from qrport.reading.assets.adjustments import adjusted, adjusting_columns
 from qrport.reading.assets.fields import (
@@ -25,6 +24,7 @@ from qrport.reading.assets.long import read_long
 from qrport.reading.assets.readings import PERCENT_SIGNS, Readings, blank_codes
 from qrport.reading.assets.tickers import ticker_columns
 from qrport.reading.cells.spellings import MISSING, looks_like_numbers, matches
+from qrport.reading.log import Notes
 from qrport.reading.table.columns import Table
 from qrport.reading.values.numbers import read_numbers
 from qrport.reading.vendors import FRENCH, FRENCH_CODES, FRENCH_NOT_RETURNS

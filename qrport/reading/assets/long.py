@@ -5,15 +5,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from qrport import size_limits
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.errors import InputError
 from qrport.market.calendar import labels
-from qrport.market.panel import Notes
-from qrport.reading import size_limits, vendors
+from qrport.reading import vendors
 from qrport.reading.assets.adjustments import adjusted, adjusting_columns
 from qrport.reading.assets.fields import field_by_name, pick_field
 from qrport.reading.assets.readings import PERCENT_SIGNS, Readings, blank_codes
 from qrport.reading.assets.tickers import coded, is_text
+from qrport.reading.log import Notes
 from qrport.reading.table.columns import Table
 from qrport.reading.values.numbers import read_numbers
 from qrport.reading.vendors import CRSP_CODES, FRENCH_CODES

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qrport.arrays import FloatArray
-from qrport.market.panel import Notes
+from qrport.reading.log import Notes
 from qrport.text import counted, listed
 
 PERCENT_SIGNS = ("percent", "percent signs")

@@ -9,9 +9,9 @@ import pandas as pd
 from qrport.arrays import FloatArray
 from qrport.errors import InputError
 from qrport.market.calendar import periods_per_year
-from qrport.market.panel import Notes
 from qrport.reading import vendors
 from qrport.reading.assets.readings import PERCENT_SIGNS, Readings
+from qrport.reading.log import Notes
 from qrport.text import listed
 
 # The yearly volatility that the values would imply if they were decimals.

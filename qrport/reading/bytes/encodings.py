@@ -4,7 +4,7 @@ import codecs
 import re
 
 from qrport.errors import InputError
-from qrport.market.panel import Notes
+from qrport.reading.log import Notes
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -12,9 +12,9 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
+from qrport import size_limits
 from qrport.errors import InputError
-from qrport.market.panel import Notes
-from qrport.reading import size_limits
+from qrport.reading.log import Notes
 from qrport.text import counted, listed
 
 Location = str | os.PathLike[str]

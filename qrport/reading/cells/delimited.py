@@ -11,11 +11,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from qrport import size_limits
 from qrport.errors import InputError, NoTableError
-from qrport.market.panel import Notes
-from qrport.reading import size_limits
 from qrport.reading.bytes.encodings import to_utf8
 from qrport.reading.cells.grid import Grid
+from qrport.reading.log import Notes
 
 # Commas come last: they are also decimal marks and thousands separators.
 DELIMITERS = {b"\t": "tabs", b";": "semicolons", b"|": "bars", b",": "commas"}

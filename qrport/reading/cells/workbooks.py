@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineWorkbook
 
+from qrport import size_limits
 from qrport.errors import InputError
-from qrport.reading import size_limits
 from qrport.reading.cells.grid import Grid
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 import pandas as pd
 
 from qrport.errors import InputError
-from qrport.market.alignment import Given
+from qrport.market.inputs import Input
 from qrport.reading import vendors
 from qrport.reading.bytes.sources import reading
 from qrport.reading.side.dated import source_of
@@ -61,7 +61,7 @@ def read_aliases(
     return aliases
 
 
-def read_basis_points(source: SideTable, option: str) -> Given:
+def read_basis_points(source: SideTable, option: str) -> Input:
     """Basis points by asset. The asset * stands for every one that is not listed."""
     field = vendors.key(option)
     headings = ASSET | {"bps": (field, "bps", field.removesuffix("bps"), "fee", "rate", "value")}
@@ -69,4 +69,4 @@ def read_basis_points(source: SideTable, option: str) -> Given:
         rates = by_asset(file, ["bps"])["bps"]
         if (wrong := ~(rates >= 0)).any():
             raise InputError(f"it needs a number, 0 or more, for {listed(rates.index[wrong])}.")
-    return Given.of(rates, source_of(source))
+    return Input.by_asset(rates, source_of(source))

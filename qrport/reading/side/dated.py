@@ -12,14 +12,16 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from qrport import notices
 from qrport.errors import InputError
-from qrport.market.alignment import Given
-from qrport.market.panel import Notes
+from qrport.market.declarations import Declaration
+from qrport.market.inputs import Input
 from qrport.reading import vendors
 from qrport.reading.assets.layouts import to_readings
 from qrport.reading.assets.readings import PERCENT_SIGNS, Readings
 from qrport.reading.bytes.sources import Source, read_bytes, reading, unpack
 from qrport.reading.cells.spellings import looks_like_dates
+from qrport.reading.log import Notes
 from qrport.reading.read import read_panel, read_tables
 from qrport.reading.side.rows import name_of
 from qrport.reading.table import typed
@@ -70,14 +72,18 @@ def source_of(data: Any) -> str | None:
     return str(Path(data).absolute()) if isinstance(data, str | os.PathLike) else None
 
 
-def read_benchmark(data: Any, options: ReadOptions | None = None) -> Given:
+def read_return_series(
+    data: Any, declared: Declaration, options: ReadOptions | None = None
+) -> Input:
     """One series, in any form that data comes in. FILE:COLUMN picks it from several."""
     source, column = source_of(data), None
     if source and not Path(data).exists():
         data, _, column = str(data).rpartition(":")
         if not data or not Path(data).exists():
-            raise InputError(f"--benchmark {column!r} is neither a file nor a column of the data.")
-    with reading("--benchmark"):
+            raise InputError(
+                f"{declared.flag} {column!r} is neither a file nor a column of the data."
+            )
+    with reading(declared.flag):
         try:
             panel = read_panel(
                 data, replace(spelling_only(options), assets=(column,) if column else ())
@@ -90,19 +96,19 @@ def read_benchmark(data: Any, options: ReadOptions | None = None) -> Given:
             ) from None
     if panel.returns.shape[1] > 1:
         raise InputError(
-            f"--benchmark holds several series ({listed(panel.returns.columns)}). "
+            f"{declared.flag} holds several series ({listed(panel.returns.columns)}). "
             "Pick one, as FILE:COLUMN."
         )
-    for text in panel.notes.assumptions():
-        log.info("Assumed of the benchmark: %s.", text)
-    for text in panel.notes.warnings:
-        log.warning("In the benchmark: %s", text)
-    return Given.of(panel.returns.iloc[:, 0], None if column else source)
+    for text in notices.assumptions(panel.notices):
+        log.info("Assumed of the %s: %s.", declared.name, text)
+    for text in notices.messages(notices.warnings_among(panel.notices)):
+        log.warning("In the %s: %s", declared.name, text)
+    return Input.by_date(panel.returns.iloc[:, 0], None if column else source)
 
 
-def read_risk_free(data: Any) -> Given:
+def read_rates(data: Any, flag: str) -> Input:
     """French's RF, which is earned over each row; or one series of yearly rates, as FRED's."""
-    with reading("--risk-free"):
+    with reading(flag):
         readings = read_values(data, ReadOptions(wide=True))
         table = readings.values
         french = [name for name in table.columns if vendors.key(name) == "rf"]
@@ -119,4 +125,4 @@ def read_risk_free(data: Any) -> Given:
     in_percent = in_percent or readings.marked is not None
     units = f"{'percentages' if in_percent else 'decimals'} {'a row' if french else 'a year'}"
     log.info("Assumed: the risk-free rates in %r are %s.", rates.name, units)
-    return Given.of(rates / 100 if in_percent else rates, source_of(data), yearly=not french)
+    return Input.by_date(rates / 100 if in_percent else rates, source_of(data), yearly=not french)

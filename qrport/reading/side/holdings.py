@@ -9,6 +9,7 @@ import pandas as pd
 
 from qrport.arrays import FloatArray
 from qrport.errors import InputError
+from qrport.notices import Notice, note
 from qrport.reading import vendors
 from qrport.reading.bytes.sources import reading
 from qrport.reading.cells.spellings import looks_like_numbers
@@ -28,7 +29,7 @@ SAME_PRICE = 0.01
 class Holdings:
     positions: pd.DataFrame  # By asset: shares, price, value and lot. NaN where not given.
     cash: float | None
-    notes: list[str]
+    notices: list[Notice]
 
 
 def own_table(file: Records) -> Records:
@@ -178,10 +179,28 @@ def read_holdings(
         )
     notes = []
     if several := list(held["asset"][held["asset"].duplicated()].unique()):
-        notes.append(f"Several rows were added up for {listed(several, 12)}.")
+        notes.append(
+            note(
+                "rows-added-up",
+                f"Several rows were added up for {listed(several, 12)}.",
+                assets=several,
+            )
+        )
     if {line.lower() for line in amounts} - {"cash", "$cash"}:
-        notes.append(f"Counted as cash: {listed(f'{k} ({v:,.2f})' for k, v in amounts.items())}.")
+        notes.append(
+            note(
+                "counted-as-cash",
+                f"Counted as cash: {listed(f'{k} ({v:,.2f})' for k, v in amounts.items())}.",
+                assets=amounts,
+            )
+        )
     if len(bonds):
         names = (f"{b.asset or b.description} ({b.value:,.2f})" for b in bonds.itertuples())
-        notes.append(f"Bonds are left as they are, and not counted in wealth: {listed(names, 12)}.")
+        notes.append(
+            note(
+                "bonds-left-alone",
+                f"Bonds are left as they are, and not counted in wealth: {listed(names, 12)}.",
+                assets=bonds["asset"],
+            )
+        )
     return Holdings(positions, sum(amounts.values()) if amounts else None, notes)

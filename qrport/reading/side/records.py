@@ -15,10 +15,10 @@ import pyarrow as pa
 from qrport.arrays import FloatArray
 from qrport.errors import InputError
 from qrport.market.calendar import is_dated, labels
-from qrport.market.panel import Notes
 from qrport.reading import vendors
 from qrport.reading.bytes.sources import reading
 from qrport.reading.cells.spellings import MISSING, looks_like_dates, looks_like_numbers, matches
+from qrport.reading.log import Notes
 from qrport.reading.side.rows import Row, Sheet, SideTable, name_of, read_sheet
 from qrport.reading.table.columns import Table
 from qrport.reading.values.dates import read_dates

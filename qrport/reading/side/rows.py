@@ -1,7 +1,6 @@
 """A side file, or a table from Python, as rows of text."""
 
 import json
-import logging
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -11,18 +10,17 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from qrport import notices
 from qrport.errors import InputError
-from qrport.market.panel import Notes
 from qrport.reading import vendors
 from qrport.reading.bytes.sources import Location, Source, read_bytes
 from qrport.reading.cells.grid import tidy
 from qrport.reading.cells.workbooks import cell_text
+from qrport.reading.log import Notes
 from qrport.reading.read import read_grids
 from qrport.reading.table import typed
 from qrport.settings import ReadOptions
 from qrport.text import listed
-
-log = logging.getLogger("qrport")
 
 SideTable: TypeAlias = Location | Mapping[Any, Any] | pd.DataFrame | pd.Series
 
@@ -96,8 +94,7 @@ def file_sheet(path: Location, encoding: str | None) -> Sheet:
     grid, *others = grids
     if others:
         notes.warn(f"{path}: read the sheet {grid.title!r}, not {listed(g.title for g in others)}.")
-    for text in notes.warnings:
-        log.warning("%s", text)
+    notices.announce(*notes.others)
     columns = [column.to_pylist() for column in grid.columns]
     lines = zip(grid.lines.tolist(), zip(*columns, strict=True), strict=True)
     return Sheet([Row(line, list(map(tidy, cells))) for line, cells in lines], grid.delimiter)

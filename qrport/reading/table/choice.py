@@ -6,8 +6,8 @@ import numpy as np
 
 from qrport.arrays import IntArray
 from qrport.errors import InputError, NoTableError
-from qrport.market.panel import Notes
 from qrport.reading.cells.grid import Grid
+from qrport.reading.log import Notes
 from qrport.reading.table.columns import Table
 from qrport.reading.table.header import read_header, uneven
 from qrport.reading.table.pairs import block_asset, blocks

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from qrport.reading import size_limits
+from qrport import size_limits
 from qrport.reading.cells.grid import tidy
 from qrport.reading.table.columns import Table
 from qrport.reading.vendors import ASSET_NAMES, DATE_NAMES, key

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from qrport.errors import CutShortError, InputError
-from qrport.market.panel import Notes
 from qrport.reading.cells.grid import Grid
 from qrport.reading.cells.spellings import YEAR, looks_like_dates, looks_like_numbers
+from qrport.reading.log import Notes
 from qrport.reading.table.sections import Section, is_label_row, not_data
 from qrport.reading.vendors import DATE_NAMES, FAILED_COLUMN, field_share, key
 from qrport.text import counted

@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
+from qrport import size_limits
 from qrport.errors import InputError, NoTableError
-from qrport.reading import size_limits
 from qrport.reading.bytes.sources import Source
 from qrport.reading.cells.grid import Column
 from qrport.reading.cells.spellings import looks_like_dates

@@ -9,11 +9,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from qrport import size_limits
 from qrport.errors import InputError
-from qrport.market.panel import Notes
-from qrport.reading import size_limits, vendors
+from qrport.reading import vendors
 from qrport.reading.cells.grid import Column, tidy
 from qrport.reading.cells.spellings import FORMS, MONTHS, NUMERIC, TIME, WEEKDAY, YEAR
+from qrport.reading.log import Notes
 from qrport.reading.table.columns import Table
 
 PATTERNS = [re.compile(f"{WEEKDAY}{form}{TIME}") for form in [*FORMS, rf"(?P<y>{YEAR})"]]

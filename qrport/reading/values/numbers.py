@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from qrport.arrays import FloatArray, IntArray
 from qrport.errors import InputError
-from qrport.market.panel import Notes
 from qrport.reading.cells.grid import Column
 from qrport.reading.cells.spellings import MISSING, looks_like_numbers, matches
+from qrport.reading.log import Notes
 from qrport.reading.table.columns import Table
 from qrport.reading.vendors import CRSP_LETTERS
 

@@ -7,12 +7,14 @@ import numpy as np
 
 from qrport.arrays import FloatArray
 from qrport.strategies.deviations import deviate, largest_first
-from qrport.strategies.policies.policy import Build, Fits, Overlay, Policy
+from qrport.strategies.policies.policy import Build, Overlay, Policy, Today
 from qrport.strategies.syntax import Keys, Spec, number
 
 
 @dataclass(frozen=True)
 class Band(Overlay):
+    """An overlay that does not trade the assets within ``width`` of their targets."""
+
     width: float
 
     KEYS: ClassVar[Keys] = {"band": number("a weight, such as 0.01", lambda width: 0 <= width < 1)}
@@ -21,10 +23,11 @@ class Band(Overlay):
     def from_spec(cls, spec: Spec, build: Build) -> Policy | None:
         if "band" not in spec.options:
             return None
-        inner, width = build(spec.without(cls.KEYS)), spec.values(cls.KEYS)["band"]
+        inner = build(spec.without(cls.KEYS))
+        width = spec.values(cls.KEYS)["band"]
         return cls(str(spec), inner, width) if width else replace(inner, label=str(spec))
 
-    def adjust(self, wanted: FloatArray, held: FloatArray, fits: Fits) -> FloatArray:
+    def adjust(self, wanted: FloatArray, held: FloatArray, today: Today) -> FloatArray:
         tolerated = np.where(np.abs(held - wanted) <= self.width, held - wanted, 0)
         # What the others' trades cost or raise is met by those nearest the band's edge.
-        return deviate(wanted, tolerated, fits.constraints, fits.investable, largest_first)
+        return deviate(wanted, tolerated, today.constraints, today.investable, largest_first)

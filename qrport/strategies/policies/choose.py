@@ -7,8 +7,9 @@ import numpy as np
 
 from qrport import measures
 from qrport.arrays import FloatArray
+from qrport.notices import Notice
 from qrport.strategies.model import Model, lambda_rule
-from qrport.strategies.policies.policy import Build, Fits, Policy, State, Target
+from qrport.strategies.policies.policy import Build, Policy, State, Target, Today
 from qrport.strategies.syntax import Keys, Spec, count, fraction, non_negative, one_of, several
 
 SIGNS = {"sharpe": 1, "psi1": -1, "psi2": 1, "alpha_risk": -1}  # -1 where lower is better.
@@ -17,6 +18,8 @@ FEWEST_ROWS = 20
 
 
 class Choice(TypedDict):
+    """The state of a ``Choose``: the candidate that it holds, and its last review."""
+
     candidate: int
     date: str
     wait: int  # Rows from that date to the next review.
@@ -24,6 +27,8 @@ class Choice(TypedDict):
 
 @dataclass(frozen=True)
 class Choose(Policy):
+    """The policy that holds whichever of its candidates scored best over ``lookback`` rows."""
+
     candidates: tuple[Policy, ...]
     opening: int  # Held until there is a record to score.
     score: str = "sharpe"
@@ -47,7 +52,8 @@ class Choose(Policy):
         if "lambda" in spec.options:
             raise ValueError("pqr:auto has no option 'lambda'. Did you mean 'lambdas'?")
         values = replace(spec, options={**DEFAULT_GRID, **spec.options}).values(cls.KEYS)
-        levels, rules = values.pop("levels"), values.pop("lambdas")
+        levels = values.pop("levels")
+        rules = values.pop("lambdas")
         shared = spec.without(cls.KEYS).options
         candidates = tuple(
             build(Spec("pqr", repr(level), {"lambda": str(rule), **shared}))
@@ -56,6 +62,7 @@ class Choose(Policy):
         )
         if len(set(candidates)) < len(candidates):
             raise ValueError("a level or a lambda is given twice.")
+        assert not any(each.has_state for each in candidates), "a Choice holds no state of theirs"
         if values.get("lookback", cls.lookback) < FEWEST_ROWS:
             raise ValueError(f"lookback must be {FEWEST_ROWS} rows or more.")
         middle_level_first_lambda = len(levels) // 2 * len(rules)
@@ -74,31 +81,41 @@ class Choose(Policy):
         return any(candidate.reads_holdings for candidate in self.candidates)
 
     @property
-    def cautions(self) -> list[str]:
-        return self.candidates[0].cautions
+    def has_state(self) -> bool:
+        return True
 
-    def step(self, state: State, fits: Fits, held: FloatArray | None) -> tuple[Target, State]:
-        choice = self.review(state, fits)
+    @property
+    def can_review(self) -> bool:
+        return True
+
+    @property
+    def notices(self) -> list[Notice]:
+        return self.candidates[0].notices
+
+    def step(self, state: State, today: Today, held: FloatArray | None) -> tuple[Target, State]:
+        choice = self.review(state, today)
         candidate = self.candidates[choice["candidate"]]
-        target, _ = candidate.step(None, fits, held)
-        return Target(target.weights, target.facts | {"chosen": candidate.label}), choice
+        target, _ = candidate.step(None, today, held)
+        return target._replace(chosen=candidate.label), choice
 
-    def review(self, state: Choice | None, fits: Fits) -> Choice:
+    def review(self, state: Choice | None, today: Today) -> Choice:
         if state is None:
-            return Choice(candidate=self.opening, date=fits.date, wait=self.lookback)
-        if fits.rows_since(state["date"]) < state["wait"]:
+            return Choice(candidate=self.opening, date=today.date, wait=self.lookback)
+        if today.rows_since(state["date"]) < state["wait"]:
             return state
         current = state["candidate"]
-        scores = self._scores(current, fits)
+        scores = self._scores(current, today)
         best = int(scores.argmax()) if scores.max() > scores[current] else current
-        return Choice(candidate=best, date=fits.date, wait=self.interval)
+        return Choice(candidate=best, date=today.date, wait=self.interval)
 
-    def _scores(self, current: int, fits: Fits) -> FloatArray:
+    def _scores(self, current: int, today: Today) -> FloatArray:
+        """Each candidate's score if it were taken up today. Higher is better."""
         cost = self.cost / 1e4
-        records = [fits.record(candidate, self.lookback, cost) for candidate in self.candidates]
-        targets = np.array([fits.target(candidate).weights for candidate in self.candidates])
-        switches = np.abs(targets - records[current].drifted).sum(axis=1)
-        earned = np.column_stack([record.earned for record in records])
+        earned = np.column_stack(
+            [today.net_returns(candidate, self.lookback, cost) for candidate in self.candidates]
+        )
+        targets = np.array([today.target(candidate).weights for candidate in self.candidates])
+        switches = np.abs(targets - today.holdings(self.candidates[current])).sum(axis=1)
         # Today's trade is charged to each record, spread evenly so that it adds no variance.
         found = measures.distribution(earned - cost * switches / self.lookback)
         return np.nan_to_num(SIGNS[self.score] * found[self.score], nan=-np.inf)

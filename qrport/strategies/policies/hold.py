@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 from qrport.arrays import FloatArray
 from qrport.strategies.model import Model
-from qrport.strategies.policies.policy import Fits, Policy, State, Target
+from qrport.strategies.policies.policy import Policy, State, Target, Today
 
 
 @dataclass(frozen=True)
 class Hold(Policy):
+    """The policy whose target is each window's fit."""
+
     model: Model
 
     @property
@@ -23,5 +25,9 @@ class Hold(Policy):
     def reads_holdings(self) -> bool:
         return False
 
-    def step(self, state: State, fits: Fits, held: FloatArray | None) -> tuple[Target, State]:
-        return fits.target(self), state
+    @property
+    def has_state(self) -> bool:
+        return False
+
+    def step(self, state: State, today: Today, held: FloatArray | None) -> tuple[Target, State]:
+        return today.target(self), state

@@ -7,7 +7,7 @@ import numpy as np
 
 from qrport.arrays import FloatArray
 from qrport.strategies.deviations import deviate, in_proportion
-from qrport.strategies.policies.policy import Build, Fits, Overlay, Policy
+from qrport.strategies.policies.policy import Build, Overlay, Policy, Today
 from qrport.strategies.syntax import Keys, Spec, number
 
 LEFTOVER = 0.001  # An unwanted position below this is closed.
@@ -16,6 +16,8 @@ ROUND_OFF = 1e-9
 
 @dataclass(frozen=True)
 class Partway(Overlay):
+    """An overlay that trades only the share ``speed`` of the way to the target."""
+
     speed: float
 
     KEYS: ClassVar[Keys] = {"speed": number("above 0, and at most 1", lambda share: 0 < share <= 1)}
@@ -24,10 +26,12 @@ class Partway(Overlay):
     def from_spec(cls, spec: Spec, build: Build) -> Policy | None:
         if "speed" not in spec.options:
             return None
-        inner, speed = build(spec.without(cls.KEYS)), spec.values(cls.KEYS)["speed"]
+        inner = build(spec.without(cls.KEYS))
+        speed = spec.values(cls.KEYS)["speed"]
         return cls(str(spec), inner, speed) if speed < 1 else replace(inner, label=str(spec))
 
-    def adjust(self, wanted: FloatArray, held: FloatArray, fits: Fits) -> FloatArray:
+    def adjust(self, wanted: FloatArray, held: FloatArray, today: Today) -> FloatArray:
         behind = (1 - self.speed) * (held - wanted)
-        behind[(np.abs(wanted) < ROUND_OFF) & (np.abs(behind) < LEFTOVER)] = 0
-        return deviate(wanted, behind, fits.constraints, fits.investable, in_proportion)
+        unwanted = np.abs(wanted) < ROUND_OFF
+        behind[unwanted & (np.abs(behind) < LEFTOVER)] = 0
+        return deviate(wanted, behind, today.constraints, today.investable, in_proportion)

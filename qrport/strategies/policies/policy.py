@@ -1,11 +1,13 @@
 """What a policy is, and all that it may know on a date."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
 
 from qrport.arrays import BoolArray, FloatArray
+from qrport.notices import Notice
 from qrport.strategies.constraints import Constraints
 from qrport.strategies.model import Model
 from qrport.strategies.strategy import Strategy
@@ -15,18 +17,27 @@ State: TypeAlias = Any  # What a policy keeps between dates. Books store it, so 
 Build = Callable[[Spec], "Policy"]
 
 
+class FitSummary(NamedTuple):
+    """What a fit gives besides its weights. The defaults are for weights that no solver made."""
+
+    intercepts: tuple[float, ...] = (math.nan,)  # One for each level.
+    numeraire: str = ""
+    lam: float = math.nan
+    objective: float = math.nan
+    duality_gap: float = math.nan
+    solver: str = "none"
+
+
 class Target(NamedTuple):
+    """The weights to hold from one date on, and the fit behind them."""
+
     weights: FloatArray
-    facts: dict[str, Any]  # Of the fit behind them: columns of the per-window table.
+    fit: FitSummary = FitSummary()
+    chosen: str = ""  # The spec of that fit, if the policy chooses among several.
 
 
-class TrackRecord(NamedTuple):
-    earned: FloatArray  # Net returns out of sample, up to and including today's.
-    drifted: FloatArray  # The last target, as it stands before today's trade.
-
-
-class Fits(Protocol):
-    """The fits as of one date. Nothing later can be reached through it."""
+class Today(Protocol):
+    """The market and the fits as of one date. Nothing later can be reached through it."""
 
     @property
     def date(self) -> str: ...
@@ -38,13 +49,19 @@ class Fits(Protocol):
     def constraints(self) -> Constraints:
         """The bounds and limits that the policy's fits keep to."""
 
+    def input(self, name: str) -> FloatArray:
+        """Today's values of an input that is declared to decide weights."""
+
     def rows_since(self, date: str) -> int: ...
 
     def target(self, source: "Policy") -> Target:
         """What ``source`` holds today in a backtest of its own."""
 
-    def record(self, source: "Policy", rows: int, cost: float) -> TrackRecord:
-        """How that backtest did over the last ``rows`` rows."""
+    def holdings(self, source: "Policy") -> FloatArray:
+        """That backtest's last target, as it stands before today's trade."""
+
+    def net_returns(self, source: "Policy", rows: int, cost: float) -> FloatArray:
+        """What that backtest earned on each of the last ``rows`` rows, today's included."""
 
     def refit(self, model: Model, held: FloatArray | None, cost: float) -> Target:
         """Today's fit with ``cost`` on each unit of weight that differs from ``held``."""
@@ -52,6 +69,8 @@ class Fits(Protocol):
 
 @dataclass(frozen=True)
 class Policy(Strategy):
+    """A rule that turns fits, holdings and its own state into a target, date after date."""
+
     KEYS: ClassVar[Keys] = {}
 
     @classmethod
@@ -69,23 +88,38 @@ class Policy(Strategy):
     def reads_holdings(self) -> bool:
         """Whether its targets depend on ``held``, and so on its whole path."""
 
+    @property
     @abstractmethod
-    def step(self, state: State, fits: Fits, held: FloatArray | None) -> tuple[Target, State]:
-        """Today's target. ``state`` is None at first, and ``held`` before the first purchase."""
+    def has_state(self) -> bool:
+        """Whether ``step`` leaves a state for the next date."""
 
-    def review(self, state: State, fits: Fits) -> State:
-        """The state that ``step`` would leave, for a date whose target is not needed."""
-        return state
+    @abstractmethod
+    def step(self, state: State, today: Today, held: FloatArray | None) -> tuple[Target, State]:
+        """Today's target and state. ``state`` is None at first, as ``held`` is until a purchase."""
 
     @property
-    def cautions(self) -> list[str]:
+    def can_review(self) -> bool:
+        """Whether it has ``review``. If not, a date whose target is not needed is stepped too."""
+        return False
+
+    def review(self, state: State, today: Today) -> State:
+        """The state that ``step`` would leave, found more cheaply and without the holdings."""
+        raise NotImplementedError
+
+    @property
+    def notices(self) -> list[Notice]:
         """What its user should be told before relying on it."""
         return []
 
     @property
+    def holds_its_fits(self) -> bool:
+        """Whether its targets are just its model's fits, which can then be made many at a time."""
+        return self in self.sources
+
+    @property
     def self_contained(self) -> bool:
-        """Such a policy has no state and reads no other, so its blocks can run anywhere."""
-        return set(self.sources) <= {self} and type(self).review is Policy.review
+        """Whether it needs no state and no other policy, so that its blocks can run anywhere."""
+        return not self.has_state and set(self.sources) <= {self}
 
 
 @dataclass(frozen=True)
@@ -95,7 +129,7 @@ class Overlay(Policy):
     inner: Policy
 
     @abstractmethod
-    def adjust(self, wanted: FloatArray, held: FloatArray, fits: Fits) -> FloatArray: ...
+    def adjust(self, wanted: FloatArray, held: FloatArray, today: Today) -> FloatArray: ...
 
     @property
     def models(self) -> list[Model]:
@@ -110,18 +144,22 @@ class Overlay(Policy):
         return True
 
     @property
-    def cautions(self) -> list[str]:
-        return self.inner.cautions
+    def has_state(self) -> bool:
+        return self.inner.has_state
 
     @property
-    def self_contained(self) -> bool:
-        return self.inner.self_contained and not self.sources
+    def can_review(self) -> bool:
+        return self.inner.can_review
 
-    def review(self, state: State, fits: Fits) -> State:
-        return self.inner.review(state, fits)
+    @property
+    def notices(self) -> list[Notice]:
+        return self.inner.notices
 
-    def step(self, state: State, fits: Fits, held: FloatArray | None) -> tuple[Target, State]:
-        target, state = self.inner.step(state, fits, held)
+    def review(self, state: State, today: Today) -> State:
+        return self.inner.review(state, today)
+
+    def step(self, state: State, today: Today, held: FloatArray | None) -> tuple[Target, State]:
+        target, state = self.inner.step(state, today, held)
         if held is not None:
-            target = Target(self.adjust(target.weights, held, fits), target.facts)
+            target = target._replace(weights=self.adjust(target.weights, held, today))
         return target, state

@@ -7,7 +7,7 @@ import pytest
 
 import qrport
 from qrport.market.arrays import Market
-from qrport.trading import guards
+from qrport.trading import continuity, data_checks
 from qrport.workflows.load import open_panel
 
 
@@ -39,7 +39,7 @@ def test_the_age_limit_is_inclusive_and_allows_for_time_zones(returns, age, refu
     last = pd.Timestamp.today().normalize() - pd.Timedelta(days=age)
     panel = panel_of(returns.set_axis(pd.date_range(end=last, periods=len(returns))))
     with pytest.raises(qrport.RefusedError, match=refusal) if refusal else nullcontext():
-        guards.check_fresh(panel, None, qrport.Trading(max_age=4))
+        data_checks.check_fresh(panel, None, qrport.Trading(max_age=4))
 
 
 @pytest.mark.parametrize(("present", "refused"), [(4, False), (3, True)])
@@ -47,33 +47,33 @@ def test_the_last_row_needs_half_of_the_assets_of_recent_rows(returns, present, 
     returns = returns.reset_index(drop=True)
     returns.iloc[-1, present:] = returns.iloc[-5:-1, 4:] = np.nan
     with pytest.raises(qrport.RefusedError, match="3 of 8") if refused else nullcontext():
-        guards.check_complete(panel_of(returns), None)
+        data_checks.check_complete(panel_of(returns), None)
 
 
 def test_assets_that_ended_long_ago_are_not_expected(returns):
     returns = returns.reset_index(drop=True)
     returns.iloc[-6:, 2:] = np.nan
-    guards.check_complete(panel_of(returns), None)
+    data_checks.check_complete(panel_of(returns), None)
 
 
 def test_a_monday_is_judged_by_mondays_and_not_by_the_weekend_before(returns):
     returns = returns[:141].set_axis(pd.date_range("2021-01-04", periods=141))
     returns.iloc[returns.index.day_of_week >= 5, 2:] = returns.iloc[-1:, 2:] = np.nan
     with pytest.raises(qrport.RefusedError, match="2 of 8"):
-        guards.check_complete(panel_of(returns), None)
+        data_checks.check_complete(panel_of(returns), None)
 
 
 def test_a_hole_after_the_history_is_named_and_refused_only_inside_the_window(returns):
     seen, later = returns[:100], panel_of(returns[150:])
     hole = f"ends on {seen.index[-1].date()}, and DataFrame begins on {returns.index[150].date()}"
-    assert hole in guards.check_continues(seen, later, 50)[0]
+    assert hole in data_checks.check_continues(seen, later, 50)[0].message
     with pytest.raises(qrport.RefusedError, match=hole):
-        guards.check_continues(seen, later, 51)
+        data_checks.check_continues(seen, later, 51)
 
 
-def test_a_file_for_orders_is_refused_without_holdings():
+def test_a_file_for_orders_is_refused_without_holdings(returns, tmp_path):
     with pytest.raises(qrport.InputError, match="--prices is only used for orders"):
-        guards.check_no_orders_asked(qrport.Trading(), prices="prices.csv")
+        qrport.rebalance(returns, "ew", 50, tmp_path / "book", prices="prices.csv")
 
 
 @pytest.mark.parametrize(
@@ -83,4 +83,4 @@ def test_only_an_old_book_that_saw_other_assets_is_told_of_the_new_rule(version,
     market = Market(np.zeros((1, 3)), ["2020-01-02"], list("ABC"), {1: np.ones((1, 3), bool)})
     decision = SimpleNamespace(date="2020-01-02", fit={"investable": count})
     book = SimpleNamespace(format=version, window=1, decisions=[decision])
-    assert bool(guards.changed_rules(book, market)) == noted
+    assert bool(continuity.changed_rules(book, market)) == noted

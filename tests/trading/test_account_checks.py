@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from qrport.trading.account import Account
-from qrport.trading.book import Snapshot
-from qrport.trading.evidence import other_spellings, price_spreads
+from qrport.trading.account import Account, Snapshot
+from qrport.trading.account_checks import other_spellings
 from qrport.trading.reconciliation import Reconciliation
 
 DAYS = pd.to_datetime(["2020-01-02", "2020-01-03"])
@@ -21,7 +20,7 @@ def account(shares, cash=0.0, prices=()):
 
 
 def said(a=40, b=40, cash=2000, price=100, move=0.0, ordered=40, **others):
-    """The objections, or else the notes. The other arguments are all about A."""
+    """The refusals, or else the notes. The other arguments are all about A."""
     table = pd.DataFrame(
         {"shares": 40.0, "price": 100.0, "shares_after": [ordered, 40]}, ["A", "B"]
     )
@@ -30,8 +29,8 @@ def said(a=40, b=40, cash=2000, price=100, move=0.0, ordered=40, **others):
     found = Reconciliation(
         account(held, cash, {"A": price}), Snapshot("2020-01-02", 2000, table), history
     )
-    objections = [f"{each.name.upper()}: {each.text}" for each in found.objections()]
-    return " ".join(objections or found.notes())
+    refusals = [f"{each.code.upper()}: {each.message}" for each in found.refusals()]
+    return " ".join(refusals or [each.message for each in found.notes()])
 
 
 CASES = {
@@ -115,7 +114,11 @@ def test_what_is_said_of_an_account(case):
 def test_a_price_of_zero_is_no_quote_but_a_small_one_is():
     quotes = pd.DataFrame({"one": [0, 0.25], "other": [10, 0.5]}, ["A", "B"])
     held = account({"A": 1, "B": 1})
-    assert price_spreads(Account(held.shares, held.prices, held.lots, 0, quotes)).tolist() == [1, 2]
+    quoted = Account(held.shares, held.prices, held.lots, 0, quotes)
+    assert quoted.price_spreads().tolist() == [
+        1,
+        2,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -125,4 +128,4 @@ def test_a_price_of_zero_is_no_quote_but_a_small_one_is():
 def test_a_held_name_is_a_former_one_if_it_shares_a_history(old, shares, renamed):
     history = pd.DataFrame({"OLD": old, "NEW": [0.01, -0.02], "ELSE": np.zeros(2)}, DAYS)
     found = other_spellings(account({"OLD": shares}), history, pd.Index(["ELSE", "NEW"]))
-    assert ["did you mean NEW" in each.text for each in found] == [True] * renamed
+    assert ["did you mean NEW" in each.message for each in found] == [True] * renamed

@@ -31,3 +31,12 @@ def check_cells(rows: int, columns: int) -> None:
 def check_dates(dates: int) -> None:
     if dates > MAX_DATES:
         raise InputError(f"it has {dates:,} dates; the limit is {MAX_DATES:,}.")
+
+
+def check_panel(rows: int, assets: int, subject: str) -> None:
+    """Refuses to make a panel that could not be read."""
+    if rows > MAX_DATES or assets > MAX_ASSETS or rows * assets > MAX_CELLS:
+        raise InputError(
+            f"{subject} would have {rows:,} rows of {assets:,} assets. The limits are "
+            f"{MAX_DATES:,} rows, {MAX_ASSETS:,} assets and {MAX_CELLS:,} cells."
+        )

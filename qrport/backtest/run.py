@@ -1,0 +1,94 @@
+"""A run: the returns, the settings, and a backtest of each strategy."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from qrport import notices
+from qrport.backtest.result import Backtest
+from qrport.errors import InputError, suggest
+from qrport.market.inputs import Inputs
+from qrport.market.origin import Origin, data_caveats
+from qrport.notebook import card
+from qrport.notices import Notice
+from qrport.settings import Settings
+from qrport.strategies.strategy import Outside
+from qrport.text import listed
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Run:
+    """The result of ``rollwindow``. Public: ``returns``, ``settings`` and the methods below."""
+
+    returns: pd.DataFrame
+    settings: Settings
+    origin: Origin
+    backtests: tuple[Backtest, ...]
+    inputs: Inputs = field(default_factory=dict)
+    # The rest is for a book's record, whose decisions could not have looked ahead.
+    live: bool = False
+    held: pd.Series | None = None  # Its weights now.
+    decision_notices: tuple[tuple[str, Notice], ...] = ()  # Each with its decision's date.
+
+    def strategies(self) -> list[tuple[str, int]]:
+        """Each (spec, window size) in the run."""
+        return [(backtest.label, backtest.window) for backtest in shown(self)]
+
+    def weights(self, strategy: str, window: int) -> pd.DataFrame:
+        """Target weights by decision date."""
+        return find(self, strategy, window).weights.copy()
+
+    def windows(self, strategy: str, window: int) -> pd.DataFrame:
+        """Intercept, numeraire, objective, duality gap and in-sample measures by decision date."""
+        return find(self, strategy, window).windows.copy()
+
+    def _repr_html_(self) -> str:
+        table = pd.DataFrame(
+            {
+                "strategy": backtest.label,
+                "window": backtest.window,
+                "decisions": len(backtest.weights),
+                "first": backtest.weights.index[0],
+                "last": backtest.weights.index[-1],
+            }
+            for backtest in shown(self)
+        )
+        return card(f"Run on {self.origin.source}", {}, notices.messages(caveats(self)), table)
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.strategies()} on {self.origin.source}>"
+
+
+def shown(run: Run) -> list[Backtest]:
+    """The backtests that the user asked for, by window size."""
+    asked_for = (backtest for backtest in run.backtests if not backtest.candidate)
+    return sorted(asked_for, key=lambda backtest: backtest.window)
+
+
+def find(run: Run, spec: str, window: int) -> Backtest:
+    for backtest in shown(run):
+        if backtest.window == window and backtest.answers_to(spec):
+            return backtest
+    hint = suggest(spec, [label for label, size in run.strategies() if size == window])
+    raise InputError(f"The run has no {spec!r} with window {window}.{hint}")
+
+
+def looks_ahead(run: Run) -> bool:
+    calibrated = any(model.calibrated for each in run.backtests for model in each.strategy.models)
+    return run.settings.calibration == "full" and calibrated and not run.live
+
+
+def caveats(run: Run) -> list[Notice]:
+    """What every output of the run has to say."""
+    found = data_caveats(run.origin)
+    if looks_ahead(run):
+        message = "Looks ahead: lambda was calibrated on the full sample."
+        found.append(notices.note("looks-ahead", message))
+    outside = [each.label for each in run.backtests if isinstance(each.strategy, Outside)]
+    if outside:
+        message = (
+            f"Outside weights ({listed(dict.fromkeys(outside))}): qrport cannot vouch that they "
+            "were made without hindsight."
+        )
+        found.append(notices.note("outside-weights", message))
+    return found
