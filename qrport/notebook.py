@@ -4,25 +4,33 @@ import html
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+NUMBER_FORMAT = "{:.4g}"
+MAX_TABLE_ROWS = 40
+
+
+def facts_line(facts: Mapping[str, object]) -> str:
+    """The facts on one line, without those that are None."""
+    shown = []
+    for name, value in facts.items():
+        if isinstance(value, float):
+            shown.append(f"{name}: {NUMBER_FORMAT.format(value)}")
+        elif value is not None:
+            shown.append(f"{name}: {value}")
+    return " · ".join(shown)
+
 
 def card(title: str, facts: Mapping[str, object], notes: Iterable[str], *tables: Any) -> str:
-    """``tables`` are DataFrames. All text is escaped."""
-    shown = (
-        f"{k}: {v:.4g}" if isinstance(v, float) else f"{k}: {v}"
-        for k, v in facts.items()
-        if v is not None
-    )
-    paragraphs = (text for text in (" · ".join(shown), *notes) if text)
-    return "".join(
-        [
-            f"<p><strong>{html.escape(title)}</strong></p>",
-            *(f"<p>{html.escape(text)}</p>" for text in paragraphs),
-            *(
-                t.to_html(index=False, float_format="{:.4g}".format, max_rows=40, na_rep="")
-                for t in tables
-            ),
-        ]
-    )
+    """A result as HTML: its title, facts, notes and DataFrames. All text is escaped."""
+    parts = [f"<p><strong>{html.escape(title)}</strong></p>"]
+    for paragraph in (facts_line(facts), *notes):
+        if paragraph:
+            parts.append(f"<p>{html.escape(paragraph)}</p>")
+    for table in tables:
+        markup = table.to_html(
+            index=False, float_format=NUMBER_FORMAT.format, max_rows=MAX_TABLE_ROWS, na_rep=""
+        )
+        parts.append(markup)
+    return "".join(parts)
 
 
 def positions(weights: Any) -> Any:

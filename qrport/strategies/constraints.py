@@ -11,9 +11,15 @@ from qrport.settings import Limit
 from qrport.strategies.model import Model
 from qrport.text import counted, listed
 
+INFEASIBLE = 2  # A status of scipy's milp.
+MOST_NAMED = 12  # Of the constraints in a clash.
+
 
 class Range(NamedTuple):
-    """``low ≤ row·w ≤ high``; with ``each``, for every asset that ``row`` marks on its own."""
+    """A named constraint on the weights, ``low ≤ row·w ≤ high``.
+
+    With ``each``, it bounds the weight of every asset that ``row`` marks, and not their sum.
+    """
 
     name: str
     row: FloatArray
@@ -24,17 +30,21 @@ class Range(NamedTuple):
 
 @dataclass(frozen=True)
 class Constraints:
+    """Everything that restricts the weights, other than the budget and a target return."""
+
     ranges: list[Range]
     assets: int
     gross: float | None = None  # The most that Σ|w| may be.
 
     @property
     def groups(self) -> list[Range]:
+        """The ranges that limit a sum of weights."""
         return [item for item in self.ranges if not item.each]
 
     def box(self) -> tuple[FloatArray, FloatArray]:
         """The tightest bounds on each asset."""
-        lower, upper = np.full(self.assets, -np.inf), np.full(self.assets, np.inf)
+        lower = np.full(self.assets, -np.inf)
+        upper = np.full(self.assets, np.inf)
         for item in self.ranges:
             if item.each:
                 np.maximum(lower, item.low, out=lower, where=item.row > 0)
@@ -43,7 +53,9 @@ class Constraints:
 
 
 def constraints_for(model: Model, limits: Sequence[Limit], assets: Sequence[str]) -> Constraints:
-    ranges, everyone = [], np.ones(len(assets))
+    """A model's bounds and cap, and the user's limits, over these assets."""
+    ranges = []
+    everyone = np.ones(len(assets))
     if model.min is not None:
         ranges.append(Range(f"min={model.min:g}", everyone, low=model.min, each=True))
     if model.max is not None:
@@ -51,40 +63,48 @@ def constraints_for(model: Model, limits: Sequence[Limit], assets: Sequence[str]
     for limit in limits:
         members = set(limit.assets)
         row = np.array([asset in members for asset in assets], float)
-        each = limit.assets == (limit.name,)
+        each = limit.assets == (limit.name,)  # A limit on one asset bears its name.
         if limit.min is not None:
             ranges.append(Range(f"{limit.name} >= {limit.min:g}", row, low=limit.min, each=each))
         if limit.max is not None:
             ranges.append(Range(f"{limit.name} <= {limit.max:g}", row, high=limit.max, each=each))
-    return Constraints(ranges, len(assets), model.gross)
+    return Constraints(ranges=ranges, assets=len(assets), gross=model.gross)
 
 
 def feasible(constraints: Constraints, investable: BoolArray) -> bool:
-    """Decided on the long and the short parts of the weights, in which the cap is linear."""
+    """Whether any weights on the investable assets meet all the constraints."""
     from scipy.optimize import Bounds, LinearConstraint, milp
 
     lower, upper = (np.where(investable, side, 0) for side in constraints.box())
     if (lower > upper).any():
         return False
-    box = Bounds(np.maximum(np.r_[lower, -upper], 0), np.maximum(np.r_[upper, -lower], 0))
-    rows = [LinearConstraint(np.r_[g.row, -g.row], g.low, g.high) for g in constraints.groups]
+    # The variables are the long and the short parts of the weights, in which the cap is linear.
+    parts = 2 * len(investable)
+    box = Bounds(lb=np.maximum(np.r_[lower, -upper], 0), ub=np.maximum(np.r_[upper, -lower], 0))
+    rows = []
+    for group in constraints.groups:
+        rows.append(LinearConstraint(np.r_[group.row, -group.row], lb=group.low, ub=group.high))
     if constraints.gross is not None:
-        rows.append(LinearConstraint(np.ones(2 * len(investable)), ub=constraints.gross))
-    return bool(milp(np.zeros(2 * len(investable)), constraints=rows, bounds=box).status != 2)
+        rows.append(LinearConstraint(np.ones(parts), ub=constraints.gross))
+    found = milp(np.zeros(parts), constraints=rows, bounds=box)
+    return bool(found.status != INFEASIBLE)
 
 
 def clash(constraints: Constraints, investable: BoolArray) -> str | None:
-    """Names a set that cannot hold and has no member to spare; None if all can hold."""
+    """The names of a minimal set of constraints that cannot hold together, or None if all can."""
     assets = counted(int(investable.sum()), "investable asset")
-    budget = Range(f"the weights of {assets} sum to 1", np.ones(len(investable)), 1, 1)
+    budget = Range(f"the weights of {assets} sum to 1", np.ones(len(investable)), low=1, high=1)
     needed = replace(constraints, ranges=[*constraints.ranges, budget])
     if feasible(needed, investable):
         return None
-    if not feasible(replace(needed, gross=None), investable):
-        needed = replace(needed, gross=None)
+    # Drop each constraint without which the others still clash.
+    uncapped = replace(needed, gross=None)
+    if not feasible(uncapped, investable):
+        needed = uncapped
     for suspect in needed.ranges:
         others = replace(needed, ranges=[item for item in needed.ranges if item is not suspect])
         if not feasible(others, investable):
             needed = others
     cap = [] if needed.gross is None else [f"gross={needed.gross:g}"]
-    return listed([*cap, *(item.name for item in needed.ranges)], most=12)
+    names = [item.name for item in needed.ranges]
+    return listed([*cap, *names], most=MOST_NAMED)

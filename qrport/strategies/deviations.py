@@ -14,24 +14,27 @@ from qrport.strategies.constraints import Constraints, Range
 TOLERANCE = 1e-10  # Above the round-off by which a fit may itself be outside.
 MAX_PASSES = 1000
 
-Trim = Callable[[FloatArray, float], FloatArray]  # Takes an amount off positive sizes.
+# A rule that takes a total amount off some positive sizes.
+Trim = Callable[[FloatArray, float], FloatArray]
 
 
 def in_proportion(sizes: FloatArray, amount: float) -> FloatArray:
+    """The sizes less ``amount`` in all, each shrunk by the same factor."""
     return sizes * max(1 - amount / sizes.sum(), 0)
 
 
 def largest_first(sizes: FloatArray, amount: float) -> FloatArray:
-    """Cuts the largest down to one level, and leaves the others as they are."""
+    """The sizes less ``amount`` in all, with only the largest cut, down to a common level."""
     descending = np.sort(sizes)[::-1]
     levels = (np.cumsum(descending) - amount) / np.arange(1, len(sizes) + 1)
     return np.minimum(sizes, max(levels.max(), 0))
 
 
 def lowered(deviations: FloatArray, among: BoolArray, amount: float, trim: Trim) -> FloatArray:
-    """Lowers the sum of some deviations by ``amount``, by shrinking those of its sign."""
+    """The deviations less ``amount`` in all, taken from those in ``among`` that have its sign."""
     sign = np.sign(amount)
-    chosen, result = among & (sign * deviations > 0), deviations.copy()
+    chosen = among & (sign * deviations > 0)
+    result = deviations.copy()
     if chosen.any():
         result[chosen] = sign * trim(sign * deviations[chosen], abs(amount))
     return result
@@ -41,13 +44,16 @@ def worst_breach(weights: FloatArray, constraints: Constraints) -> tuple[BoolArr
     """The group whose weight is furthest outside its range, and by how much."""
     groups = constraints.groups
     if constraints.gross is not None:  # As the weights sum to 1, it limits the shorts.
-        groups = [*groups, Range("shorts", 1.0 * (weights < 0), low=(1 - constraints.gross) / 2)]
-    members, worst = np.zeros(len(weights), bool), 0.0
+        shorts = Range("shorts", (weights < 0).astype(float), low=(1 - constraints.gross) / 2)
+        groups = [*groups, shorts]
+    members = np.zeros(len(weights), bool)
+    worst = 0.0
     for group in groups:
         total = float(group.row @ weights)
         excess = total - min(max(total, group.low), group.high)
         if abs(excess) > abs(worst):
-            members, worst = group.row > 0, excess
+            members = group.row > 0
+            worst = excess
     return members, worst
 
 
@@ -58,16 +64,15 @@ def deviate(
     investable: BoolArray,
     trim: Trim,
 ) -> FloatArray:
-    """``wanted`` plus as much of ``deviations`` as the budget, bounds and limits allow."""
+    """The weights ``wanted``, plus as much of ``deviations`` as the constraints allow."""
     lower, upper = constraints.box()
     kept = np.where(investable, np.clip(wanted + deviations, lower, upper) - wanted, 0)
-    kept = lowered(kept, investable, float(kept.sum()), trim)
+    kept = lowered(kept, investable, float(kept.sum()), trim)  # To keep the budget.
     for _ in range(MAX_PASSES):
         members, excess = worst_breach(wanted + kept, constraints)
         if abs(excess) <= TOLERANCE:
-            break
+            return np.where(investable, np.clip(wanted + kept, lower, upper), 0)
+        # Mend the group, then restore the budget with the assets outside it.
         mended = lowered(kept, members, excess, trim)
         kept = lowered(mended, ~members, float(mended.sum()), trim)
-    else:
-        return wanted
-    return np.where(investable, np.clip(wanted + kept, lower, upper), 0)
+    return wanted

@@ -22,11 +22,15 @@ from qrport.strategies.syntax import (
     whole,
 )
 
-NOISE_FACTOR = 0.3
+NOISE_FACTOR = 0.3  # What ``lambda=noise`` means without a factor.
 
 
 class LambdaRule(NamedTuple):
-    """How λ is found: ``given``, ``bc`` (times a factor), ``active``, ``match`` or ``noise``."""
+    """A rule for finding λ, with its one parameter.
+
+    That is λ itself for ``given``, a factor for ``bc`` and ``noise``, a number of positions for
+    ``active``, and for ``match`` the λ of the median regression to be matched.
+    """
 
     name: str
     value: float | None = None
@@ -38,26 +42,34 @@ class LambdaRule(NamedTuple):
 
 
 def lambda_rule(text: str) -> LambdaRule:
+    """The rule that the value of ``lambda=`` spells."""
     name, colon, value = text.partition(":")
     if name == "active":
         return LambdaRule(name, whole(value))
     if name in ("bc", "match"):
-        factor = positive(value) if colon else None
-        return LambdaRule(name, None if (name, factor) == ("bc", 1) else factor)
+        parameter = positive(value) if colon else None
+        if name == "bc" and parameter == 1:  # Another spelling of plain ``bc``.
+            parameter = None
+        return LambdaRule(name, parameter)
     if name == "noise":
         return LambdaRule(name, positive(value) if colon else NOISE_FACTOR)
     expected = "a number (0 or more), noise[:FACTOR], bc[:FACTOR], active:N or match[:LAMBDA]"
-    return LambdaRule("given", number(expected, lambda value: value >= 0)(text))
+    read_lambda = number(expected, lambda value: value >= 0)
+    return LambdaRule("given", read_lambda(text))
 
 
 @dataclass(frozen=True)
 class Model:
-    """Two spellings of one model are equal; ``label`` keeps the user's."""
+    """The loss, penalty and constraints that one window is fitted with.
+
+    Most fields are the spec's keys of the same name. Two spellings of one model are equal, and
+    ``label`` keeps the user's.
+    """
 
     kind: str
     label: str = field(compare=False)
     levels: Numbers = ()
-    weights: Numbers = ()
+    weights: Numbers = ()  # Of the levels, not of assets.
     rule: LambdaRule | None = None
     penalty: str = "l1"
     knot: float = 0.02
@@ -73,14 +85,17 @@ class Model:
 
     @property
     def fitted(self) -> bool:
+        """Whether it has a loss to minimise, as all but equal weights do."""
         return KINDS[self.kind].loss is not None
 
     @property
     def squared(self) -> bool:
+        """Whether its loss is least squares."""
         return KINDS[self.kind].loss is squared_loss
 
     @property
     def pieces(self) -> list[Piece]:
+        """Its loss, as one piece for each intercept."""
         loss = KINDS[self.kind].loss
         return loss(self.levels, self.weights) if loss else []
 
@@ -113,6 +128,7 @@ PENALTY_KEYS: Keys = {
 
 
 def keys_of(kind: Kind) -> Keys:
+    """The keys that a kind of model takes, each with the function that reads its value."""
     keys: dict[str, Convert] = {}
     if kind.loss:
         keys |= FITTING_KEYS
@@ -124,6 +140,7 @@ def keys_of(kind: Kind) -> Keys:
 
 
 def read_levels(spec: Spec, kind: Kind) -> Numbers:
+    """The spec's quantile levels, which must be as many as its kind takes."""
     if kind.levels == "none":
         if spec.level is not None:
             raise ValueError(f"{spec.kind} takes no level.")
@@ -139,10 +156,15 @@ def read_levels(spec: Spec, kind: Kind) -> Numbers:
 
 
 def read_model(spec: Spec, other_keys: Collection[str]) -> Model:
-    """``other_keys`` are those of the policies, which a misspelt key may have meant."""
+    """The model that a spec describes.
+
+    ``other_keys`` are those of the policies, which a misspelt key may have meant.
+    """
     kind = KINDS[spec.kind]
-    levels, keys = read_levels(spec, kind), keys_of(kind)
-    for key in spec.without(keys).options:
+    levels = read_levels(spec, kind)
+    keys = keys_of(kind)
+    if unknown := list(spec.without(keys).options):
+        key = unknown[0]
         hint = suggest(key, {*keys, *other_keys} - {key})
         if kind.penalised_twin and key in PENALTY_KEYS:
             hint = f" Use {kind.penalised_twin} for a penalty."
@@ -154,12 +176,14 @@ def read_model(spec: Spec, other_keys: Collection[str]) -> Model:
     if "q" in values and values.get("penalty") != "lq":
         raise ValueError("q needs penalty=lq.")
     default = lambda_rule(kind.default_lambda) if kind.default_lambda else None
-    model = Model(spec.kind, str(spec), levels, rule=values.pop("lambda", default), **values)
+    rule = values.pop("lambda", default)
+    model = Model(kind=spec.kind, label=str(spec), levels=levels, rule=rule, **values)
     check_consistent(model)
     return model
 
 
 def check_consistent(model: Model) -> None:
+    """Refuse options that are each valid, but do not go together."""
     if model.weights and len(model.weights) != len(model.levels):
         raise ValueError("weights needs one number for each level.")
     if model.penalty != "l1" and not model.rule:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-Convert = Callable[[str], Any]
+Convert = Callable[[str], Any]  # A converter: it reads one key's value, or raises ValueError.
 Keys = Mapping[str, Convert]
 
 
@@ -30,25 +30,29 @@ class Spec:
             if key in options:
                 raise ValueError(f"{key} is given twice.")
             options[key] = text
-        return Spec(kind, level if colon else None, options)
+        return Spec(kind=kind, level=level if colon else None, options=options)
 
     @property
     def head(self) -> str:
+        """The part before the options, as in ``pqr:0.9``."""
         return self.kind if self.level is None else f"{self.kind}:{self.level}"
 
     def __str__(self) -> str:
-        return ",".join([self.head, *(f"{key}={text}" for key, text in self.options.items())])
+        pairs = [f"{key}={text}" for key, text in self.options.items()]
+        return ",".join([self.head, *pairs])
 
     def without(self, keys: Collection[str]) -> "Spec":
-        return replace(self, options={k: text for k, text in self.options.items() if k not in keys})
+        kept = {key: text for key, text in self.options.items() if key not in keys}
+        return replace(self, options=kept)
 
     def values(self, keys: Keys) -> dict[str, Any]:
-        """Those of ``keys`` that are given, each as its value."""
+        """The converted values of those of ``keys`` that the spec gives."""
         given = [key for key in self.options if key in keys]
         return {key: converted(key, keys[key], self.options[key]) for key in given}
 
 
-def converted(name: str, convert: Callable[[str], Any], text: str) -> Any:
+def converted(name: str, convert: Convert, text: str) -> Any:
+    """The value of a text. A fault becomes a sentence that starts with ``name``."""
     try:
         return convert(text)
     except ValueError as error:
@@ -56,6 +60,8 @@ def converted(name: str, convert: Callable[[str], Any], text: str) -> Any:
 
 
 def number(expected: str, holds: Callable[[float], bool]) -> Callable[[str], float]:
+    """A converter to a finite number that ``holds``. A fault says what was ``expected``."""
+
     def convert(text: str) -> float:
         try:
             value = float(text)
@@ -68,19 +74,24 @@ def number(expected: str, holds: Callable[[float], bool]) -> Callable[[str], flo
     return convert
 
 
-def several(convert: Callable[[str], Any]) -> Callable[[str], tuple]:
+def several(convert: Convert) -> Callable[[str], tuple]:
+    """A converter for values separated by slashes."""
     return lambda text: tuple(convert(part) for part in text.split("/"))
 
 
 def or_none(convert: Convert) -> Convert:
+    """A converter that also takes ``none`` or ``0``, to switch an option off."""
     return lambda text: None if text in ("none", "0") else convert(text)
 
 
 def one_of(*choices: str) -> Callable[[str], str]:
+    """A converter to one of some words, in which a hyphen may stand for an underscore."""
+
     def convert(text: str) -> str:
-        if text.replace("-", "_") not in choices:
+        choice = text.replace("-", "_")
+        if choice not in choices:
             raise ValueError(f"must be one of {', '.join(choices)}, not {text!r}")
-        return text.replace("-", "_")
+        return choice
 
     return convert
 
@@ -93,4 +104,5 @@ whole = number("a whole number, 1 or more", lambda value: value >= 1 and value %
 
 
 def count(text: str) -> int:
+    """A whole number, 1 or more, as an int."""
     return int(whole(text))
