@@ -4,7 +4,6 @@ import numpy as np
 
 from qrport.arrays import FloatArray, IntArray
 from qrport.fitting.block import Block
-from qrport.fitting.formulation import Problem
 from qrport.fitting.optimizer import Optimizer
 from qrport.fitting.scenarios import prepare
 from qrport.market.arrays import Market
@@ -48,9 +47,15 @@ class Fitter:
         def name_window(end: int) -> str:
             return f"{model.label} on {market.dates[end]} (window {window})"
 
-        constraints = constraints_for(model, market.limits, assets)
-        problem = Problem(model, window, constraints, solver, trade_cost)
-        self.optimizer = Optimizer(problem, scenarios, name_window)
+        self.optimizer = Optimizer(
+            model,
+            scenarios,
+            window=window,
+            constraints=constraints_for(model, market.limits, assets),
+            solver=solver,
+            trade_cost=trade_cost,
+            window_name=name_window,
+        )
 
     def _fitted_columns(self, by_asset: np.ndarray) -> np.ndarray:
         """Without the assets that are never investable in these windows."""

@@ -1,145 +1,215 @@
-"""Writes a model in the solvers' problem form.
+"""Writes a model in the solvers' form.
 
 The coefficients are one for each asset, then an intercept for each piece of the loss. An asset's
-coefficient is its weight times its stretch. Under a cap on gross exposure each asset has two, its
-long and its short part, in which the cap is one more linear row.
+coefficient is its weight times its volatility ratio: its current volatility over the reference
+volatility of the scenarios. Under a cap on gross exposure each asset has two coefficients, its long
+and its short part, in which the cap is one more linear row.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from qrport.arrays import FloatArray
 from qrport.fitting.scenarios import Windows
-from qrport.solvers.program import Batch, Program
+from qrport.solvers.program import SlidingProgram, WindowTerms
 from qrport.strategies.constraints import Constraints
 from qrport.strategies.model import Model
 
+SCALE_SAMPLE_ROWS = 64  # Enough to find an order of magnitude.
+SCALED_MEDIAN = 0.5  # The median absolute return, once scaled.
+TARGET_ROW = 1  # A target return is the first constraint after the budget.
 
-@dataclass(frozen=True)
-class Problem:
-    """What stays the same from one window to the next."""
 
-    model: Model
-    window: int
-    constraints: Constraints
-    solver: str
-    trade_cost: float = 0.0
+class HardConstraint(NamedTuple):
+    """A linear constraint as a term: ``row·β = y``, or one side of it if a slope is zero."""
+
+    row: FloatArray
+    y: float
+    lo: float = -np.inf
+    up: float = np.inf
+
+    @staticmethod
+    def at_least(row: FloatArray, bound: float) -> "HardConstraint":
+        return HardConstraint(row, bound, lo=0.0)
+
+    @staticmethod
+    def at_most(row: FloatArray, bound: float) -> "HardConstraint":
+        return HardConstraint(row, bound, up=0.0)
 
 
 def unit_scale(returns: FloatArray) -> float:
-    """A power of two, so that scaling is exact, that brings typical returns to order one."""
-    sample = np.abs(returns[:: 1 + len(returns) // 64])
+    """The factor that brings typical returns to order one. It is a power of two, and so exact."""
+    sample = np.abs(returns[:: 1 + len(returns) // SCALE_SAMPLE_ROWS])
     sample = sample[sample > 0]
-    return float(2.0 ** np.round(np.log2(0.5 / np.median(sample)))) if sample.size else 1.0
+    if not sample.size:
+        return 1.0
+    return float(2.0 ** np.round(np.log2(SCALED_MEDIAN / np.median(sample))))
 
 
 class Formulation:
-    def __init__(self, problem: Problem, scenarios: FloatArray) -> None:
-        self.problem, self.model, self.pieces = problem, problem.model, problem.model.pieces
-        self.assets, self.split = scenarios.shape[1], problem.constraints.gross is not None
+    """The translation of a model's windows into a program's terms, and of β back into weights."""
+
+    def __init__(
+        self,
+        model: Model,
+        scenarios: FloatArray,
+        *,
+        window: int,
+        constraints: Constraints,
+        trade_cost: float = 0.0,
+    ) -> None:
+        self.model = model
+        self.window = window
+        self.trade_cost = trade_cost
+        self.pieces = model.pieces
+
+        self.assets = scenarios.shape[1]
+        self.split = constraints.gross is not None  # Into long and short parts.
         self.parts = 2 * self.assets if self.split else self.assets
         self.width = self.parts + len(self.pieces)
-        self.scale = unit_scale(scenarios[: problem.window])
-        self.loss_scale = self.scale**2 if self.model.squared else self.scale
-        self.below = np.tile([piece.below for piece in self.pieces], problem.window)
-        self.above = np.tile([piece.above for piece in self.pieces], problem.window)
 
-        self.box = lower, upper = problem.constraints.box()
-        self.lower, self.upper = self._sizes(lower, upper), self._sizes(upper, lower)
+        self.scale = unit_scale(scenarios[:window])
+        self.loss_scale = self.scale**2 if model.squared else self.scale
+        self.below = np.tile([piece.below for piece in self.pieces], window)
+        self.above = np.tile([piece.above for piece in self.pieces], window)
+
+        self.min_weights, self.max_weights = constraints.box()
+        self.min_parts = self._as_parts(long=self.min_weights, short=self.max_weights)
+        self.max_parts = self._as_parts(long=self.max_weights, short=self.min_weights)
         if self.split:  # The penalty's layer already keeps each part at zero or more.
-            self.lower[self.lower == 0] = -np.inf
-        wanted = {
-            "penalty": True,
-            "lower": np.isfinite(self.lower).any(),
-            "upper": np.isfinite(self.upper).any(),
-            "trade": problem.trade_cost > 0,
-        }
-        self.hard_rows, *hard = self._constraints()
-        names = [name for name in wanted if wanted[name]]
-        starts = len(self.hard_rows) + self.width * np.arange(len(names))
-        self.layers = {n: slice(s, s + self.parts) for n, s in zip(names, starts, strict=True)}
-        self.fixed_terms = np.zeros((3, 1, starts[-1] + self.width))  # y, lo and up.
-        self.fixed_terms[:, 0, : starts[0]] = hard
-        rewards = [piece.intercept_reward * problem.window for piece in self.pieces]
-        self.fixed_terms[1:, 0, starts[0] + self.parts : starts[0] + self.width] = rewards
+            self.min_parts[self.min_parts == 0] = -np.inf
+
+        hard = self._hard_constraints(constraints)
+        self.hard_rows = np.array([constraint.row for constraint in hard])
+        self.layers = self._layers(first=len(hard))
+        self.fixed_terms = self._fixed_terms(hard)
         self.program = self._program(scenarios)
 
     def _signed(self, by_asset: FloatArray) -> FloatArray:
-        """A linear function of the weights, as one of their parts."""
+        """A linear function of the weights, written as a function of their parts."""
         return np.concatenate([by_asset, -by_asset], axis=-1) if self.split else by_asset
 
     def _repeated(self, by_asset: np.ndarray) -> np.ndarray:
+        """Each asset's value, for each of its parts."""
         return np.concatenate([by_asset, by_asset], axis=-1) if self.split else by_asset
 
-    def _sizes(self, long: FloatArray, short: FloatArray) -> FloatArray:
+    def _as_parts(self, long: FloatArray, short: FloatArray) -> FloatArray:
         """The long parts of the first weights, and the short parts of the second."""
         return np.maximum(np.concatenate([long, -short]), 0) if self.split else long
 
-    def _constraints(self) -> tuple[FloatArray, ...]:
-        """The rows over the parts, their targets and their slopes. The budget comes first."""
-        constraints, inf = self.problem.constraints, np.inf
-        hard = [(self._signed(np.ones(self.assets)), 1.0, -inf, inf)]
-        if self.model.target is not None:  # Its row is each window's mean.
-            hard.append((np.zeros(self.parts), self.model.target * self.scale, -inf, inf))
+    def _hard_constraints(self, constraints: Constraints) -> list[HardConstraint]:
+        """The budget, the target, the group limits and the cap, as rows over the parts."""
+        hard = [HardConstraint(self._signed(np.ones(self.assets)), y=1.0)]
+        if self.model.target is not None:  # Each window fills in the row with its means.
+            hard.append(HardConstraint(np.zeros(self.parts), y=self.model.target * self.scale))
         for group in constraints.groups:
             if np.isfinite(group.low):
-                hard.append((self._signed(group.row), group.low, 0.0, inf))
+                hard.append(HardConstraint.at_least(self._signed(group.row), group.low))
             if np.isfinite(group.high):
-                hard.append((self._signed(group.row), group.high, -inf, 0.0))
+                hard.append(HardConstraint.at_most(self._signed(group.row), group.high))
         if constraints.gross is not None:
-            hard.append((np.ones(self.parts), constraints.gross, -inf, 0.0))
-        return tuple(np.array(column) for column in zip(*hard, strict=True))
+            hard.append(HardConstraint.at_most(np.ones(self.parts), constraints.gross))
+        return hard
 
-    def _program(self, scenarios: FloatArray) -> Program:
-        pieces = len(self.pieces)
-        observations = len(scenarios) * pieces
+    def _layers(self, first: int) -> dict[str, slice]:
+        """The layers of unit rows that the model needs, each with the place of its parts' terms."""
+        names = ["penalty"]
+        if np.isfinite(self.min_parts).any():
+            names.append("min")
+        if np.isfinite(self.max_parts).any():
+            names.append("max")
+        if self.trade_cost > 0:
+            names.append("trade")
+        layers = {}
+        for name in names:
+            layers[name] = slice(first, first + self.parts)
+            first += self.width
+        return layers
+
+    def _fixed_terms(self, hard: list[HardConstraint]) -> FloatArray:
+        """``y``, ``lo`` and ``up`` of the constraints and unit rows, as far as no window varies."""
+        terms = np.zeros((3, len(hard) + self.width * len(self.layers)))
+        y, lo, up = terms
+        for term, constraint in enumerate(hard):
+            y[term] = constraint.y
+            lo[term] = constraint.lo
+            up[term] = constraint.up
+        # Two equal slopes make a term linear.
+        for term, piece in enumerate(self.pieces, start=self.layers["penalty"].stop):
+            lo[term] = up[term] = piece.intercept_reward * self.window
+        return terms
+
+    def _program(self, scenarios: FloatArray) -> SlidingProgram:
+        """A program with every scenario, once for each piece of the loss, and no window yet."""
+        levels = len(self.pieces)
+        observations = len(scenarios) * levels
         rows = np.zeros((observations + len(self.hard_rows), self.width))
-        for k in range(pieces):
-            piece = rows[k:observations:pieces]
-            np.multiply(self._signed(scenarios), -self.scale, out=piece[:, : self.parts])
-            piece[:, self.parts + k] = 1
-        y, lo, up = np.zeros((3, observations + self.fixed_terms.shape[2]))
+        for level in range(levels):
+            level_rows = rows[level:observations:levels]
+            np.multiply(self._signed(scenarios), -self.scale, out=level_rows[:, : self.parts])
+            level_rows[:, self.parts + level] = 1
+        y, lo, up = np.zeros((3, observations + self.fixed_terms.shape[1]))
         magnitude = 1.0
         if self.model.squared:  # Cross-products of unlike assets are far from order one.
-            magnitude = float(np.square(rows[: self.problem.window]).mean(axis=0).max())
-        return Program(rows, observations, y, lo, up, self.model.squared, magnitude, levels=pieces)
+            magnitude = float(np.square(rows[: self.window]).mean(axis=0).max())
+        return SlidingProgram(
+            rows=rows,
+            observations=observations,
+            y=y,
+            lo=lo,
+            up=up,
+            squared=self.model.squared,
+            magnitude=magnitude,
+            levels=levels,
+        )
 
-    def batch(self, windows: Windows, held: FloatArray | None = None) -> Batch:
-        """``held`` is what a trade is measured from."""
-        count, layers = len(windows.ends), self.layers
-        investable, stretch = self._repeated(windows.investable), self._repeated(windows.stretches)
+    def batch(self, windows: Windows, held: FloatArray | None = None) -> WindowTerms:
+        """The terms of these windows. Trades are measured from the weights ``held``."""
+        count = len(windows.ends)
+        layers = self.layers
+        investable = self._repeated(windows.investable)
+        ratios = self._repeated(windows.volatility_ratios)
+
         rows = np.zeros((count, len(self.hard_rows), self.width))
-        rows[:, :, : self.parts] = self.hard_rows / stretch[:, None]
+        rows[:, :, : self.parts] = self.hard_rows / ratios[:, None]
         if self.model.target is not None:
-            rows[:, 1, : self.parts] = self._signed(windows.means) * self.scale / stretch
-        y, lo, up = self.fixed_terms.repeat(count, axis=1)
+            rows[:, TARGET_ROW, : self.parts] = self._signed(windows.means) * self.scale / ratios
 
-        penalty = self._repeated(windows.penalties) * self.loss_scale / stretch
+        y, lo, up = self.fixed_terms[:, None].repeat(count, axis=1)
+        penalty = self._repeated(windows.penalties) * self.loss_scale / ratios
         penalty = np.where(investable, penalty, np.inf)
         lo[:, layers["penalty"]] = -penalty
         up[:, layers["penalty"]] = np.inf if self.split else penalty
-        for name, bounds, slopes, wall in (
-            ("lower", self.lower, up, np.inf),
-            ("upper", self.upper, lo, -np.inf),
-        ):
-            if name in layers:
-                applies = investable & np.isfinite(bounds)
-                y[:, layers[name]] = np.where(applies, bounds * stretch, 0)
-                slopes[:, layers[name]] = np.where(applies, wall, 0)
+        if "min" in layers:
+            bounded = investable & np.isfinite(self.min_parts)
+            y[:, layers["min"]] = np.where(bounded, self.min_parts * ratios, 0)
+            up[:, layers["min"]] = np.where(bounded, np.inf, 0)
+        if "max" in layers:
+            bounded = investable & np.isfinite(self.max_parts)
+            y[:, layers["max"]] = np.where(bounded, self.max_parts * ratios, 0)
+            lo[:, layers["max"]] = np.where(bounded, -np.inf, 0)
         if "trade" in layers and held is not None:
-            cost = investable * (self.problem.trade_cost * self.loss_scale) / stretch
-            y[:, layers["trade"]] = self._sizes(held, held) * stretch
-            lo[:, layers["trade"]], up[:, layers["trade"]] = -cost, cost
-        return Batch((windows.ends + 1) * len(self.pieces), self.below, self.above, rows, y, lo, up)
+            cost = investable * (self.trade_cost * self.loss_scale) / ratios
+            y[:, layers["trade"]] = self._as_parts(long=held, short=held) * ratios
+            lo[:, layers["trade"]] = -cost
+            up[:, layers["trade"]] = cost
+
+        stops = (windows.ends + 1) * len(self.pieces)
+        return WindowTerms(
+            stops=stops, below=self.below, above=self.above, rows=rows, y=y, lo=lo, up=up
+        )
 
     def weights(self, beta: FloatArray, windows: Windows) -> FloatArray:
-        stretched = beta[:, : self.assets]
+        """The weights that each window's coefficients stand for."""
+        net = beta[:, : self.assets]
         if self.split:
-            stretched = stretched - beta[:, self.assets : self.parts]
+            net = net - beta[:, self.assets : self.parts]
+        weights = net / windows.volatility_ratios
         # The certificate allows round-off past a bound; users should see none.
-        weights = np.minimum(np.maximum(stretched / windows.stretches, self.box[0]), self.box[1])
+        weights = np.minimum(np.maximum(weights, self.min_weights), self.max_weights)
         return np.where(windows.investable, weights, 0.0)
 
     def intercepts(self, beta: FloatArray) -> FloatArray:
+        """Each window's intercepts, in the units of the returns."""
         return beta[:, self.parts :] / self.scale

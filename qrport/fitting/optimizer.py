@@ -9,20 +9,22 @@ import numpy as np
 
 from qrport.arrays import FloatArray
 from qrport.errors import InputError, NoMinimumError, QrportError, SolverError
-from qrport.fitting.formulation import Formulation, Problem
+from qrport.fitting.formulation import Formulation
 from qrport.fitting.scenarios import Windows
 from qrport.solvers.certified import CertifiedSolver, UncertifiedError
 from qrport.solvers.highs import is_unbounded
-from qrport.solvers.program import Batch, Candidate
-from qrport.strategies.constraints import Range, clash
-from qrport.strategies.penalties import NON_CONVEX, slopes_by_step
+from qrport.solvers.program import Solution, WindowTerms
+from qrport.strategies.constraints import Constraints, Range, clash
+from qrport.strategies.model import Model
+from qrport.strategies.penalties import NON_CONVEX, Penalty, slopes_by_step
 
-LATER_STEPS = "later steps"
-BATCH_CELLS = 2**16  # Of a batch's terms. Small batches stay in the processor's cache.
+LATER_STEPS = "later steps"  # The warm-start key of a reweighting's third step and those after it.
+TERMS_PER_BATCH = 2**16  # Small batches stay in the processor's cache.
+FEWEST_WINDOWS_PER_BATCH = 8
 
 
 class Fitted(NamedTuple):
-    """Every array has a row for each window."""
+    """The certified fits of several windows. Every array has a row for each."""
 
     weights: FloatArray
     intercepts: FloatArray
@@ -31,32 +33,68 @@ class Fitted(NamedTuple):
     method: np.ndarray
 
     def last(self) -> "Fitted":
-        return Fitted(*(part[-1:].copy() for part in self))
+        return Fitted._make(column[-1:].copy() for column in self)
+
+    @staticmethod
+    def joined(parts: Iterable["Fitted"]) -> "Fitted":
+        columns = zip(*parts, strict=True)
+        return Fitted._make(np.concatenate(column) for column in columns)
 
 
-def joined(parts: Iterable[Fitted]) -> Fitted:
-    return Fitted(*map(np.concatenate, zip(*parts, strict=True)))
+def warm_start_keys(windows: Windows, step: int) -> list[Hashable]:
+    """A key for each window at one step of its reweighting. Fits that lie close share a key.
+
+    A new numeraire moves the optimum far, but numeraires tend to alternate. The first two steps
+    of a reweighting are nearer to the last window's than to each other; the rest are small.
+    """
+    if step > 1:
+        return [LATER_STEPS]
+    return [(numeraire, step) for numeraire in windows.numeraires.tolist()]
 
 
 class Optimizer:
-    """``name`` gives a window's name in messages, from its last row."""
+    """One model's formulation and solver, for windows that share their scenarios.
+
+    Args:
+        window: The rows in each window.
+        solver: ``highs`` or ``pivot``.
+        trade_cost: The penalty on each unit of weight traded.
+        window_name: Names a window in messages, given its last row.
+    """
 
     def __init__(
-        self, problem: Problem, scenarios: FloatArray, name: Callable[[int], str] = str
+        self,
+        model: Model,
+        scenarios: FloatArray,
+        *,
+        window: int,
+        constraints: Constraints,
+        solver: str,
+        trade_cost: float = 0.0,
+        window_name: Callable[[int], str] = str,
     ) -> None:
-        self.problem, self.model, self.name = problem, problem.model, name
-        self.form = Formulation(problem, scenarios)
-        self.solver = CertifiedSolver(self.form.program, problem.solver)
+        self.model = model
+        self.constraints = constraints
+        self.window_name = window_name
+        self.formulation = Formulation(
+            model, scenarios, window=window, constraints=constraints, trade_cost=trade_cost
+        )
+        self.solver = CertifiedSolver(self.formulation.program, solver)
 
     def fit(self, windows: Windows, held: FloatArray | None = None) -> Fitted:
-        """``held`` is what a trade is measured from."""
+        """Fit each window, warm from an earlier one. Trades are measured from ``held``."""
         count = len(windows.ends)
-        if self.model.penalty != "l1":
-            each = (windows.take(slice(place, place + 1)) for place in range(count))
-            return joined(self.reweightings(window, held).last() for window in each)
-        size = max(BATCH_CELLS // len(self.form.program.y), 8)
-        parts = (windows.take(slice(first, first + size)) for first in range(0, count, size))
-        return joined(self._solve(part, held) for part in parts)
+        fits = []
+        if self.model.penalty == "l1":
+            terms = len(self.formulation.program.y)
+            size = max(TERMS_PER_BATCH // terms, FEWEST_WINDOWS_PER_BATCH)
+            for first in range(0, count, size):
+                fits.append(self._solve(windows.take(slice(first, first + size)), held))
+        else:
+            for place in range(count):
+                window = windows.take(slice(place, place + 1))
+                fits.append(self.reweightings(window, held).last())
+        return Fitted.joined(fits)
 
     def reweightings(self, window: Windows, held: FloatArray | None = None) -> Fitted:
         """One window's ℓ1 fit, then a fit for each reweighting of its non-convex penalty.
@@ -64,70 +102,95 @@ class Optimizer:
         The steps are certified together, which is several times cheaper. If one has to be
         repaired, those after it were misled, so the window is done again step by step.
         """
-        form, model, (lambdas,) = self.form, self.model, window.penalties
+        model = self.model
         penalty = partial(NON_CONVEX[model.penalty], knot=model.knot, q=model.q)
-        claims: list[Candidate] = []
-        sure: list[Fitted] = []
-
-        def claimed(slopes: FloatArray) -> FloatArray:
-            batch = form.batch(window._replace(penalties=window.penalties * slopes), held)
-            claims.append(self.solver.attempt(batch, self._lineages(window, len(claims))))
-            return form.weights(claims[-1].beta, window)[0]
-
-        def certified(slopes: FloatArray) -> FloatArray:
-            stepped = window._replace(penalties=window.penalties * slopes)
-            sure.append(self._solve(stepped, held, len(sure)))
-            return sure[-1].weights[0]
-
         self.solver.forget(LATER_STEPS)
-        slopes = slopes_by_step(penalty, lambdas > 0, claimed)
-        steps = window.take(np.zeros(len(slopes), np.int64))._replace(penalties=lambdas * slopes)
-        lineages = [self._lineages(window, step)[0] for step in range(len(slopes))]
-        fits = self._proven(steps, form.batch(steps, held), Candidate.joined(claims), lineages)
+        fits, slopes = self._reweight_then_certify(window, held, penalty)
         if (fits.method != self.solver.name).any():
-            slopes = slopes_by_step(penalty, lambdas > 0, certified)
-            fits = joined(sure)
+            fits, slopes = self._certify_each_reweighting(window, held, penalty)
+
+        # Each step minimised a tangent to the penalty. Report the penalty itself.
         sizes = np.abs(fits.weights)
-        return fits._replace(
-            objective=fits.objective + (penalty(sizes)[0] - slopes * sizes) @ lambdas
-        )
+        values, _ = penalty(sizes)
+        correction = (values - slopes * sizes) @ window.penalties[0]
+        return fits._replace(objective=fits.objective + correction)
 
-    def _lineages(self, windows: Windows, step: int) -> list[Hashable]:
-        """Which earlier fit is nearest to each.
+    def _reweight_then_certify(
+        self, window: Windows, held: FloatArray | None, penalty: Penalty
+    ) -> tuple[Fitted, FloatArray]:
+        """Each step's fit and slopes, with all steps certified in one batch at the end."""
+        formulation = self.formulation
+        solutions = []
+        keys: list[Hashable] = []
 
-        A new numeraire moves the optimum far, but numeraires tend to alternate. The first two steps
-        of a reweighting are nearer to the last window's than to each other; the rest are small.
-        """
-        if step > 1:
-            return [LATER_STEPS]
-        return [(numeraire, step) for numeraire in windows.numeraires.tolist()]
+        def weights_at(slopes: FloatArray) -> FloatArray:
+            batch = formulation.batch(window.reweighted(slopes), held)
+            (key,) = warm_start_keys(window, step=len(keys))
+            solution = self.solver.attempt(batch, [key])
+            keys.append(key)
+            solutions.append(solution)
+            return formulation.weights(solution.beta, window)[0]
+
+        slopes = slopes_by_step(penalty, window.penalties[0] > 0, weights_at)
+        copies = window.take(np.zeros(len(slopes), np.int64))
+        steps = copies.reweighted(slopes)
+        batch = formulation.batch(steps, held)
+        return self._certified(steps, batch, Solution.joined(solutions), keys), slopes
+
+    def _certify_each_reweighting(
+        self, window: Windows, held: FloatArray | None, penalty: Penalty
+    ) -> tuple[Fitted, FloatArray]:
+        """Each step's fit and slopes, with each step certified before the next is taken."""
+        fits: list[Fitted] = []
+
+        def weights_at(slopes: FloatArray) -> FloatArray:
+            fits.append(self._solve(window.reweighted(slopes), held, step=len(fits)))
+            return fits[-1].weights[0]
+
+        slopes = slopes_by_step(penalty, window.penalties[0] > 0, weights_at)
+        return Fitted.joined(fits), slopes
 
     def _solve(self, windows: Windows, held: FloatArray | None, step: int = 0) -> Fitted:
-        batch, lineages = self.form.batch(windows, held), self._lineages(windows, step)
-        return self._proven(windows, batch, self.solver.attempt(batch, lineages), lineages)
+        batch = self.formulation.batch(windows, held)
+        keys = warm_start_keys(windows, step)
+        found = self.solver.attempt(batch, keys)
+        return self._certified(windows, batch, found, keys)
 
-    def _proven(
-        self, windows: Windows, batch: Batch, found: Candidate, lineages: list[Hashable]
+    def _certified(
+        self, windows: Windows, batch: WindowTerms, found: Solution, keys: list[Hashable]
     ) -> Fitted:
-        form = self.form
+        """The solutions as certified fits. A window that has none raises an error that says why."""
+        formulation = self.formulation
         try:
-            beta, objective, gap, method = self.solver.proven(batch, found, lineages)
+            optima = self.solver.certified(batch, found, keys)
         except UncertifiedError as error:
-            form.program.move_to(batch, error.place)
-            kind, cause = self._explain(windows, error)
-            raise kind(f"{self.name(windows.ends[error.place])}: {cause}.") from None
-        weights, scale = form.weights(beta, windows), form.loss_scale
-        return Fitted(weights, form.intercepts(beta), objective / scale, gap / scale, method)
+            formulation.program.move_to(batch, error.place)
+            error_type, cause = self._explain(windows, error)
+            raise error_type(f"{self.window_name(windows.ends[error.place])}: {cause}.") from None
+        return Fitted(
+            weights=formulation.weights(optima.beta, windows),
+            intercepts=formulation.intercepts(optima.beta),
+            objective=optima.objective / formulation.loss_scale,
+            gap=optima.gap / formulation.loss_scale,
+            method=optima.method,
+        )
 
     def _explain(self, windows: Windows, error: UncertifiedError) -> tuple[type[QrportError], str]:
-        constraints, target, scale = self.problem.constraints, self.model.target, self.form.scale
+        """Why the window at which the program stands has no fit: an error type, and the cause."""
+        constraints = self.constraints
+        target = self.model.target
         if target is not None:
-            means = windows.means[error.place]
-            pinned = Range(f"target={target:g}", means * scale, target * scale, target * scale)
-            constraints = replace(constraints, ranges=[*constraints.ranges, pinned])
+            scale = self.formulation.scale
+            target_range = Range(
+                name=f"target={target:g}",
+                row=windows.means[error.place] * scale,
+                low=target * scale,
+                high=target * scale,
+            )
+            constraints = replace(constraints, ranges=[*constraints.ranges, target_range])
         if names := clash(constraints, windows.investable[error.place]):
             return InputError, f"these constraints cannot hold together: {names}. Relax one"
-        if is_unbounded(self.form.program):
+        if is_unbounded(self.formulation.program):
             return NoMinimumError, (
                 "the risk has no minimum, because some long-short position gains even on its "
                 "worst days. Add a larger lambda=, bounds with min= and max=, or a longer window"

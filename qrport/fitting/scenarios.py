@@ -14,28 +14,35 @@ NO_NUMERAIRE = -1
 
 
 class Windows(NamedTuple):
-    """Every array has a row for each window."""
+    """A model's inputs that vary by window. Every array has a row for each window."""
 
-    ends: IntArray
+    ends: IntArray  # The last rows.
     investable: BoolArray
     numeraires: IntArray
     lambdas: FloatArray  # NaN without a penalty.
     penalties: FloatArray  # On each asset's absolute weight.
-    stretches: FloatArray  # A window's scenarios are the shared ones, times these.
-    means: FloatArray  # Of the returns themselves.
+    volatility_ratios: FloatArray  # Current over reference. They multiply the shared scenarios.
+    means: FloatArray  # Of the returns themselves, for a target return.
 
     def take(self, places: slice | IntArray) -> "Windows":
         return Windows._make(part[places] for part in self)
 
+    def reweighted(self, slopes: FloatArray) -> "Windows":
+        """The same windows, with each asset's penalty multiplied by its slope."""
+        return self._replace(penalties=self.penalties * slopes)
+
 
 def window_means(values: FloatArray, ends: IntArray, window: int) -> FloatArray:
+    """Each column's mean over each window, from running sums."""
     running = np.zeros((len(values) + 1, values.shape[1]))
     np.cumsum(values, axis=0, out=running[1:])
     return (running[ends + 1] - running[ends + 1 - window]) / window
 
 
 def medians(values: FloatArray, counted: BoolArray) -> FloatArray:
-    ordered, counts = np.sort(np.where(counted, values, np.inf), axis=1), counted.sum(axis=1)
+    """The median of the counted values in each row."""
+    ordered = np.sort(np.where(counted, values, np.inf), axis=1)
+    counts = counted.sum(axis=1)
     rows = np.arange(len(values))
     return (ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2
 
@@ -51,13 +58,15 @@ def noise_lambda(model: Model, sigma: FloatArray, rows: int, assets: IntArray) -
 def rescaled(
     returns: FloatArray, volatility: FloatArray, ends: IntArray, investable: BoolArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Scenarios at one fixed volatility for each asset, and each window's factors to its own.
+    """The returns at one reference volatility for each asset, and each window's volatility ratios.
 
-    The windows then share their rows, and so can start from each other's solutions.
+    The windows then share their rows, and so can start from each other's solutions. An asset's
+    reference is its volatility at the end of the first window in which it is investable.
     """
-    first_fitted = volatility[ends[investable.argmax(axis=0)], np.arange(returns.shape[1])]
-    stretches = np.where(investable, volatility[ends] / first_fitted, 1.0)
-    return returns / volatility * first_fitted, stretches
+    first_ends = ends[investable.argmax(axis=0)]
+    reference = volatility[first_ends, np.arange(returns.shape[1])]
+    ratios = np.where(investable, volatility[ends] / reference, 1.0)
+    return returns / volatility * reference, ratios
 
 
 def prepare(
@@ -70,26 +79,39 @@ def prepare(
     volatility: FloatArray | None = None,
 ) -> tuple[FloatArray, Windows]:
     """The shared scenarios, and the windows that end on ``ends``. ``lam`` overrides a rule."""
-    scenarios, stretches = returns, np.broadcast_to(1.0, investable.shape)
-    if volatility is not None:
-        scenarios, stretches = rescaled(returns, volatility, ends, investable)
+    if volatility is None:
+        scenarios = returns
+        ratios = np.broadcast_to(1.0, investable.shape)
+    else:
+        scenarios, ratios = rescaled(returns, volatility, ends, investable)
 
-    lambdas, tilts = np.full(len(ends), np.nan if lam is None else lam), 1.0
+    lambdas = np.full(len(ends), np.nan if lam is None else lam)
+    tilts = 1.0
     from_noise = model.rule is not None and lam is None
     if from_noise or model.tilt:
-        sigmas = MEAN_ABSOLUTE_TO_STD * window_means(np.abs(scenarios), ends, window) * stretches
+        sigmas = MEAN_ABSOLUTE_TO_STD * window_means(np.abs(scenarios), ends, window) * ratios
         typical = medians(sigmas, investable)
         if from_noise:
             lambdas = noise_lambda(model, typical, window, investable.sum(axis=1))
-        tilts = (sigmas / np.where(typical > 0, typical, 1)[:, None]) ** model.tilt
+        relative_sigmas = sigmas / np.where(typical > 0, typical, 1)[:, None]
+        tilts = relative_sigmas**model.tilt
     penalties = np.nan_to_num(lambdas)[:, None] * tilts * investable
 
-    chosen = np.full(len(ends), NO_NUMERAIRE)
+    unpenalised = np.full(len(ends), NO_NUMERAIRE)
     if model.rule and model.numeraire != "none":
-        chosen = numeraires(returns, window, ends, investable)
-        penalties[np.arange(len(ends)), chosen] = 0
+        unpenalised = numeraires(returns, window, ends, investable)
+        penalties[np.arange(len(ends)), unpenalised] = 0
 
     means = np.empty((len(ends), 0))
     if model.target is not None:
         means = np.array([returns[end + 1 - window : end + 1].mean(axis=0) for end in ends])
-    return scenarios, Windows(ends, investable, chosen, lambdas, penalties, stretches, means)
+
+    return scenarios, Windows(
+        ends=ends,
+        investable=investable,
+        numeraires=unpenalised,
+        lambdas=lambdas,
+        penalties=penalties,
+        volatility_ratios=ratios,
+        means=means,
+    )

@@ -1,22 +1,24 @@
-"""A simplex basis kept between windows, in NumPy.
-
-A basis is one term with a zero residual for each coefficient. A basic unit row merely pins its
-coefficient, so only the kernel of dense rows by free coefficients is ever inverted. Under a
-penalty that kernel is as small as the portfolio, however many assets there are.
-"""
+"""A simplex basis kept between windows, in NumPy."""
 
 import numpy as np
 
 from qrport.arrays import FloatArray, IntArray
-from qrport.solvers.program import RESIDUAL_TOLERANCE, Program
+from qrport.solvers.program import RESIDUAL_TOLERANCE, SlidingProgram
 
-FREE = -1
+FREE = -1  # In place of a pin, for a coefficient that has none.
 
 
 class Basis:
-    def __init__(self, program: Program) -> None:
+    """A set of terms with zero residuals, as many as there are coefficients.
+
+    A basic unit row is called a pin, as it merely fixes its coefficient. The other basic terms are
+    dense. Only the square of dense rows by free coefficients is ever inverted. Under a penalty
+    that square is as small as the portfolio, however many assets there are.
+    """
+
+    def __init__(self, program: SlidingProgram) -> None:
         self.program = program
-        self.pins = program.first_unit + np.arange(program.width)
+        self.pins = program.first_unit + np.arange(program.width)  # By coefficient.
         self.dense: IntArray = np.empty(0, np.int64)
         self.beta = np.zeros(program.width)
         self.multipliers = np.zeros(len(program.y))
@@ -30,28 +32,29 @@ class Basis:
 
     def update_coefficients(self) -> FloatArray:
         """Move to the basis's vertex, and return every term's residual there."""
-        program = self.program
-        self.beta[self.pinned] = program.y[self.pins[self.pinned]]
-        for stale in (False, True):
-            if stale:
-                self._invert()
-            self.beta[self.free] += self.inverse @ (
-                program.y[self.dense] - self.dense_rows @ self.beta
-            )
-            e = program.residuals(self.beta)
-            # Round-off in the inverse shows here, and so does a row that was edited in place.
-            if np.abs(e[self.dense]).max(initial=0) <= RESIDUAL_TOLERANCE:
-                break
-        return e
+        self.beta[self.pinned] = self.program.y[self.pins[self.pinned]]
+        e = self._solve_dense_rows()
+        # Round-off in the inverse shows here, and so does a row that was edited in place.
+        if np.abs(e[self.dense]).max(initial=0) <= RESIDUAL_TOLERANCE:
+            return e
+        self._invert()
+        return self._solve_dense_rows()
+
+    def _solve_dense_rows(self) -> FloatArray:
+        """Move the free coefficients to zero the dense residuals, and return all residuals."""
+        missed = self.program.y[self.dense] - self.dense_rows @ self.beta
+        self.beta[self.free] += self.inverse @ missed
+        return self.program.residuals(self.beta)
 
     def update_multipliers(self, e: FloatArray, lo: FloatArray, up: FloatArray) -> FloatArray:
-        """Put each other term on the side of its residual, and balance with the basic terms."""
-        program, pins = self.program, self.pins[self.pinned]
-        before = self.multipliers
-        above = np.where(np.abs(e) > RESIDUAL_TOLERANCE, e > 0, 2 * before > lo + up)
+        """Give each non-basic term the slope on its residual's side, and solve Zᵀa = 0."""
+        pins = self.pins[self.pinned]
+        was_above = 2 * self.multipliers > lo + up
+        above = np.where(np.abs(e) > RESIDUAL_TOLERANCE, e > 0, was_above)
         a = np.where(above, up, lo)
-        a[self.dense] = a[pins] = 0
-        imbalance = program.imbalance(a)
+        a[self.dense] = 0
+        a[pins] = 0
+        imbalance = self.program.imbalance(a)
         for _ in range(2):  # The second pass takes out the round-off of an updated inverse.
             change = imbalance[self.free] @ self.inverse
             a[self.dense] -= change
@@ -61,29 +64,34 @@ class Basis:
         return a
 
     def tableau(self, terms: IntArray, pinned: IntArray) -> FloatArray:
-        """Each of the sorted ``terms`` in terms of the dense basic rows and the given pins."""
+        """The rows of the sorted ``terms``, as sums of the dense basic rows and the given pins."""
         rows = self.program.term_rows(terms)
         if not len(self.pinned):
             return rows @ self.inverse
         in_dense = rows[:, self.free] @ self.inverse
-        return np.hstack([in_dense, rows[:, pinned] - in_dense @ self.dense_rows[:, pinned]])
+        in_pins = rows[:, pinned] - in_dense @ self.dense_rows[:, pinned]
+        return np.hstack([in_dense, in_pins])
 
     def exchange(self, leaving: IntArray, entering: IntArray, tableau: FloatArray) -> None:
-        """Swap terms; ``tableau`` has a row for each entering term."""
+        """Swap terms out of the basis and into it. ``tableau`` has a row for each entering term."""
         first_unit = self.program.first_unit
-        leaving_units, entering_units = (t[t >= first_unit] for t in (leaving, entering))
+        leaving_pins = leaving[leaving >= first_unit]
+        entering_pins = entering[entering >= first_unit]
         is_leaving = np.zeros(len(self.multipliers), bool)
         is_leaving[leaving] = True
-        if len(leaving_units) or len(entering_units):
-            self.pins[self.program.coefficient(leaving_units)] = FREE
-            self.pins[self.program.coefficient(entering_units)] = entering_units
-            self.dense = np.concatenate(
-                [self.dense[~is_leaving[self.dense]], entering[entering < first_unit]]
-            )
-            self._invert()
+        if not len(leaving_pins) and not len(entering_pins):
+            self._replace_dense_rows(np.flatnonzero(is_leaving[self.dense]), entering, tableau)
             return
-        # The free coefficients are the same, so Woodbury's identity updates the inverse.
-        places = np.flatnonzero(is_leaving[self.dense])
+        self.pins[self.program.coefficient(leaving_pins)] = FREE
+        self.pins[self.program.coefficient(entering_pins)] = entering_pins
+        staying = self.dense[~is_leaving[self.dense]]
+        self.dense = np.concatenate([staying, entering[entering < first_unit]])
+        self._invert()
+
+    def _replace_dense_rows(
+        self, places: IntArray, entering: IntArray, tableau: FloatArray
+    ) -> None:
+        """Update the inverse by Woodbury's identity, as the free coefficients stay the same."""
         change = tableau[:, : len(self.dense)].copy()
         core = np.linalg.inv(change[:, places])
         change[np.arange(len(places)), places] -= 1

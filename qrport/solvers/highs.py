@@ -1,4 +1,4 @@
-"""HiGHS on the dual: warm from the last window's basis, or cold on the whole problem."""
+"""HiGHS on the dual: warm from the last window's basis, or cold on the whole program."""
 
 from functools import cached_property
 
@@ -8,101 +8,77 @@ import numpy as np
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.solvers.basis import FREE, Basis
 from qrport.solvers.certificate import certify_current
+from qrport.solvers.highs_interface import Bounds, minimise, new_highs
+from qrport.solvers.method import OneAtATime, with_own_arrays
 from qrport.solvers.program import (
     SLOPE_TOLERANCE,
     STATIONARITY_TOLERANCE,
-    Candidate,
-    OneAtATime,
-    Program,
-    with_own_arrays,
+    SlidingProgram,
+    Solution,
 )
 
-Bounds = tuple[FloatArray, FloatArray]
-Status = highspy.HighsModelStatus
-
 MAX_ROUNDS = 60
-# More pins are watched in each round. Most that look ready to move stop once the first few have.
-FEWEST_WATCHED = 15
-WATCHED = 0.1  # More, for each free coefficient.
-NEAR_ACTIVE = 0.1  # A pin counts as near its bound within this share of half its range.
-# Beyond those for each free coefficient. Only these grow from round to round: a later round has
-# little left to do, and most of its time goes to reading its matrix.
-SPARE_COLUMNS = 48
+ROUND_OFF_ULPS = 4  # Of the largest multiplier. Overlapping hard constraints can leave one steep.
 
-COMMON_OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
-    "solver": "simplex",
-    "presolve": "off",
-    "small_matrix_value": 1e-12,
-    "primal_feasibility_tolerance": SLOPE_TOLERANCE,
-    "dual_feasibility_tolerance": SLOPE_TOLERANCE,
-}
+# The rows of the working set. Each round watches only a few more pins, because most that look
+# ready to move stop once the first few have.
+FEWEST_WATCHED = 15
+WATCHED_PER_FREE = 0.1
+NEAR_ACTIVE = 0.1  # A pin counts as near its bound within this share of half its range.
+WIDEST_RANGE = 20  # Caps that range, so that a hard constraint does not make every pin near.
+
+# Its columns. More kinks lie near zero where coefficients are pinned, and with more levels.
+COLUMNS_PER_FREE = 4 / 3
+COLUMNS_PER_FREE_WITH_PINS = 2
+LEVELS_EXPONENT = 0.25
+UNIT_ROW_DISTANCE = 0.3  # Times √(free coefficients). A unit row is short, so it moves less.
+# Only the spare columns grow from round to round: a later round has little left to do, and most
+# of its time goes to reading its matrix.
+SPARE_COLUMNS = 48
+GROWTH = 2
+GROWTH_AFTER_FAILURE = 6
+
 WARM_OPTIONS = {
     "simplex_scale_strategy": 0,
     "dual_simplex_cost_perturbation_multiplier": 0.0,
 }
 
 
-def new_highs(**options: object) -> highspy.Highs:
-    highs = highspy.Highs()
-    for name, value in (COMMON_OPTIONS | options).items():
-        highs.setOptionValue(name, value)
-    return highs
-
-
-def run(
-    highs: highspy.Highs, columns: FloatArray, cost: FloatArray, box: Bounds, ranges: Bounds
-) -> highspy.HighsModelStatus:
-    """Minimise ``cost·x`` for x in ``box``, with ``x @ columns`` in ``ranges``."""
-    width, height = columns.shape
-    highs.passModel(
-        width,
-        height,
-        columns.size,
-        highspy.MatrixFormat.kColwise,
-        highspy.ObjSense.kMinimize,
-        0.0,
-        cost,
-        *box,
-        *ranges,
-        np.arange(width, dtype=np.int32) * height,
-        np.tile(np.arange(height, dtype=np.int32), width),
-        columns.ravel(),
-        np.zeros(width, np.int32),
-    )
-    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == Status.kNotset:
-        # HiGHS keeps the thread count of its first run, and then refuses any other. 0 accepts it.
-        highs.setOptionValue("threads", 0)
-        highs.run()
-    return highs.getModelStatus()
-
-
-def whole_dual(program: Program) -> tuple[IntArray, Bounds, Bounds]:
-    """The live terms, their box, and the rows' ranges."""
+def whole_dual(program: SlidingProgram) -> tuple[IntArray, Bounds, Bounds]:
+    """The live terms, the bounds of their multipliers, and the ranges of the dual's rows."""
     # The first layer has y = 0, so its multipliers are the rows' slacks.
     slacks = slice(program.first_unit, program.first_unit + program.width)
     live = (program.lo != 0) | (program.up != 0)
     live[slacks] = False
     terms = np.flatnonzero(live)
-    return terms, (program.lo[terms], program.up[terms]), (-program.up[slacks], -program.lo[slacks])
+    box = (program.lo[terms], program.up[terms])
+    ranges = (-program.up[slacks], -program.lo[slacks])
+    return terms, box, ranges
 
 
-def is_unbounded(program: Program) -> bool:
-    """Whether the dual is infeasible. HiGHS can fail to say so, but can minimise the violation."""
+def is_unbounded(program: SlidingProgram) -> bool:
+    """Whether the program has no minimum, which is when its dual is infeasible.
+
+    HiGHS can fail to say so, but it can minimise the dual's violation.
+    """
     terms, (lo, up), ranges = whole_dual(program)
-    elastic = np.vstack([np.eye(program.width), -np.eye(program.width)])
-    cost = np.r_[np.zeros(len(terms)), np.ones(len(elastic))]
-    box = np.r_[lo, np.zeros(len(elastic))], np.r_[up, np.full(len(elastic), np.inf)]
+    violations = np.vstack([np.eye(program.width), -np.eye(program.width)])
+    count = len(violations)
     highs = new_highs()
-    status = run(highs, np.vstack([program.term_rows(terms), elastic]), cost, box, ranges)
-    return bool(status == Status.kOptimal and highs.getObjectiveValue() > STATIONARITY_TOLERANCE)
+    solved = minimise(
+        highs,
+        np.vstack([program.term_rows(terms), violations]),
+        cost=np.r_[np.zeros(len(terms)), np.ones(count)],
+        box=(np.r_[lo, np.zeros(count)], np.r_[up, np.full(count, np.inf)]),
+        ranges=ranges,
+    )
+    return bool(solved and highs.getObjectiveValue() > STATIONARITY_TOLERANCE)
 
 
 class ColdHighs(OneAtATime):
-    """The whole dual from scratch, with its true infinite bounds: slow and sure."""
+    """HiGHS on the whole dual from scratch, with its true infinite bounds: slow and sure."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: SlidingProgram) -> None:
         self.program = program
 
     def reset(self) -> None:
@@ -111,35 +87,37 @@ class ColdHighs(OneAtATime):
     def forked(self) -> "ColdHighs":
         return self
 
-    def solve(self) -> Candidate | None:
-        program, highs = self.program, new_highs()
+    def solve(self) -> Solution | None:
+        program = self.program
         terms, box, ranges = whole_dual(program)
         columns = program.term_rows(terms)
-        if run(highs, columns, -program.y[terms], box, ranges) != Status.kOptimal:
+        highs = new_highs()
+        if not minimise(highs, columns, cost=-program.y[terms], box=box, ranges=ranges):
             return None
 
-        def answer() -> Candidate:
-            solution, a = highs.getSolution(), np.zeros(len(program.y))
-            a[terms] = solution.col_value
+        def read_solution() -> Solution:
+            found = highs.getSolution()
+            a = np.zeros(len(program.y))
+            a[terms] = found.col_value
             a[program.first_unit : program.first_unit + program.width] = -a[terms] @ columns
-            return Candidate(-np.array(solution.row_dual), a)
+            return Solution(beta=-np.array(found.row_dual), multipliers=a)
 
-        if not certify_current(program, answer()).holds[0]:
+        if not certify_current(program, read_solution()).holds[0]:
             # Hundreds of updates leave round-off in HiGHS's factors; this makes it start them anew.
             highs.setBasis(highs.getBasis())
             highs.run()
-        return answer()
+        return read_solution()
 
 
 class WarmHighs(OneAtATime):
-    """Hands HiGHS the dual premultiplied by the last basis inverse.
+    """HiGHS on the dual premultiplied by the last basis inverse.
 
     In those coordinates the last basis is HiGHS's slack basis, so it starts warm with nothing
     dense to factorise. Only terms with small residuals are columns and only pins near their
     bounds are rows. The rest are checked afterwards, and the working set grows until all hold.
     """
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: SlidingProgram) -> None:
         self.program = program
 
     # Both wait for their first use, which as a fallback seldom comes.
@@ -160,79 +138,100 @@ class WarmHighs(OneAtATime):
         twin.basis = with_own_arrays(self.basis)
         return twin
 
-    def solve(self) -> Candidate | None:
+    def solve(self) -> Solution | None:
         basis = self.basis
         lo, up = self.program.boxed_slopes()
         watched = np.zeros(self.program.width, bool)
-        spare = SPARE_COLUMNS if len(basis.dense) else len(lo)
+        is_cold = not len(basis.dense)
+        spare = len(lo) if is_cold else SPARE_COLUMNS
         for _ in range(MAX_ROUNDS):
             e = basis.update_coefficients()
             a = basis.update_multipliers(e, lo, up)
             excess = np.maximum(lo - a, a - up)
-            # Where hard constraints overlap, a multiplier can stay steep, with its round-off.
-            if excess.max() <= max(2 * SLOPE_TOLERANCE, 4 * np.spacing(np.abs(a).max())):
-                return Candidate(basis.beta.copy(), a)
+            round_off = ROUND_OFF_ULPS * np.spacing(np.abs(a).max())
+            if excess.max() <= max(2 * SLOPE_TOLERANCE, round_off):
+                return Solution(basis.beta.copy(), a)
+
             pinned = self._pins_near_bounds(excess, up - lo, watched)
-            basic = np.concatenate([basis.dense, basis.pins[pinned]])
             terms = self._terms_near_zero(e, lo < up, pinned, spare)
-            sufficed = self._pivot(basic, pinned, terms, e, (lo - a, up - a))
-            if not sufficed and spare >= len(e):
+            solved = self._solve_working_set(pinned, terms, e, room=(lo - a, up - a))
+            if not solved and spare >= len(e):
                 return None
-            spare = min(spare * (2 if sufficed else 6), len(e))
+            growth = GROWTH if solved else GROWTH_AFTER_FAILURE
+            spare = min(spare * growth, len(e))
         return None
 
     def _pins_near_bounds(
         self, excess: FloatArray, ranges: FloatArray, watched: BoolArray
     ) -> IntArray:
-        """The pinned coefficients that may come free. Once watched, watched for the window."""
+        """The pinned coefficients that may come free. They stay in ``watched`` for the window."""
         basis = self.basis
         if not len(basis.pinned):
             return basis.pinned
         pins = basis.pins[basis.pinned]
-        excess, ranges = excess[pins], ranges[pins]
-        typical = ranges.min(initial=np.inf, where=ranges > 0)
-        near = np.flatnonzero(excess > -NEAR_ACTIVE / 2 * min(typical, 20))
-        room = FEWEST_WATCHED + int(WATCHED * len(basis.dense))
-        if len(near) > room:
-            near = near[np.argpartition(-excess[near], room)[:room]]
-        watched[basis.pinned[near]] = watched[basis.pinned[ranges == 0]] = True
+        pin_excess = excess[pins]
+        pin_ranges = ranges[pins]
+        narrowest = pin_ranges.min(initial=np.inf, where=pin_ranges > 0)
+        margin = NEAR_ACTIVE / 2 * min(narrowest, WIDEST_RANGE)
+        near = np.flatnonzero(pin_excess > -margin)
+        most = FEWEST_WATCHED + int(WATCHED_PER_FREE * len(basis.dense))
+        if len(near) > most:
+            near = near[np.argpartition(-pin_excess[near], most)[:most]]
+        watched[basis.pinned[near]] = True
+        watched[basis.pinned[pin_ranges == 0]] = True
         watched[basis.free] = True
         return basis.pinned[watched[basis.pinned]]
 
     def _terms_near_zero(
         self, e: FloatArray, movable: BoolArray, pinned: IntArray, spare: int
     ) -> IntArray:
-        """The non-basic terms most likely to enter the basis, sorted."""
-        program, basis = self.program, self.basis
-        size = len(basis.dense)
-        distance = np.abs(e)
-        distance[program.observations : program.first_unit] = 0
-        # A unit row is shorter than an observation, so its residual moves less.
-        distance[program.first_unit :] *= 0.3 * size**0.5
-        in_play = basis.pins == FREE
-        in_play[pinned] = True
-        movable[program.first_unit :].reshape(-1, program.width)[:] &= in_play
-        movable[basis.dense] = movable[basis.pins[basis.pinned]] = False
+        """The non-basic terms most likely to enter the basis, sorted. Overwrites ``movable``."""
+        program = self.program
+        basis = self.basis
+        in_working_set = basis.pins == FREE
+        in_working_set[pinned] = True
+        layers = movable[program.first_unit :].reshape(-1, program.width)
+        layers &= in_working_set
+        movable[basis.dense] = False
+        movable[basis.pins[basis.pinned]] = False
         terms = np.flatnonzero(movable)
-        # More kinks lie near zero where coefficients are pinned, and with more levels.
-        for_each_free = (2 if len(basis.pinned) else 4 / 3) * program.levels**0.25
-        count = spare + int(for_each_free * size)
+
+        size = len(basis.dense)
+        per_free = COLUMNS_PER_FREE_WITH_PINS if len(basis.pinned) else COLUMNS_PER_FREE
+        count = spare + int(per_free * program.levels**LEVELS_EXPONENT * size)
         if count >= len(terms):
             return terms
-        return np.sort(terms[np.argpartition(distance[terms], count)[:count]])
 
-    def _pivot(
-        self, basic: IntArray, pinned: IntArray, terms: IntArray, e: FloatArray, room: Bounds
+        distance = np.abs(e)
+        distance[program.observations : program.first_unit] = 0  # Constraints go first.
+        distance[program.first_unit :] *= UNIT_ROW_DISTANCE * size**0.5
+        nearest = np.argpartition(distance[terms], count)[:count]
+        return np.sort(terms[nearest])
+
+    def _solve_working_set(
+        self, pinned: IntArray, terms: IntArray, e: FloatArray, room: Bounds
     ) -> bool:
-        """Let HiGHS find the best changes to the multipliers of ``terms``, and take its basis."""
-        basis, (down, up) = self.basis, room
+        """Let HiGHS find the best changes to the multipliers of ``terms``, and take its basis.
+
+        ``room`` bounds each multiplier's change. Returns whether HiGHS reached an optimum.
+        """
+        basis = self.basis
+        down, up = room
+        basic = np.concatenate([basis.dense, basis.pins[pinned]])
         tableau = basis.tableau(terms, pinned)
         # Rows of unit length make HiGHS's first steepest-edge weights the true ones.
         scale = 1 / np.sqrt(np.einsum("ij,ij->j", tableau, tableau) + 1)
-        box, ranges = (down[terms], up[terms]), (-up[basic] * scale, -down[basic] * scale)
-        if run(self.highs, tableau * scale, -e[terms], box, ranges) != Status.kOptimal:
+        solved = minimise(
+            self.highs,
+            tableau * scale,
+            cost=-e[terms],
+            box=(down[terms], up[terms]),
+            ranges=(-up[basic] * scale, -down[basic] * scale),
+        )
+        if not solved:
             return False
-        variables = self.highs.getBasicVariables()[1]  # Row i is numbered -1 - i.
+
+        _, variables = self.highs.getBasicVariables()  # Row i is numbered -1 - i.
         entering = variables[variables >= 0]
         leaving = np.ones(len(basic), bool)
         leaving[-1 - variables[variables < 0]] = False

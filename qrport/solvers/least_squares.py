@@ -3,82 +3,47 @@
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from qrport.arrays import FloatArray, IntArray
+from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.solvers.basis import FREE
-from qrport.solvers.program import (
-    RESIDUAL_TOLERANCE,
-    SLOPE_TOLERANCE,
-    Candidate,
-    OneAtATime,
-    Program,
-    with_own_arrays,
-)
+from qrport.solvers.gram import SlidingGram
+from qrport.solvers.method import OneAtATime, with_own_arrays
+from qrport.solvers.program import RESIDUAL_TOLERANCE, SLOPE_TOLERANCE, SlidingProgram, Solution
 
-SINGULAR = 1e-11
+BUDGET = 0  # It is the first constraint.
+SINGULAR = 1e-11  # A squared Cholesky pivot below this share of its diagonal entry is round-off.
+RIDGE = 10 * SINGULAR
+STEP_ROUND_OFF = 1e-12  # A residual that moves by less than this share of a step has not moved.
+GRADIENT_TOLERANCE = RESIDUAL_TOLERANCE / 10
+# The method gives up after this many steps, in case it cycles.
+BASE_STEPS = 100
+STEPS_PER_COEFFICIENT = 20
 
 
 def solve_small(matrix: FloatArray, side: FloatArray) -> FloatArray:
-    """Most often the budget is the only held row, and a library call is all overhead."""
-    return side / matrix[0] if len(side) == 1 and matrix[0, 0] else np.linalg.solve(matrix, side)
-
-
-class SlidingGram:
-    """The window's cross-products, for the coefficients that have ever been free or nonzero."""
-
-    def __init__(self, program: Program) -> None:
-        self.program = program
-        self.seen, self.places = np.empty(0, np.int64), np.full(program.width, -1)
-        self.columns = np.empty((program.observations, 0))
-        self.products = np.empty((0, 0))
-        self.start = self.stop = 0
-
-    def slide(self) -> None:
-        """To the program's window."""
-        start, stop = self.program.start, self.program.stop
-        if (start, stop) == (self.start, self.stop):
-            return
-        if self.products.size and self.start <= start < self.stop <= stop:
-            new, old = self.columns[self.stop : stop], self.columns[self.start : start]
-            left, right = np.concatenate([new, old]), np.concatenate([new, -old])
-            self.products = blas.dgemm(1.0, left.T, right, 1.0, self.products.T, overwrite_c=1).T
-        else:
-            self.products = self.columns[start:stop].T @ self.columns[start:stop]
-        self.start, self.stop = start, stop
-
-    def include(self, coefficients: IntArray) -> None:
-        unseen = coefficients[self.places[coefficients] < 0]
-        if len(unseen):
-            known = len(self.seen)
-            self.seen = np.append(self.seen, unseen)
-            self.places[unseen] = known + np.arange(len(unseen))
-            added = self.program.rows[: self.program.observations].take(unseen, axis=1)
-            self.columns = np.hstack([self.columns, added])
-            border = self.columns[self.start : self.stop].T @ added[self.start : self.stop]
-            self.products = np.block([[self.products, border[:known]], [border.T]])
-
-    def block(self, free: IntArray) -> FloatArray:
-        """A fresh copy of the cross-products of ``free``."""
-        self.include(free)
-        if len(free) == len(self.seen) and (free == self.seen).all():
-            return self.products.copy()
-        places = self.places[free]
-        return self.products.take(places, axis=0).take(places, axis=1)
-
-    def residuals(self, beta: FloatArray) -> FloatArray:
-        """Of the live observations, where every nonzero coefficient is included."""
-        window = slice(self.start, self.stop)
-        return self.program.y[window] - self.columns[window] @ beta[self.seen]
+    """Solve a linear system. Most have one row, for which a library call is all overhead."""
+    if len(side) == 1 and matrix[0, 0]:
+        return side / matrix[0]
+    return np.linalg.solve(matrix, side)
 
 
 class ActiveSet(OneAtATime):
-    """Holds a set of terms at a zero residual and solves for the rest, one change at a time."""
+    """An active-set method: it holds some terms at a zero residual, and solves for the rest.
 
-    def __init__(self, program: Program) -> None:
+    The active set is the constraints in ``active`` and the unit rows in ``pins``. Each step adds
+    the first term that it would carry past its kink, or drops the one whose multiplier is furthest
+    out of bounds.
+    """
+
+    def __init__(self, program: SlidingProgram) -> None:
         self.program = program
         rest = slice(program.observations, None)
         # The constraints and unit rows alone, as views that move with the program.
-        self.terms = Program(
-            program.rows[rest], 0, program.y[rest], program.lo[rest], program.up[rest]
+        self.terms = SlidingProgram(
+            rows=program.rows[rest],
+            observations=0,
+            y=program.y[rest],
+            lo=program.lo[rest],
+            up=program.up[rest],
         )
         self.reset()
 
@@ -88,113 +53,156 @@ class ActiveSet(OneAtATime):
         self.beta = np.zeros(terms.width)
         self.a = np.zeros(len(terms.y))
         self.pins = terms.first_unit + np.arange(terms.width)
-        self.held = [0]  # The budget: the first constraint.
+        self.active = [BUDGET]
 
     def forked(self) -> "ActiveSet":
         return with_own_arrays(self)  # The cross-products are the window's, and so are shared.
 
-    def solve(self) -> Candidate | None:
-        program, terms, beta = self.program, self.terms, self.beta
+    def solve(self) -> Solution | None:
+        program = self.program
+        terms = self.terms
+        beta = self.beta
         lo, up = (slopes[program.observations :] for slopes in program.boxed_slopes())
-        window, kinked, middle = slice(program.start, program.stop), lo < up, (lo + up) / 2
+        kinked = lo < up
+        middle = (lo + up) / 2
+        window = slice(program.start, program.stop)
+
         self._restore(lo, up)
         self.gram.slide()
         self.gram.include(beta.nonzero()[0])
-        e, shortfall = terms.residuals(beta), np.inf
-        pull = self.gram.residuals(beta) @ program.rows[window]
-        for _ in range(100 + 20 * terms.width):
-            free, pinned = (self.pins == FREE).nonzero()[0], (self.pins != FREE).nonzero()[0]
+        e = terms.residuals(beta)
+        loss_descent = self.gram.residuals(beta) @ program.rows[window]
+        last_gradient = np.inf
+        for _ in range(BASE_STEPS + STEPS_PER_COEFFICIENT * terms.width):
+            (free,) = (self.pins == FREE).nonzero()
+            (pinned,) = (self.pins != FREE).nonzero()
             pins = self.pins[pinned]
+
+            # Head for the minimum, with each inactive term on its present side of its kink.
             above = np.where(np.abs(e) > RESIDUAL_TOLERANCE, e > 0, self.a > middle)
             a = self.a = np.where(above, up, lo)
-            a[self.held] = a[pins] = 0
-            descent, step = pull + terms.imbalance(a), np.zeros(terms.width)
-            step[free], multipliers = self._newton(free, descent[free], e[self.held])
+            a[self.active] = 0
+            a[pins] = 0
+            descent = loss_descent + terms.imbalance(a)
+            step = np.zeros(terms.width)
+            step[free], active_multipliers = self._newton(free, descent[free], e[self.active])
 
+            # Stop at the first kink on the way.
             change = terms.residuals(beta + step) - e
-            noise = 1e-12 * max(1, np.abs(step).max())
-            crossing = kinked & (np.where(above, change, -change) < -noise)
-            crossing[self.held] = crossing[pins] = False
-            (crossed,) = crossing.nonzero()
-            lengths = -e[crossed] / change[crossed]
+            approaching = self._approaching(kinked, above, change, step, pins)
+            lengths = -e[approaching] / change[approaching]
             length = max(lengths.min(initial=1.0), 0.0)
             beta += length * step
             e += length * change
             observed = self.gram.residuals(beta)
-            pull = observed @ program.rows[window]
+            loss_descent = observed @ program.rows[window]
             if length < 1:
-                self._hold(int(crossed[lengths.argmin()]))
-                shortfall = np.inf
+                self._activate(int(approaching[lengths.argmin()]))
+                last_gradient = np.inf
                 continue
 
-            a[self.held] = multipliers
-            imbalance = pull + terms.imbalance(a)
-            left = np.abs(imbalance[free]).max()
-            if RESIDUAL_TOLERANCE / 10 < left < shortfall / 2:
-                shortfall = left
-                continue  # Round-off or the ridge left the step short; refine while that helps.
-            shortfall = np.inf
+            # Round-off or the ridge can leave a step short. Refine it while that helps.
+            a[self.active] = active_multipliers
+            imbalance = loss_descent + terms.imbalance(a)
+            gradient = np.abs(imbalance[free]).max()
+            if GRADIENT_TOLERANCE < gradient < last_gradient / 2:
+                last_gradient = gradient
+                continue
+            last_gradient = np.inf
+
+            # This is the optimum, unless an active term's multiplier is out of bounds.
             a[pins] = -imbalance[pinned]
             excess = np.maximum(lo - a, a - up)
             worst = int(excess.argmax())
             if excess[worst] <= SLOPE_TOLERANCE:
                 multipliers = np.zeros(len(program.y))
-                multipliers[window], multipliers[program.observations :] = observed, a
-                return Candidate(beta.copy(), multipliers)
-            if worst in self.held:
-                self.held.remove(worst)
-            else:
-                self.pins[self.pins == worst] = FREE
+                multipliers[window] = observed
+                multipliers[program.observations :] = a
+                return Solution(beta.copy(), multipliers)
+            self._release(worst)
         return None
 
     def _restore(self, lo: FloatArray, up: FloatArray) -> None:
-        """Put the held terms back at zero, since their targets may have moved."""
-        terms, beta = self.terms, self.beta
-        self.pins[(self.pins != FREE) & (lo[self.pins] == up[self.pins])] = FREE
-        budget = terms.rows[0]
-        if not budget[self.pins == FREE].any():  # The cheapest asset has to carry it.
-            self.pins[np.where(budget > 0, lo[self.pins], -np.inf).argmax()] = FREE
+        """Put the active terms back at zero, since their targets may have moved."""
+        terms = self.terms
+        beta = self.beta
+        unpenalised = (self.pins != FREE) & (lo[self.pins] == up[self.pins])
+        self.pins[unpenalised] = FREE
+        budget = terms.rows[BUDGET]
+        if not budget[self.pins == FREE].any():  # Some asset has to carry the budget.
+            cheapest = np.where(budget > 0, lo[self.pins], -np.inf).argmax()
+            self.pins[cheapest] = FREE
         free = self.pins == FREE
         beta[~free] = terms.y[self.pins[~free]]
-        rows = terms.rows[self.held]
-        missed = terms.y[self.held] - rows @ beta
+        rows = terms.rows[self.active]
+        missed = terms.y[self.active] - rows @ beta
         if np.abs(missed).max(initial=0) > RESIDUAL_TOLERANCE:
             beta[free] += np.linalg.lstsq(rows[:, free], missed)[0]
 
-    def _hold(self, term: int) -> None:
+    def _approaching(
+        self,
+        kinked: BoolArray,
+        above: BoolArray,
+        change: FloatArray,
+        step: FloatArray,
+        pins: IntArray,
+    ) -> IntArray:
+        """The inactive terms whose residuals the step moves toward a kink."""
+        round_off = STEP_ROUND_OFF * max(1, np.abs(step).max())
+        approaching = kinked & (np.where(above, change, -change) < -round_off)
+        approaching[self.active] = False
+        approaching[pins] = False
+        return approaching.nonzero()[0]
+
+    def _activate(self, term: int) -> None:
         if term < self.terms.first_unit:
-            self.held.append(term)
+            self.active.append(term)
         else:
             coefficient = self.terms.coefficient(np.array(term))
-            self.pins[coefficient], self.beta[coefficient] = term, self.terms.y[term]
+            self.pins[coefficient] = term
+            self.beta[coefficient] = self.terms.y[term]
+
+    def _release(self, term: int) -> None:
+        if term in self.active:
+            self.active.remove(term)
+        else:
+            self.pins[self.pins == term] = FREE
 
     def _newton(
         self, free: IntArray, descent: FloatArray, missed: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """The step to the minimum along the held constraints, and their multipliers there."""
-        rows = self.terms.rows.take(self.held, axis=0).take(free, axis=1)
-        for ridge in (0.0, 10 * SINGULAR):
+        """The step to the minimum along the active constraints, and their multipliers there."""
+        rows = self.terms.rows.take(self.active, axis=0).take(free, axis=1)
+        factor = self._cholesky(free, rows)
+        sides = np.concatenate([[descent + missed @ rows], rows])
+        solved, _ = lapack.dpotrs(factor, sides.T, lower=True)
+        unconstrained = solved[:, 0]
+        per_multiplier = solved[:, 1:]
+        multipliers = solve_small(rows @ per_multiplier, missed - rows @ unconstrained)
+        step = unconstrained + per_multiplier @ multipliers
+        # Steep slopes leave round-off across the active rows, which must not pass for movement.
+        correction = solve_small(rows @ rows.T, missed - rows @ step) @ rows
+        return step + correction, multipliers
+
+    def _cholesky(self, free: IntArray, rows: FloatArray) -> FloatArray:
+        """The lower factor of the curvature in the free coefficients, given the active rows."""
+        for ridge in (0.0, RIDGE):
             curvature = self.gram.block(free).T
-            # The held rows change nothing along the step, but give a riskless asset curvature.
+            # The active rows change nothing along the step, but give a riskless asset curvature.
             if len(rows):
-                curvature = blas.dgemm(1.0, rows.T, rows, 1.0, curvature, overwrite_c=True)
+                curvature = blas.dgemm(1.0, rows.T, rows, beta=1.0, c=curvature, overwrite_c=True)
             diagonal = curvature.diagonal().copy()
             if ridge:  # Collinear assets. Steps use the true gradient, so the optimum stands.
                 np.fill_diagonal(curvature, diagonal * (1 + ridge) + ridge)
             factor, failed = lapack.dpotrf(curvature, lower=True, clean=False, overwrite_a=True)
             if not failed and (factor.diagonal() ** 2 > SINGULAR * diagonal).all():
-                break
-        else:
-            raise np.linalg.LinAlgError("singular cross-products")
-        sides = np.concatenate([[descent + missed @ rows], rows])
-        solved = lapack.dpotrs(factor, sides.T, lower=True)[0]
-        multipliers = solve_small(rows @ solved[:, 1:], missed - rows @ solved[:, 0])
-        step = solved[:, 0] + solved[:, 1:] @ multipliers
-        # Steep slopes leave round-off across the held rows, which must not pass for movement.
-        return step + solve_small(rows @ rows.T, missed - rows @ step) @ rows, multipliers
+                return factor
+        raise np.linalg.LinAlgError("singular cross-products")
 
 
 class ColdActiveSet(ActiveSet):
-    def solve(self) -> Candidate | None:
+    """The active-set method, started from scratch in every window."""
+
+    def solve(self) -> Solution | None:
         self.reset()
         return super().solve()

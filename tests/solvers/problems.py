@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from qrport.fitting.formulation import Problem
 from qrport.fitting.optimizer import Optimizer
 from qrport.fitting.scenarios import prepare
 from qrport.strategies.constraints import constraints_for
@@ -30,9 +29,11 @@ def awkward_returns(seed, flaw, rows, assets, scale):
 
 
 def optimizer_for(spec, returns, window, lam, solver):
-    """With every window of ``returns``."""
+    """An optimizer for the spec, and every window of ``returns``."""
     (model,) = parse(spec).models
-    ends, assets = np.arange(window - 1, len(returns)), returns.shape[1]
+    ends = np.arange(window - 1, len(returns))
+    assets = returns.shape[1]
     _, windows = prepare(model, lam, window, returns, ends, np.ones((len(ends), assets), bool))
     constraints = constraints_for(model, (), [str(j) for j in range(assets)])
-    return Optimizer(Problem(model, window, constraints, solver), returns), windows
+    optimizer = Optimizer(model, returns, window=window, constraints=constraints, solver=solver)
+    return optimizer, windows

@@ -13,7 +13,7 @@ from benchmarks.peers import cold_highs, regression
 from qrport.solvers.certificate import certify, certify_current
 from qrport.solvers.highs import ColdHighs, WarmHighs
 from qrport.solvers.pivot.method import Pivot
-from qrport.solvers.program import Candidate, Program
+from qrport.solvers.program import SlidingProgram, Solution
 from tests.helpers import SOLVERS, on
 from tests.solvers.problems import FLAWS, awkward_returns, optimizer_for
 
@@ -21,11 +21,12 @@ from tests.solvers.problems import FLAWS, awkward_returns, optimizer_for
 def median_program():
     """Minimise Σ ½|y − β| over y = 1, 2, 7: the optimum is 3, at β = 2."""
     half = np.array([0.5, 0.5, 0.5, 0])
-    return Program(np.ones((3, 1)), 3, np.array([1.0, 2, 7, 0]), -half, half, stop=3)
+    y = np.array([1.0, 2, 7, 0])
+    return SlidingProgram(rows=np.ones((3, 1)), observations=3, y=y, lo=-half, up=half, stop=3)
 
 
 def certified_objective(program, beta, multipliers):
-    found = certify_current(program, Candidate(np.array([beta], float), np.array(multipliers)))
+    found = certify_current(program, Solution(np.array([beta], float), np.array(multipliers)))
     return found.objective[0] if found.holds[0] else None
 
 
@@ -66,10 +67,11 @@ def test_warm_solves_equal_cold_highs_on_awkward_data(
 ):
     returns = awkward_returns(seed, flaw, window + 6, assets, scale)
     optimizer, windows = optimizer_for(f"pqr:{level}{bounds}", returns, window, lam * scale, solver)
-    program, batch = optimizer.form.program, optimizer.form.batch(windows)
+    program = optimizer.formulation.program
+    batch = optimizer.formulation.batch(windows)
     for place, objective in enumerate(optimizer.fit(windows).objective):
         program.move_to(batch, place)
-        expected = program.y @ ColdHighs(program).solve().multipliers / optimizer.form.scale
+        expected = program.y @ ColdHighs(program).solve().multipliers / optimizer.formulation.scale
         assert objective == pytest.approx(expected, rel=1e-8, abs=1e-9 * scale)
 
 
@@ -102,7 +104,8 @@ def test_a_portfolio_of_hundreds_of_positions_needs_no_fallback():
 
 def test_a_window_that_pivot_gives_up_on_does_not_stop_the_next(returns):
     optimizer, windows = optimizer_for("qr:0.9", returns.to_numpy(), 197, 0, "pivot")
-    program, batch = optimizer.form.program, optimizer.form.batch(windows)
+    program = optimizer.formulation.program
+    batch = optimizer.formulation.batch(windows)
     batch.rows[1] = 0  # No weights can meet this budget.
     found = Pivot(program).solve_batch(batch)
     assert certify(program, batch, found).holds.tolist() == [True, False, True, True]

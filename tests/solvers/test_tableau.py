@@ -15,7 +15,7 @@ WIDE = qrport.synthetic_returns(130, 420)
 
 def problems(spec, returns, window):
     optimizer, windows = optimizer_for(spec, returns, window, None, "pivot")
-    return optimizer.form.program, optimizer.form.batch(windows)
+    return optimizer.formulation.program, optimizer.formulation.batch(windows)
 
 
 @given(
@@ -57,10 +57,10 @@ def test_wide_windows_get_the_weights_of_highs(spec, suited):
 def test_windows_that_suit_it_can_alternate_with_others():
     optimizer, windows = optimizer_for("qr:0.9", WIDE.to_numpy()[:330], 301, None, "pivot")
     windows.investable[10:20, 5] = False
-    stretches = np.ones(windows.investable.shape)
-    stretches[25:, 7] = 1.5
-    windows = windows._replace(stretches=stretches)
-    suited = suits_tableau(optimizer.form.program, optimizer.form.batch(windows))
+    ratios = np.ones(windows.investable.shape)
+    ratios[25:, 7] = 1.5
+    windows = windows._replace(volatility_ratios=ratios)
+    suited = suits_tableau(optimizer.formulation.program, optimizer.formulation.batch(windows))
     assert np.flatnonzero(suited).tolist() == [*range(10), *range(20, 25)]
     assert set(optimizer.fit(windows).method) == {"pivot"}
 

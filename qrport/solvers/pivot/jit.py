@@ -15,32 +15,35 @@ UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 # A call that stayed a call would reach one copy of its function in the process that compiled it,
 # and another, which sums in a different order, in those that load the cache.
 INNER = {**OPTIONS, **UNWRAPPED, "forceinline": True}
+DIGEST_LENGTH = 12  # It goes into file names.
 
 
 @cache
 def source_digest() -> str:
-    """Of all the code and constants that can be compiled into a function."""
+    """A hash of all the code and constants that can be compiled into a function."""
     folder = Path(__file__).parent
     files = sorted([*folder.glob("*.py"), folder.parent / "program.py"])
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+    source = b"".join(file.read_bytes() for file in files)
+    return hashlib.sha256(source).hexdigest()[:DIGEST_LENGTH]
 
 
 def compiled(function: Function) -> Function:
-    """For a function that makes no arrays, and so need not count references to any."""
+    """Compile an inner function that makes no arrays, and so need not count references to any."""
     return njit(_nrt=False, **INNER)(function)
 
 
 def allocating(function: Function) -> Function:
+    """Compile an inner function that makes arrays."""
     return njit(_nrt=True, **INNER)(function)
 
 
 def inlined(function: Function) -> Function:
-    """For a large function with one caller, which would otherwise be optimised twice."""
+    """Compile a large function into its one caller, so that it is not optimised twice."""
     return njit(inline="always")(function)
 
 
 def entry(function: Function) -> Function:
-    """For a function that Python calls. It is cached with all that it calls in turn."""
+    """Compile a function that Python calls. It is cached with all that it calls in turn."""
     # numba watches only a function's own file. It names the cache by the qualified name, so with
     # the digest in that, a change anywhere gives a new one.
     function.__qualname__ += f"_{source_digest()}"

@@ -1,137 +1,153 @@
-"""One round of the pivot solver: a dense dual simplex over the working sets."""
+"""One round of the pivot solver: a dense dual simplex over the working sets.
 
-from typing import NamedTuple
+Throughout, ``dense`` is the number of non-basic terms that have dense rows.
+"""
 
 import numpy as np
 
-from qrport.arrays import FloatArray, IntArray
+from qrport.arrays import FloatArray
 from qrport.solvers.pivot.choices import (
+    NONE_FOUND,
     SMALLEST_PIVOT,
-    Basics,
-    Candidates,
-    blank_basics,
-    blank_candidates,
+    Basic,
+    NonBasic,
+    blank_basic,
+    blank_nonbasic,
     long_step,
     steepest_edge,
 )
 from qrport.solvers.pivot.jit import allocating, compiled, inlined
 from qrport.solvers.pivot.state import SIZE, State, excess, gather, slot_of
-from qrport.solvers.pivot.vectors import (
-    LINE,
-    add,
-    aligned,
-    copy,
-    dot,
-    dots,
-    fill,
-    subtract_rows,
-    triple_dots,
+from qrport.solvers.pivot.updates import (
+    MAX_WAITING,
+    apply_updates,
+    blank_updates,
+    inverse_row,
+    inverse_times,
 )
+from qrport.solvers.pivot.vectors import LINE, add, aligned, copy, dot, dots, fill
 
-DELAY = 16
+# A pivot multiplies the inverse by three vectors: the entering term's row, the change in Zᵀa, and
+# the direction in which β moves.
 ENTERING, SHIFT, DIRECTION = range(3)
-
-
-class Updates(NamedTuple):
-    """The true inverse is the stored one less weightsᵀ·directions, over the waiting rows.
-
-    Writing the inverse costs three times as much as reading it, so updates wait in a batch.
-    """
-
-    weights: FloatArray
-    directions: FloatArray
-    order: IntArray
-    corrections: FloatArray
+SMALLEST_NORM = 1e-12  # Round-off must not leave a pricing weight at zero or below.
 
 
 @allocating
-def candidates_of(state: State, dense: int, count: int, padded: int) -> Candidates:
-    candidates = blank_candidates(np.empty(count, np.int64), aligned(count, padded))
-    terms, rows, slots, side, distance, spans, _, _, _, _ = candidates
-    for c in range(count):
-        term = terms[c] = state.places[c]
-        side[c] = 1.0 if state.a[term] == state.up[term] else -1.0
-        distance[c], spans[c] = side[c] * state.e[term], state.up[term] - state.lo[term]
-        if c < dense:
-            gather(state, term, rows[c])
+def nonbasic_of(state: State, dense: int, count: int, padded: int) -> NonBasic:
+    """The ``count`` terms that are listed in ``state.indices``."""
+    nonbasic = blank_nonbasic(np.empty(count, np.int64), aligned(count, padded))
+    for index in range(count):
+        term = state.indices[index]
+        side = 1.0 if state.a[term] == state.up[term] else -1.0
+        nonbasic.terms[index] = term
+        nonbasic.side[index] = side
+        nonbasic.distance[index] = side * state.e[term]
+        nonbasic.spans[index] = state.up[term] - state.lo[term]
+        if index < dense:
+            gather(state, term, nonbasic.rows[index])
         else:
-            slots[c] = slot_of(state, term)
-    return candidates
+            nonbasic.slots[index] = slot_of(state, term)
+    return nonbasic
 
 
 @allocating
-def basics_of(state: State, padded: int) -> Basics:
-    a, lo, up, norms, scores = blank_basics(state.marks[SIZE])
-    for b in range(len(a)):
-        term, row = state.basic[b], state.inverse[b, :padded]
-        a[b], lo[b], up[b], norms[b] = state.a[term], state.lo[term], state.up[term], dot(row, row)
-    return Basics(a, lo, up, norms, scores)
+def basic_of(state: State, padded: int) -> Basic:
+    """The working set's basic terms, with exact steepest-edge weights."""
+    basic = blank_basic(state.extent[SIZE])
+    for place in range(len(basic.a)):
+        term = state.basic[place]
+        row = state.inverse[place, :padded]
+        basic.a[place] = state.a[term]
+        basic.lo[place] = state.lo[term]
+        basic.up[place] = state.up[term]
+        basic.norms[place] = dot(row, row)
+    return basic
 
 
 @compiled
-def move_residuals(candidates: Candidates, dense: int, step: float) -> float:
-    """Returns the mean square of how far those of the dense rows have moved in this round."""
-    _, _, _, side, distance, _, travelled, alpha, _, _ = candidates
-    for c in range(len(alpha)):
-        distance[c] += step * side[c] * alpha[c]
-    add(travelled, step, alpha[:dense])
-    return dot(travelled, travelled[:dense]) / max(dense, 1)
+def move_residuals(nonbasic: NonBasic, dense: int, step: float) -> float:
+    """Take a step. Returns the mean square of the dense residuals' moves in this round."""
+    alpha = nonbasic.alpha
+    moves = nonbasic.residuals
+    for index in range(len(alpha)):
+        nonbasic.distance[index] += step * nonbasic.side[index] * alpha[index]
+    add(moves, step, alpha[:dense])
+    return dot(moves, moves[:dense]) / max(dense, 1)
 
 
 @compiled
-def flip(state: State, candidates: Candidates, dense: int, flips: int, shift: FloatArray) -> float:
-    """Moves the passed terms to their other bound. Returns the slope that this uses up."""
-    terms, rows, slots, side, distance, spans, _, alpha, passed, _ = candidates
+def flip(state: State, nonbasic: NonBasic, dense: int, flips: int, shift: FloatArray) -> float:
+    """Move the passed terms to their other bound, and write the change in Zᵀa to ``shift``.
+
+    Returns the slope that this uses up.
+    """
+    side = nonbasic.side
     fill(shift, 0.0)
     used = 0.0
-    for c in passed[:flips]:
-        state.a[terms[c]] = state.lo[terms[c]] if side[c] > 0 else state.up[terms[c]]
-        side[c], distance[c] = -side[c], -distance[c]
-        change = side[c] * spans[c]
-        used += change * alpha[c]
-        if c < dense:
-            add(shift, change, rows[c])
+    for index in nonbasic.passed[:flips]:
+        term = nonbasic.terms[index]
+        state.a[term] = state.lo[term] if side[index] > 0 else state.up[term]
+        side[index] = -side[index]
+        nonbasic.distance[index] = -nonbasic.distance[index]
+        change = side[index] * nonbasic.spans[index]
+        used += change * nonbasic.alpha[index]
+        if index < dense:
+            add(shift, change, nonbasic.rows[index])
         else:
-            shift[slots[c]] += change
+            shift[nonbasic.slots[index]] += change
     return used
 
 
 @compiled
-def give_row(state: State, candidates: Candidates, dense: int, unit: int) -> None:
-    """Trades places with the first of the unit rows, and becomes the last of the dense ones."""
-    terms, rows, slots, side, distance, spans, _, alpha, _, _ = candidates
-    terms[unit], terms[dense], slots[unit] = terms[dense], terms[unit], slots[dense]
-    for values in (side, distance, spans, alpha):
+def make_dense(state: State, nonbasic: NonBasic, dense: int, unit: int) -> None:
+    """Swap a unit row with the first of the unit rows, and write it out as the last dense row."""
+    terms = nonbasic.terms
+    terms[unit], terms[dense] = terms[dense], terms[unit]
+    nonbasic.slots[unit] = nonbasic.slots[dense]
+    for values in (nonbasic.side, nonbasic.distance, nonbasic.spans, nonbasic.alpha):
         values[unit], values[dense] = values[dense], values[unit]
-    gather(state, terms[dense], rows[dense])
+    gather(state, terms[dense], nonbasic.rows[dense])
 
 
 @compiled
-def inverse_row(state: State, updates: Updates, waiting: int, place: int, out: FloatArray) -> None:
-    copy(out, state.inverse[place, : len(out)])
-    factors = updates.corrections[0]
-    for p in range(waiting):
-        factors[p] = updates.weights[p, place]
-    subtract_rows(out, factors, updates.directions, updates.order[:waiting], 0)
+def update_basic(basic: Basic, products: FloatArray, norm: float) -> None:
+    """Update the multipliers and steepest-edge weights. ``norm`` is the entering term's weight."""
+    weights = products[ENTERING]
+    for place in range(len(basic.a)):
+        growth = weights[place] * (weights[place] * norm - 2 * products[DIRECTION, place])
+        basic.norms[place] = max(basic.norms[place] + growth, SMALLEST_NORM)
+        basic.a[place] -= products[SHIFT, place]
 
 
 @compiled
-def inverse_times(
-    state: State, updates: Updates, waiting: int, vectors: FloatArray, out: FloatArray
+def leave_basis(
+    state: State, basic: Basic, place: int, nonbasic: NonBasic, index: int, sign: float, step: float
 ) -> None:
-    # Every other pass runs backwards, to meet the rows that are still in the cache.
-    triple_dots(state.inverse, state.marks[SIZE], vectors, out, waiting % 2 == 1)
-    triple_dots(updates.directions, waiting, vectors, updates.corrections, waiting % 2 == 1)
-    for k in range(3):
-        subtract_rows(out[k], updates.corrections[k], updates.weights, updates.order[:waiting], 0)
+    """Make the term at ``place`` non-basic at ``index``, on the side of zero given by ``sign``."""
+    term = state.basic[place]
+    span = basic.up[place] - basic.lo[place]
+    state.a[term] = basic.up[place] if sign > 0 else basic.lo[place]
+    state.is_basic[term] = False
+    nonbasic.terms[index] = term
+    nonbasic.spans[index] = span
+    nonbasic.side[index] = sign if span else 0.0  # A term switched off never comes back.
+    nonbasic.distance[index] = step
+    nonbasic.residuals[index] = 0.0
+    gather(state, term, nonbasic.rows[index])
 
 
-@allocating
-def apply_updates(state: State, updates: Updates, waiting: int) -> None:
-    if waiting:
-        change = np.dot(updates.weights[:waiting].T, updates.directions[:waiting])
-        for b in range(state.marks[SIZE]):
-            add(state.inverse[b], -1.0, change[b])
+@compiled
+def enter_basis(
+    state: State, basic: Basic, place: int, term: int, change: float, norm: float
+) -> None:
+    """Make a term basic at ``place``, and move its multiplier off its bound by ``change``."""
+    state.basic[place] = term
+    state.is_basic[term] = True
+    basic.a[place] = state.a[term] + change
+    basic.lo[place] = state.lo[term]
+    basic.up[place] = state.up[term]
+    basic.norms[place] = norm
 
 
 @inlined
@@ -142,76 +158,78 @@ def pivot(state: State, dense: int, count: int, radius: float, limit: int) -> tu
     on average: past that, the terms left out would have mattered. Returns the number of pivots,
     and whether they reached the end.
     """
-    size = state.marks[SIZE]
+    size = state.extent[SIZE]
     padded = (size + LINE - 1) // LINE * LINE
-    candidates, basics = candidates_of(state, dense, count, padded), basics_of(state, padded)
-    terms, rows, slots, side, distance, spans, travelled, alpha, passed, _ = candidates
-    updates = Updates(
-        aligned(DELAY, padded), aligned(DELAY, padded), np.arange(DELAY), np.empty((3, DELAY))
-    )
-    vectors, found, moved = aligned(3, padded), aligned(3, padded), np.zeros(padded)
-    direction, shift, weights = vectors[DIRECTION], vectors[SHIFT], found[ENTERING]
-    fill(found.reshape(-1), 0.0)
+    nonbasic = nonbasic_of(state, dense, count, padded)
+    basic = basic_of(state, padded)
+    updates = blank_updates(padded)
+    vectors = aligned(3, padded)
+    products = aligned(3, padded)
+    fill(products.reshape(-1), 0.0)
+    moved = np.zeros(padded)
+
+    rows = nonbasic.rows
+    alpha = nonbasic.alpha
+    direction = vectors[DIRECTION]
+    shift = vectors[SHIFT]
+    weights = products[ENTERING]
 
     place = pivots = waiting = min(size, 0)  # A plain 0 would compile each callee once more.
     while pivots < limit:
-        place = steepest_edge(basics)
-        if place < 0:
+        # Choose the leaving term, and the direction that frees its residual.
+        place = steepest_edge(basic)
+        if place == NONE_FOUND:
             break
-        sign = 1.0 if basics.a[place] > basics.up[place] else -1.0
-        slope = excess(basics.a[place], basics.lo[place], basics.up[place])
+        sign = 1.0 if basic.a[place] > basic.up[place] else -1.0
+        slope = excess(basic.a[place], basic.lo[place], basic.up[place])
         inverse_row(state, updates, waiting, place, direction)
-        for s in range(padded):
-            direction[s] *= sign
+        for slot in range(padded):
+            direction[slot] *= sign
+
+        # Choose the entering term, and step to its kink.
         dots(rows, dense, direction, alpha)
-        for c in range(dense, count):
-            alpha[c] = direction[slots[c]]
-        length = dot(direction, direction)
-        flips = long_step(candidates, slope, SMALLEST_PIVOT * np.sqrt(length))
-        if flips < 0:
+        for index in range(dense, count):
+            alpha[index] = direction[nonbasic.slots[index]]
+        norm = dot(direction, direction)
+        flips = long_step(nonbasic, slope, SMALLEST_PIVOT * np.sqrt(norm))
+        if flips == NONE_FOUND:
             break
-        chosen = passed[flips]
-        step = max(distance[chosen], 0.0) / abs(alpha[chosen])
-        if move_residuals(candidates, dense, step) > radius**2:
+        chosen = nonbasic.passed[flips]
+        step = max(nonbasic.distance[chosen], 0.0) / abs(alpha[chosen])
+        if move_residuals(nonbasic, dense, step) > radius**2:
             break
         add(moved, step, direction)
-        slope -= flip(state, candidates, dense, flips, shift)
+        slope -= flip(state, nonbasic, dense, flips, shift)
         if chosen >= dense:
-            give_row(state, candidates, dense, chosen)
-            chosen, dense = dense, dense + 1
+            make_dense(state, nonbasic, dense, chosen)
+            chosen = dense
+            dense += 1
 
-        change, scale = slope / alpha[chosen], 1 / alpha[chosen]
+        # Update the multipliers, and queue the update of the inverse.
+        change = slope / alpha[chosen]
+        scale = 1 / alpha[chosen]
         copy(vectors[ENTERING], rows[chosen])
         add(shift, change, rows[chosen])
-        for s in range(padded):
-            direction[s] *= scale
-        inverse_times(state, updates, waiting, vectors, found)
-        length *= scale**2
-        for b in range(size):
-            growth = weights[b] * (weights[b] * length - 2 * found[DIRECTION, b])
-            basics.norms[b] = max(basics.norms[b] + growth, 1e-12)
-            basics.a[b] -= found[SHIFT, b]
+        for slot in range(padded):
+            direction[slot] *= scale
+        inverse_times(state, updates, waiting, vectors, products)
+        norm *= scale**2
+        update_basic(basic, products, norm)
         weights[place] -= 1
         copy(updates.weights[waiting], weights)
         copy(updates.directions[waiting], direction)
 
-        entering, leaving = terms[chosen], state.basic[place]
-        state.a[leaving] = basics.up[place] if sign > 0 else basics.lo[place]
-        spans[chosen] = basics.up[place] - basics.lo[place]
-        side[chosen] = sign if spans[chosen] else 0.0  # A term switched off never comes back.
-        terms[chosen], distance[chosen], travelled[chosen] = leaving, step, 0.0
-        gather(state, leaving, rows[chosen])
-        state.basic[place] = entering
-        state.is_basic[entering], state.is_basic[leaving] = True, False
-        basics.a[place], basics.norms[place] = state.a[entering] + change, length
-        basics.lo[place], basics.up[place] = state.lo[entering], state.up[entering]
-        pivots, waiting = pivots + 1, waiting + 1
-        if waiting == DELAY:
+        entering = nonbasic.terms[chosen]
+        leave_basis(state, basic, place, nonbasic, chosen, sign, step)
+        enter_basis(state, basic, place, entering, change, norm)
+        pivots += 1
+        waiting += 1
+        if waiting == MAX_WAITING:
             apply_updates(state, updates, waiting)
             waiting = 0
 
     apply_updates(state, updates, waiting)
-    for s in range(size):
-        state.a[state.basic[s]] = basics.a[s]
-        state.beta[state.coefficients[s]] -= moved[s]
-    return pivots, place < 0
+    for index in range(size):
+        state.a[state.basic[index]] = basic.a[index]
+        state.beta[state.coefficients[index]] -= moved[index]
+    return pivots, place == NONE_FOUND

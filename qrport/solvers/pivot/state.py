@@ -1,9 +1,4 @@
-"""What the pivot solver keeps from one window to the next.
-
-The working set has ``size`` coefficients, one in each slot, and as many basic terms. Row b of
-``inverse`` is the direction in which only basic term b changes, over the slots; beyond the set it
-is zero. Every coefficient outside the set is pinned by one of its unit rows.
-"""
+"""What the pivot solver keeps from one window to the next."""
 
 import mmap
 from typing import NamedTuple
@@ -12,55 +7,72 @@ import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.solvers.pivot.jit import compiled
-from qrport.solvers.pivot.vectors import LINE, fill
-from qrport.solvers.program import Program
+from qrport.solvers.pivot.vectors import FLOAT_BYTES, LINE, fill
+from qrport.solvers.program import SlidingProgram
 
-OUTSIDE = -1
-SIZE, START, STOP = range(3)
+OUTSIDE = -1  # The slot of a coefficient that is not in the working set.
+SIZE, START, STOP = range(3)  # The entries of ``State.extent``.
+SPARE_SLOTS = 200
 
 
 class State(NamedTuple):
-    rows: FloatArray  # These three are the program's own.
+    """The program's arrays and a basis for them, in a form that compiled code can change in place.
+
+    The working set has one coefficient in each *slot*, and as many basic terms, one in each
+    *place*. Every coefficient outside the set is fixed by a basic unit row, its *pin*.
+
+    Row p of ``inverse`` is the direction, over the slots, in which only the basic term at place p
+    changes. Beyond the working set, ``inverse`` is zero.
+    """
+
+    # The program's own.
+    rows: FloatArray
     columns: FloatArray
     y: FloatArray
-    marks: IntArray  # The working set's size, and the live observations' start and stop.
-    lo: FloatArray  # Boxed.
+
+    extent: IntArray  # The working set's size, and the live observations' start and stop.
+    lo: FloatArray  # The slopes are boxed.
     up: FloatArray
     beta: FloatArray
     a: FloatArray
     e: FloatArray
-    counted: FloatArray  # The multipliers as they stand in the next.
+    counted: FloatArray  # The multipliers when ``imbalance`` was last updated.
     imbalance: FloatArray  # Zᵀ·counted.
+
     inverse: FloatArray
-    basic: IntArray
-    is_basic: BoolArray
+    basic: IntArray  # By place.
+    is_basic: BoolArray  # By term.
     coefficients: IntArray  # By slot.
-    slots: IntArray  # By coefficient, or OUTSIDE.
+    slots: IntArray  # By coefficient.
     pins: IntArray  # By coefficient, for those outside.
-    places: IntArray  # Room for a list of rows,
-    factors: FloatArray  # a number for each,
-    sums: FloatArray  # and what they add up to.
+
+    # Scratch space, mostly for a weighted sum of rows.
+    indices: IntArray
+    factors: FloatArray
+    sums: FloatArray
 
 
-def aligned_zeros(height: int, width: int) -> FloatArray:
-    """In pages of its own, which take memory only once written and are given back when freed."""
-    pages = mmap.mmap(-1, 8 * height * width, access=mmap.ACCESS_COPY)
+def paged_zeros(height: int, width: int) -> FloatArray:
+    """A matrix in pages of its own, which take memory only from being written until being freed."""
+    pages = mmap.mmap(-1, FLOAT_BYTES * height * width, access=mmap.ACCESS_COPY)
     return np.frombuffer(pages).reshape(height, width)
 
 
-def cold_state(program: Program, live: int, beta: FloatArray) -> State:
-    """Every coefficient pinned at ``beta``, for windows of ``live`` observations."""
-    width, terms = program.width, len(program.y)
+def cold_state(program: SlidingProgram, live: int, beta: FloatArray) -> State:
+    """A state with every coefficient pinned at ``beta``, for windows of ``live`` observations."""
+    width = program.width
+    terms = len(program.y)
     pins = program.first_unit + np.arange(width)
     is_basic = np.zeros(terms, bool)
     is_basic[pins] = True
     # A portfolio has no more free assets than rows; as many again can wait near their bounds.
-    capacity = min(width, 2 * live // program.levels + 200)
+    capacity = min(width, 2 * live // program.levels + SPARE_SLOTS)
+    padded = (capacity + LINE - 1) // LINE * LINE
     return State(
         rows=program.rows,
         columns=program.columns,
         y=program.y,
-        marks=np.zeros(3, np.int64),
+        extent=np.zeros(3, np.int64),
         lo=np.zeros(terms),
         up=np.zeros(terms),
         beta=beta,
@@ -68,40 +80,54 @@ def cold_state(program: Program, live: int, beta: FloatArray) -> State:
         e=np.zeros(terms),
         counted=np.zeros(terms),
         imbalance=np.zeros(width),
-        inverse=aligned_zeros(capacity, -(-capacity // LINE) * LINE),
+        inverse=paged_zeros(capacity, padded),
         basic=np.zeros(width, np.int64),
         is_basic=is_basic,
         coefficients=np.zeros(width, np.int64),
         slots=np.full(width, OUTSIDE),
         pins=pins,
-        places=np.zeros(terms, np.int64),
+        indices=np.zeros(terms, np.int64),
         factors=np.zeros(terms),
         sums=np.zeros(terms),
     )
 
 
 def copied(state: State) -> State:
-    shared = ("rows", "columns", "y", "inverse")
-    own = {name: part.copy() for name, part in state._asdict().items() if name not in shared}
-    inverse, size = aligned_zeros(*state.inverse.shape), state.marks[SIZE]
-    inverse[:size] = state.inverse[:size]
+    """A copy that shares only the program's own arrays."""
+    skipped = ("rows", "columns", "y", "inverse")
+    own = {name: part.copy() for name, part in state._asdict().items() if name not in skipped}
+    size = state.extent[SIZE]
+    inverse = paged_zeros(*state.inverse.shape)
+    inverse[:size] = state.inverse[:size]  # The other rows stay unwritten, and so take no memory.
     return state._replace(inverse=inverse, **own)
 
 
 @compiled
+def level_count(state: State) -> int:
+    return len(state.beta) - len(state.columns)
+
+
+@compiled
+def observation_count(state: State) -> int:
+    return level_count(state) * state.columns.shape[1]
+
+
+@compiled
 def slot_of(state: State, unit_term: int) -> int:
+    """The slot of the coefficient that a unit row applies to."""
     first_unit, width = state.rows.shape
     return state.slots[(unit_term - first_unit) % width]
 
 
 @compiled
 def gather(state: State, term: int, out: FloatArray) -> None:
-    """The term's row of Z over the slots, and zeros after them."""
-    size = state.marks[SIZE]
+    """Write the term's row of Z over the slots, and zeros after them."""
+    size = state.extent[SIZE]
     if term < len(state.rows):
         row = state.rows[term]
-        for s in range(size):
-            out[s] = row[np.uint64(state.coefficients[s])]  # Unsigned, to skip a test of the sign.
+        for slot in range(size):
+            # An unsigned index skips a test of its sign.
+            out[slot] = row[np.uint64(state.coefficients[slot])]
         fill(out[size:], 0.0)
     else:
         fill(out, 0.0)
@@ -110,4 +136,5 @@ def gather(state: State, term: int, out: FloatArray) -> None:
 
 @compiled
 def excess(value: float, lo: float, up: float) -> float:
+    """How far a value is outside its bounds. It is negative inside them."""
     return max(value - up, lo - value)

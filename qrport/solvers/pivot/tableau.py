@@ -1,4 +1,4 @@
-"""The pivot solver's way with wide windows in which only the budget binds.
+"""The pivot solver's variant for wide windows in which only the budget binds.
 
 Every coefficient is then free, and few rows are outside the basis, so working sets save nothing.
 A pivot reads one row and one column of a full tableau, and one matrix product writes a round.
@@ -8,60 +8,73 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from qrport.arrays import BoolArray, FloatArray, IntArray
+from qrport.solvers.method import Method, with_own_arrays
 from qrport.solvers.pivot.guess import first_guess, only_budget
 from qrport.solvers.pivot.tableau_kernel import OPTIMAL, UNFINISHED, Tableau, pivot_round
-from qrport.solvers.program import Batch, Candidate, Method, Program, with_own_arrays
+from qrport.solvers.program import SlidingProgram, Solution, WindowTerms
 
 # Beyond these, working sets are as fast.
 FEWEST_COEFFICIENTS = 128
-MOST_ROWS_A_COEFFICIENT = 4
+MOST_ROWS_PER_COEFFICIENT = 4
 
-PIVOTS_A_ROUND = 32
+PIVOTS_PER_ROUND = 32
+BASE_ROUNDS = 20  # It gives up after these, and one more for each row and column of the table.
 
 
-def suits_tableau(program: Program, batch: Batch) -> BoolArray:
-    """For each of the batch's problems. All that suit have the same budget row."""
-    rows, width = len(batch.below), program.width
-    if width < FEWEST_COEFFICIENTS or rows > MOST_ROWS_A_COEFFICIENT * width:
+def suits_tableau(program: SlidingProgram, batch: WindowTerms) -> BoolArray:
+    """For each window, whether this variant suits it. All that suit have the same budget row."""
+    width = program.width
+    if width < FEWEST_COEFFICIENTS or len(batch.below) > MOST_ROWS_PER_COEFFICIENT * width:
         return np.zeros(len(batch.stops), bool)
-    return only_budget(program, batch) & (batch.rows[:, 0, : -program.levels] == 1).all(axis=1)
+    plain_budget = (batch.rows[:, 0, : -program.levels] == 1).all(axis=1)
+    return only_budget(program, batch) & plain_budget
 
 
 class FactoredBasis:
-    def __init__(self, program: Program, terms: IntArray) -> None:
-        self.program, self.terms = program, np.sort(terms)
+    """A basis with the LU factors of its rows."""
+
+    def __init__(self, program: SlidingProgram, terms: IntArray) -> None:
+        self.program = program
+        self.terms = np.sort(terms)
         self.rows = program.term_rows(self.terms)
-        *self.factors, _ = lapack.dgetrf(self.rows.T)
+        self.factors, self.permutation, _ = lapack.dgetrf(self.rows.T)
 
     def express(self, rows: FloatArray) -> FloatArray:
-        """Each row as a sum of the basic ones."""
-        return lapack.dgetrs(*self.factors, rows.T)[0].T
+        """Each row as a weighted sum of the basic ones."""
+        weights, _ = lapack.dgetrs(self.factors, self.permutation, rows.T)
+        return weights.T
 
     def steps(self, changes: FloatArray) -> FloatArray:
         """The moves of β that change the basic residuals by so much."""
-        return -lapack.dgetrs(*self.factors, changes.T, trans=1)[0].T
+        moves, _ = lapack.dgetrs(self.factors, self.permutation, changes.T, trans=1)
+        return -moves.T
 
     def vertex_near(self, beta: FloatArray) -> FloatArray:
-        """A pin without a penalty may hold its coefficient anywhere, so it stays where it is."""
+        """The basis's vertex. Its pins have no penalty, so they stay where ``beta`` has them."""
         e = self.program.y[self.terms] - self.rows @ beta
-        return beta + self.steps(np.where(self.terms < self.program.first_unit, -e, 0))
+        is_dense = self.terms < self.program.first_unit
+        return beta + self.steps(np.where(is_dense, -e, 0))
 
 
 def pivot_to_optimum(tableau: Tableau) -> bool:
-    for _ in range(20 + sum(tableau.table.shape)):
-        pivots, end = pivot_round(tuple(tableau))
+    """Run rounds of pivots, and update the table after each. Returns whether it is optimal."""
+    for _ in range(BASE_ROUNDS + sum(tableau.table.shape)):
+        pivots, outcome = pivot_round(tuple(tableau))
         if pivots:
-            rows, columns = tableau.rows[:pivots].T, tableau.columns[:pivots].T
-            blas.dgemm(-1.0, rows, columns, 1.0, tableau.table.T, trans_b=True, overwrite_c=True)
-        if end != UNFINISHED:
-            return end == OPTIMAL
+            rows = tableau.rows[:pivots].T
+            columns = tableau.columns[:pivots].T
+            blas.dgemm(
+                -1.0, rows, columns, beta=1.0, c=tableau.table.T, trans_b=True, overwrite_c=True
+            )
+        if outcome != UNFINISHED:
+            return outcome == OPTIMAL
     return False
 
 
 class OnTableau(Method):
-    """Each batch gets a new tableau, of its own rows, from the basis that the last one left."""
+    """The dual simplex on a full tableau, built for each batch from the last batch's basis."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: SlidingProgram) -> None:
         self.program = program
         self.reset()
 
@@ -73,50 +86,67 @@ class OnTableau(Method):
     def forked(self) -> "OnTableau":
         return with_own_arrays(self)
 
-    def solve_batch(self, batch: Batch) -> Candidate:
-        program, parts, first = self.program, [], 0
+    def solve_batch(self, batch: WindowTerms) -> Solution:
+        parts = []
+        first = 0
         while first < len(batch.stops):
             places = slice(first, None)
             if not len(self.basic):
-                # The budget takes the first pin's place.
-                pins = program.first_unit + np.arange(1, program.width)
-                self.basic = np.append(program.observations, pins)
-                self.beta = first_guess(program, batch, first)
+                self._start_cold(batch, first)
                 places = slice(first, first + 1)  # Alone, or the pins would stay on as idle rows.
             parts.append(self._slide(batch.take(places)))
             first += len(parts[-1].beta)
-        return Candidate.joined(parts)
+        return Solution.joined(parts)
 
-    def _slide(self, batch: Batch) -> Candidate:
-        """Up to the first problem that it gives up on, which is then the last of the answer."""
-        program, live = self.program, len(batch.below)
+    def _start_cold(self, batch: WindowTerms, place: int) -> None:
+        """Make a basis of the budget, and a pin for every coefficient but the first."""
+        program = self.program
+        budget = program.observations
+        pins = program.first_unit + np.arange(1, program.width)
+        self.basic = np.append(budget, pins)
+        self.beta = first_guess(program, batch, place)
+
+    def _slide(self, batch: WindowTerms) -> Solution:
+        """Solve the windows on one tableau. If one fails, the answer ends with it."""
+        program = self.program
         program.move_to(batch, 0)
         basis = FactoredBasis(program, self.basic)
         vertex = basis.vertex_near(self.beta)
         tableau = self._tableau(basis, vertex, batch)
-        changes, multipliers = [], []
+
+        observations = program.observations
+        changes = []
+        multipliers = []
         for stop in batch.stops:
-            window, rest = slice(stop - live, stop), slice(program.observations, None)
-            tableau.lo[: rest.start] = tableau.up[: rest.start] = 0
-            tableau.lo[window], tableau.up[window] = batch.below, batch.above
+            window = slice(stop - len(batch.below), stop)
+            tableau.lo[:observations] = 0
+            tableau.up[:observations] = 0
+            tableau.lo[window] = batch.below
+            tableau.up[window] = batch.above
             solved = pivot_to_optimum(tableau)
             changes.append(tableau.e[basis.terms])
-            multipliers.append(np.concatenate([tableau.a[window], tableau.a[rest]]))
+            multipliers.append(np.concatenate([tableau.a[window], tableau.a[observations:]]))
             if not solved:
                 break
+
         betas = vertex + basis.steps(np.array(changes))
-        self.basic, self.beta = tableau.basic, betas[-1].copy()
-        if not solved:
+        if solved:
+            self.basic = tableau.basic
+            self.beta = betas[-1].copy()
+        else:
             betas[-1] = np.nan
             self.reset()
-        return Candidate(betas, np.array(multipliers))
+        return Solution(betas, np.array(multipliers))
 
-    def _tableau(self, basis: FactoredBasis, vertex: FloatArray, batch: Batch) -> Tableau:
-        program, terms = self.program, len(self.program.y)
+    def _tableau(self, basis: FactoredBasis, vertex: FloatArray, batch: WindowTerms) -> Tableau:
+        """The tableau at ``vertex``, with every observation that the batch's windows use."""
+        program = self.program
+        terms = len(program.y)
         observed = np.arange(batch.stops.min() - len(batch.below), batch.stops.max())
-        rewards = np.arange(terms - program.levels, terms)  # On the intercepts.
-        outside = np.setdiff1d(np.append(observed, rewards), basis.terms)
-        rows, e = program.term_rows(outside), np.zeros(terms)
+        intercept_rewards = np.arange(terms - program.levels, terms)
+        outside = np.setdiff1d(np.append(observed, intercept_rewards), basis.terms)
+        rows = program.term_rows(outside)
+        e = np.zeros(terms)
         e[outside] = program.y[outside] - rows @ vertex
         lo, up = program.boxed_slopes()
         return Tableau(
@@ -127,6 +157,6 @@ class OnTableau(Method):
             a=self.a,
             lo=lo,
             up=up,
-            columns=np.empty((PIVOTS_A_ROUND, len(outside))),
-            rows=np.empty((PIVOTS_A_ROUND, program.width)),
+            columns=np.empty((PIVOTS_PER_ROUND, len(outside))),
+            rows=np.empty((PIVOTS_PER_ROUND, program.width)),
         )

@@ -1,4 +1,4 @@
-"""One round of pivots on a tableau, which writes the non-basic terms' rows in the basic ones."""
+"""One round of pivots on a full tableau."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,12 @@ import numpy as np
 
 from qrport.arrays import FloatArray, IntArray
 from qrport.solvers.pivot.choices import (
+    NONE_FOUND,
     SMALLEST_PIVOT,
-    Basics,
-    Candidates,
-    blank_basics,
-    blank_candidates,
+    Basic,
+    NonBasic,
+    blank_basic,
+    blank_nonbasic,
     long_step,
     steepest_edge,
 )
@@ -19,11 +20,15 @@ from qrport.solvers.pivot.state import excess
 from qrport.solvers.pivot.vectors import add, fill, subtract_rows
 from qrport.solvers.program import RESIDUAL_TOLERANCE
 
-OPTIMAL, UNFINISHED, STUCK = range(3)
+OPTIMAL, UNFINISHED, STUCK = range(3)  # The outcomes of a round.
 
 
 class Tableau(NamedTuple):
-    """A round only reads ``table``. Its caller subtracts columnsᵀ·rows, a pair for each pivot."""
+    """The non-basic terms' rows, written as weighted sums of the basic terms' rows.
+
+    A round only reads ``table``. Each pivot leaves its rank-one update in ``columns`` and ``rows``,
+    and the round's caller then subtracts columnsᵀ·rows.
+    """
 
     table: FloatArray  # A row for each term outside the basis, and a column for each in it.
     outside: IntArray
@@ -37,114 +42,164 @@ class Tableau(NamedTuple):
 
 
 @inlined
-def candidates_of(tableau: Tableau) -> Candidates:
-    """Puts each term outside on the side of its residual. Those switched off have no side."""
-    table, outside, _, e, a, lo, up, _, _ = tableau
-    candidates = blank_candidates(outside, table)
-    _, _, _, side, distance, spans, residuals, _, _, _ = candidates
-    for c, term in enumerate(outside):
-        lean = 2 * a[term] - lo[term] - up[term] if abs(e[term]) <= RESIDUAL_TOLERANCE else e[term]
-        a[term], spans[c] = up[term] if lean > 0 else lo[term], up[term] - lo[term]
-        side[c] = (1.0 if lean > 0 else -1.0) * (spans[c] > 0)
-        residuals[c], distance[c] = e[term], side[c] * e[term]
-    return candidates
+def nonbasic_of(tableau: Tableau) -> NonBasic:
+    """The terms outside the basis, each given the slope on its residual's side."""
+    nonbasic = blank_nonbasic(tableau.outside, tableau.table)
+    for index, term in enumerate(tableau.outside):
+        e = tableau.e[term]
+        lo = tableau.lo[term]
+        up = tableau.up[term]
+        lean = 2 * tableau.a[term] - lo - up if abs(e) <= RESIDUAL_TOLERANCE else e
+        span = up - lo
+        side = (1.0 if lean > 0 else -1.0) * (span > 0)
+        tableau.a[term] = up if lean > 0 else lo
+        nonbasic.spans[index] = span
+        nonbasic.side[index] = side
+        nonbasic.residuals[index] = e
+        nonbasic.distance[index] = side * e
+    return nonbasic
 
 
 @inlined
-def basics_of(tableau: Tableau, side: FloatArray) -> Basics:
-    """The norms are over the live rows alone, so that no later row can steer the pivots."""
-    a, lo, up, norms, scores = blank_basics(len(tableau.basic))
-    for b, term in enumerate(tableau.basic):
-        a[b], lo[b], up[b], norms[b] = 0.0, tableau.lo[term], tableau.up[term], 1.0
-    for c, term in enumerate(tableau.outside):
-        row, multiplier, live = tableau.table[c], tableau.a[term], abs(side[c])
+def basic_of(tableau: Tableau, side: FloatArray) -> Basic:
+    """The basic terms. Their norms leave out later windows' rows, which must not steer a pivot."""
+    basic = blank_basic(len(tableau.basic))
+    a = basic.a
+    norms = basic.norms
+    for place, term in enumerate(tableau.basic):
+        basic.lo[place] = tableau.lo[term]
+        basic.up[place] = tableau.up[term]
+        norms[place] = 1.0
+    for index, term in enumerate(tableau.outside):
+        row = tableau.table[index]
+        multiplier = tableau.a[term]
+        live = abs(side[index])
         if live or multiplier:
-            for b in range(len(a)):
-                a[b] -= multiplier * row[b]
-                norms[b] += live * row[b] * row[b]
-    return Basics(a, lo, up, norms, scores)
+            for place in range(len(a)):
+                a[place] -= multiplier * row[place]
+                norms[place] += live * row[place] * row[place]
+    return basic
 
 
 @compiled
 def add_row(
-    tableau: Tableau, pivots: int, c: int, times: float, out: FloatArray, pending: FloatArray
+    tableau: Tableau, pivots: int, index: int, times: float, out: FloatArray, pending: FloatArray
 ) -> None:
-    """Adds a row as stored. ``pending`` gains what is still to be taken off, by pivot."""
-    add(out, times, tableau.table[c])
-    for p in range(pivots):
-        pending[p] += times * tableau.columns[p, c]
+    """Add a multiple of a stored row. ``pending`` gains what each pivot has yet to take off."""
+    add(out, times, tableau.table[index])
+    for pivot in range(pivots):
+        pending[pivot] += times * tableau.columns[pivot, index]
+
+
+@compiled
+def leave_basis(
+    tableau: Tableau, place: int, nonbasic: NonBasic, index: int, sign: float, step: float
+) -> None:
+    """Make the term at ``place`` non-basic at ``index``, on the side of zero given by ``sign``."""
+    term = tableau.basic[place]
+    span = tableau.up[term] - tableau.lo[term]
+    tableau.outside[index] = term
+    tableau.a[term] = tableau.up[term] if sign > 0 else tableau.lo[term]
+    nonbasic.spans[index] = span
+    nonbasic.side[index] = sign * (span > 0)
+    nonbasic.residuals[index] = sign * step
+
+
+@compiled
+def enter_basis(
+    tableau: Tableau, basic: Basic, place: int, term: int, change: float, norm: float
+) -> None:
+    """Make a term basic at ``place``, and move its multiplier off its bound by ``change``."""
+    tableau.basic[place] = term
+    basic.a[place] = tableau.a[term] + change
+    basic.lo[place] = tableau.lo[term]
+    basic.up[place] = tableau.up[term]
+    basic.norms[place] = norm
 
 
 @entry
 def pivot_round(arrays: tuple) -> tuple[int, int]:
-    """Returns the number of pivots, and how they ended."""
+    """Pivot until the optimum, or until ``rows`` is full. Returns the count and the outcome."""
     tableau = Tableau(*arrays)
-    table, outside, basic, e, a, lo, up, columns, rows = tableau
-    candidates = candidates_of(tableau)
-    _, _, _, side, distance, spans, residuals, alpha, passed, _ = candidates
-    basics = basics_of(tableau, side)
-    pending, order = np.empty(len(rows)), np.arange(len(rows))
+    nonbasic = nonbasic_of(tableau)
+    basic = basic_of(tableau, nonbasic.side)
 
-    pivots, end = min(len(rows), 0), UNFINISHED  # A plain 0 would compile each callee once more.
+    rows = tableau.rows
+    side = nonbasic.side
+    spans = nonbasic.spans
+    alpha = nonbasic.alpha
+    residuals = nonbasic.residuals
+    pending = np.empty(len(rows))
+    order = np.arange(len(rows))
+
+    outcome = UNFINISHED
+    pivots = min(len(rows), 0)  # A plain 0 would compile each callee once more.
     while pivots < len(rows):
-        place = steepest_edge(basics)
-        if place < 0:
-            end = OPTIMAL
+        # Choose the leaving term, and bring its column up to date.
+        place = steepest_edge(basic)
+        if place == NONE_FOUND:
+            outcome = OPTIMAL
             break
-        sign = 1.0 if basics.a[place] > basics.up[place] else -1.0
-        slope = excess(basics.a[place], basics.lo[place], basics.up[place])
-        for c in range(len(alpha)):
-            alpha[c] = sign * table[c, place]
-        for p in range(pivots):
-            pending[p] = sign * rows[p, place]
-        subtract_rows(alpha, pending, columns, order[:pivots], 0)
-        length = 1.0
-        for c in range(len(alpha)):
-            length += (side[c] * alpha[c]) ** 2
-        flips = long_step(candidates, slope, SMALLEST_PIVOT * np.sqrt(length))
-        if flips < 0:
-            end = STUCK
+        sign = 1.0 if basic.a[place] > basic.up[place] else -1.0
+        slope = excess(basic.a[place], basic.lo[place], basic.up[place])
+        for index in range(len(alpha)):
+            alpha[index] = sign * tableau.table[index, place]
+        for pivot in range(pivots):
+            pending[pivot] = sign * rows[pivot, place]
+        subtract_rows(alpha, pending, tableau.columns, order[:pivots], 0)
+
+        # Choose the entering term, and step to its kink.
+        norm = 1.0
+        for index in range(len(alpha)):
+            norm += (side[index] * alpha[index]) ** 2
+        flips = long_step(nonbasic, slope, SMALLEST_PIVOT * np.sqrt(norm))
+        if flips == NONE_FOUND:
+            outcome = STUCK
             break
-        chosen = passed[flips]
-        step = max(distance[chosen], 0.0) / abs(alpha[chosen])
+        chosen = nonbasic.passed[flips]
+        step = max(nonbasic.distance[chosen], 0.0) / abs(alpha[chosen])
         add(residuals, step, alpha)
 
+        # Move the terms that the step passed to their other bound.
         fill(pending, 0.0)
-        for c in passed[:flips]:
-            a[outside[c]] = lo[outside[c]] if side[c] > 0 else up[outside[c]]
-            side[c] = -side[c]
-            slope -= side[c] * spans[c] * alpha[c]
-            add_row(tableau, pivots, c, -side[c] * spans[c], basics.a, pending)
-        subtract_rows(basics.a, pending, rows, order[: pivots if flips else 0], 0)
+        for index in nonbasic.passed[:flips]:
+            term = tableau.outside[index]
+            tableau.a[term] = tableau.lo[term] if side[index] > 0 else tableau.up[term]
+            side[index] = -side[index]
+            slope -= side[index] * spans[index] * alpha[index]
+            add_row(tableau, pivots, index, -side[index] * spans[index], basic.a, pending)
+        subtract_rows(basic.a, pending, rows, order[: pivots if flips else 0], 0)
 
-        row, column = rows[pivots], columns[pivots]
+        # Bring the entering term's row up to date, and update the multipliers with it.
+        row = rows[pivots]
         fill(row, 0.0)
         fill(pending, 0.0)
         add_row(tableau, pivots, chosen, 1.0, row, pending)
         subtract_rows(row, pending, rows, order[:pivots], 0)
-        change, scale = slope / alpha[chosen], sign / alpha[chosen]
-        add(basics.a, -change, row)
+        change = slope / alpha[chosen]
+        scale = sign / alpha[chosen]
+        add(basic.a, -change, row)
+
+        # Record the table's update. The norms become Devex's estimates.
         row[place] -= 1
-        for b in range(len(row)):
-            row[b] *= scale
-            basics.norms[b] = max(basics.norms[b], row[b] * row[b] * length)  # Devex's estimate.
-        for c in range(len(column)):
-            column[c] = sign * alpha[c]
+        for other in range(len(row)):
+            row[other] *= scale
+            basic.norms[other] = max(basic.norms[other], row[other] * row[other] * norm)
+        column = tableau.columns[pivots]
+        for index in range(len(column)):
+            column[index] = sign * alpha[index]
         column[chosen] += 1
 
-        entering, leaving = outside[chosen], basic[place]
-        outside[chosen], basic[place] = leaving, entering
-        a[leaving] = up[leaving] if sign > 0 else lo[leaving]
-        spans[chosen] = up[leaving] - lo[leaving]
-        side[chosen], residuals[chosen] = sign * (spans[chosen] > 0), sign * step
-        basics.a[place], basics.norms[place] = a[entering] + change, length * scale**2
-        basics.lo[place], basics.up[place] = lo[entering], up[entering]
-        for c in range(len(distance)):
-            distance[c] = side[c] * residuals[c]
+        entering = tableau.outside[chosen]
+        leave_basis(tableau, place, nonbasic, chosen, sign, step)
+        enter_basis(tableau, basic, place, entering, change, norm * scale**2)
+        for index in range(len(side)):
+            nonbasic.distance[index] = side[index] * residuals[index]
         pivots += 1
 
-    for c, term in enumerate(outside):
-        e[term] = residuals[c]
-    for b, term in enumerate(basic):
-        e[term], a[term] = 0.0, basics.a[b]
-    return pivots, end
+    for index, term in enumerate(tableau.outside):
+        tableau.e[term] = residuals[index]
+    for place, term in enumerate(tableau.basic):
+        tableau.e[term] = 0.0
+        tableau.a[term] = basic.a[place]
+    return pivots, outcome

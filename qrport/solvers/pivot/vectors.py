@@ -1,6 +1,7 @@
 """Products of a matrix and vectors. Four rows at a time keep the processor's units busy.
 
-Where fewer than four rows are left, the last one is repeated.
+In the formulas, ``i``, ``j``, ``k`` and ``m`` are the four rows, and ``s`` runs along them. Where
+fewer than four rows are left, the last one is repeated.
 """
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from qrport.arrays import FloatArray, IntArray
 from qrport.solvers.pivot.jit import allocating, compiled
 
+FLOAT_BYTES = 8
 LINE = 8  # Numbers in a cache line.
 
 
@@ -15,7 +17,8 @@ LINE = 8  # Numbers in a cache line.
 def aligned(height: int, width: int) -> FloatArray:
     """An empty matrix that starts on a cache line, so that no vector load straddles two."""
     spare = np.empty(height * width + LINE)
-    first = (LINE - np.int64(spare.ctypes.data) // 8 % LINE) % LINE
+    past_line = np.int64(spare.ctypes.data) // FLOAT_BYTES % LINE
+    first = (LINE - past_line) % LINE
     return spare[first : first + height * width].reshape(height, width)
 
 
@@ -41,60 +44,92 @@ def dot(left: FloatArray, right: FloatArray) -> float:
 
 @compiled
 def add(target: FloatArray, factor: float, source: FloatArray) -> None:
+    """Add a multiple of ``source`` to the start of ``target``."""
     for s in range(len(source)):
         target[s] += factor * source[s]
 
 
 @compiled
 def four_from(first: int, count: int) -> tuple[int, int, int, int]:
+    """Four consecutive rows out of ``count``."""
     last = count - 1
     return first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
 
 
 @compiled
 def dots(matrix: FloatArray, count: int, vector: FloatArray, out: FloatArray) -> None:
-    """The first ``count`` rows times a vector."""
+    """Multiply the first ``count`` rows by a vector."""
     for first in range(0, count, 4):
         i, j, k, m = four_from(first, count)
-        a = b = c = d = 0.0
+        sum_i = sum_j = sum_k = sum_m = 0.0
         for s in range(len(vector)):
-            a += matrix[i, s] * vector[s]
-            b += matrix[j, s] * vector[s]
-            c += matrix[k, s] * vector[s]
-            d += matrix[m, s] * vector[s]
-        out[i], out[j], out[k], out[m] = a, b, c, d
+            sum_i += matrix[i, s] * vector[s]
+            sum_j += matrix[j, s] * vector[s]
+            sum_k += matrix[k, s] * vector[s]
+            sum_m += matrix[m, s] * vector[s]
+        out[i] = sum_i
+        out[j] = sum_j
+        out[k] = sum_k
+        out[m] = sum_m
+
+
+@compiled
+def store_four(
+    out: FloatArray, rows: tuple[int, int, int, int], sums: tuple[float, float, float, float]
+) -> None:
+    for index in range(4):
+        out[rows[index]] = sums[index]
 
 
 @compiled
 def triple_dots(
     matrix: FloatArray, count: int, vectors: FloatArray, out: FloatArray, backwards: bool
 ) -> None:
-    """The first ``count`` rows times three vectors, in one pass over the rows."""
+    """Multiply the first ``count`` rows by three vectors x, y and z, in one pass over the rows."""
     for done in range(0, count, 4):
-        i, j, k, m = four_from((count - 1) // 4 * 4 - done if backwards else done, count)
-        a0 = a1 = a2 = b0 = b1 = b2 = c0 = c1 = c2 = d0 = d1 = d2 = 0.0
+        first = (count - 1) // 4 * 4 - done if backwards else done
+        i, j, k, m = four_from(first, count)
+        ix = iy = iz = jx = jy = jz = kx = ky = kz = mx = my = mz = 0.0
         for s in range(vectors.shape[1]):
-            x, y, z = vectors[0, s], vectors[1, s], vectors[2, s]
-            a, b, c, d = matrix[i, s], matrix[j, s], matrix[k, s], matrix[m, s]
-            a0, a1, a2 = a0 + a * x, a1 + a * y, a2 + a * z
-            b0, b1, b2 = b0 + b * x, b1 + b * y, b2 + b * z
-            c0, c1, c2 = c0 + c * x, c1 + c * y, c2 + c * z
-            d0, d1, d2 = d0 + d * x, d1 + d * y, d2 + d * z
-        out[0, i], out[0, j], out[0, k], out[0, m] = a0, b0, c0, d0
-        out[1, i], out[1, j], out[1, k], out[1, m] = a1, b1, c1, d1
-        out[2, i], out[2, j], out[2, k], out[2, m] = a2, b2, c2, d2
+            x = vectors[0, s]
+            y = vectors[1, s]
+            z = vectors[2, s]
+            in_i = matrix[i, s]
+            in_j = matrix[j, s]
+            in_k = matrix[k, s]
+            in_m = matrix[m, s]
+            ix += in_i * x
+            iy += in_i * y
+            iz += in_i * z
+            jx += in_j * x
+            jy += in_j * y
+            jz += in_j * z
+            kx += in_k * x
+            ky += in_k * y
+            kz += in_k * z
+            mx += in_m * x
+            my += in_m * y
+            mz += in_m * z
+        store_four(out[0], (i, j, k, m), (ix, jx, kx, mx))
+        store_four(out[1], (i, j, k, m), (iy, jy, ky, my))
+        store_four(out[2], (i, j, k, m), (iz, jz, kz, mz))
 
 
 @compiled
 def subtract_rows(
     target: FloatArray, factors: FloatArray, matrix: FloatArray, which: IntArray, offset: int
 ) -> None:
-    """Takes off each factor times its row of ``which``, read from the column ``offset`` on."""
+    """Subtract each factor times its row of ``which``, read from the column ``offset`` on."""
     count = len(which)
     for first in range(0, count, 4):
         i, j, k, m = four_from(first, count)
-        a, b, c, d = factors[i], factors[j] * (j > i), factors[k] * (k > j), factors[m] * (m > k)
-        one, two = matrix[which[i], offset:], matrix[which[j], offset:]
-        three, four = matrix[which[k], offset:], matrix[which[m], offset:]
+        a = factors[i]
+        b = factors[j] * (j > i)  # A repeated row must count only once.
+        c = factors[k] * (k > j)
+        d = factors[m] * (m > k)
+        row_i = matrix[which[i], offset:]
+        row_j = matrix[which[j], offset:]
+        row_k = matrix[which[k], offset:]
+        row_m = matrix[which[m], offset:]
         for s in range(len(target)):
-            target[s] -= a * one[s] + b * two[s] + c * three[s] + d * four[s]
+            target[s] -= a * row_i[s] + b * row_j[s] + c * row_k[s] + d * row_m[s]

@@ -3,73 +3,85 @@
 import numpy as np
 
 from qrport.solvers.pivot.jit import allocating, compiled, inlined
-from qrport.solvers.pivot.state import OUTSIDE, SIZE, START, STOP, State, excess, gather
+from qrport.solvers.pivot.state import (
+    OUTSIDE,
+    SIZE,
+    START,
+    STOP,
+    State,
+    excess,
+    gather,
+    level_count,
+    observation_count,
+)
 from qrport.solvers.pivot.vectors import add, dot, dots, fill, subtract_rows
 from qrport.solvers.program import RESIDUAL_TOLERANCE, SLOPE_TOLERANCE
 
 HUGE = 1e4  # The round-off of a multiplier's change beyond this would stay in a sum for good.
+MAX_REFINEMENTS = 4
+# Refinement cannot improve on these.
+RESIDUAL_ROUND_OFF = 1e-14
+IMBALANCE_ROUND_OFF_PER_SLOT = 1e-13
 
 
 @compiled
-def observations(state: State) -> int:
-    return levels(state) * state.columns.shape[1]
-
-
-@compiled
-def levels(state: State) -> int:
-    return len(state.beta) - len(state.columns)
-
-
-@compiled
-def update_observed(state: State, start: int) -> None:
-    """The residuals of the live observations from ``start`` on. A date's levels share a sum."""
-    beta, each, assets = state.beta, levels(state), len(state.columns)
+def update_observation_residuals(state: State, start: int) -> None:
+    """Compute the live observations' residuals from ``start`` on. A date's levels share a sum."""
+    beta = state.beta
+    levels = level_count(state)
+    assets = len(state.columns)
     held = 0
-    for j in range(assets):
-        state.places[held], state.factors[held] = j, beta[j]
-        held += beta[j] != 0
-    live = state.e[start : state.marks[STOP]]
-    sums = state.sums[: len(live) // each]
+    for asset in range(assets):  # Lists those that are held, without a branch.
+        state.indices[held] = asset
+        state.factors[held] = beta[asset]
+        held += beta[asset] != 0
+    live = state.e[start : state.extent[STOP]]
+    sums = state.sums[: len(live) // levels]
     fill(sums, 0.0)
-    subtract_rows(sums, state.factors, state.columns, state.places[:held], start // each)
-    for level in range(each):
-        intercept, own = beta[assets + level], live[level::each]
+    subtract_rows(sums, state.factors, state.columns, state.indices[:held], start // levels)
+    for level in range(levels):
+        intercept = beta[assets + level]
+        e = live[level::levels]
         for date in range(len(sums)):
-            own[date] = sums[date] - intercept
+            e[date] = sums[date] - intercept
 
 
 @compiled
-def update_unobserved(state: State) -> None:
-    """The residuals of the constraints and the unit rows."""
+def update_other_residuals(state: State) -> None:
+    """Compute the residuals of the constraints and the unit rows."""
     first_unit, width = state.rows.shape
-    for term in range(observations(state), first_unit):
+    for term in range(observation_count(state), first_unit):
         state.e[term] = state.y[term] - dot(state.rows[term], state.beta)
     for layer in range(first_unit, len(state.y), width):
-        e, y = state.e[layer:], state.y[layer:]
-        for j in range(width):
-            e[j] = y[j] - state.beta[j]
+        e = state.e[layer:]
+        y = state.y[layer:]
+        for coefficient in range(width):
+            e[coefficient] = y[coefficient] - state.beta[coefficient]
 
 
 @compiled
 def pin_coefficients(state: State) -> bool:
-    """Returns whether any has moved by more than round-off."""
+    """Put each pinned coefficient at its pin. Returns whether any moved by more than round-off."""
     first_unit, width = state.rows.shape
     moved = False
     for layer in range(first_unit, len(state.y), width):
-        is_basic, y = state.is_basic[layer:], state.y[layer:]
-        for j in range(width):
-            pinned = y[j] if is_basic[j] else state.beta[j]
-            moved |= abs(pinned - state.beta[j]) > RESIDUAL_TOLERANCE
-            state.beta[j] = pinned
+        is_basic = state.is_basic[layer:]
+        y = state.y[layer:]
+        for coefficient in range(width):
+            value = y[coefficient] if is_basic[coefficient] else state.beta[coefficient]
+            moved |= abs(value - state.beta[coefficient]) > RESIDUAL_TOLERANCE
+            state.beta[coefficient] = value
     return moved
 
 
 @compiled
-def basic_miss(state: State) -> float:
+def largest_basic_residual(state: State) -> float:
     """The largest residual of a basic term, each of which should be zero."""
-    start, stop, worst = state.marks[START], state.marks[STOP], 0.0
-    for term in state.basic[: state.marks[SIZE]]:
-        if term < start or stop <= term < observations(state):
+    start = state.extent[START]
+    stop = state.extent[STOP]
+    worst = 0.0
+    for term in state.basic[: state.extent[SIZE]]:
+        if term < start or stop <= term < observation_count(state):  # Outside the window.
             state.e[term] = -dot(state.rows[term], state.beta)
         worst = max(worst, abs(state.e[term]))
     return worst
@@ -77,52 +89,60 @@ def basic_miss(state: State) -> float:
 
 @compiled
 def refine_coefficients(state: State) -> None:
-    size = state.marks[SIZE]
-    for b in range(size):
-        state.places[b], state.factors[b] = b, state.e[state.basic[b]]
+    """Take one step of iterative refinement toward zero basic residuals."""
+    size = state.extent[SIZE]
+    for place in range(size):
+        state.indices[place] = place
+        state.factors[place] = state.e[state.basic[place]]
     fill(state.sums[:size], 0.0)
-    subtract_rows(state.sums[:size], state.factors, state.inverse, state.places[:size], 0)
-    for s in range(size):
-        state.beta[state.coefficients[s]] -= state.sums[s]
+    subtract_rows(state.sums[:size], state.factors, state.inverse, state.indices[:size], 0)
+    for slot in range(size):
+        state.beta[state.coefficients[slot]] -= state.sums[slot]
     pin_coefficients(state)
 
 
 @allocating
 def invert(state: State) -> None:
-    size = state.marks[SIZE]
+    """Compute the basis inverse from scratch."""
+    size = state.extent[SIZE]
     matrix = np.empty((size, size))
-    for b in range(size):
-        gather(state, state.basic[b], matrix[b])
+    for place in range(size):
+        gather(state, state.basic[place], matrix[place])
     inverse = np.linalg.inv(matrix)
-    for b in range(size):
-        for s in range(size):
-            state.inverse[b, s] = inverse[s, b]
+    for place in range(size):
+        for slot in range(size):
+            state.inverse[place, slot] = inverse[slot, place]
 
 
 @inlined
-def update_coefficients(state: State, known: int) -> None:
+def update_coefficients(state: State, first_stale: int) -> None:
     """Move to the basis's vertex: refine away round-off, and invert afresh if that fails.
 
-    The live observations before ``known`` still have the residuals of these coefficients.
+    The live observations before ``first_stale`` still have the residuals of these coefficients.
     """
-    start = state.marks[START]
-    known = start if pin_coefficients(state) else known
-    for attempt in range(4):
-        update_observed(state, start if attempt else known)
-        update_unobserved(state)
-        worst = basic_miss(state)
+    start = state.extent[START]
+    if pin_coefficients(state):
+        first_stale = start
+    for attempt in range(MAX_REFINEMENTS):
+        update_observation_residuals(state, first_stale)
+        update_other_residuals(state)
+        worst = largest_basic_residual(state)
         if attempt == 1 and worst > RESIDUAL_TOLERANCE:
             invert(state)
-        if worst > 1e-14 and (attempt or known == start or worst > RESIDUAL_TOLERANCE):
+        all_fresh = first_stale == start
+        if worst > RESIDUAL_ROUND_OFF and (all_fresh or worst > RESIDUAL_TOLERANCE):
             refine_coefficients(state)
         if worst <= RESIDUAL_TOLERANCE:  # Too small a move to change any term's side.
             return
+        first_stale = start
 
 
 @compiled
 def recount(state: State) -> None:
     """Bring the imbalance up to date with the multipliers that changed."""
-    a, counted, imbalance = state.a, state.counted, state.imbalance
+    a = state.a
+    counted = state.counted
+    imbalance = state.imbalance
     first_unit, width = state.rows.shape
     huge = 0
     for term in range(len(a)):
@@ -130,59 +150,72 @@ def recount(state: State) -> None:
     if huge:
         fill(counted, 0.0)
         fill(imbalance, 0.0)
+
     changed = 0
-    for term in range(first_unit):
-        state.places[changed], state.factors[changed] = term, counted[term] - a[term]
+    for term in range(first_unit):  # Lists those that changed, without a branch.
+        state.indices[changed] = term
+        state.factors[changed] = counted[term] - a[term]
         changed += a[term] != counted[term]
-    subtract_rows(imbalance, state.factors, state.rows, state.places[:changed], 0)
+    subtract_rows(imbalance, state.factors, state.rows, state.indices[:changed], 0)
     for layer in range(first_unit, len(a), width):
-        now, before = a[layer:], counted[layer:]
-        for j in range(width):
-            imbalance[j] += now[j] - before[j]
+        now = a[layer:]
+        before = counted[layer:]
+        for coefficient in range(width):
+            imbalance[coefficient] += now[coefficient] - before[coefficient]
     for term in range(len(a)):
         counted[term] = a[term]
 
 
 @compiled
 def uncount_constraints(state: State) -> None:
-    """Before their rows are edited."""
-    for term in range(observations(state), len(state.rows)):
+    """Take the constraints out of the imbalance, before the next window replaces their rows."""
+    for term in range(observation_count(state), len(state.rows)):
         add(state.imbalance, -state.counted[term], state.rows[term])
         state.counted[term] = 0
 
 
 @compiled
+def choose_slopes(state: State) -> None:
+    """Give each non-basic term the slope on its residual's side or, at zero, the nearer one."""
+    for term in range(len(state.a)):
+        a = state.a[term]
+        lo = state.lo[term]
+        up = state.up[term]
+        e = state.e[term]
+        lean = 2 * a - lo - up if abs(e) <= RESIDUAL_TOLERANCE else e
+        slope = up if lean > 0 else lo
+        state.a[term] = a if state.is_basic[term] else slope
+
+
+@compiled
 def update_multipliers(state: State) -> bool:
-    """Put each non-basic term on its side and balance. Returns whether all are within bounds."""
-    a, e, lo, up, is_basic = state.a, state.e, state.lo, state.up, state.is_basic
-    size, imbalance = state.marks[SIZE], state.imbalance
-    for term in range(len(a)):
-        now, low, high = a[term], lo[term], up[term]
-        lean = 2 * now - low - high if abs(e[term]) <= RESIDUAL_TOLERANCE else e[term]
-        bound = high if lean > 0 else low
-        a[term] = now if is_basic[term] else bound
+    """Solve Zᵀa = 0 for the basic multipliers. Returns whether all are within their bounds."""
+    choose_slopes(state)
+    size = state.extent[SIZE]
+    imbalance = state.imbalance
     by_slot = state.sums[:size]
-    for _ in range(4):
+    for _ in range(MAX_REFINEMENTS):
         recount(state)
         worst = 0.0
-        for s in range(size):
-            by_slot[s] = imbalance[state.coefficients[s]]
-            worst = max(worst, abs(by_slot[s]))
-        if worst <= 1e-13 * size:
+        for slot in range(size):
+            by_slot[slot] = imbalance[state.coefficients[slot]]
+            worst = max(worst, abs(by_slot[slot]))
+        if worst <= IMBALANCE_ROUND_OFF_PER_SLOT * size:
             break
         dots(state.inverse, size, by_slot, state.factors)
-        for b in range(size):
-            a[state.basic[b]] -= state.factors[b]
+        for place in range(size):
+            state.a[state.basic[place]] -= state.factors[place]
         if size == len(imbalance) and (worst <= SLOPE_TOLERANCE or not within_bounds(state)):
             break  # No pin outside is waiting for the new imbalance.
-    for j in range(len(imbalance)):
-        if state.slots[j] == OUTSIDE:
-            a[state.pins[j]] -= imbalance[j]
+    for coefficient in range(len(imbalance)):
+        if state.slots[coefficient] == OUTSIDE:
+            state.a[state.pins[coefficient]] -= imbalance[coefficient]
     return within_bounds(state)
 
 
 @compiled
 def within_bounds(state: State) -> bool:
+    """Whether every multiplier lies between its term's slopes."""
     outside = 0
     for term in range(len(state.a)):
         outside += excess(state.a[term], state.lo[term], state.up[term]) > SLOPE_TOLERANCE

@@ -3,132 +3,172 @@
 import numpy as np
 
 from qrport.solvers.pivot.jit import compiled
-from qrport.solvers.pivot.state import OUTSIDE, SIZE, START, STOP, State, excess
+from qrport.solvers.pivot.state import (
+    OUTSIDE,
+    SIZE,
+    START,
+    STOP,
+    State,
+    excess,
+    observation_count,
+)
 from qrport.solvers.pivot.vectors import subtract_rows
-from qrport.solvers.pivot.vertex import observations
 
-# In a round. Most pins that look ready to move stop doing so once the first few have.
+# A round admits only a few pins, because most that look ready to move stop once the first few have.
 FEWEST_ADMITTED = 8
-ADMITTED = 0.06  # More, for each coefficient in the set.
+ADMITTED_PER_SLOT = 0.06
+NEAR_ACTIVE = 0.05  # A pin is near its bound within this share of half the narrowest range.
+WIDEST_RANGE = 20.0  # Caps that range, so that a hard constraint does not make every pin near.
+
+# Residuals are spread about evenly near zero, so a few rescalings find a cut-off.
+RESCALINGS = 3
+MAX_RESCALING = 4
 
 
 @compiled
 def near_margin(state: State) -> float:
-    """Half the narrowest range of a penalty: the yardstick for a pin being near its bound."""
+    """The distance within which a pin's multiplier counts as near its bound."""
     first_unit, width = state.rows.shape
-    narrowest = 20.0
+    narrowest = WIDEST_RANGE
     for term in range(first_unit, first_unit + width):
         if state.lo[term] < state.up[term]:
             narrowest = min(narrowest, state.up[term] - state.lo[term])
-    return narrowest / 2
+    return NEAR_ACTIVE * (narrowest / 2)
 
 
 @compiled
 def evict_idle(state: State, margin: float) -> None:
-    for place in range(state.marks[SIZE] - 1, -1, -1):
+    """Evict the pinned coefficients whose multipliers are more than ``margin`` within bounds."""
+    for place in range(state.extent[SIZE] - 1, -1, -1):
         term = state.basic[place]
-        if (
-            term >= len(state.rows)
-            and excess(state.a[term], state.lo[term], state.up[term]) < -margin
-        ):
+        is_pin = term >= len(state.rows)
+        if is_pin and excess(state.a[term], state.lo[term], state.up[term]) < -margin:
             evict(state, place)
 
 
 @compiled
 def admit_near(state: State, margin: float) -> None:
-    """Admit the pinned coefficients near or past their bounds, worst first, a batch at a time."""
-    near, scores, count = state.places[len(state.rows) :], state.sums, 0
-    for j, pin in enumerate(state.pins):
-        if state.slots[j] == OUTSIDE:
-            if state.lo[pin] == state.up[pin] and state.marks[SIZE] < len(state.inverse):
-                admit(state, j)
+    """Admit the unpenalised coefficients, then the few pins that are closest to coming free."""
+    capacity = len(state.inverse)
+    near = state.indices[len(state.rows) :]  # ``admit`` uses the front.
+    scores = state.sums
+    count = 0
+    for coefficient, pin in enumerate(state.pins):
+        if state.slots[coefficient] == OUTSIDE:
+            if state.lo[pin] == state.up[pin] and state.extent[SIZE] < capacity:
+                admit(state, coefficient)
             else:
-                near[count], scores[count] = j, excess(state.a[pin], state.lo[pin], state.up[pin])
+                near[count] = coefficient
+                scores[count] = excess(state.a[pin], state.lo[pin], state.up[pin])
                 count += scores[count] >= -margin
-    size = state.marks[SIZE]
-    for _ in range(min(count, FEWEST_ADMITTED + int(ADMITTED * size), len(state.inverse) - size)):
+
+    size = state.extent[SIZE]
+    quota = FEWEST_ADMITTED + int(ADMITTED_PER_SLOT * size)
+    for _ in range(min(count, quota, capacity - size)):
         worst = 0
-        for i in range(count):
-            worst = i if scores[i] > scores[worst] else worst
+        for index in range(count):
+            worst = index if scores[index] > scores[worst] else worst
         admit(state, near[worst])
         scores[worst] = -np.inf
 
 
 @compiled
-def movable(state: State, term: int) -> bool:
+def can_enter(state: State, term: int) -> bool:
+    """Whether a term has a kink, and is not yet basic."""
     return (state.lo[term] < state.up[term]) & ~state.is_basic[term]
 
 
 @compiled
-def list_terms(state: State, wanted: float) -> tuple[int, int, float]:
-    """Lists in ``places`` the terms that may enter the basis, those with dense rows first.
+def list_observations(state: State, wanted: float) -> tuple[int, float]:
+    """List in ``state.indices`` about ``wanted`` observations, those with the smallest residuals.
 
-    Of the observations, only about ``wanted`` with the smallest residuals are listed. Returns the
-    numbers of dense terms and of all, and the smallest residual left out.
+    Returns their number, and a cut-off that every residual left out exceeds.
     """
-    terms, distances, count = state.places, state.factors, 0
-    for term in range(state.marks[START], state.marks[STOP]):
-        terms[count], distances[count] = term, abs(state.e[term])
-        count += movable(state, term)
-    cutoff = np.inf
-    if count > wanted:
-        # Residuals are spread about evenly near zero, so a few rescalings find the cut-off.
-        total = 0.0
-        for i in range(count):
-            total += distances[i]
-        cutoff = total * wanted / count**2
-        for _ in range(3):
-            within = 0
-            for i in range(count):
-                within += distances[i] <= cutoff
-            cutoff *= wanted / max(within, wanted / 4)
-        listed, count = count, 0
-        for i in range(listed):
-            terms[count] = terms[i]
-            count += distances[i] <= cutoff
-
-    first_unit, width = state.rows.shape
-    for term in range(observations(state), first_unit):
+    terms = state.indices
+    distances = state.factors
+    count = 0
+    for term in range(state.extent[START], state.extent[STOP]):
         terms[count] = term
-        count += movable(state, term)
+        distances[count] = abs(state.e[term])
+        count += can_enter(state, term)
+    if count <= wanted:
+        return count, np.inf
+
+    total = 0.0
+    for index in range(count):
+        total += distances[index]
+    cutoff = total * wanted / count**2
+    for _ in range(RESCALINGS):
+        within = 0
+        for index in range(count):
+            within += distances[index] <= cutoff
+        cutoff *= wanted / max(within, wanted / MAX_RESCALING)
+
+    kept = 0
+    for index in range(count):
+        terms[kept] = terms[index]
+        kept += distances[index] <= cutoff
+    return kept, cutoff
+
+
+@compiled
+def list_terms(state: State, wanted: float) -> tuple[int, int, float]:
+    """List in ``state.indices`` the terms that may enter the basis, those with dense rows first.
+
+    Returns the number of dense terms, the number of all, and the observations' cut-off.
+    """
+    terms = state.indices
+    count, cutoff = list_observations(state, wanted)
+    first_unit, width = state.rows.shape
+    for term in range(observation_count(state), first_unit):
+        terms[count] = term
+        count += can_enter(state, term)
     dense = count
     for layer in range(first_unit, len(state.y), width):
-        for coefficient in state.coefficients[: state.marks[SIZE]]:
+        for coefficient in state.coefficients[: state.extent[SIZE]]:
             terms[count] = layer + coefficient
-            count += movable(state, layer + coefficient)
+            count += can_enter(state, layer + coefficient)
     return dense, count, cutoff
 
 
 @compiled
 def admit(state: State, coefficient: int) -> None:
-    """Border the inverse with a pinned coefficient, in the next slot."""
-    size, dense = state.marks[SIZE], 0
-    for b in range(size):
-        if state.basic[b] < len(state.rows):
-            state.places[dense] = b
-            state.factors[dense] = state.rows[state.basic[b], coefficient]
+    """Put a pinned coefficient in the next slot, and border the inverse for it."""
+    size = state.extent[SIZE]
+    dense = 0
+    for place in range(size):
+        if state.basic[place] < len(state.rows):
+            state.indices[dense] = place
+            state.factors[dense] = state.rows[state.basic[place], coefficient]
             dense += 1
     border = state.inverse[size]
-    subtract_rows(border[:size], state.factors, state.inverse, state.places[:dense], 0)
+    subtract_rows(border[:size], state.factors, state.inverse, state.indices[:dense], 0)
     border[size] = 1
     state.basic[size] = state.pins[coefficient]
-    state.coefficients[size], state.slots[coefficient] = coefficient, size
-    state.marks[SIZE] += 1
+    state.coefficients[size] = coefficient
+    state.slots[coefficient] = size
+    state.extent[SIZE] += 1
 
 
 @compiled
 def evict(state: State, place: int) -> None:
-    """Take the unit row at ``place`` out of the working set, with the coefficient it pins."""
-    inverse, last = state.inverse, state.marks[SIZE] - 1
+    """Take the pin at ``place`` out of the working set, with its coefficient."""
+    inverse = state.inverse
+    last = state.extent[SIZE] - 1
     first_unit, width = state.rows.shape
     coefficient = (state.basic[place] - first_unit) % width
     slot = state.slots[coefficient]
-    state.pins[coefficient], state.basic[place] = state.basic[place], state.basic[last]
-    for s in range(last + 1):
-        inverse[place, s], inverse[last, s] = inverse[last, s], 0.0
-    for b in range(last):
-        inverse[b, slot], inverse[b, last] = inverse[b, last], 0.0
+    state.pins[coefficient] = state.basic[place]
+
+    # The last place and the last slot fill the gaps.
+    state.basic[place] = state.basic[last]
+    for column in range(last + 1):
+        inverse[place, column] = inverse[last, column]
+        inverse[last, column] = 0.0
+    for row in range(last):
+        inverse[row, slot] = inverse[row, last]
+        inverse[row, last] = 0.0
     state.coefficients[slot] = state.coefficients[last]
     state.slots[state.coefficients[slot]] = slot
     state.slots[coefficient] = OUTSIDE
-    state.marks[SIZE] = last
+    state.extent[SIZE] = last
