@@ -2,11 +2,14 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 from numba import njit
+
+from qrport.solvers.pivot.cache import CheckedCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
@@ -47,7 +50,8 @@ def entry(function: Function) -> Function:
     # numba watches only a function's own file. It names the cache by the qualified name, so with
     # the digest in that, a change anywhere gives a new one.
     function.__qualname__ += f"_{source_digest()}"
-    try:
-        return njit(cache=True, **OPTIONS)(function)
-    except RuntimeError:  # Nowhere to write the cache, as under cron with a read-only home.
-        return njit(**OPTIONS)(function)
+    dispatcher = njit(**OPTIONS)(function)
+    # There may be nowhere to keep a cache, as under cron with a read-only home.
+    with suppress(RuntimeError):
+        dispatcher._cache = CheckedCache(function)  # Where ``cache=True`` puts numba's own.
+    return dispatcher
