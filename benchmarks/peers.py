@@ -16,7 +16,7 @@ import numpy as np
 from qrport.arrays import FloatArray
 from qrport.solvers.certificate import certify_current
 from qrport.solvers.highs import ColdHighs
-from qrport.solvers.program import Program
+from qrport.solvers.program import SlidingProgram
 
 
 class Regression(NamedTuple):
@@ -84,7 +84,7 @@ def cold_highs(windows: list[Regression], level: float, lam: float) -> Timing:
     def solve(window: Regression) -> float:
         rows, weights = window.x.shape
         slopes = np.r_[np.full(weights, scale * lam), 0]
-        program = Program(
+        program = SlidingProgram(
             np.column_stack([scale * window.x, np.ones(rows)]),
             rows,
             y=np.r_[scale * window.y, np.zeros(weights + 1)],

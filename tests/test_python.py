@@ -73,3 +73,17 @@ def test_results_show_themselves_with_text_kept_as_text(returns, here):
     ]
     for page in (result._repr_html_() for result in results):
         assert "<table" in page and "&lt;b&gt;" in page and "<b>" not in page
+
+
+def test_the_estimator_takes_skfolios_fallbacks_and_previous_weights(returns):
+    from skfolio.optimization import EqualWeighted, MeanRisk
+
+    previous = np.eye(8)[0]
+    own = qrport.QuantilePortfolio("qr:0.1")
+    impossible = MeanRisk(min_weights=0.9, previous_weights=previous, fallback=own).fit(returns)
+    np.testing.assert_allclose(impossible.weights_, qrport.fit(returns, "qr:0.1").weights)
+
+    clashing = qrport.QuantilePortfolio("qr:0.1,max=0.01", fallback=EqualWeighted())
+    assert clashing.fit(returns).weights_.tolist() == [1 / 8] * 8
+    clashing.set_params(fallback="previous_weights", previous_weights=previous)
+    assert clashing.fit(returns).weights_.tolist() == previous.tolist()

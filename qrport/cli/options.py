@@ -137,7 +137,10 @@ benchmark = click.option(
     type=FileOrColumn(),
     help="An index: a file, FILE:COLUMN, or a column of the data.",
 )
-inputs = together(benchmark)  # Those that go with the data. Each has its declaration's name.
+# The inputs that go with the data. Each has its declaration's name.
+inputs = together(
+    benchmark,
+)
 outside = click.option(
     "--weights",
     type=NamedFile(),

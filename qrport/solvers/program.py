@@ -162,9 +162,6 @@ class SlidingProgram:
         return np.maximum(self.lo, -steep), np.minimum(self.up, steep)
 
 
-Program = SlidingProgram  # The name under which benchmarks/peers.py imports it.
-
-
 class Solution(NamedTuple):
     """A solver's unchecked answer: coefficients, and multipliers that should prove them optimal.
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from qrport import size_limits
 from qrport.arrays import FloatArray
 
 SECTORS = 8
@@ -49,6 +50,7 @@ def synthetic_returns(
         >>> qrport.synthetic_returns(assets=2, rows=10).columns.tolist()
         ['SYN001', 'SYN002']
     """
+    size_limits.check_panel(rows, assets, "The synthetic panel")
     generator = np.random.default_rng(seed)
     shocks = garch_shocks(generator, rows, series=1 + SECTORS + assets)
     market, sectors, noise = np.split(shocks, [1, 1 + SECTORS], axis=1)

@@ -144,3 +144,26 @@ def test_the_command_line_starts_without_heavy_modules():
 def test_the_sample_comes_from_the_generator():
     found = qrport.load(ROOT / "data/synthetic-returns.csv")
     pd.testing.assert_frame_equal(found, qrport.synthetic_returns(), check_freq=False)
+
+
+HUGE = "9" * 20
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        (f"evaluate run --lag {HUGE}", "--lag"),
+        ("evaluate run --periods-per-year 1e300", "--periods-per-year"),
+        (f"rollwindow returns.csv -s ew -w 50 -o other --max-gap {HUGE}", "--max-gap"),
+        (f"rollwindow returns.csv -s ew -w 50 -o other --stale-rows {HUGE}", "--stale-rows"),
+        (f"rollwindow returns.csv -s ew -w 50 -o other --every {HUGE * 20}", "--every"),
+        ("path returns.csv -s pqr:0.5 --points 1000000000", "--points"),
+        ("simulate returns.csv -o other --periods 10000000000", "--periods"),
+        ("simulate returns.csv -o other --samples 10000000000", "--samples"),
+        ("sample -o other.parquet --assets 1000000 --rows 100", "100,000 assets"),
+        ("sample -o other.parquet --assets 90000 --rows 900000", "cells"),
+    ],
+)
+def test_an_absurd_size_is_refused_at_once(cli, data, line, named):
+    cli(f"rollwindow {data} -s ew -w 150 -o run -j 1")
+    assert named in cli(line, 2).stderr

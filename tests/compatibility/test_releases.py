@@ -98,3 +98,24 @@ def test_a_stored_folder_opens_whole_and_can_be_continued(name):
         fresh = qrport.rollwindow(longer, spec, window, settings=run.settings)
         assert after[: len(before)].equals(before)
         np.testing.assert_allclose(after[-24:], fresh.weights(spec, window)[-24:], atol=1e-9)
+
+
+@pytest.mark.parametrize(("rows", "missed"), [(66, []), (67, []), (68, ["2005-02-07"])])
+def test_a_book_of_1_0_0_has_missed_only_the_dates_of_its_own_schedule(rows, missed):
+    """It decided on its 53rd and 60th rows and last saw the 65th, so the 67th was next."""
+    shutil.copytree(FIXTURES / "synthetic-book-release-1.0.0-every-7", "book")
+    returns = qrport.synthetic_returns(4, 80, seed=7)
+    day = qrport.rebalance(returns[:rows], "ols", 40, "book", settings=qrport.Settings(every=7))
+    assert [
+        date for each in day.notices if each.code == "missed-rebalance" for date in each.dates
+    ] == missed
+
+
+def test_the_sentences_of_earlier_formats_become_notices():
+    shutil.copytree(FIXTURES / program_1_1.STORED_BOOK, "book")
+    stored = json.loads(Path("book/book.json").read_text())["decisions"][-1]["notes"]
+    status = qrport.status("book")
+    assert status.notes == stored != []
+    assert [(each.code, each.message) for each in status.notices] == [
+        ("recorded", text) for text in stored
+    ]

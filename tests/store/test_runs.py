@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import qrport
+from qrport.store import formats
 from tests.helpers import AUTO, snapshot
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -106,3 +107,39 @@ def test_a_newer_format_is_a_clear_error(cli, folder, name):
     file = Path(folder, name)
     file.write_text(json.dumps(json.loads(file.read_text()) | {"format": 99}))
     assert "Upgrade qrport" in cli(f"evaluate {folder}", 2).stderr
+
+
+@pytest.mark.parametrize("damage", [b"", b'{"format": 3, "files": ["metr', b"[]"])
+def test_a_damaged_record_of_derived_files_stops_nothing_but_a_report(cli, returns, damage):
+    for rows in (150, 151):
+        qrport.rebalance(returns[:rows], "ew", 100, "book")
+    qrport.evaluate("book", qrport.EvaluationSettings(cost_bps=7))
+    Path("book/evaluation.json").write_bytes(damage)
+    day = qrport.rebalance(returns[:152], "ew", 100, "book")
+    assert day.status == "decided"
+    assert "damaged-record" in [notice.code for notice in day.notices]
+    assert not list(Path("book").rglob("metrics.csv"))
+    assert "Run evaluate again" in cli("report book", 2).stderr
+    cli("evaluate book")
+    assert json.loads(Path("book/evaluation.json").read_text())["files"]
+
+    update(returns[:150], "ew")
+    Path("run/evaluation.json").write_bytes(damage)
+    update(returns, "ew", force=True)
+    assert not Path("run/evaluation.json").exists()
+
+
+@pytest.mark.parametrize("read", [qrport.status, qrport.open_run])
+def test_a_reader_sees_a_whole_book_while_a_rebalance_lands(returns, monkeypatch, read):
+    qrport.rebalance(returns[:150], "ew", 100, "book")
+    read_checked = formats.read_checked
+
+    def after_a_rebalance(path, checksum):
+        monkeypatch.setattr(formats, "read_checked", read_checked)
+        qrport.rebalance(returns[:151], "ew", 100, "book")
+        return read_checked(path, checksum)
+
+    monkeypatch.setattr(formats, "read_checked", after_a_rebalance)
+    found = read("book")
+    last = found.date if read is qrport.status else str(found.returns.index[-1].date())
+    assert last == str(returns.index[150].date())

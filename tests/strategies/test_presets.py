@@ -64,3 +64,37 @@ def test_neither_the_solver_nor_round_off_moves_it(spec):
 def test_trade_is_said_not_to_be_reproducible_with_a_quantile_loss(cli, data):
     assert "not reproducible" in cli(f"fit {data} -s qr:0.9,trade=0.01 -w 190").stderr
     assert "not reproducible" not in cli(f"fit {data} -s ols,trade=0.01 -w 190").stderr
+
+
+@pytest.fixture
+def later_preset(monkeypatch):
+    """Changes what steady stands for, as a later release might."""
+    return lambda: monkeypatch.setattr("qrport.strategies.presets.DAILY_SPEED", 0.5)
+
+
+@pytest.mark.parametrize("again", ["steady,max=0.3,min=0", "STEADY,min=0,max=0.30"])
+def test_a_run_and_a_book_keep_the_spec_that_they_stored(returns, here, later_preset, again):
+    spec = "steady,max=0.3,min=0"
+    expected = qrport.rollwindow(returns[:160], spec, 100).weights(spec, 100)
+    qrport.rollwindow(returns[:150], spec, 100, output="run")
+    opened = qrport.rebalance(returns[:150], spec, 100, "book")
+
+    later_preset()
+    run = qrport.rollwindow(returns[:160], again, 100, output="run")
+    assert run.strategies() == [(spec, 100)]
+    np.testing.assert_allclose(run.weights(spec, 100), expected, atol=1e-9)
+    day = qrport.rebalance(returns[:151], again, 100, "book")
+    assert day.stands_for == opened.stands_for
+    np.testing.assert_allclose(day.targets, expected.loc[day.date], atol=1e-9)
+    assert "speed=0.5" in qrport.rebalance(returns[:150], spec, 100, "new").stands_for
+
+
+def test_recalibrating_a_stored_preset_changes_only_its_lambda(returns, here, later_preset):
+    opened = qrport.rebalance(returns[:150], "steady", 100, "book").stands_for
+    later_preset()
+    with pytest.raises(qrport.InputError, match="differs in --strategy"):
+        qrport.rebalance(returns[:151], "steady,speed=0.5", 100, "book")
+    recalibrate = qrport.Trading(recalibrate=True)
+    day = qrport.rebalance(returns[:151], "steady,lambda=0.01", 100, "book", trading=recalibrate)
+    assert day.stands_for == opened.replace("noise:0.25", "0.01")
+    assert qrport.rebalance(returns[:152], day.stands_for, 100, "book").status == "decided"
