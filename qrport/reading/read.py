@@ -9,12 +9,12 @@ import pandas as pd
 
 from qrport.errors import InputError, NoTableError
 from qrport.market.panel import KIND_KEY, SYNTHETIC_KEY, Correction, Panel
-from qrport.reading.assets.assembly import Collector, assemble
-from qrport.reading.assets.layouts import to_readings
+from qrport.reading.assets.assembly import assemble
+from qrport.reading.assets.collector import Collector
 from qrport.reading.bytes.sources import STDIN, Location, Source, reading, sources
 from qrport.reading.cells import delimited, workbooks
 from qrport.reading.cells.grid import Grid
-from qrport.reading.log import Notes
+from qrport.reading.log import ReadLog
 from qrport.reading.table import typed
 from qrport.reading.table.choice import pick_tables
 from qrport.reading.table.clean_csv import plain_table
@@ -25,47 +25,67 @@ from qrport.text import listed
 Data: TypeAlias = pd.DataFrame | Location | Sequence[Location]  # Or a table of Polars or Arrow.
 
 
-def read_grids(source: Source, encoding: str | None, notes: Notes) -> list[Grid]:
+def read_grids(source: Source, encoding: str | None, log: ReadLog) -> list[Grid]:
+    """The cells of a text file, or of each sheet of a workbook."""
     if source.data.startswith(workbooks.SIGNATURES):
         return workbooks.read_grids(source.data)
-    return [delimited.read_grid(source.data, encoding, notes, source.name)]
+    return [delimited.read_grid(source.data, encoding, log, source.name)]
 
 
-def read_tables(source: Source, options: ReadOptions, notes: Notes) -> list[Table]:
-    """Those of a text file or a workbook."""
-    told = options.encoding or options.decimal or options.table or options.ticker_column
-    if not told and (table := plain_table(source.data)):
+def read_tables(source: Source, options: ReadOptions, log: ReadLog) -> list[Table]:
+    """The tables of a text file or a workbook."""
+    needs_cells = options.encoding or options.decimal or options.table or options.ticker_column
+    if not needs_cells and (table := plain_table(source.data)):
         return [table]
-    grids = read_grids(source, options.encoding, notes)
-    return pick_tables(grids, options.table, notes, source.name)
+    grids = read_grids(source, options.encoding, log)
+    return pick_tables(grids, options.table, log, source.name)
+
+
+def earlier_corrections(frame: pd.DataFrame) -> list[Correction]:
+    """The corrections that qrport made to a table, which it keeps in the table's attrs."""
+    try:
+        return [Correction(*each) for each in frame.attrs.get("corrections", ())]
+    except TypeError:
+        raise InputError("the list of corrections in its attrs is damaged.") from None
 
 
 def add_frame(collector: Collector, frame: pd.DataFrame, asset: str) -> None:
     collector.synthetic |= bool(frame.attrs.get("synthetic"))
-    collector.corrections += [Correction(*each) for each in frame.attrs.get("corrections", ())]
-    collector.add(to_readings(typed.frame_table(frame), asset, collector.options, collector.notes))
+    collector.corrections += earlier_corrections(frame)
+    collector.add_table(typed.frame_table(frame), asset)
 
 
 def add_source(collector: Collector, source: Source) -> None:
-    options, notes = collector.options, collector.notes
+    """Reads one file, of any format."""
     collector.synthetic |= "synthetic" in Path(source.name).name.lower()
-    if (stored := typed.read_frame(source)) is None:
-        for table in read_tables(source, options, notes):
-            collector.add(to_readings(table, source.asset, options, notes), source.name)
+    stored = typed.read_frame(source)
+    if stored is None:
+        for table in read_tables(source, collector.options, collector.log):
+            collector.add_table(table, source.asset, source.name)
         return
-    frame, metadata = stored
-    collector.synthetic |= SYNTHETIC_KEY in metadata
-    if KIND_KEY in metadata and options.kind in ("auto", "returns"):
-        notes.assume("values are simple returns in decimals, as written by qrport")
-        collector.corrections += [Correction(*each) for each in frame.attrs.get("corrections", ())]
-        collector.known += list(frame.columns)
-        collector.returns.append(frame.loc[:, frame.columns.isin(options.assets or frame.columns)])
+    collector.synthetic |= SYNTHETIC_KEY in stored.metadata
+    if KIND_KEY in stored.metadata and collector.options.kind in ("auto", "returns"):
+        collector.log.assume("units", "values are simple returns in decimals, as written by qrport")
+        collector.corrections += earlier_corrections(stored.frame)
+        collector.add_returns(stored.frame)
     else:
-        add_frame(collector, frame, source.asset)
+        add_frame(collector, stored.frame, source.asset)
+
+
+def add_paths(collector: Collector, paths: list[Path]) -> None:
+    """Reads every file at the paths. One in a folder that holds no table is left out."""
+    for source in sources(paths, collector.log):
+        try:
+            with reading(source.name):
+                add_source(collector, source)
+        except NoTableError as error:
+            if not source.in_folder:
+                raise
+            collector.log.warn("file-left-out", f"Left out {error}", assets=[source.asset])
 
 
 def paths_in(data: Data) -> list[Path] | None:
-    """None for a table in memory."""
+    """The paths that the data names; None for a table in memory."""
     if isinstance(data, str | os.PathLike):
         return [Path(data)]
     is_table = isinstance(data, Mapping) or hasattr(data, "shape") or not isinstance(data, Iterable)
@@ -84,21 +104,19 @@ def read_panel(
     *,
     for_trading: bool = False,
 ) -> Panel:
-    collector, paths = Collector(options), paths_in(data)
+    """The data as a panel of returns, with what reading it assumed and found.
+
+    With ``for_trading``, its inputs are the traded closes and the volumes, where there are any.
+    """
+    collector = Collector(options, for_trading)
+    paths = paths_in(data)
     if paths is None:
-        name = short = "DataFrame"
-        with reading(name):
+        with reading("DataFrame"):
             add_frame(collector, typed.as_frame(data), "asset")
-    else:
-        name = listed((STDIN if str(path) == "-" else path for path in paths), 2)
-        short = listed((path.absolute().name for path in paths), 2) if name != STDIN else name
-        for source in sources(paths, collector.notes):
-            try:
-                with reading(source.name):
-                    add_source(collector, source)
-            except NoTableError as error:
-                if not source.in_folder:
-                    raise
-                collector.notes.warn(f"Left out {error}")
+            return assemble(collector, "DataFrame", corrections)
+
+    add_paths(collector, paths)
+    name = listed((STDIN if str(path) == "-" else path for path in paths), 2)
+    short_name = name if name == STDIN else listed((path.absolute().name for path in paths), 2)
     with reading(name):
-        return assemble(collector, short, corrections)
+        return assemble(collector, short_name, corrections)

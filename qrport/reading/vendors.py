@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 DATE_NAMES = {
     *("date", "dates", "datetime", "timestamp", "time", "day", "month", "year", "period", "row"),
@@ -34,6 +35,7 @@ OTHER_FIELDS = (
     *("open", "high", "low", "volume", "vol", "dividends", "stocksplits", "pxopen", "pxhigh"),
     *("pxlow", "pxvolume", "curmktcap", "marketvalue", "marketcap", "mv", "cfacpr", "ajexdi"),
 )
+KNOWN_FIELDS = frozenset((*VALUE_FIELDS, *OTHER_FIELDS))
 CLOSE_WORD = re.compile(r"close|closing|收盘|终值|終値|종가")
 NOT_TODAYS_CLOSE = re.compile(r"prev|^pre|prior|time|date|change|昨|前")
 ADJUSTED_WORD = re.compile(r"adj|复权|調整|수정")
@@ -49,6 +51,30 @@ ADJUSTMENTS = {
 SIGNED_PRICES = ("prc", "dlyprc", "mthprc")  # CRSP marks a midpoint of bid and ask as negative.
 # Yesterday's close as Chinese exchanges restate it for a dividend or a split.
 REFERENCE_PRICES = ("preclose", "前收盘", "前收盘价", "昨收")
+
+# Traded closes. Only a name that is listed here is ever taken for one, best first.
+UNADJUSTED_CLOSES = ("unadjustedclose", "unadjclose", "closeunadj", "closeunadjusted", "uclose")
+PLAIN_CLOSES = (
+    *("close", "closeprice", "closingprice", "closing", "closelast", "4close", "pxlast"),
+    *("prc", "dlyprc", "mthprc", "prccd", "prccm", "clsprc", "clspric", "zamkniecie", "schluss"),
+    *("schlusskurs", "cierre", "fechamento", "cloture", "chiusura", "slot", "kapanis"),
+    *("收盘", "收盘价", "收盤", "收盤價", "終値", "종가", "закрытие"),
+)
+LAST_TRADES = ("last", "lastprice", "zuletzt", "letzter", "ultimo", "dernier", "simdi")
+# Beside these, a plain close may be adjusted already: Qlib's and JoinQuant's, and Baostock's.
+ADJUSTED_CLOSE_SIGNS = frozenset(("factor", "adjustflag"))
+INDEX_TICKER = re.compile(r"^\^|\S Index$")  # Yahoo's and Bloomberg's. Nobody trades at its level.
+
+# Volumes in shares, best first. Those that may be in money, lots or thousands are not listed.
+UNADJUSTED_VOLUMES = ("unadjustedvolume", "unadjvolume", "uvolume")
+SHARE_VOLUMES = (
+    *("volume", "5volume", "6volume", "pxvolume", "dlyvol", "cshtrd", "cshtrm", "dnshrtrd"),
+    *("tottrdqty", "ttltrdqnty", "ttltradgvol", "totaltradedquantity", "sharestraded"),
+    *("wolumen", "成交股數", "出来高", "거래량"),
+)
+# The columns of Chinese vendors, many of whom count volume in lots of 100 shares.
+LOT_VOLUME_SIGNS = frozenset(("tscode", "amount", "pctchg", *REFERENCE_PRICES))
+
 FAILED_COLUMN = re.compile(r"#ERROR|\$\$ER")  # Datastream's.
 MONTH_NAMES = (
     "jan ene gen sty oca",
@@ -119,25 +145,40 @@ OPTION_DESCRIPTION = re.compile(r"^(call|put)\b.*\d|\d (call|put)$", re.I)
 
 
 def unaccented(text: str) -> str:
+    """The text without accents. Polish ł and Turkish ı have none to take off, so are replaced."""
     letters = unicodedata.normalize("NFKD", text.replace("ł", "l").replace("ı", "i"))
     return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters))
 
 
+@lru_cache(maxsize=4096)  # Every file of a folder has the same headings.
 def key(name: str) -> str:
+    """A heading as it is listed here: in lower case, without accents, spaces or punctuation."""
     name = name.lower()
     return re.sub(r"[\W_]", "", name if name.isascii() else unaccented(name))
 
 
+def is_todays_close(name: str) -> bool:
+    """Whether a key names a close, adjusted or not, and not the last one or a change in it."""
+    return bool(CLOSE_WORD.search(name)) and not NOT_TODAYS_CLOSE.search(name)
+
+
 def field_share(cells: list[str]) -> float:
-    """How many of the cells name a field; none count unless one is a price or a return."""
+    """The share of the cells that name a field; none count unless one is a price or a return."""
     keys = [key(cell) for cell in cells if cell]
-    known = sum(name in VALUE_FIELDS + OTHER_FIELDS for name in keys)
-    return known / len(keys) if set(keys) & set(VALUE_FIELDS) else 0.0
+    if set(keys).isdisjoint(VALUE_FIELDS):
+        return 0.0
+    return sum(name in KNOWN_FIELDS for name in keys) / len(keys)
+
+
+def names_fields(cells: list[str]) -> bool:
+    """Whether most of the cells name a field, such as Close."""
+    return field_share(cells) > 0.5
 
 
 def split_levels(upper: list[str], lower: list[str]) -> tuple[list[str], list[str]] | None:
     """Of two header rows, (assets, fields), if one of them names fields such as Close."""
-    above, below = field_share(upper[1:]), field_share(lower[1:])
-    if max(above, below) <= 0.5:
+    if not (names_fields(upper[1:]) or names_fields(lower[1:])):
         return None
-    return (lower, upper) if above >= below else (upper, lower)
+    if field_share(upper[1:]) >= field_share(lower[1:]):
+        return lower, upper
+    return upper, lower

@@ -3,31 +3,40 @@
 import pandas as pd
 
 from qrport.reading import vendors
-from qrport.reading.log import Notes
+from qrport.reading.log import ReadLog
+
+SAME_PRICE = 1e-6
+UNRESTATED_SHARE = 0.9  # On daily rows, the reference price is nearly always the last close.
 
 
 def adjusting_columns(field: str, names: list[str]) -> list[str]:
+    """The names of the columns that adjust ``field``: its factors, or else a reference price."""
     key = vendors.key(field)
     factors = [name for name in names if vendors.key(name) in vendors.ADJUSTMENTS.get(key, ())]
+    if factors or key not in vendors.PRICE_FIELDS:
+        return factors
     references = [name for name in names if vendors.key(name) in vendors.REFERENCE_PRICES]
-    return factors or (references[:1] if key in vendors.PRICE_FIELDS else [])
+    return references[:1]
 
 
 def restated_factor(prices: pd.DataFrame, references: pd.DataFrame) -> pd.DataFrame:
-    """From each day's restatement of the last close. Rows further apart show nothing."""
+    """The factor that each day's restatement of the last close implies; 1 if rows are not daily."""
     steps = prices.ffill().shift() / references.where(references > 0)
-    daily = ((steps - 1).abs() < 1e-6).sum() >= 0.9 * steps.count()
+    unrestated = (steps - 1).abs() < SAME_PRICE
+    daily = unrestated.sum() >= UNRESTATED_SHARE * steps.count()
     return steps.where(steps.notna() & daily, 1.0).cumprod()
 
 
 def adjusted(
-    prices: pd.DataFrame, field: str, columns: dict[str, pd.DataFrame], notes: Notes
+    prices: pd.DataFrame, field: str, columns: dict[str, pd.DataFrame], log: ReadLog
 ) -> pd.DataFrame:
-    """Each asset's last price stays as it is, so that it can still price an order."""
+    """The prices adjusted by each of ``columns``. Each asset's last price stays as it is."""
     key = vendors.key(field)
     if key in vendors.SIGNED_PRICES:
-        if (prices < 0).any(axis=None):
-            notes.assume(f"a negative {field} is CRSP's midpoint of bid and ask")
+        has_midpoints = (prices < 0).any()
+        if has_midpoints.any():
+            what = f"a negative {field} is CRSP's midpoint of bid and ask"
+            log.assume("midpoints", what, assets=prices.columns[has_midpoints])
         prices = prices.abs().where(prices != 0)
     for name, values in columns.items():
         if vendors.key(name) in vendors.REFERENCE_PRICES:
@@ -36,5 +45,6 @@ def adjusted(
             factor = values.where(values > 0) ** vendors.ADJUSTMENTS[key][vendors.key(name)]
         factor = factor.where(prices.notna()).ffill().bfill().fillna(1.0)
         prices = prices * (factor / factor.iloc[-1])
-        notes.assume(f"{field} is adjusted by the column {name!r}")
+        what = f"{field} is adjusted by the column {name!r}"
+        log.assume("adjustment", what, assets=prices.columns)
     return prices

@@ -9,72 +9,81 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qrport import size_limits
+from qrport.arrays import FloatArray
 from qrport.reading import vendors
 from qrport.reading.assets.shapes import JUDGED_ROWS, is_counter
 from qrport.reading.assets.tickers import column_named
 from qrport.reading.cells.spellings import matches
-from qrport.reading.log import Notes
+from qrport.reading.log import ReadLog
 from qrport.reading.table.columns import Table
-from qrport.reading.values.dates import read_dates
-from qrport.reading.values.numbers import sampled_numbers
+from qrport.reading.values.dates import EARLIEST_UNIX_TIME, read_dates
+from qrport.reading.values.lenient import sampled_numbers
 from qrport.settings import ReadOptions
 
-EARLIEST_UNIX_TIME = 1e8  # 1973.
+INDEX_HEADINGS = ("", "Unnamed: 0", "index")  # What pandas calls an index without a name.
 
 
 def is_whole(table: Table, column: int) -> bool:
+    """Whether every cell of the column is a whole number."""
     return bool(matches(table.columns[column].cast(pa.string()), r"^\s*\d+\s*$").all())
 
 
-def counts_up(table: Table, column: int) -> bool:
+def first_numbers(table: Table, column: int) -> FloatArray:
     rows = np.arange(min(len(table.lines), JUDGED_ROWS))
-    return is_counter(sampled_numbers(table, [column], rows)[:, 0]) and is_whole(table, column)
+    return sampled_numbers(table, [column], rows)[:, 0]
+
+
+def counts_up(table: Table, column: int) -> bool:
+    """Whether the column is whole numbers in like steps, as row numbers are."""
+    return is_counter(first_numbers(table, column)) and is_whole(table, column)
 
 
 def holds_unix_times(table: Table, column: int) -> bool:
-    times = sampled_numbers(table, [column], np.arange(min(len(table.lines), JUDGED_ROWS)))[:, 0]
+    times = first_numbers(table, column)
     steps = np.diff(times)
     in_order = len(steps) > 2 and ((steps >= 0).all() or (steps <= 0).all())
     return bool(in_order and times.min() > EARLIEST_UNIX_TIME and is_whole(table, column))
 
 
 def with_joined_parts(table: Table) -> Table | None:
-    """Year, month and perhaps day, each a column of its own, as one column of dates."""
+    """The table with its columns of year, month and perhaps day joined, if it has them."""
     keys = [vendors.key(name) for name in table.names]
-    parts = [
-        keys.index(part) for part in itertools.takewhile(keys.__contains__, vendors.DATE_PARTS)
-    ]
-    if len(parts) < 2 or not all(is_whole(table, j) for j in parts):
+    present = itertools.takewhile(lambda part: part in keys, vendors.DATE_PARTS)
+    parts = [keys.index(part) for part in present]
+    if len(parts) < 2 or not all(is_whole(table, column) for column in parts):
         return None
-    joined = pc.binary_join_element_wise(*(table.columns[j].cast(pa.string()) for j in parts), "-")
-    rest = [j for j in range(len(keys)) if j not in parts]
-    names = ["date", *(table.names[j] for j in rest)]
-    columns = [joined, *(table.columns[j] for j in rest)]
+    joined = pc.binary_join_element_wise(*map(table.texts, parts), "-")
+    rest = [column for column in range(len(keys)) if column not in parts]
+    names = ["date", *(table.names[column] for column in rest)]
+    columns = [joined, *(table.columns[column] for column in rest)]
     return replace(table, names=names, columns=columns, date_column=0)
 
 
 def with_date_column(table: Table, wanted: str | None) -> Table:
-    """Plain numbers are dates, or row numbers, if their heading says so or they only count up."""
+    """The table with its date column set, which may be one of plain numbers."""
     if wanted:
         return replace(table, date_column=column_named(table, wanted, "--date-column"))
     if table.date_column is not None:
         return table
     if joined := with_joined_parts(table):
         return joined
-    named = [j for j, name in enumerate(table.names) if vendors.key(name) in vendors.DATE_NAMES]
-    # DAY, TIME and ROW are also tickers, and their cells are not whole numbers.
-    named = [j for j in named if vendors.key(table.names[j]) == "date" or is_whole(table, j)]
-    first_is_index = table.names[0] in ("", "Unnamed: 0", "index") or counts_up(table, 0)
-    first_is_index = first_is_index or holds_unix_times(table, 0)
-    return replace(table, date_column=next(iter(named), 0 if first_is_index else None))
+    for column, name in enumerate(table.names):
+        key = vendors.key(name)
+        # DAY, TIME and ROW are also tickers, and their cells are not whole numbers.
+        if key == "date" or (key in vendors.DATE_NAMES and is_whole(table, column)):
+            return replace(table, date_column=column)
+    if table.names[0] in INDEX_HEADINGS or counts_up(table, 0) or holds_unix_times(table, 0):
+        return replace(table, date_column=0)
+    return table
 
 
-def read_index(table: Table, options: ReadOptions, notes: Notes) -> pd.Index:
+def read_index(table: Table, options: ReadOptions, log: ReadLog) -> pd.Index:
+    """Each row's date, or its number where the table has no dates."""
     if table.date_column is None:
         index = pd.Index(np.arange(1, len(table.lines) + 1), name="row")
     else:
-        index = read_dates(table, table.date_column, options.date_order, notes)
+        index = read_dates(table, table.date_column, options.date_order, log)
     if index.name == "row":
         size_limits.check_dates(len(index))
-        notes.assume("there are no dates, so rows are taken as oldest first")
+        log.assume("no-dates", "there are no dates, so rows are taken as oldest first")
     return index

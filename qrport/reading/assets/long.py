@@ -5,145 +5,190 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qrport import size_limits
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.errors import InputError
 from qrport.market.calendar import labels
 from qrport.reading import vendors
 from qrport.reading.assets.adjustments import adjusted, adjusting_columns
 from qrport.reading.assets.fields import field_by_name, pick_field
-from qrport.reading.assets.readings import PERCENT_SIGNS, Readings, blank_codes
-from qrport.reading.assets.tickers import coded, is_text
-from qrport.reading.log import Notes
+from qrport.reading.assets.places import Places, places_of
+from qrport.reading.assets.raw import PERCENT_SIGNS, RawValues, TradedColumn, Units, blank_codes
+from qrport.reading.assets.tickers import factorize, is_text
+from qrport.reading.assets.traded import known_decimal, traded_headings
+from qrport.reading.log import ReadLog
 from qrport.reading.table.columns import Table
-from qrport.reading.values.numbers import read_numbers
+from qrport.reading.values.lenient import lenient_numbers
+from qrport.reading.values.numbers import Numbers, read_numbers
 from qrport.reading.vendors import CRSP_CODES, FRENCH_CODES
 from qrport.settings import ReadOptions
 from qrport.text import counted, listed
 
-MOST_SERIES = 200
+MOST_SERIES = 200  # A column with more distinct cells does not name kinds of row.
 
 
-class Places(NamedTuple):
-    """Where each of the table's rows goes in the panel."""
+class Series(NamedTuple):
+    """A column that tells apart an asset's rows of one date, such as SERIES or a field's name."""
 
-    rows: IntArray
-    columns: IntArray
-    dates: pd.Index
-    assets: pd.Index
-
-    @property
-    def cells(self) -> IntArray:
-        return self.rows * len(self.assets) + self.columns
-
-    def spread(self, values: FloatArray, kept: BoolArray) -> pd.DataFrame:
-        matrix = np.full((len(self.dates), len(self.assets)), np.nan)
-        matrix[self.rows[kept], self.columns[kept]] = values[kept]
-        return pd.DataFrame(matrix, self.dates, self.assets, copy=False)
-
-    def clashes(self, values: FloatArray, kept: BoolArray) -> BoolArray:
-        """CRSP repeats a row for each distribution on its date; only a disagreement is a fault."""
-        stored = self.spread(values, kept).to_numpy()[self.rows, self.columns]
-        return kept & (stored != values) & ~(np.isnan(stored) & np.isnan(values))
-
-
-def places_of(table: Table, index: pd.Index, tickers: list[int]) -> Places:
-    columns, assets = coded(table, tickers[0])
-    for codes, names in (coded(table, j) for j in tickers[1:]):
-        columns, assets = pd.factorize(assets[columns] + " " + names[codes])
-    if "" in assets:
-        raise InputError(f"{table.where(np.argmax(columns == assets.get_loc('')))} names no asset.")
-    rows, dates = pd.factorize(index, sort=True)
-    size_limits.check_cells(len(dates), len(assets))
-    return Places(rows, columns, dates.rename(index.name), assets)
+    codes: IntArray  # Each row's place in ``names``.
+    names: pd.Index
+    kept: BoolArray  # The rows of each asset's main series.
 
 
 def main_series(
-    table: Table, others: list[int], places: Places, clashes: BoolArray, notes: Notes
-) -> BoolArray | None:
-    """The rows to keep, if a column such as SERIES explains why assets appear twice."""
-    torn = np.isin(places.columns, places.columns[clashes])
-    for j in (j for j in others if is_text(table, j) or vendors.key(table.names[j]) == "iid"):
-        codes, names = coded(table, j)
-        if (
-            len(names) > MOST_SERIES
-            or pd.Index((places.cells * len(names) + codes)[torn]).has_duplicates
-        ):
+    table: Table, others: list[int], places: Places, clashes: BoolArray, log: ReadLog
+) -> Series | None:
+    """The series, if one of the ``others`` columns explains why assets appear twice."""
+    of_clashing_asset = np.isin(places.columns, places.columns[clashes])
+    for column in others:
+        heading = table.names[column]
+        if not is_text(table, column) and vendors.key(heading) != "iid":  # Compustat's issue.
             continue
-        counts = np.bincount(codes)
-        if vendors.field_share(list(names)) > 0.5:  # One row for each field.
-            counts = 1 * (names == field_by_name(list(names)))
-        if (counts == counts.max()).sum() > 1:
+        codes, names = factorize(table, column)
+        if len(names) > MOST_SERIES:
             continue
-        rank = pd.Series(counts[codes] * len(names) - codes)  # The commonest, then the first.
-        kept = ~torn | (rank == rank.groupby(places.columns).transform("max")).to_numpy()
-        left_out = dict.fromkeys(places.assets[places.columns[~kept]] + " " + names[codes[~kept]])
-        notes.warn(
-            f"Of an asset's rows with different {table.names[j]}, the commonest sort is read. Left "
-            f"out: {listed(left_out)}. To keep all, name both columns with --ticker-column."
+        cells_by_series = places.cells * len(names) + codes
+        if pd.Index(cells_by_series[of_clashing_asset]).has_duplicates:
+            continue
+        if vendors.names_fields(list(names)):  # One row for each field.
+            scores = (names == field_by_name(list(names))).astype(int)
+        else:
+            scores = np.bincount(codes)
+        if (scores == scores.max()).sum() > 1:
+            continue
+
+        rank = pd.Series(scores[codes] * len(names) - codes)  # The commonest, then the first.
+        is_best = rank == rank.groupby(places.columns).transform("max")
+        kept = ~of_clashing_asset | is_best.to_numpy()
+        assets = places.assets[places.columns[~kept]]
+        left_out = dict.fromkeys(assets + " " + names[codes[~kept]])
+        log.warn(
+            "several-series",
+            f"Of an asset's rows with different {heading}, the commonest sort is read. Left "
+            f"out: {listed(left_out)}. To keep all, name both columns with --ticker-column.",
+            assets=assets.unique(),
         )
-        return kept
+        return Series(codes, names, kept)
     return None
 
 
+def find_series(
+    table: Table, others: list[int], places: Places, values: FloatArray, log: ReadLog
+) -> Series | None:
+    """The series, if some asset has two values on a date. Refuses those that nothing explains."""
+    clashes = places.clashes(values, kept=np.ones(len(values), bool))
+    if not clashes.any():
+        return None
+    if series := main_series(table, others, places, clashes, log):
+        return series
+    row = int(clashes.argmax())
+    asset = places.assets[places.columns[row]]
+    (date,) = labels(places.dates[[places.rows[row]]])
+    raise InputError(
+        f"{asset!r} appears twice on {date}, with different values ({table.where(row)}). If "
+        "another column tells the rows apart, name both with --ticker-column."
+    )
+
+
+def log_repeats(places: Places, kept: BoolArray, log: ReadLog) -> None:
+    repeats = np.flatnonzero(kept)[pd.Index(places.cells[kept]).duplicated()]
+    if len(repeats):
+        log.assume(
+            "repeated-rows",
+            f"{counted(len(repeats), 'row')} that repeat another are counted once",
+            assets=places.assets[np.unique(places.columns[repeats])],
+            dates=labels(places.dates[np.unique(places.rows[repeats])]),
+        )
+
+
 def read_field(
-    table: Table, field: str, others: list[int], crsp: bool, options: ReadOptions, notes: Notes
-) -> tuple[FloatArray, bool]:
-    delisting = [j for j in others if table.names[j].lower() == "dlret" and field.lower() == "ret"]
-    wanted = [table.names.index(field), *delisting]
-    numbers, signs = read_numbers(table, wanted, options.decimal, notes, crsp)
+    table: Table, field: str, others: list[int], *, crsp: bool, decimal: str | None, log: ReadLog
+) -> Numbers:
+    """The field's numbers in the first column, with CRSP's codes and delisting returns applied."""
+    delisting = []
+    if field.lower() == "ret":
+        delisting = [column for column in others if table.names[column].lower() == "dlret"]
+    numbers = read_numbers(table, [table.names.index(field), *delisting], decimal, log, crsp=crsp)
+    values = numbers.values
     if vendors.key(field) not in vendors.SIGNED_PRICES:
-        blank_codes(numbers, FRENCH_CODES + CRSP_CODES if crsp else FRENCH_CODES, notes)
-    values = numbers[:, 0]
+        blank_codes(values, FRENCH_CODES + CRSP_CODES if crsp else FRENCH_CODES, log)
     if crsp:
-        notes.assume("CRSP's letter codes, such as B and C, mark missing values")
-    if delisting and not signs:
-        notes.assume("delisting returns (DLRET) are compounded into RET")
-        ended = ~np.isnan(numbers[:, 1])
-        values[ended] = (1 + np.nan_to_num(values[ended])) * (1 + numbers[ended, 1]) - 1
-    return values, signs
+        log.assume("crsp-codes", "CRSP's letter codes, such as B and C, mark missing values")
+    if delisting and not numbers.has_percent_signs:
+        log.assume("delisting-returns", "delisting returns (DLRET) are compounded into RET")
+        ended = ~np.isnan(values[:, 1])
+        values[ended, 0] = (1 + np.nan_to_num(values[ended, 0])) * (1 + values[ended, 1]) - 1
+    return numbers
+
+
+def traded_rows(
+    series: Series, places: Places, values: FloatArray, for_trading: bool
+) -> dict[str, TradedColumn]:
+    """The closes and volumes of a table that has a row for each field."""
+    traded = {}
+    for name, heading in traded_headings(list(series.names), places.dates).items():
+        rows = series.codes == series.names.get_loc(heading)
+        found = places.pivot_undisputed(values, rows) if for_trading else None
+        traded[name] = TradedColumn(heading, found)
+    return traded
 
 
 def read_long(
     table: Table,
     index: pd.Index,
+    columns: list[int],
+    *,
     tickers: list[int],
-    others: list[int],
     options: ReadOptions,
-    notes: Notes,
-) -> Readings:
-    headings = " and ".join(repr(table.names[j]) for j in tickers)
-    notes.assume(f"long layout, with assets named in the column {headings}")
+    log: ReadLog,
+    for_trading: bool,
+) -> RawValues:
+    """The values in ``columns`` of a table whose ``tickers`` columns name each row's asset."""
+    ticker_headings = " and ".join(repr(table.names[column]) for column in tickers)
+    log.assume("long-layout", f"long layout, with assets named in the column {ticker_headings}")
     places = places_of(table, index, tickers)
-    longest = np.flatnonzero(places.columns == np.bincount(places.columns).argmax())
-    fields = {j: table.names[j] for j in others if table.names[j]}
-    field = pick_field(
-        table, fields, longest[np.argsort(places.rows[longest])], options.column, notes
-    )
+    others = [column for column in columns if column not in tickers]
+    fields = {column: table.names[column] for column in others if table.names[column]}
+    field = pick_field(table, fields, places.longest_history(), options.column, log)
     by_permno = vendors.key(table.names[tickers[0]]) == "permno"
-    values, signs = read_field(table, field, others, by_permno or field == "RET", options, notes)
+    crsp = by_permno or field == "RET"
+    numbers = read_field(table, field, others, crsp=crsp, decimal=options.decimal, log=log)
+    values = numbers.values[:, 0]
 
-    kept = np.ones(len(values), bool)
-    if (clashes := places.clashes(values, kept)).any():
-        main = main_series(table, others, places, clashes, notes)
-        if main is None:
-            row = int(clashes.argmax())
-            raise InputError(
-                f"{places.assets[places.columns[row]]!r} appears twice on "
-                f"{labels(index[[row]])[0]}, with different values ({table.where(row)}). If "
-                "another column tells the rows apart, name both with --ticker-column."
-            )
-        kept = main
-    if repeated := int(pd.Index(places.cells[kept]).duplicated().sum()):
-        notes.assume(f"{counted(repeated, 'row')} that repeat another are counted once")
+    series = find_series(table, others, places, values, log)
+    kept = series.kept if series else np.ones(len(values), bool)
+    log_repeats(places, kept, log)
+    frame = places.pivot(values, kept)
 
-    factors = {
-        name: places.spread(
-            read_numbers(table, [table.names.index(name)], options.decimal, Notes())[0][:, 0], kept
-        )
-        for name in adjusting_columns(field, list(fields.values()))
-    }
-    frame = adjusted(places.spread(values, kept), field, factors, notes)
-    is_return = vendors.key(field) in vendors.RETURN_FIELDS
-    marked = ("returns", "CRSP's format") if by_permno and is_return else None
-    return Readings(frame, field, PERCENT_SIGNS if signs else marked)
+    factors = {}
+    for name in adjusting_columns(field, list(fields.values())):
+        factor = read_numbers(table, [table.names.index(name)], options.decimal, ReadLog())
+        factors[name] = places.pivot(factor.values[:, 0], kept)
+
+    traded = {}
+    if series and vendors.names_fields(list(series.names)):
+        traded = traded_rows(series, places, values, for_trading)
+    else:
+        # The ticker's heading is among them, as it may show the vendor.
+        headings = [table.names[column] for column in columns]
+        for name, heading in traded_headings(headings, places.dates).items():
+            if not for_trading:
+                found = None
+            elif heading == field:
+                found = frame
+            else:
+                decimal = known_decimal(numbers, options)
+                written = lenient_numbers(table, table.names.index(heading), decimal)
+                found = places.pivot_undisputed(written, kept)
+            traded[name] = TradedColumn(heading, found)
+
+    stated_units = None
+    if numbers.has_percent_signs:
+        stated_units = PERCENT_SIGNS
+    elif by_permno and vendors.key(field) in vendors.RETURN_FIELDS:
+        stated_units = Units("returns", "CRSP's format")
+    return RawValues(
+        values=adjusted(frame, field, factors, log),
+        traded=traded,
+        field=field,
+        stated_units=stated_units,
+    )

@@ -7,11 +7,40 @@ import numpy as np
 
 from qrport.arrays import FloatArray, IntArray
 from qrport.reading.table.columns import Table
-from qrport.reading.values.numbers import sampled_numbers
+from qrport.reading.values.lenient import sampled_numbers
 
 FEWEST_ROWS = 8
-JUDGED_COLUMNS, JUDGED_ROWS = 24, 250
+JUDGED_COLUMNS = 24
+JUDGED_ROWS = 250
 SURE_ROWS = 40  # Over fewer, different assets at like prices can bound each other by chance.
+
+# Steps are changes in logs from one row to the next.
+TRIMMED_QUANTILES = (0.05, 0.95)  # So that one spike and its reversal do not look like scatter.
+FEWEST_TO_TRIM = 21
+FEWEST_TO_CORRELATE = 5
+SCATTER_CORRELATION = -0.15  # Of successive steps: 0 for a random walk, and -0.5 for noise.
+
+COUNTER_TOLERANCE = 0.12  # Months differ in length by a tenth.
+COUNTER_SHARE = 0.6  # Weekends and holidays make the other steps longer.
+
+FEWEST_PRICES = 3
+MOVING_SHARE = 0.2  # A factor or a count of shares changes more rarely than a price.
+LARGEST_PRICE_STEP = 0.15  # In the median.
+
+# A volume's median step is at least this, or less where it is plainly a count of shares.
+VOLUME_STEP = 0.12
+COUNT_STEP = 0.08
+SMALLEST_COUNT = 1000
+VOLUME_TO_PRICE_STEP = 3
+SMALLEST_VOLUME = 10
+LARGE_VOLUME = 1e4
+
+# A high lies above the same asset's other prices, and near them.
+ABOVE_SHARE = 0.97  # Vendors' bars have a few faults.
+WIDEST_RANGE = 6  # Typical steps.
+ANCHORED_CHANGES = 1.5  # How far the range strays from its mean, in its own mean changes.
+ANCHORED_STEPS = 0.02  # Allows for a range that never changes.
+OVERNIGHT_SHARE = 0.7  # From a close to the next open, against an open to the next close.
 
 
 def log_steps(series: FloatArray) -> FloatArray:
@@ -19,6 +48,7 @@ def log_steps(series: FloatArray) -> FloatArray:
 
 
 def typical_step(series: FloatArray) -> float:
+    """The mean size of a change in logs from one row to the next."""
     steps = np.abs(log_steps(series))
     return float(steps.mean()) if len(steps) else 0.0
 
@@ -26,29 +56,48 @@ def typical_step(series: FloatArray) -> float:
 def scatters(series: FloatArray) -> bool:
     """Whether it jumps about a level, as a volume does, instead of wandering like a price."""
     steps = log_steps(series)
-    steps = np.clip(steps, *np.quantile(steps, [0.05, 0.95])) if len(steps) > 20 else steps
-    return bool(len(steps) > 4 and steps[1:] @ steps[:-1] < -0.15 * (steps @ steps))
+    if len(steps) < FEWEST_TO_CORRELATE:
+        return False
+    if len(steps) >= FEWEST_TO_TRIM:
+        steps = np.clip(steps, *np.quantile(steps, TRIMMED_QUANTILES))
+    return bool(steps[1:] @ steps[:-1] < SCATTER_CORRELATION * (steps @ steps))
 
 
 def is_counter(series: FloatArray) -> bool:
-    """Whole numbers that only ever rise, or fall, by like steps: row numbers or time stamps."""
+    """Whether it is whole numbers that only rise, or fall, by like steps, as time stamps do."""
     values = series[~np.isnan(series)]
-    steps = np.abs(np.diff(values))
-    if (
-        len(steps) < FEWEST_ROWS
-        or (values % 1).any()
-        or abs(np.sign(np.diff(values)).sum()) < len(steps)
-    ):
+    steps = np.diff(values)
+    if len(steps) < FEWEST_ROWS or (values % 1).any():
         return False
-    return bool((np.abs(steps / np.median(steps) - 1) < 0.12).mean() > 0.6)
+    if not ((steps > 0).all() or (steps < 0).all()):
+        return False
+    is_usual = np.abs(steps / np.median(steps) - 1) < COUNTER_TOLERANCE
+    return bool(is_usual.mean() > COUNTER_SHARE)
 
 
 def is_price(series: FloatArray) -> bool:
+    """Whether it is positive, and moves often and by little."""
     values = series[~np.isnan(series) & (series != 0)]
-    if len(values) < 3 or (values < 0).any() or is_counter(values):
+    if len(values) < FEWEST_PRICES or (values < 0).any() or is_counter(values):
         return False
     steps = np.abs(log_steps(values))
-    return bool((steps > 0).mean() > 0.2 and np.median(steps) < 0.15)
+    return bool((steps > 0).mean() > MOVING_SHARE and np.median(steps) < LARGEST_PRICE_STEP)
+
+
+def is_volume(series: FloatArray, price_step: float) -> bool:
+    """Whether it scatters, by much more than a price whose typical step is ``price_step``."""
+    values = series[series > 0]
+    if len(values) < FEWEST_ROWS or (series < 0).any() or not scatters(values):
+        return False
+    size = np.median(values)
+    is_count = not (values % 1).any() and size >= SMALLEST_COUNT
+    least_step = max(COUNT_STEP if is_count else VOLUME_STEP, VOLUME_TO_PRICE_STEP * price_step)
+    step = np.median(np.abs(log_steps(values)))
+    return bool(step > least_step and size > SMALLEST_VOLUME)
+
+
+def is_large_and_scattered(series: FloatArray) -> bool:
+    return bool((series > 0).any() and np.nanmedian(series) > LARGE_VOLUME and scatters(series))
 
 
 class Bars(NamedTuple):
@@ -60,56 +109,51 @@ class Bars(NamedTuple):
 
 
 class Shapes:
-    """The columns of a sample of rows, in date order."""
+    """A sample of a table's rows in date order, with its columns told as prices or volumes."""
 
     def __init__(self, values: FloatArray) -> None:
         self.values = values
-        smooth = [j for j in range(values.shape[1]) if is_price(values[:, j])]
-        calmest = min((typical_step(values[:, j]) for j in smooth), default=np.inf)
-        self.volumes = [j for j in range(values.shape[1]) if self._is_volume(values[:, j], calmest)]
-        self.prices = [j for j in smooth if j not in self.volumes]
+        smooth = [column for column, series in enumerate(values.T) if is_price(series)]
+        calmest = min((typical_step(values[:, column]) for column in smooth), default=np.inf)
+        self.volumes = [
+            column for column, series in enumerate(values.T) if is_volume(series, calmest)
+        ]
+        self.prices = [column for column in smooth if column not in self.volumes]
 
-    @staticmethod
-    def _is_volume(series: FloatArray, price_step: float) -> bool:
-        values = series[series > 0]
-        if len(values) < FEWEST_ROWS or (series < 0).any() or not scatters(values):
-            return False
-        step = float(np.median(np.abs(log_steps(values))))
-        whole = not (values % 1).any() and np.median(values) >= 1000
-        return bool(step > max(0.08 if whole else 0.12, 3 * price_step) and np.median(values) > 10)
-
-    def _above(self, upper: int, lower: int) -> bool:
-        """Never below it, yet always within a few rows' moves of it."""
+    def _lies_above(self, upper: int, lower: int) -> bool:
+        """Whether one column is never below another, yet always within a few rows' moves of it."""
         pair = self.values[:, [upper, lower]]
-        pair = pair[(pair > 0).all(axis=1)]
-        if len(pair) < FEWEST_ROWS or (pair[:, 0] >= pair[:, 1]).mean() < 0.97:
+        highs, lows = pair[(pair > 0).all(axis=1)].T
+        if len(highs) < FEWEST_ROWS or (highs >= lows).mean() < ABOVE_SHARE:
             return False
-        distance, step = np.log(pair[:, 0] / pair[:, 1]), typical_step(pair[:, 0])
+        distance = np.log(highs / lows)
+        step = typical_step(highs)
         changes = np.abs(np.diff(distance)).mean()
+        straying = np.abs(distance - distance.mean()).mean()
         # Between two assets the distance wanders off; within one it is made anew each row.
-        anchored = np.abs(distance - distance.mean()).mean() <= 1.5 * changes + 0.02 * step
-        return bool(anchored and 0 < distance.mean() <= 6 * step)
+        anchored = straying <= ANCHORED_CHANGES * changes + ANCHORED_STEPS * step
+        return bool(anchored and 0 < distance.mean() <= WIDEST_RANGE * step)
 
     def bars(self) -> Bars | None:
+        """The high and the low that have the most prices between them, if any have one."""
         pairs = itertools.permutations(self.prices, 2)
-        above = {(upper, lower) for upper, lower in pairs if self._above(upper, lower)}
-        found = [
-            Bars(high, low, [j for j in self.prices if {(high, j), (j, low)} <= above])
-            for high, low in sorted(above)
-        ]
-        best = max(found, key=lambda bars: len(bars.inside), default=None)
-        return best if best and best.inside else None
+        above = {(upper, lower) for upper, lower in pairs if self._lies_above(upper, lower)}
+        found = []
+        for high, low in sorted(above):
+            inside = [column for column in self.prices if {(high, column), (column, low)} <= above]
+            if inside:
+                found.append(Bars(high, low, inside))
+        return max(found, key=lambda bars: len(bars.inside), default=None)
 
     def show_fields(self, hinted: bool) -> bool:
-        """``hinted`` says that some name is a field's, which settles a short sample."""
-        if self.volumes and self.prices:
+        """Whether the columns are one asset's fields. A hint in a name settles a short sample."""
+        if not self.prices:
+            return False
+        if self.volumes:
             return True
-        large = any(np.nanmedian(c) > 1e4 and scatters(c) for c in self.values.T if (c > 0).any())
-        return (
-            bool(self.prices)
-            and (hinted or large or len(self.values) >= SURE_ROWS)
-            and bool(self.bars())
-        )
+        may_have_volume = any(map(is_large_and_scattered, self.values.T))
+        can_judge = hinted or may_have_volume or len(self.values) >= SURE_ROWS
+        return can_judge and self.bars() is not None
 
     def close(self) -> int | None:
         """The one price; or of open, high, low and close, the one that the next row opens near."""
@@ -118,14 +162,14 @@ class Shapes:
         bars = self.bars()
         if bars is None or len(bars.inside) != 2 or len(self.prices) != 4:
             return None
-        one, other = (self.values[:, j] for j in bars.inside)
-        forward = np.nanmean(np.abs(other[1:] - one[:-1]))
-        backward = np.nanmean(np.abs(one[1:] - other[:-1]))
-        if min(forward, backward) > 0.7 * max(forward, backward):
+        first, second = self.values[:, bars.inside].T
+        after_first = np.nanmean(np.abs(second[1:] - first[:-1]))
+        after_second = np.nanmean(np.abs(first[1:] - second[:-1]))
+        if min(after_first, after_second) > OVERNIGHT_SHARE * max(after_first, after_second):
             return None
-        return bars.inside[0] if forward < backward else bars.inside[1]
+        return bars.inside[0] if after_first < after_second else bars.inside[1]
 
 
 def shapes_of(table: Table, columns: list[int], rows: IntArray) -> Shapes:
-    """Of the first columns, over the latest of ``rows``, which are in date order."""
+    """The shapes of the first ``columns`` over the latest ``rows``, which are in date order."""
     return Shapes(sampled_numbers(table, columns[:JUDGED_COLUMNS], rows[-JUDGED_ROWS:]))

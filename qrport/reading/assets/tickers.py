@@ -8,35 +8,47 @@ import pyarrow.compute as pc
 from qrport.arrays import IntArray
 from qrport.errors import InputError, suggest
 from qrport.reading import vendors
-from qrport.reading.cells.grid import tidy
+from qrport.reading.cells.grid import Column, tidy
 from qrport.reading.cells.spellings import MISSING, looks_like_numbers, matches
 from qrport.reading.table.columns import Table
 from qrport.settings import ReadOptions
 
-SAMPLE = 20_000
+SAMPLED_ROWS = 20_000
+JUDGED_CELLS = 200  # Enough to tell text from numbers.
+SEARCHED_COLUMNS = 40
+REPEATED_SHARE = 0.25  # With fewer repeats than this, a repeated date is a fault.
+MOST_TURNOVER = 3  # Tickers in all, for each that is on the busiest date.
+TOLD_APART_SHARE = 0.6  # Of the rows, by their date and ticker. The rest may be other series.
 
 
-def texts(table: Table, column: int) -> pa.Array:
-    cells = table.columns[column].cast(pa.string()).fill_null("")
-    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
-
-
-def coded(table: Table, column: int) -> tuple[IntArray, pd.Index]:
+def factorize(table: Table, column: int) -> tuple[IntArray, pd.Index]:
     """Each row's number among the column's distinct cells, and those cells."""
-    cells = texts(table, column)
+    cells = table.texts(column)
     distinct = cells.unique()
-    merged, names = pd.factorize(pd.Index([tidy(name) for name in distinct.to_pylist()]))
-    return merged[pc.index_in(cells, distinct).to_numpy()], names
+    tidied = pd.Index([tidy(name) for name in distinct.to_pylist()])
+    codes, names = pd.factorize(tidied)
+    return codes[pc.index_in(cells, distinct).to_numpy()], names
+
+
+def dates_repeat(index: pd.Index) -> bool:
+    """Whether so many rows repeat a date that the table may be a long one."""
+    return not index.is_unique and bool(index.duplicated().mean() > REPEATED_SHARE)
+
+
+def first_cells(table: Table, column: int) -> Column:
+    return table.columns[column][:JUDGED_CELLS].cast(pa.string()).drop_null()
 
 
 def is_text(table: Table, column: int) -> bool:
-    cells = table.columns[column][:200].cast(pa.string()).drop_null()
-    return bool((~looks_like_numbers(cells) & ~matches(cells, MISSING)).sum() > len(cells) / 2)
+    """Whether most of the column's first cells are neither numbers nor missing."""
+    cells = first_cells(table, column)
+    words = ~looks_like_numbers(cells) & ~matches(cells, MISSING)
+    return bool(words.sum() > len(cells) / 2)
 
 
-def could_name(table: Table, column: int) -> bool:
-    """Text, or codes that are whole numbers; not times of day or parts of a date."""
-    cells = table.columns[column][:200].cast(pa.string()).drop_null()
+def could_name_assets(table: Table, column: int) -> bool:
+    """Whether the column is text or whole-number codes, and no time of day or part of a date."""
+    cells = first_cells(table, column)
     if not len(cells) or vendors.TIME_NAME.search(vendors.key(table.names[column])):
         return False
     if matches(cells, r"^\s*\d\d?:\d\d").any():
@@ -44,39 +56,45 @@ def could_name(table: Table, column: int) -> bool:
     return is_text(table, column) or bool(matches(cells, r"^\s*\d+\s*$").all())
 
 
-def by_values(table: Table, others: list[int], index: pd.Index) -> int | None:
+def ticker_column_by_values(table: Table, columns: list[int], index: pd.Index) -> int | None:
     """The first column of few distinct values that best tells apart the rows of a date."""
-    days, scores = pd.factorize(index[:SAMPLE])[0], {}
+    days, _ = pd.factorize(index[:SAMPLED_ROWS])
     busiest = np.bincount(days).max()
-    for j in (j for j in others[:40] if could_name(table, j)):
-        codes, names = pd.factorize(
-            np.array(table.columns[j][:SAMPLE].cast(pa.string()).fill_null(""))
-        )
-        if 1 < len(names) <= 3 * busiest and len(names) < len(days):
-            scores[j] = round(len(np.unique(days * len(names) + codes)) / len(days), 2)
-    best = max(scores, key=scores.__getitem__, default=None)
-    return best if best is not None and scores[best] > 0.6 else None
+    told_apart = {}
+    for column in columns[:SEARCHED_COLUMNS]:
+        if not could_name_assets(table, column):
+            continue
+        cells = table.columns[column][:SAMPLED_ROWS].cast(pa.string()).fill_null("")
+        codes, names = pd.factorize(np.array(cells))
+        if 1 < len(names) <= MOST_TURNOVER * busiest and len(names) < len(days):
+            pairs = np.unique(days * len(names) + codes)
+            told_apart[column] = round(len(pairs) / len(days), 2)
+    best = max(told_apart, key=lambda column: told_apart[column], default=None)
+    return best if best is not None and told_apart[best] > TOLD_APART_SHARE else None
 
 
 def ticker_columns(
-    table: Table, others: list[int], index: pd.Index, options: ReadOptions
+    table: Table, columns: list[int], index: pd.Index, options: ReadOptions
 ) -> list[int]:
-    """Empty unless the table has a row for each asset and date."""
+    """The columns that name each row's asset; none unless the table is a long one."""
     if options.ticker_column:
         return [column_named(table, name, "--ticker-column") for name in options.ticker_column]
-    if len(others) < 2 or table.fields or options.wide:
+    if len(columns) < 2 or table.fields or options.wide:
         return []
-    keys = {vendors.key(table.names[j]): j for j in others}
-    repeats = index.duplicated().mean() > 0.25
+    by_key = {vendors.key(table.names[column]): column for column in columns}
+    repeats = dates_repeat(index)
     for name in vendors.ASSET_NAMES:
-        if name in keys and (repeats or name == "permno" or is_text(table, keys[name])):
-            return [keys[name]]
-    found = by_values(table, others, index) if repeats else None
+        if name in by_key and (repeats or name == "permno" or is_text(table, by_key[name])):
+            return [by_key[name]]
+    found = ticker_column_by_values(table, columns, index) if repeats else None
     return [] if found is None else [found]
 
 
 def column_named(table: Table, name: str, option: str) -> int:
+    """The column that an option names, exactly or but for case and punctuation."""
+    if name in table.names:
+        return table.names.index(name)
     keys = [vendors.key(each) for each in table.names]
-    if name in table.names or vendors.key(name) in keys:
-        return table.names.index(name) if name in table.names else keys.index(vendors.key(name))
+    if vendors.key(name) in keys:
+        return keys.index(vendors.key(name))
     raise InputError(f"{option}: it has no column {name!r}.{suggest(name, table.names)}")

@@ -1,6 +1,7 @@
 """Tells prices, percentages and decimals apart, where the evidence is clear."""
 
 import re
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +11,33 @@ from qrport.arrays import FloatArray
 from qrport.errors import InputError
 from qrport.market.calendar import periods_per_year
 from qrport.reading import vendors
-from qrport.reading.assets.readings import PERCENT_SIGNS, Readings
-from qrport.reading.log import Notes
+from qrport.reading.assets.raw import PERCENT_SIGNS, RawValues, Units
+from qrport.reading.log import ReadLog
 from qrport.text import listed
 
 # The yearly volatility that the values would imply if they were decimals.
 SURELY_DECIMAL = 1.3
 SURELY_PERCENT = 3.0
+MEDIAN_TO_DEVIATION = 1.48  # A normal's standard deviation, over its median absolute value.
+# Without dates, the evidence has to hold for daily and monthly rows alike. These lie between.
+FEWEST_PERIODS = 40
+MOST_PERIODS = 100
+FEWEST_PERCENTAGES = 20  # Fewer large moves can be a crash in decimals.
+LARGEST_PERCENT_MOVE = 30  # In the median.
+
+SAMPLED_ASSETS = 2000
+SAMPLED_VALUES = 500
+NEGATIVE_SHARE = 0.1  # A price is negative only by a rare fault.
+LEVEL_STEP = 0.25  # A price's median step is below this share of its size.
+LARGEST_CHANGE = 0.2  # The median of returns that are nearly all positive.
+SMALLEST_LEVEL = 0.1  # A smaller series that barely moves may as well be an interest rate.
+
+FEWEST_GROSS = 4
+GROSS_MEAN_TOLERANCE = 0.01
+# The mean squared step over the variance is about 2 for independent values. For a wandering
+# price it falls with the length.
+GROSS_STEP_RATIO = 1.1
+
 LOG_RETURNS = re.compile(r"(?<![a-z])(log|ln)[ _.-]?ret", re.I)
 CHOICES = "Set --kind to returns, percent, log-returns, percent-log-returns, gross or prices."
 DESCRIPTIONS = {
@@ -34,43 +55,69 @@ def shape(series: FloatArray) -> str:
     values = series[~np.isnan(series) & (series != 0)]
     if len(values) < 2 or np.ptp(values) == 0:
         return "unclear"
-    if (values < 0).mean() > 0.1:
+    if (values < 0).mean() > NEGATIVE_SHARE:
         return "change"
-    steps, size = np.median(np.abs(np.diff(values))), np.median(np.abs(values))
-    if steps > 0.25 * size:
-        return "change" if size < 0.2 else "unclear"
-    # A small positive series that barely moves may as well be an interest rate.
-    return "level" if size > 0.1 else "unclear"
+    step = np.median(np.abs(np.diff(values)))
+    size = np.median(np.abs(values))
+    if step > LEVEL_STEP * size:
+        return "change" if size < LARGEST_CHANGE else "unclear"
+    return "level" if size > SMALLEST_LEVEL else "unclear"
+
+
+def is_near_one(values: FloatArray) -> bool:
+    return bool(
+        values.min() >= 0 and abs(values.mean() - 1) < GROSS_MEAN_TOLERANCE + values.std() < 1
+    )
 
 
 def look_gross(series: list[FloatArray]) -> bool:
-    """Prices near 1 stay near their last value; gross returns forget it."""
-    moving = [values for values in series if len(values) > 3 and np.ptp(values) > 0]
-    near_one = [v for v in moving if v.min() >= 0 and abs(v.mean() - 1) < 0.01 + v.std() < 1]
+    """Whether most series scatter around 1. Prices near 1 would stay near their last value."""
+    moving = [values for values in series if len(values) >= FEWEST_GROSS and np.ptp(values) > 0]
+    near_one = [values for values in moving if is_near_one(values)]
     if 2 * len(near_one) <= len(moving):
         return False
-    # The ratio is about 2 for independent values, and falls with its length for a wandering price.
     ratios = [np.mean(np.diff(values) ** 2) / values.var(ddof=1) for values in near_one]
-    return bool(np.mean(ratios) > 1.1)
+    return bool(np.mean(ratios) > GROSS_STEP_RATIO)
 
 
 def first_values(series: FloatArray, count: int) -> FloatArray:
+    """The first ``count`` values that are not missing."""
     head = series if np.isnan(series[:count]).any() else series[:count]
     return head[~np.isnan(head)][:count]
 
 
-def infer(readings: Readings) -> tuple[str, str]:
-    """The kind, and the evidence for it."""
-    frame, field = readings.values, vendors.key(readings.field)
-    if readings.marked:
-        return readings.marked
+def units_of_returns(series: list[FloatArray], index: pd.Index) -> Units:
+    """Decimals or percentages, by the volatility that each would imply."""
+    sizes = [np.median(np.abs(values[values != 0])) for values in series]
+    typical = float(np.median(sizes))
+    periods = periods_per_year(index)
+    deviation = MEDIAN_TO_DEVIATION * typical
+    least_volatility = deviation * (periods or FEWEST_PERIODS) ** 0.5
+    most_volatility = deviation * (periods or MOST_PERIODS) ** 0.5
+    evidence = f"a typical move of {typical:.2g}"
+    if most_volatility < SURELY_DECIMAL:
+        return Units("returns", evidence)
+    # No decimal return is below -1.
+    enough = sum(map(len, series)) >= FEWEST_PERCENTAGES or min(map(np.min, series)) < -1
+    if least_volatility > SURELY_PERCENT and typical < LARGEST_PERCENT_MOVE and enough:
+        return Units("percent", evidence)
+    raise InputError(f"with {evidence}, the returns could be decimals or percentages. {CHOICES}")
+
+
+def infer(raw: RawValues) -> Units:
+    """The units that the format, the column's name or the values show. Refuses in doubt."""
+    if raw.stated_units:
+        return raw.stated_units
+    field = vendors.key(raw.field)
     if field in vendors.ADJUSTED_FIELDS + vendors.PRICE_FIELDS:
-        return "prices", "the column's name"
-    sample = frame.iloc[:, :: 1 + frame.shape[1] // 2000].to_numpy()
-    names = frame.columns[:: 1 + frame.shape[1] // 2000]
-    series = [first_values(column, 500) for column in sample.T]
-    shapes = np.array([shape(column) for column in series])
-    levels, changes = names[shapes == "level"], names[shapes == "change"]
+        return Units("prices", "the column's name")
+
+    stride = 1 + raw.values.shape[1] // SAMPLED_ASSETS
+    sample = raw.values.iloc[:, ::stride]
+    series = [first_values(column, SAMPLED_VALUES) for column in sample.to_numpy().T]
+    shapes = np.array([shape(values) for values in series])
+    levels = sample.columns[shapes == "level"]
+    changes = sample.columns[shapes == "change"]
     if look_gross(series):
         raise InputError(
             "the values scatter around 1, like gross returns. Set --kind gross, or --kind prices "
@@ -82,40 +129,32 @@ def infer(readings: Readings) -> tuple[str, str]:
             f"({listed(changes, 3)}). Keep one sort with --assets. Or: {CHOICES}"
         )
     if len(levels) and field not in vendors.RETURN_FIELDS:
-        return "prices", "positive values that move little from row to row"
+        return Units("prices", "positive values that move little from row to row")
     if not len(changes):
         raise InputError(f"the values could be prices or returns. {CHOICES}")
-
-    moving = [c for c, found in zip(series, shapes, strict=True) if found == "change"]
-    sizes = np.array([np.median(np.abs(column[column != 0])) for column in moving])
-    typical, periods = float(np.median(sizes)), periods_per_year(frame.index)
-    # Without dates, the evidence has to hold for daily and monthly rows alike.
-    least, most = (1.48 * typical * (periods or n) ** 0.5 for n in (40, 100))
-    evidence = f"a typical move of {typical:.2g}"
-    if most < SURELY_DECIMAL:
-        return "returns", evidence
-    # A few large moves can be a crash in decimals; no decimal return is below -1.
-    enough = sum(map(len, moving)) >= 20 or min(map(np.min, moving)) < -1
-    if least > SURELY_PERCENT and typical < 30 and enough:
-        return "percent", evidence
-    raise InputError(f"with {evidence}, the returns could be decimals or percentages. {CHOICES}")
+    return units_of_returns(list(compress(series, shapes == "change")), sample.index)
 
 
-def warn_of_log_returns(readings: Readings, source: str, notes: Notes) -> None:
-    """No value tells them from simple returns, but a name may."""
-    names = [Path(source).name, readings.field, *readings.values.columns]
+def warn_of_log_returns(raw: RawValues, source: str, log: ReadLog) -> None:
+    """Warns if a name suggests log returns, which no value can tell from simple ones."""
+    names = [Path(source).name, raw.field, *raw.values.columns]
     if telling := next(filter(LOG_RETURNS.search, names), None):
-        notes.warn(f"Read as simple returns, though {telling!r} suggests --kind log-returns.")
+        log.warn(
+            "may-be-log-returns",
+            f"Read as simple returns, though {telling!r} suggests --kind log-returns.",
+            assets=[asset for asset in raw.values.columns if LOG_RETURNS.search(asset)],
+        )
 
 
-def settle(readings: Readings, kind: str, notes: Notes) -> tuple[pd.DataFrame, bool]:
+def settle(raw: RawValues, kind: str, log: ReadLog) -> tuple[pd.DataFrame, bool]:
     """The values as prices or as decimal simple returns, and whether they are prices."""
-    kind, evidence = infer(readings) if kind == "auto" else (kind, "--kind")
-    notes.assume(f"values are {DESCRIPTIONS[kind]}, going by {evidence}")
-    values, signs = readings.values, readings.marked == PERCENT_SIGNS
-    if signs and kind in ("prices", "gross"):
+    kind, evidence = infer(raw) if kind == "auto" else Units(kind, "--kind")
+    log.assume("units", f"values are {DESCRIPTIONS[kind]}, going by {evidence}")
+    values = raw.values
+    has_percent_signs = raw.stated_units == PERCENT_SIGNS
+    if has_percent_signs and kind in ("prices", "gross"):
         raise InputError(f"its values have percent signs, so they cannot be {DESCRIPTIONS[kind]}.")
-    if signs or kind.startswith("percent"):
+    if has_percent_signs or kind.startswith("percent"):
         values = values / 100
     if kind == "gross":
         values = values - 1

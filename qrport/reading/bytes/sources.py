@@ -14,7 +14,7 @@ from typing import IO, NamedTuple
 
 from qrport import size_limits
 from qrport.errors import InputError
-from qrport.reading.log import Notes
+from qrport.reading.log import ReadLog
 from qrport.text import counted, listed
 
 Location = str | os.PathLike[str]
@@ -23,14 +23,21 @@ STDIN = "standard input"
 SUFFIX = re.compile(
     r"(\.(csv|tsv|tab|txt|dat|parquet|pq|feather|arrow|dta|xlsx|xlsm|xls|ods|gz|zip))+$", re.I
 )
+HIDDEN = re.compile(r"(^|/)(\.|~\$|__MACOSX)")  # With Excel's lock files and macOS's forks.
+GZIP_SIGNATURE = b"\x1f\x8b"
+ZIP_SIGNATURE = b"PK\x03\x04"
+WORKBOOK_PARTS = {"xl/workbook.xml", "content.xml"}  # Workbooks are zip files too.
+CHUNK_BYTES = 2**24
 DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
 
 
 class Source(NamedTuple):
+    """The content of one file, unpacked."""
+
     name: str  # For messages.
     asset: str  # The asset's name, should the file hold one series that it does not name.
     data: bytes
-    in_folder: bool = False
+    in_folder: bool = False  # One of several in a folder or an archive.
 
 
 @contextmanager
@@ -43,8 +50,10 @@ def reading(name: object) -> Iterator[None]:
 
 
 def read_limited(stream: IO[bytes] | gzip.GzipFile, packed: int | None = None) -> bytes:
-    chunks, size = [], 0
-    while chunk := stream.read(2**24):
+    """All of a stream, unless it grows past the size limits. ``packed`` is its size on disk."""
+    chunks = []
+    size = 0
+    while chunk := stream.read(CHUNK_BYTES):
         size += len(chunk)
         size_limits.check_bytes(size, packed)
         chunks.append(chunk)
@@ -52,6 +61,7 @@ def read_limited(stream: IO[bytes] | gzip.GzipFile, packed: int | None = None) -
 
 
 def read_bytes(path: Path) -> bytes:
+    """The content of a file or a pipe, or of standard input if the path is a dash."""
     try:
         if str(path) == "-":
             return read_limited(sys.stdin.buffer)
@@ -79,55 +89,68 @@ def asset_names(files: list[str]) -> list[str]:
     return names if all(names) and max(map(len, names)) > 1 else stems
 
 
-def data_files(names: list[str], notes: Notes) -> dict[str, str]:
+def data_files(names: list[str], log: ReadLog) -> dict[str, str]:
     """The data files among a folder's names, each with its asset's name."""
-    visible = [name for name in sorted(names) if not re.search(r"(^|/)(\.|~\$|__MACOSX)", name)]
+    visible = [name for name in sorted(names) if not HIDDEN.search(name)]
     files = [name for name in visible if SUFFIX.search(name) or len(visible) == 1]
     if others := sorted(set(visible) - set(files)):
-        notes.assume(f"not data, by their names: {listed(others)}")
+        log.assume("not-data", f"not data, by their names: {listed(others)}")
     if not files:
         raise InputError("it holds no .csv, .txt, .parquet or .xlsx files.")
     assets = asset_names([PurePosixPath(name).name for name in files])
     if len(files) > 1:
-        notes.assume(f"{counted(len(files), 'file')}, such as {files[0]} (named {assets[0]})")
+        what = f"{counted(len(files), 'file')}, such as {files[0]} (named {assets[0]})"
+        log.assume("file-names", what, assets=assets)
     return dict(zip(files, assets, strict=True))
 
 
-def unpack(source: Source, notes: Notes) -> list[Source]:
-    data = source.data
-    try:
-        if data.startswith(b"\x1f\x8b"):
-            unpacked = read_limited(gzip.GzipFile(fileobj=io.BytesIO(data)), len(data))
-            return [source._replace(data=unpacked)]
-        if not data.startswith(b"PK\x03\x04"):
+def unzip(source: Source, log: ReadLog) -> list[Source]:
+    """The data files in a zip archive. A workbook is left whole."""
+    with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+        members = archive.infolist()
+        size_limits.check_bytes(sum(member.file_size for member in members), len(source.data))
+        names = [member.filename for member in members if not member.is_dir()]
+        if WORKBOOK_PARTS & set(names):
             return [source]
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            size_limits.check_bytes(sum(item.file_size for item in archive.infolist()), len(data))
-            names = [item.filename for item in archive.infolist() if not item.is_dir()]
-            if {"xl/workbook.xml", "content.xml"} & set(names):
-                return [source]
-            files = data_files(names, notes)
-            if len(files) == 1 and source.in_folder:
-                return [source._replace(data=archive.read(next(iter(files))))]
-            return [
-                Source(f"{source.name}/{name}", asset, archive.read(name), len(files) > 1)
-                for name, asset in files.items()
-            ]
+        files = data_files(names, log)
+        if len(files) == 1 and source.in_folder:
+            (name,) = files
+            return [source._replace(data=archive.read(name))]
+        return [
+            Source(f"{source.name}/{name}", asset, archive.read(name), in_folder=len(files) > 1)
+            for name, asset in files.items()
+        ]
+
+
+def unpack(source: Source, log: ReadLog) -> list[Source]:
+    """The files in a gzip or zip archive, or the source itself if it is neither."""
+    try:
+        if source.data.startswith(GZIP_SIGNATURE):
+            stream = gzip.GzipFile(fileobj=io.BytesIO(source.data))
+            return [source._replace(data=read_limited(stream, packed=len(source.data)))]
+        if source.data.startswith(ZIP_SIGNATURE):
+            return unzip(source, log)
     except DAMAGED as error:
         raise InputError(f"the archive is damaged or cut short ({error}).") from None
+    return [source]
 
 
-def sources(paths: list[Path], notes: Notes) -> Iterator[Source]:
+def folder_files(folder: Path, log: ReadLog) -> dict[Path, str]:
+    """The data files in a folder, each with its asset's name."""
+    with reading(folder):
+        names = [item.name for item in folder.iterdir() if item.is_file()]
+        return {folder / name: asset for name, asset in data_files(names, log).items()}
+
+
+def sources(paths: list[Path], log: ReadLog) -> Iterator[Source]:
+    """Every data file at or under the paths, read one at a time."""
     plain = [path for path in paths if not path.is_dir()]
     assets = dict(zip(plain, asset_names([path.name for path in plain]), strict=True))
     for path in paths:
-        files = {path: assets.get(path, "")}
-        if path.is_dir():
-            with reading(path):
-                found = data_files([item.name for item in path.iterdir() if item.is_file()], notes)
-            files = {path / name: asset for name, asset in found.items()}
+        files = {path: assets[path]} if path in assets else folder_files(path, log)
         for file, asset in files.items():
             name = STDIN if str(file) == "-" else str(file)
             with reading(name):
-                unpacked = unpack(Source(name, asset, read_bytes(file), len(files) > 1), notes)
+                source = Source(name, asset, read_bytes(file), in_folder=len(files) > 1)
+                unpacked = unpack(source, log)
             yield from unpacked

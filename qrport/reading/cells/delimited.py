@@ -5,91 +5,125 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, compress, repeat
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
 from qrport import size_limits
+from qrport.arrays import IntArray
 from qrport.errors import InputError, NoTableError
 from qrport.reading.bytes.encodings import to_utf8
-from qrport.reading.cells.grid import Grid
-from qrport.reading.log import Notes
+from qrport.reading.cells.grid import Column, Grid
+from qrport.reading.log import ReadLog
 
 # Commas come last: they are also decimal marks and thousands separators.
 DELIMITERS = {b"\t": "tabs", b";": "semicolons", b"|": "bars", b",": "commas"}
 SPACES = b" "
 QUOTED = re.compile(rb'"[^"]*"')
+WORD_OR_QUOTED = re.compile(rb'"[^"]*"|\S+')
+PROSE = re.compile(rb"[a-z]{2} [a-z]{2}")
+PADDING = b' \t"'  # A line of only these and delimiters is blank.
+
+# The delimiter is judged on the first lines, and on some more from all over the file.
+FIRST_LINES = 50
+SPREAD_LINES = 100
+SAMPLED_BYTES = 5000  # Of each line.
+RIVAL_SHARE = 0.7  # A delimiter beats a later one if it splits this share as many lines.
+LAST_LINES = 50  # Those whose last cells show how long a number should be.
+BLOCK_BYTES = 2**26
 
 
-def sniff(lines: list[bytes]) -> bytes:
+class Records(NamedTuple):
+    """A file's records that are not blank. Quotes can make one span several lines."""
+
+    texts: list[bytes]
+    lines: IntArray  # Where each begins in the file.
+    widths: IntArray  # How many cells each has.
+
+
+def sniff_delimiter(lines: list[bytes]) -> bytes:
     """The delimiter that splits the most lines of numbers."""
-    sample = [line for line in lines[:50] + lines[50 :: 1 + len(lines) // 100] if line.strip()]
-    sample = [QUOTED.sub(b"0", line[:5000]).strip(b" ") for line in sample]
-    numeric = [line for line in sample if re.search(rb"\d", line)]
-    numeric = [line for line in numeric if not re.search(rb"[a-z]{2} [a-z]{2}", line)] or sample
-    splits = Counter(mark for line in numeric for mark in DELIMITERS if mark in line)
-    for mark in DELIMITERS:
-        if splits[mark] >= max(0.7 * max(splits.values(), default=0), len(numeric) / 3):
-            return mark
-    return SPACES if sum(SPACES in line for line in numeric) > len(numeric) / 2 else b","
+    stride = 1 + len(lines) // SPREAD_LINES
+    sample = [line for line in lines[:FIRST_LINES] + lines[FIRST_LINES::stride] if line.strip()]
+    sample = [QUOTED.sub(b"0", line[:SAMPLED_BYTES]).strip(b" ") for line in sample]
+    numeric = [line for line in sample if re.search(rb"\d", line) and not PROSE.search(line)]
+    numeric = numeric or sample
+
+    splits: Counter[bytes] = Counter()
+    for line in numeric:
+        splits.update(delimiter for delimiter in DELIMITERS if delimiter in line)
+    enough = max(RIVAL_SHARE * max(splits.values(), default=0), len(numeric) / 3)
+    for delimiter in DELIMITERS:
+        if splits[delimiter] >= enough:
+            return delimiter
+    spaced = sum(SPACES in line for line in numeric)
+    return SPACES if spaced > len(numeric) / 2 else b","
 
 
-def records(lines: list[bytes], delimiter: bytes) -> Iterator[tuple[int, bytes, int]]:
-    """Each record that is not blank: its line number, its text and its number of cells."""
-    numbered, filler = enumerate(lines, start=1), delimiter + b' \t"'
+def unquoted_records(lines: list[bytes], delimiter: bytes) -> Records:
+    """The records of a file without quotes, where each is a line. Fast on long files."""
+    filled = list(map(bool, map(bytes.strip, lines, repeat(delimiter + PADDING))))
+    texts = list(compress(lines, filled))
+    delimiters = np.fromiter(map(bytes.count, texts, repeat(delimiter)), np.int64, len(texts))
+    return Records(texts, lines=np.flatnonzero(filled) + 1, widths=delimiters + 1)
+
+
+def requoted(
+    line: bytes, following: Iterator[tuple[int, bytes]], delimiter: bytes
+) -> tuple[bytes, int]:
+    """A record with regular quotes, and its width. An open quote consumes ``following`` lines."""
+    # Parsing only as far as the last quote keeps a file with quoted dates fast.
+    end = len(line) if line.count(b'"') % 2 else line.rfind(b'"') + 1
+    tail = line[end:]
+    texts = chain([line[:end] + b"\n"], (more + b"\n" for _, more in following))
+    cells = next(csv.reader(map(bytes.decode, texts), delimiter=delimiter.decode(), strict=True))
+    head = delimiter.join([b'"' + cell.replace('"', '""').encode() + b'"' for cell in cells])
+    return head + tail, len(cells) + tail.count(delimiter)
+
+
+def quoted_records(lines: list[bytes], delimiter: bytes) -> Records:
+    """The records of a file in which cells may be quoted."""
+    texts = []
+    numbers = []
+    widths = []
+    blanks = delimiter + PADDING
+    numbered = enumerate(lines, start=1)
     for number, line in numbered:
-        if not line.strip(filler):
+        if not line.strip(blanks):
             continue
-        last_quote = line.rfind(b'"') + 1
-        if not last_quote:
-            yield number, line, line.count(delimiter) + 1
-            continue
-        # Parsing only as far as the last quote keeps a file with quoted dates fast.
-        head, tail = line[:last_quote], line[last_quote:]
-        if head.count(b'"') % 2:
-            head, tail = line, b""
-        texts = chain([head + b"\n"], (more + b"\n" for _, more in numbered))
-        try:
-            reader = csv.reader(map(bytes.decode, texts), delimiter=delimiter.decode(), strict=True)
-            cells = next(reader)
-        except csv.Error:
-            raise InputError(f"line {number} has a quote that is unclosed or misplaced.") from None
-        head = delimiter.join(b'"' + cell.replace('"', '""').encode() + b'"' for cell in cells)
-        yield number, head + tail, len(cells) + tail.count(delimiter)
+        if b'"' in line:
+            try:
+                line, width = requoted(line, numbered, delimiter)
+            except csv.Error:
+                message = f"line {number} has a quote that is unclosed or misplaced."
+                raise InputError(message) from None
+        else:
+            width = line.count(delimiter) + 1
+        texts.append(line)
+        numbers.append(number)
+        widths.append(width)
+    return Records(texts, lines=np.array(numbers), widths=np.array(widths))
 
 
-def read_grid(data: bytes, encoding: str | None, notes: Notes, name: str) -> Grid:
-    data = to_utf8(data, encoding, notes, name)
-    lines = data.splitlines()
-    if not data.strip():
-        raise NoTableError("the file is empty.")
-    delimiter = sniff(lines)
-    if delimiter == SPACES:
-        delimiter = b"\t"
-        lines = [delimiter.join(re.findall(rb'"[^"]*"|\S+', line)) for line in lines]
-        notes.assume("cells are separated by spaces")
-    elif delimiter != b",":
-        notes.assume(f"cells are separated by {DELIMITERS[delimiter]}")
-    if not data.endswith((b"\n", b"\r")):
-        note_open_end(lines, delimiter, notes)
+def padded_text(records: Records, delimiter: bytes) -> bytes:
+    """The records as one text, with empty cells added to make them all as wide."""
+    lacking = records.widths.max() - records.widths
+    texts = [*records.texts, b""]
+    for row in np.flatnonzero(lacking).tolist():
+        texts[row] += delimiter * int(lacking[row])
+    return b"\n".join(texts)
 
-    found = list(records(lines, delimiter))
-    if not found:
-        raise NoTableError("the file is empty.")
-    numbers, texts, widths = zip(*found, strict=True)
-    width = max(widths)
-    size_limits.check_cells(len(texts), width)
-    padded = b"\n".join(
-        [*(t + delimiter * (width - n) if n < width else t for _, t, n in found), b""]
-    )
-    del found, texts, lines, data
-    names = [str(j) for j in range(width)]
+
+def parse_columns(text: bytes, width: int, delimiter: bytes) -> list[Column]:
+    """Records of one width as columns of text."""
+    names = [str(column) for column in range(width)]
     try:
         table = pyarrow.csv.read_csv(
-            io.BytesIO(padded),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=2**26),
+            io.BytesIO(text),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=BLOCK_BYTES),
             pyarrow.csv.ParseOptions(delimiter=delimiter.decode(), newlines_in_values=True),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()),
@@ -98,14 +132,47 @@ def read_grid(data: bytes, encoding: str | None, notes: Notes, name: str) -> Gri
             ),
         )
     except pa.ArrowException as error:
-        raise InputError(f"it cannot be read as delimited text ({str(error)[:80]}).") from None
-    if table.num_rows != len(numbers):
+        raise InputError(f"it cannot be read as delimited text ({error!s:.80}).") from None
+    return table.columns
+
+
+def log_open_end(lines: list[bytes], delimiter: bytes, log: ReadLog) -> None:
+    """Keeps the signs that a file was cut inside its last number, as it would still parse."""
+    last_cells = [line.rpartition(delimiter)[2] for line in lines[-LAST_LINES:]]
+    *above, last = (len(cell.lstrip(b"-")) for cell in last_cells)
+    shortest = min(filter(None, above[1:]), default=0)  # The first may be the header.
+    log.ends_with_line_break = False
+    log.short_last_cell |= last < shortest
+
+
+def read_grid(data: bytes, encoding: str | None, log: ReadLog, name: str) -> Grid:
+    """The cells of a text file, whatever its encoding and delimiter."""
+    data = to_utf8(data, encoding, log, name)
+    if not data.strip():
+        raise NoTableError("the file is empty.")
+    lines = data.splitlines()
+    delimiter = sniff_delimiter(lines)
+    if delimiter == SPACES:
+        delimiter = b"\t"
+        lines = [delimiter.join(WORD_OR_QUOTED.findall(line)) for line in lines]
+        log.assume("delimiter", "cells are separated by spaces")
+    elif delimiter != b",":
+        log.assume("delimiter", f"cells are separated by {DELIMITERS[delimiter]}")
+    if not data.endswith((b"\n", b"\r")):
+        log_open_end(lines, delimiter, log)
+
+    split = quoted_records if b'"' in data else unquoted_records
+    records = split(lines, delimiter)
+    if not records.texts:
+        raise NoTableError("the file is empty.")
+    width = int(records.widths.max())
+    size_limits.check_cells(len(records.texts), width)
+    text = padded_text(records, delimiter)
+    # Each of these is a copy of the file, and parsing makes one more.
+    records.texts.clear()
+    del lines, data
+
+    columns = parse_columns(text, width, delimiter)
+    if len(columns[0]) != len(records.lines):
         raise InputError("its quotes do not pair up.")
-    return Grid(table.columns, np.array(numbers), np.array(widths), delimiter.decode())
-
-
-def note_open_end(lines: list[bytes], delimiter: bytes, notes: Notes) -> None:
-    """A file cut inside its last number still parses; keep the evidence for those who care."""
-    *above, last = (len(line.rpartition(delimiter)[2].lstrip(b"-")) for line in lines[-50:])
-    notes.unterminated = True
-    notes.short_last_cell |= last < min((size for size in above[1:] if size), default=0)
+    return Grid(columns, lines=records.lines, widths=records.widths, delimiter=delimiter.decode())

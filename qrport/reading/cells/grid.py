@@ -10,8 +10,11 @@ from qrport.text import unguard_cell
 
 Column: TypeAlias = pa.Array | pa.ChunkedArray
 
+QUOTED_CHARACTERS = 40  # How much of a faulty cell a message shows.
+
 
 def tidy(cell: str | None) -> str:
+    """A cell's text, without the padding, quotes and guards around it."""
     text = (cell or "").strip().strip("\ufeff\u200b")
     # Spreadsheets keep leading zeros as ="0005"; a space before a quote defeats CSV parsers.
     if text.lstrip("=").startswith('"') and text.endswith('"') and text.count('"') == 2:
@@ -21,7 +24,7 @@ def tidy(cell: str | None) -> str:
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that are not blank. An empty cell is null."""
+    """The cells of a text file or a sheet, without its blank rows. An empty cell is null."""
 
     columns: list[Column]
     lines: IntArray  # Each row's number in the file.
@@ -30,4 +33,5 @@ class Grid:
     title: str = ""
 
     def row(self, index: int) -> list[str]:
+        """One row's tidied cells, as many as it was written with."""
         return [tidy(column[index].as_py()) for column in self.columns[: self.widths[index]]]

@@ -10,27 +10,36 @@ from qrport.arrays import BoolArray
 from qrport.reading import vendors
 from qrport.reading.cells.grid import Column
 
-MONTHS = {
-    name: month for month, names in enumerate(vendors.MONTH_NAMES, 1) for name in names.split()
-}
+
+def month_numbers() -> dict[str, int]:
+    """Each month's number, by its abbreviation in every known language."""
+    numbers: dict[str, int] = {}
+    for month, names in enumerate(vendors.MONTH_NAMES, start=1):
+        numbers |= dict.fromkeys(names.split(), month)
+    return numbers
+
+
+MONTHS = month_numbers()
 YEAR = r"(?:1[6-9]|2[0-2])\d\d"
-NAME = rf"(?:{'|'.join(MONTHS)}|mär|fév|aoû|déc|paź|şub|ağu)[a-zà-ž]*\.?"
+MONTH_NAME = rf"(?:{'|'.join(MONTHS)}|mär|fév|aoû|déc|paź|şub|ağu)[a-zà-ž]*\.?"
 WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 TIME = r"(?:[t ,]+\d\d?:\d\d.*)?"
 GAP = r"[-/., ]*"
-DAY = r"(?P<d>\d\d?)(?:st|nd|rd|th)?"
+DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+# Three numbers, such as 01/02/03, whose order only the whole column can settle.
 NUMERIC = r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)"
+# Dates that can be read on their own. The groups are year, month, day and quarter.
 FORMS = [
-    r"(?P<y>\d{4})[-/.年년] ?(?P<m>\d\d?)[-/.月월] ?(?P<d>\d\d?)[日일.]?",
-    rf"(?P<y>{YEAR})(?P<m>[01]\d)(?P<d>[0-3]\d)?(?:\.0)?",
-    rf"(?P<y>{YEAR})[-/m](?P<m>\d\d?)",
-    rf"(?P<y>{YEAR})[- ]?q(?P<q>[1-4])",
-    rf"(?P<m>\d\d?)[-/](?P<y>{YEAR})",
-    rf"{DAY}{GAP}(?P<m>{NAME}){GAP}(?P<y>\d{{4}}|\d\d)",
-    rf"(?P<m>{NAME}){GAP}(?P<y>{YEAR})",
-    rf"(?P<m>{NAME}){GAP}{DAY}[-/., ]+(?P<y>\d{{4}}|\d\d)",
-    rf"(?P<m>{NAME})[- ](?P<y>\d\d)",
-    rf"(?P<y>{YEAR}){GAP}(?P<m>{NAME})(?:{GAP}{DAY})?",
+    r"(?P<year>\d{4})[-/.年년] ?(?P<month>\d\d?)[-/.月월] ?(?P<day>\d\d?)[日일.]?",
+    rf"(?P<year>{YEAR})(?P<month>[01]\d)(?P<day>[0-3]\d)?(?:\.0)?",
+    rf"(?P<year>{YEAR})[-/m](?P<month>\d\d?)",
+    rf"(?P<year>{YEAR})[- ]?q(?P<quarter>[1-4])",
+    rf"(?P<month>\d\d?)[-/](?P<year>{YEAR})",
+    rf"{DAY}{GAP}(?P<month>{MONTH_NAME}){GAP}(?P<year>\d{{4}}|\d\d)",
+    rf"(?P<month>{MONTH_NAME}){GAP}(?P<year>{YEAR})",
+    rf"(?P<month>{MONTH_NAME}){GAP}{DAY}[-/., ]+(?P<year>\d{{4}}|\d\d)",
+    rf"(?P<month>{MONTH_NAME})[- ](?P<year>\d\d)",
+    rf"(?P<year>{YEAR}){GAP}(?P<month>{MONTH_NAME})(?:{GAP}{DAY})?",
 ]
 MISSING = (
     r"^(|[-–—.?]+|n\.?/?a\.?|n/d|nan|nat|<na>|null|none|nil|missing|\\n"
@@ -40,6 +49,7 @@ NUMBER_LIKE = r"^[\s\pZ\"'=(+\-−$€£¥]*[.,]?\d[\d.,'’\s\pZ]*(e[-+−]?\d+
 
 
 def matches(column: Column, pattern: str) -> BoolArray:
+    """Which cells hold the pattern, in any case. An empty cell does not."""
     return np.array(pc.match_substring_regex(column, pattern, ignore_case=True).fill_null(False))
 
 
@@ -48,8 +58,9 @@ def looks_like_numbers(cells: Column | list[str]) -> BoolArray:
 
 
 def looks_like_dates(column: Column, years_too: bool = False) -> BoolArray:
+    """Which cells are written as dates. With ``years_too``, a bare year is one."""
     accepted = [*FORMS, NUMERIC, YEAR] if years_too else [*FORMS, NUMERIC]
-    forms = re.sub(r"\?P<\w>", "", "|".join(accepted))
+    forms = re.sub(r"\?P<\w+>", "", "|".join(accepted))
     pattern = rf"""^[\s\pZ\pC"'=]*{WEEKDAY}(?:{forms}){TIME}[\s\pZ"]*$"""
     found = pc.match_substring_regex(column, pattern, ignore_case=True)
     return np.array(found.fill_null(False), bool)

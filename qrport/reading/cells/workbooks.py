@@ -11,26 +11,38 @@ from python_calamine import CalamineWorkbook
 
 from qrport import size_limits
 from qrport.errors import InputError
+from qrport.reading.bytes.sources import ZIP_SIGNATURE
 from qrport.reading.cells.grid import Grid
 
-SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+SIGNATURES = (ZIP_SIGNATURE, b"\xd0\xcf\x11\xe0")  # The second is that of .xls files.
+EXACT_INTEGERS = 1e15  # Spreadsheets keep 15 digits.
+EXTENT = re.compile(rb'<dimension ref="\w+:([A-Z]+)(\d+)"')
+EXTENT_WITHIN_BYTES = 4096  # A sheet states its extent before its cells.
 
 
 def cell_text(value: object) -> str | None:
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+    """A cell as a CSV file would hold it: a whole number has no decimals, and a blank is None."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < EXACT_INTEGERS:
         return str(int(value))
     return str(value) if value != "" else None
 
 
+def column_number(letters: bytes) -> int:
+    """A column's number from its letters: A is 1, and AA is 27."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
 def check_extent(data: bytes) -> None:
-    """One stray cell in a far corner makes a sheet billions of cells large."""
+    """Refuses a sheet that one stray cell in a far corner makes billions of cells large."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for name in archive.namelist():
             with archive.open(name) as part:
-                extent = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', part.read(4096))
+                extent = EXTENT.search(part.read(EXTENT_WITHIN_BYTES))
             if extent:
-                width = sum((letter - 64) * 26**i for i, letter in enumerate(extent[1][::-1]))
-                size_limits.check_cells(int(extent[2]), width)
+                size_limits.check_cells(int(extent[2]), column_number(extent[1]))
 
 
 def calamine_sheets(data: bytes) -> dict[str, list]:
@@ -42,22 +54,25 @@ def calamine_sheets(data: bytes) -> dict[str, list]:
 
 
 def openpyxl_sheets(data: bytes) -> dict[str, list]:
-    """Many times slower, but it opens some valid files that calamine does not."""
+    """The sheets by a much slower reader, which opens some valid files that calamine does not."""
     from openpyxl import load_workbook
 
     with warnings.catch_warnings(action="ignore"):  # Of styles and extensions, which go unused.
         book = load_workbook(io.BytesIO(data), data_only=True)
-    return {
-        sheet.title: [["" if cell is None else cell for cell in row] for row in sheet.values]
-        for sheet in book.worksheets
-    }
+    sheets: dict[str, list] = {}
+    for sheet in book.worksheets:
+        sheets[sheet.title] = []
+        for row in sheet.values:
+            sheets[sheet.title].append(["" if cell is None else cell for cell in row])
+    return sheets
 
 
 def read_sheets(data: bytes) -> dict[str, list]:
+    """Each sheet's rows of values, by its name."""
     faults = []
     for reader in (calamine_sheets, openpyxl_sheets):
         try:
-            if data.startswith(SIGNATURES[0]):
+            if data.startswith(ZIP_SIGNATURE):
                 check_extent(data)
             return reader(data)
         except (InputError, KeyboardInterrupt, SystemExit):
@@ -68,14 +83,14 @@ def read_sheets(data: bytes) -> dict[str, list]:
 
 
 def read_grids(data: bytes) -> list[Grid]:
-    sheets = read_sheets(data)
+    """A grid for each sheet that is not empty."""
     grids = []
-    for name, rows in sheets.items():
-        lines = [i for i, row in enumerate(rows, start=1) if any(cell != "" for cell in row)]
-        cells = zip(*(rows[line - 1] for line in lines), strict=True)
-        columns = [pa.array(map(cell_text, column), pa.string()) for column in cells]
-        if lines:
-            grids.append(
-                Grid(columns, np.array(lines), np.full(len(lines), len(columns)), None, name)
-            )
+    for name, rows in read_sheets(data).items():
+        filled = {line: row for line, row in enumerate(rows, start=1) if row.count("") < len(row)}
+        if not filled:
+            continue
+        by_column = zip(*filled.values(), strict=True)
+        columns = [pa.array(map(cell_text, cells), pa.string()) for cells in by_column]
+        widths = np.full(len(filled), len(columns))
+        grids.append(Grid(columns, lines=np.array(list(filled)), widths=widths, title=name))
     return grids

@@ -1,10 +1,10 @@
 """Side tables with a row for each asset: lists, prices, rates and other names."""
 
-import logging
 from collections.abc import Collection, Sequence
 
 import pandas as pd
 
+from qrport import notices
 from qrport.errors import InputError
 from qrport.market.inputs import Input
 from qrport.reading import vendors
@@ -15,17 +15,17 @@ from qrport.reading.side.rows import SideTable, name_of, read_sheet
 from qrport.settings import ReadOptions
 from qrport.text import listed, spelling_of
 
-log = logging.getLogger("qrport")
-
 ASSET = {"asset": vendors.ASSET_HEADINGS}
 
 
 def read_asset_list(source: SideTable, options: ReadOptions | None = None) -> tuple[str, ...]:
+    """The names in a table's column of assets."""
     with records(source, ASSET, ["asset"], options) as file:
         return tuple(file.assets())
 
 
 def by_asset(file: Records, roles: Sequence[str]) -> pd.DataFrame:
+    """The numbers of each role, by asset. Refuses an asset that is listed twice."""
     frame = pd.DataFrame({role: file.numbers(role) for role in roles}, file.assets())
     if frame.index.has_duplicates:
         raise InputError(f"it lists {listed(frame.index[frame.index.duplicated()])} twice.")
@@ -33,9 +33,9 @@ def by_asset(file: Records, roles: Sequence[str]) -> pd.DataFrame:
 
 
 def read_prices(source: SideTable, options: ReadOptions | None = None) -> pd.DataFrame:
-    """The columns price and lot."""
+    """Each asset's price and lot size, in the columns price and lot."""
     headings = ASSET | {"price": vendors.PRICE_HEADINGS, "lot": vendors.LOT_HEADINGS}
-    with records(source, headings, ["asset", "price"], options, ["price"]) as file:
+    with records(source, headings, ["asset", "price"], options, fields=["price"]) as file:
         return by_asset(file, ["price", "lot"])
 
 
@@ -51,7 +51,8 @@ def read_aliases(
             names = [spelt(cell) for cell in cells if cell]
             if not any(name in assets for name in names):
                 if place:  # The first row may be a header.
-                    log.warning("%s, line %d: the data has neither name.", name_of(source), line)
+                    message = f"{name_of(source)}, line {line}: the data has neither name."
+                    notices.announce(notices.warning("unknown-asset", message, assets=names))
                 continue
             if len(names) != 2:
                 raise InputError(f"line {line} needs two names: the broker's, then the data's.")
@@ -65,8 +66,9 @@ def read_basis_points(source: SideTable, option: str) -> Input:
     """Basis points by asset. The asset * stands for every one that is not listed."""
     field = vendors.key(option)
     headings = ASSET | {"bps": (field, "bps", field.removesuffix("bps"), "fee", "rate", "value")}
-    with reading(option), records(source, headings, ["asset", "bps"], None, ["bps"]) as file:
+    with reading(option), records(source, headings, ["asset", "bps"], None, fields=["bps"]) as file:
         rates = by_asset(file, ["bps"])["bps"]
-        if (wrong := ~(rates >= 0)).any():
+        wrong = rates.isna() | (rates < 0)
+        if wrong.any():
             raise InputError(f"it needs a number, 0 or more, for {listed(rates.index[wrong])}.")
     return Input.by_asset(rates, source_of(source))

@@ -20,33 +20,51 @@ HEADINGS = {
     "proposed": ("proposed", "corrected", "correction"),
     "hindsight": ("hindsight",),
 }
+REQUIRED = ("asset", "date", "proposed")
+ROW_NUMBER = re.compile(r"\d{0,5}")  # Or a blank. Six digits are a year and a month.
+
+
+def proposed_returns(file: Records) -> list[float | None]:
+    """Each row's proposal; None where it is a word, to drop the asset or blank the return."""
+    is_number = [cell.lower() not in (DROP, MISSING_VALUE) for cell in file.texts("proposed")]
+    numbers = iter(file.keep(is_number).numbers("proposed", percent=True).tolist())
+    return [next(numbers) if flag else None for flag in is_number]
+
+
+def row_labels(file: Records) -> list[str | None]:
+    """Each row's date, or its row number where the data has no dates; None where blank."""
+    cells = file.texts("date")
+    if all(map(ROW_NUMBER.fullmatch, cells)):
+        return [cell or None for cell in cells]
+    (dates,) = file.dates("date")
+    return dates
+
+
+def corrections_in(file: Records) -> list[Correction]:
+    proposed = proposed_returns(file)
+    dates = row_labels(file)
+    values = file.numbers("value", percent=True).tolist()
+    drops = [cell.lower() == DROP for cell in file.texts("proposed")]
+    hindsight = [cell.lower() not in ("no", "false") for cell in file.texts("hindsight")]
+
+    found: dict[tuple[str, str | None], Correction] = {}
+    for row, asset in enumerate(file.assets()):
+        date = None if drops[row] else dates[row]
+        if date is None and not drops[row]:
+            raise InputError(f"{file.where(row)} has no date.")
+        now = proposed[row]
+        if now is not None and not now >= -1:
+            raise InputError(f"{file.where(row)}: propose a return in decimals, -1 or more.")
+        was = None if np.isnan(values[row]) else values[row]
+        correction = Correction(asset, date, was=was, now=now, hindsight=hindsight[row])
+        if found.setdefault((asset, date), correction).now != now:
+            raise InputError(f"{file.where(row)} corrects {asset} on {date} a second time.")
+    return list(found.values())
 
 
 def read_corrections(source: SideTable, options: ReadOptions) -> list[Correction]:
-    """A row with no proposal changes nothing."""
+    """The corrections that a table proposes. A row with no proposal changes nothing."""
     with reading(name_of(source)):
-        file = Records.find(
-            read_sheet(source, (), options), HEADINGS, ["asset", "date", "proposed"], options
-        )
-        file = file.keep(map(bool, file.texts("proposed")))
-        words = [cell.lower() for cell in file.texts("proposed")]
-        is_number = [word not in (DROP, MISSING_VALUE) for word in words]
-        numbers = iter(file.keep(is_number).numbers("proposed", percent=True).tolist())
-        proposed = [next(numbers) if flag else None for flag in is_number]
-        undated = all(re.fullmatch(r"\d{0,5}", cell) for cell in file.texts("date"))
-        dates = [cell or None for cell in file.texts("date")] if undated else file.dates("date")[0]
-        values = file.numbers("value", percent=True).tolist()
-        found: dict[tuple[str, str | None], Correction] = {}
-        for row, (asset, hindsight) in enumerate(
-            zip(file.assets(), file.texts("hindsight"), strict=True)
-        ):
-            date, now = None if words[row] == DROP else dates[row], proposed[row]
-            if date is None and words[row] != DROP:
-                raise InputError(f"{file.where(row)} has no date.")
-            if now is not None and not now >= -1:
-                raise InputError(f"{file.where(row)}: propose a return in decimals, -1 or more.")
-            was = None if np.isnan(values[row]) else values[row]
-            correction = Correction(asset, date, was, now, hindsight.lower() not in ("no", "false"))
-            if found.setdefault((asset, date), correction).now != now:
-                raise InputError(f"{file.where(row)} corrects {asset} on {date} a second time.")
-        return list(found.values())
+        sheet = read_sheet(source, (), options)
+        file = Records.find(sheet, HEADINGS, REQUIRED, options)
+        return corrections_in(file.keep(map(bool, file.texts("proposed"))))

@@ -1,6 +1,5 @@
 """An account's positions and cash, as brokers export them. Every row is accounted for."""
 
-import logging
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
@@ -9,7 +8,7 @@ import pandas as pd
 
 from qrport.arrays import FloatArray
 from qrport.errors import InputError
-from qrport.notices import Notice, note
+from qrport.notices import Notice, announce, assumed, note
 from qrport.reading import vendors
 from qrport.reading.bytes.sources import reading
 from qrport.reading.cells.spellings import looks_like_numbers
@@ -19,8 +18,6 @@ from qrport.reading.side.rows import Row, SideTable, name_of, read_sheet
 from qrport.reading.side.statements import is_statement, positions_sheet
 from qrport.settings import ReadOptions
 from qrport.text import listed
-
-log = logging.getLogger("qrport")
 
 SAME_PRICE = 0.01
 
@@ -174,8 +171,9 @@ def read_holdings(
         positions = merged(held)
 
     if passed:
-        log.info(
-            "Assumed: in %s, these rows are titles or totals: %s.", name, listed(map(repr, passed))
+        titles = listed(map(repr, passed))
+        announce(
+            assumed("titles-or-totals", f"in {name}, these rows are titles or totals: {titles}")
         )
     notes = []
     if several := list(held["asset"][held["asset"].duplicated()].unique()):

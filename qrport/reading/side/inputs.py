@@ -2,16 +2,36 @@
 
 from typing import Any
 
+import pandas as pd
+
+from qrport.errors import InputError
 from qrport.market.declarations import Declaration
 from qrport.market.inputs import Input
+from qrport.reading import vendors
+from qrport.reading.assets.traded import possible_values
 from qrport.reading.bytes.sources import reading
 from qrport.reading.side.by_asset import read_basis_points
 from qrport.reading.side.dated import read_rates, read_return_series, read_values, spelling_only
 from qrport.settings import ReadOptions
 
 
+def read_levels(name: str, source: Any, options: ReadOptions | None) -> pd.DataFrame:
+    """A table by date and asset. Of a vendor's fields, it is the traded close or the volume."""
+    raw = read_values(source, spelling_only(options), for_trading=True)
+    if name in raw.traded:
+        heading, table = raw.traded[name]
+        assert table is not None
+        values = possible_values(name, heading, table.to_numpy())
+        return pd.DataFrame(values, table.index, table.columns).sort_index()
+    key = vendors.key(raw.field)
+    is_price = key in vendors.PRICE_FIELDS
+    if key in vendors.VALUE_FIELDS and not (is_price and name == "close"):
+        raise InputError(f"its column {raw.field!r} is not the traded {name}.")
+    return raw.values
+
+
 def read_input(declared: Declaration, source: Any, options: ReadOptions | None = None) -> Input:
-    """``source`` is a file or a table. The input is still on its own dates and assets."""
+    """A declared input from a file or a table, still on its own dates and assets."""
     if declared.kind == "basis points":
         return read_basis_points(source, declared.flag)
     if declared.kind == "rate":
@@ -19,5 +39,5 @@ def read_input(declared: Declaration, source: Any, options: ReadOptions | None =
     if declared.kind == "return":
         return read_return_series(source, declared, options)
     with reading(declared.name):
-        table = read_values(source, spelling_only(options)).values
+        table = read_levels(declared.name, source, options)
     return Input.by_date_and_asset(declared.name, table)

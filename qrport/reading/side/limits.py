@@ -1,12 +1,13 @@
 """The file of bounds on assets and groups."""
 
-import logging
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
+from qrport import notices
 from qrport.errors import InputError
 from qrport.reading import vendors
 from qrport.reading.side.records import Records, records
@@ -14,17 +15,16 @@ from qrport.reading.side.rows import SideTable, name_of
 from qrport.settings import Limit, ReadOptions
 from qrport.text import listed
 
-log = logging.getLogger("qrport")
-
 HEADINGS = {"asset": vendors.ASSET_HEADINGS, "group": ("group",), "min": ("min",), "max": ("max",)}
-SURELY_PERCENT = 2
+SURELY_PERCENT = 2  # Nobody bounds a weight at 200%.
+WEIGHT_LIKE = re.compile(r"[-+]?\d{0,2}([.,]\d+)? ?%?")
 
 
 def check_other_columns(file: Records) -> None:
-    """A column of numbers that could be weights is a bound under another name."""
+    """Refuses a column of numbers that could be weights, as it is a bound under another name."""
     for heading, cells in file.others().items():
         filled = [cell for cell in cells if cell]
-        if filled and all(re.fullmatch(r"[-+]?\d{0,2}([.,]\d+)? ?%?", cell) for cell in filled):
+        if filled and all(map(WEIGHT_LIKE.fullmatch, filled)):
             raise InputError(
                 f"it has an unknown column of numbers, {heading!r}. Name it min or max."
             )
@@ -37,14 +37,17 @@ def group_names(cells: list[str]) -> list[str]:
     for cell in cells:
         text = unicodedata.normalize("NFKC", cell)
         sign = text[-1] if text.endswith(("+", "-")) else ""
-        names.append(first.setdefault(vendors.key(text) + sign or text, cell))
+        key = vendors.key(text) + sign
+        names.append(first.setdefault(key or text, cell))
     pairs = dict.fromkeys(zip(cells, names, strict=True))
     if merged := [f"{cell!r} as {name!r}" for cell, name in pairs if cell != name]:
-        log.info("Assumed: groups are the same, so read %s.", listed(merged))
+        what = f"groups are the same, so read {listed(merged)}"
+        notices.announce(notices.assumed("same-group", what))
     return names
 
 
 def read_bounds(file: Records) -> Iterator[tuple[float | None, float | None]]:
+    """Each row's min and max, in decimals; None where blank."""
     columns = {role: file.numbers(role, percent=True) for role in ("min", "max")}
     for role, bounds in columns.items():
         for row, cell in enumerate(file.texts(role)):
@@ -61,6 +64,22 @@ def read_bounds(file: Records) -> Iterator[tuple[float | None, float | None]]:
         yield None if np.isnan(low) else float(low), None if np.isnan(high) else float(high)
 
 
+def warn_of_unbounded(file: Records, groups: list[str], bounded: set[int], name: str) -> None:
+    """Warns of the rows that set no bound, and whose group has none."""
+    assets = file.texts("asset")
+    bounded_groups = {groups[row] for row in bounded if not assets[row]}
+    idle = [
+        row
+        for row, group in enumerate(groups)
+        if row not in bounded and group not in bounded_groups
+    ]
+    if idle:
+        lines = listed(f"{assets[row] or groups[row]} ({file.where(row)})" for row in idle)
+        message = f"{name}: no bound, of their own or on their group: {lines}."
+        named = [assets[row] for row in idle if assets[row]]
+        notices.announce(notices.warning("no-bound", message, assets=named))
+
+
 def read_limits(path: SideTable, options: ReadOptions | None = None) -> tuple[Limit, ...]:
     """Bounds on assets and groups, for ``Settings(limits=)``.
 
@@ -74,28 +93,31 @@ def read_limits(path: SideTable, options: ReadOptions | None = None) -> tuple[Li
         >>> qrport.read_limits("limits.csv")
         (Limit(name='ABC', assets=('ABC',), min=None, max=0.05),)
     """
-    with records(path, HEADINGS, ["asset"], options, ["min", "max"]) as file:
+    with records(path, HEADINGS, ["asset"], options, fields=["min", "max"]) as file:
         check_other_columns(file)
         file.warn_of_others(name_of(path))
-        assets, groups = file.texts("asset"), group_names(file.texts("group"))
-        limits, bounded = [], set()
+        assets = file.texts("asset")
+        groups = group_names(file.texts("group"))
+        members = defaultdict(list)
+        for asset, group in zip(assets, groups, strict=True):
+            if asset and group:
+                members[group].append(asset)
+
+        limits = []
+        bounded = set()
         for row, (low, high) in enumerate(read_bounds(file)):
             if low is None and high is None:
                 continue
-            asset, group = assets[row], groups[row]
-            members = [a for a, g in zip(assets, groups, strict=True) if a and g and g == group]
+            asset = assets[row]
+            group = groups[row]
             if asset:
-                limits.append(Limit(asset, (asset,), low, high))
-            elif members:
-                limits.append(Limit(f"group {group}", tuple(members), low, high))
+                limits.append(Limit(asset, (asset,), min=low, max=high))
+            elif group in members:
+                limits.append(Limit(f"group {group}", tuple(members[group]), min=low, max=high))
             else:
                 raise InputError(f"{file.where(row)}: no asset is in the group {group!r}.")
             bounded.add(row)
         if not limits:
             raise InputError("it sets no min or max.")
-    limited = {groups[row] for row in bounded if not assets[row]}
-    idle = [row for row, group in enumerate(groups) if row not in bounded and group not in limited]
-    if idle:
-        lines = listed(f"{assets[row] or groups[row]} ({file.where(row)})" for row in idle)
-        log.warning("%s: no bound, of their own or on their group: %s.", name_of(path), lines)
+    warn_of_unbounded(file, groups, bounded, name_of(path))
     return tuple(limits)

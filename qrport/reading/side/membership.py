@@ -33,7 +33,9 @@ def read_membership(path: SideTable, options: ReadOptions | None = None) -> tupl
             if "to" not in file.roles and looks_like_dates(pa.array(cells, pa.string())).any():
                 raise InputError(f"it has an unknown column of dates, {heading!r}. Is it 'to'?")
         file.warn_of_others(name_of(path))
-        spells = tuple(map(Membership, file.assets(), *file.dates("from", "to")))
+        assets = file.assets()
+        starts, ends = file.dates("from", "to")
+        spells = tuple(map(Membership, assets, starts, ends))
         for row, spell in enumerate(spells):
             if spell.start and spell.end and spell.start > spell.end:
                 raise InputError(f"{file.where(row)}: {spell.asset} leaves before it joins.")

@@ -7,16 +7,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from qrport import notices
 from qrport.errors import InputError
 from qrport.reading import vendors
+from qrport.reading.bytes.nesting import check_nesting
 from qrport.reading.bytes.sources import Location, Source, read_bytes
 from qrport.reading.cells.grid import tidy
 from qrport.reading.cells.workbooks import cell_text
-from qrport.reading.log import Notes
+from qrport.reading.log import ReadLog
 from qrport.reading.read import read_grids
 from qrport.reading.table import typed
 from qrport.settings import ReadOptions
@@ -26,29 +26,35 @@ SideTable: TypeAlias = Location | Mapping[Any, Any] | pd.DataFrame | pd.Series
 
 
 class Row(NamedTuple):
+    """One row's cells, with its number in the file."""
+
     line: int
     cells: list[str]
 
 
 class Sheet(NamedTuple):
+    """All the rows of a side table, with any titles and headers."""
+
     rows: list[Row]
     delimiter: str | None = None
 
 
 def name_of(source: SideTable) -> str:
+    """What messages call the source: its path, or else its type."""
     return str(source) if isinstance(source, str | os.PathLike) else type(source).__name__
 
 
 def cell_of(value: Any) -> str:
+    """A value from Python as the text that a file would hold."""
     if isinstance(value, pd.Timestamp):
         return str(value.date())
-    if value is None or (np.ndim(value) == 0 and pd.isna(value)):
+    if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     return tidy(cell_text(value))
 
 
 def frame_sheet(frame: pd.DataFrame) -> Sheet:
-    """An index of labels holds the assets, unless a column does."""
+    """A DataFrame as rows of text. Its index holds the assets, unless a column does."""
     if not any(vendors.key(str(name)) in vendors.ASSET_HEADINGS for name in frame.columns):
         frame = frame.rename_axis("asset").reset_index()
     table = [frame.columns, *frame.itertuples(index=False)]
@@ -56,7 +62,7 @@ def frame_sheet(frame: pd.DataFrame) -> Sheet:
 
 
 def mapping_frame(mapping: Mapping[Any, Any], fields: Sequence[str]) -> pd.DataFrame:
-    """From columns by name; or from a value, a tuple of ``fields`` or a record for each asset."""
+    """A table from columns by name, or from each asset's value, tuple of ``fields`` or record."""
     if any(vendors.key(str(name)) in vendors.ASSET_HEADINGS for name in mapping):
         return pd.DataFrame(mapping)
 
@@ -72,9 +78,10 @@ def mapping_frame(mapping: Mapping[Any, Any], fields: Sequence[str]) -> pd.DataF
 
 
 def json_frame(data: bytes) -> pd.DataFrame | None:
-    """A list of records, as brokers' APIs give."""
+    """A JSON list of records, as brokers' APIs give; None if the data is anything else."""
     if not re.match(rb"\s*\[\s*[{\]]", data):
         return None
+    check_nesting(data, "its JSON")
     try:
         return pd.DataFrame(json.loads(data) or {"asset": [], "shares": []})
     except (ValueError, TypeError) as error:
@@ -82,26 +89,28 @@ def json_frame(data: bytes) -> pd.DataFrame | None:
 
 
 def file_sheet(path: Location, encoding: str | None) -> Sheet:
-    notes, data = Notes(), read_bytes(Path(path))
-    source = Source(str(path), "", data)
+    """The rows of a file in any format. Of a workbook, they are the first sheet's."""
+    source = Source(name=str(path), asset="", data=read_bytes(Path(path)))
     stored = typed.read_frame(source)
-    frame = stored[0] if stored else json_frame(data)
+    frame = stored.frame if stored else json_frame(source.data)
     if frame is not None:
         return frame_sheet(frame)
-    grids = read_grids(source, encoding, notes)
+    log = ReadLog()
+    grids = read_grids(source, encoding, log)
     if not grids:
         raise InputError("the file is empty.")
     grid, *others = grids
     if others:
-        notes.warn(f"{path}: read the sheet {grid.title!r}, not {listed(g.title for g in others)}.")
-    notices.announce(*notes.others)
+        unread = listed(other.title for other in others)
+        log.warn("several-tables", f"{path}: read the sheet {grid.title!r}, not {unread}.")
+    notices.announce(*log.warnings())
     columns = [column.to_pylist() for column in grid.columns]
     lines = zip(grid.lines.tolist(), zip(*columns, strict=True), strict=True)
     return Sheet([Row(line, list(map(tidy, cells))) for line, cells in lines], grid.delimiter)
 
 
 def read_sheet(source: SideTable, fields: Sequence[str], options: ReadOptions) -> Sheet:
-    """``fields`` name the values of a plain mapping or a Series."""
+    """Any side table as rows of text. ``fields`` name the values of a mapping or a Series."""
     if isinstance(source, str | os.PathLike):
         return file_sheet(source, options.encoding)
     if isinstance(source, Mapping | pd.Series):

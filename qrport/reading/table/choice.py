@@ -1,85 +1,25 @@
-"""Picks one of a file's sections, and cuts it out as a table."""
+"""Picks one of a file's tables."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-import numpy as np
-
-from qrport.arrays import IntArray
 from qrport.errors import InputError, NoTableError
 from qrport.reading.cells.grid import Grid
-from qrport.reading.log import Notes
+from qrport.reading.log import ReadLog
 from qrport.reading.table.columns import Table
-from qrport.reading.table.header import read_header, uneven
-from qrport.reading.table.pairs import block_asset, blocks
+from qrport.reading.table.cutting import block_tables, to_table
+from qrport.reading.table.pairs import blocks
 from qrport.reading.table.sections import Section, find_sections
-from qrport.reading.vendors import key
-from qrport.text import counted
 
-
-def filled_width(grid: Grid, rows: IntArray) -> int:
-    """The number of columns up to the last that holds anything in ``rows``."""
-    for j in reversed(range(len(grid.columns))):
-        cells = grid.columns[j].take(rows).drop_null().unique()
-        if any(cell.strip() for cell in cells[:20].to_pylist()):
-            return j + 1
-    return 0
-
-
-def lack_only_volume(widths: IntArray, names: list[str]) -> bool:
-    """Stooq leaves it off an index's rows. A last row that alone lacks it may be cut short."""
-    missing = names[widths.min() :]
-    return [key(name) for name in missing] in (["volume"], ["wolumen"]) and widths[-1] >= widths[-2]
-
-
-def to_table(section: Section, notes: Notes) -> Table:
-    grid, rows = section.grid, np.concatenate(section.runs)
-    usual = int(np.median(grid.widths[rows]))
-    width = min(usual, filled_width(grid, rows))
-    names, fields = read_header(section, width, notes)
-    width = max([width, *(j + 1 for j, name in enumerate(names) if name and not fields)])
-    if filled_width(grid, rows) > width:
-        raise uneven(grid, int(rows[grid.widths[rows].argmax()]), width)
-    short = grid.widths[rows] < width
-    if short.any() and lack_only_volume(grid.widths[rows], names[:width]):
-        notes.assume(f"{counted(int(short.sum()), 'row')} end before the volume")
-    elif short.any():
-        raise uneven(grid, int(rows[short.argmax()]), width)
-    if section.ignored:
-        first = grid.lines[section.ignored[0]]
-        notes.assume(
-            f"{counted(len(section.ignored), 'row')} of notes or totals, from line {first}"
-        )
-    whole = len(section.runs) == 1
-    columns = [c.slice(rows[0], len(rows)) if whole else c.take(rows) for c in grid.columns[:width]]
-    return Table(
-        names[:width],
-        columns,
-        grid.lines[rows],
-        section.date_column,
-        fields[:width],
-        grid.delimiter,
-        section.title,
-        section.preamble,
-    )
-
-
-def block_tables(grids: list[Grid], notes: Notes) -> list[Table]:
-    notes.assume(f"each of {len(grids)} blocks of columns has its own dates")
-    tables = []
-    for section in (section for grid in grids for section in find_sections(grid)):
-        table, asset = to_table(section, Notes()), block_asset(section)
-        if not asset:
-            raise InputError("it has several date columns, but no asset's name above each.")
-        if len(table.names) == 2:
-            tables.append(replace(table, names=["date", asset], fields=[]))
-        else:
-            tables.append(replace(table, asset=asset))
-    return tables
+# How much of a file a message shows.
+SHOWN_TABLES = 12
+SHOWN_ROWS = 3
+SHOWN_CELLS = 4
+SHOWN_CHARACTERS = 60
 
 
 @dataclass(frozen=True, eq=False)
-class Option:
-    """A table on offer: a section, a sheet of blocks, or a sheet in which none could be found."""
+class Candidate:
+    """What ``--table`` can pick: a section, a sheet of blocks, or a sheet that has a fault."""
 
     title: str
     rows: int
@@ -91,51 +31,82 @@ class Option:
             return self.content.date_column is not None
         return isinstance(self.content, list)
 
-    def tables(self, notes: Notes) -> list[Table]:
+    def tables(self, log: ReadLog) -> list[Table]:
+        """Its tables. A fault is raised only now, so that it cannot block another sheet."""
         if isinstance(self.content, InputError):
             raise self.content
         if isinstance(self.content, Section):
-            return [to_table(self.content, notes)]
-        return block_tables(self.content, notes)
+            return [to_table(self.content, log)]
+        return block_tables(self.content, log)
 
 
-def options_in(grid: Grid) -> list[Option]:
+def candidates_in(grid: Grid) -> list[Candidate]:
     try:
         if found := blocks(grid):
-            return [Option(grid.title, len(grid.lines), found)]
-        return [Option(each.title, sum(map(len, each.runs)), each) for each in find_sections(grid)]
-    except InputError as error:
-        return [Option(grid.title, len(grid.lines), error)]
-
-
-def first_table(options: list[Option]) -> Option:
-    """The first with dates. A faulty sheet before it is passed over only if it is much smaller."""
-    chosen = next((option for option in options if option.is_dated), options[0])
-    earlier = options[: options.index(chosen)]
-    faulty = (each for each in earlier if isinstance(each.content, InputError))
-    return next((each for each in faulty if 2 * each.rows > chosen.rows), chosen)
-
-
-def pick_tables(grids: list[Grid], wanted: str | None, notes: Notes, name: str) -> list[Table]:
-    """One table, or one for each block of a terminal's export."""
-    options = [option for grid in grids for option in options_in(grid)]
-    if not options:
-        words = " ".join(" ".join(g.row(i)[:4]) for g in grids for i in range(len(g.lines))[:3])
-        raise NoTableError(f"it holds no rows of numbers. It begins {words[:60]!r}.")
-    menu = "; ".join(f"{i}: {o.title or 'untitled'}"[:60] for i, o in enumerate(options[:12], 1))
-    if wanted is not None:
-        chosen = [o for i, o in enumerate(options, 1) if wanted in (str(i), o.title)] or [
-            o for o in options if not wanted.isdigit() and wanted.lower() in o.title.lower()
+            return [Candidate(grid.title, len(grid.lines), found)]
+        return [
+            Candidate(section.title, sum(map(len, section.runs)), section)
+            for section in find_sections(grid)
         ]
-        if len(chosen) != 1:
-            raise InputError(f"--table {wanted!r} must pick one of its tables ({menu}).")
-        return chosen[0].tables(notes)
-    if len(options) == 1:
-        return options[0].tables(notes)
-    first = first_table(options)
-    number = options.index(first) + 1
-    notes.warn(f"{name} holds several tables ({menu}). Read {number}; --table picks another.")
+    except InputError as error:
+        return [Candidate(grid.title, len(grid.lines), error)]
+
+
+def default_candidate(candidates: list[Candidate]) -> Candidate:
+    """The first with dates. A faulty sheet before it is passed over only if it is much smaller."""
+    chosen = next((each for each in candidates if each.is_dated), candidates[0])
+    for earlier in candidates[: candidates.index(chosen)]:
+        if isinstance(earlier.content, InputError) and 2 * earlier.rows > chosen.rows:
+            return earlier
+    return chosen
+
+
+def menu_of(candidates: list[Candidate]) -> str:
+    """The candidates' numbers and titles, for a message."""
+    numbered = enumerate(candidates[:SHOWN_TABLES], start=1)
+    entries = [f"{number}: {each.title or 'untitled'}" for number, each in numbered]
+    return "; ".join(entry[:SHOWN_CHARACTERS] for entry in entries)
+
+
+def named_candidate(candidates: list[Candidate], wanted: str) -> Candidate:
+    """The one with that number or title, or else the one whose title holds those words."""
+    numbered = enumerate(candidates, start=1)
+    found = [each for number, each in numbered if wanted in (str(number), each.title)]
+    if not found and not wanted.isdigit():
+        found = [each for each in candidates if wanted.lower() in each.title.lower()]
+    if len(found) != 1:
+        raise InputError(f"--table {wanted!r} must pick one of its tables ({menu_of(candidates)}).")
+    return found[0]
+
+
+def opening_words(grids: list[Grid]) -> str:
+    cells = []
+    for grid in grids:
+        for row in range(min(len(grid.lines), SHOWN_ROWS)):
+            cells += grid.row(row)[:SHOWN_CELLS]
+    return " ".join(cells)[:SHOWN_CHARACTERS]
+
+
+def pick_tables(grids: list[Grid], wanted: str | None, log: ReadLog, name: str) -> list[Table]:
+    """One table, or one for each block of a terminal's export."""
+    candidates = []
+    for grid in grids:
+        candidates += candidates_in(grid)
+    if not candidates:
+        raise NoTableError(f"it holds no rows of numbers. It begins {opening_words(grids)!r}.")
+    if wanted is not None:
+        return named_candidate(candidates, wanted).tables(log)
+    if len(candidates) == 1:
+        return candidates[0].tables(log)
+
+    chosen = default_candidate(candidates)
+    number = candidates.index(chosen) + 1
+    menu = menu_of(candidates)
+    log.warn(
+        "several-tables",
+        f"{name} holds several tables ({menu}). Read {number}; --table picks another.",
+    )
     try:
-        return first.tables(notes)
+        return chosen.tables(log)
     except InputError as error:
         raise type(error)(f"table {number}: {error} --table picks another ({menu}).") from None

@@ -1,6 +1,7 @@
 """A section's header rows to the names of its columns."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -8,90 +9,119 @@ import pyarrow as pa
 from qrport.errors import CutShortError, InputError
 from qrport.reading.cells.grid import Grid
 from qrport.reading.cells.spellings import YEAR, looks_like_dates, looks_like_numbers
-from qrport.reading.log import Notes
+from qrport.reading.log import ReadLog
 from qrport.reading.table.sections import Section, is_label_row, not_data
-from qrport.reading.vendors import DATE_NAMES, FAILED_COLUMN, field_share, key
+from qrport.reading.vendors import DATE_NAMES, FAILED_COLUMN, key, names_fields
 from qrport.text import counted
 
-HEADER_ROWS = 8
+HEADER_ROWS = 8  # The most that a vendor's header has.
+FEWEST_YEARS = 4  # Fewer in sequence may be numeric tickers.
+
+
+class Header(NamedTuple):
+    """Each column's name and, under a two-row header, its field."""
+
+    names: list[str]
+    fields: list[str]
 
 
 def check_not_transposed(header: list[str]) -> None:
-    dates = looks_like_dates(pa.array(header[1:], pa.string()))
+    dates = looks_like_dates(pa.array(header[1:], pa.string())).sum()
+    mostly_dates = dates > max(1, len(header) / 2)
     years = [int(cell) for cell in header if re.fullmatch(YEAR, cell)]
-    in_sequence = len(years) > max(3, len(header) / 2) and set(np.abs(np.diff(years))) == {1}
-    if dates.sum() > max(1, len(header) / 2) or (in_sequence and key(header[0]) not in DATE_NAMES):
+    mostly_years = len(years) >= FEWEST_YEARS and len(years) > len(header) / 2
+    in_sequence = mostly_years and set(np.abs(np.diff(years))) == {1}
+    if mostly_dates or (in_sequence and key(header[0]) not in DATE_NAMES):
         raise InputError("dates run across the top. Transpose it, so that each row is a date.")
 
 
-def two_levels(block: list[list[str]]) -> tuple[list[str], list[str]] | None:
+def two_levels(rows: list[list[str]]) -> Header | None:
     """Assets and fields, if one row names fields such as Close. Bloomberg names them twice."""
-    fields = [cells for cells in block if field_share(cells[1:]) > 0.5]
-    if not fields or len(block) < 2:
+    field_rows = [cells for cells in rows if names_fields(cells[1:])]
+    if not field_rows or len(rows) < 2:
         return None
-    lowest = block.index(fields[-1])
-    others = [cells for cells in block[:lowest][::-1] + block[lowest:] if cells not in fields]
-    # A row of the request's own settings has one value, and that is no name.
-    others = [
-        cells
-        for cells in others
-        if all(cells[1:2]) and not looks_like_dates(pa.array(cells[1:2])).any()
-    ]
-    pairs = (list(zip(carried(cells), carried(fields[-1]), strict=True))[1:] for cells in others)
-    for cells, columns in zip(others, pairs, strict=True):
-        if len(set(columns)) > len(columns) / 2:
-            return carried(cells), carried(fields[-1])
+    lowest = rows.index(field_rows[-1])
+    fields = carried(field_rows[-1])
+    for cells in [*reversed(rows[:lowest]), *rows[lowest:]]:
+        if cells in field_rows:
+            continue
+        # A row of the request's own settings has one value, and that is no name.
+        if not cells[1] or looks_like_dates(pa.array([cells[1]])).any():
+            continue
+        assets = carried(cells)
+        pairs = list(zip(assets[1:], fields[1:], strict=True))
+        if len(set(pairs)) > len(pairs) / 2:
+            return Header(assets, fields)
     return None
 
 
-def naming_row(block: dict[int, list[str]]) -> int:
+def naming_row(rows: dict[int, list[str]]) -> int:
     """The lowest row that names every column apart; below it may be units or currencies."""
 
     def tells_apart(cells: list[str]) -> bool:
         names = [cell for cell in cells[1:] if not FAILED_COLUMN.match(cell)]
         return all(names) and len(set(names)) == len(names) and is_label_row(cells)
 
-    return max((row for row, cells in block.items() if tells_apart(cells)), default=max(block))
+    return max((row for row, cells in rows.items() if tells_apart(cells)), default=max(rows))
 
 
-def read_header(section: Section, width: int, notes: Notes) -> tuple[list[str], list[str]]:
-    """Each column's name and, under a two-row header, its field."""
-    grid, dated = section.grid, section.date_column is not None
-    rows = {row: grid.row(row) for row in section.lead[-HEADER_ROWS:]}
-    rows = {row: cells for row, cells in rows.items() if any(cells[1:]) or width <= 2}
-    rows = {row: cells for row, cells in rows.items() if len(cells) >= width - 1}
-    if not rows:
-        if section.lead and any(grid.row(section.lead[-1])[1:]):
-            raise uneven(grid, int(section.runs[0][0]), int(grid.widths[section.lead[-1]]))
-        notes.assume("there is no header row, so assets are named by position")
-        names = [f"asset{j + 1 - dated}" for j in range(width)]
-        return ["" if j == section.date_column else name for j, name in enumerate(names)], []
+def header_rows(section: Section, width: int) -> dict[int, list[str]]:
+    """The rows above the data that are wide enough to be part of its header."""
+    rows = {}
+    for row in section.above[-HEADER_ROWS:]:
+        cells = section.grid.row(row)
+        is_title = width > 2 and not any(cells[1:])
+        if not is_title and len(cells) >= width - 1:
+            rows[row] = cells
     if len(rows) > 1 and not any(rows[max(rows)][1:]):
         del rows[max(rows)]  # The third header row of a yfinance file holds only "Date".
-    *earlier, last = rows
-    header = rows[last]
+    return rows
+
+
+def names_by_position(section: Section, width: int, log: ReadLog) -> Header:
+    """Names for the columns of a table that has no header."""
+    grid = section.grid
+    if section.above and any(grid.row(section.above[-1])[1:]):
+        raise uneven(grid, int(section.runs[0][0]), int(grid.widths[section.above[-1]]))
+    log.assume("no-header", "there is no header row, so assets are named by position")
+    first = 1 if section.date_column is None else 0
+    names = [
+        "" if column == section.date_column else f"asset{first + column}" for column in range(width)
+    ]
+    return Header(names, fields=[])
+
+
+def read_header(section: Section, width: int, log: ReadLog) -> Header:
+    """The header of a section whose data is ``width`` columns wide."""
+    grid = section.grid
+    rows = header_rows(section, width)
+    if not rows:
+        return names_by_position(section, width, log)
     for cells in rows.values():
         check_not_transposed(cells)
-    numeric = looks_like_numbers(header[1:]).any()
+
+    *earlier, last = rows
+    lowest = rows[last]
+    has_numbers = looks_like_numbers(lowest[1:]).any()
     under_header = any(key(rows[row][0]) in DATE_NAMES for row in earlier)
-    if not is_label_row(header) or (numeric and under_header):
+    if not is_label_row(lowest) or (has_numbers and under_header):
         raise not_data(grid, last, section.date_column)
-    if len(header) == width - 1:
-        if key(header[0]) in DATE_NAMES or not header[0]:
-            raise uneven(grid, int(section.runs[0][0]), len(header))
-        header = ["", *header]  # R leaves the column of row names without a heading.
-    block = {row: rows[row] for row in earlier if len(rows[row]) == len(header)} | {last: header}
-    if levels := two_levels(list(block.values())):
-        return levels
-    last = naming_row(block)
-    header = block[last]
-    if numeric or len(section.lead) > 1:
-        notes.assume(f"line {grid.lines[last]} is the header")
-    return header, []
+    if len(lowest) == width - 1:
+        if key(lowest[0]) in DATE_NAMES or not lowest[0]:
+            raise uneven(grid, int(section.runs[0][0]), len(lowest))
+        rows[last] = ["", *lowest]  # R leaves the column of row names without a heading.
+
+    rows = {row: cells for row, cells in rows.items() if len(cells) == len(rows[last])}
+    if header := two_levels(list(rows.values())):
+        return header
+    chosen = naming_row(rows)
+    if has_numbers or len(section.above) > 1:
+        log.assume("header-row", f"line {grid.lines[chosen]} is the header")
+    return Header(rows[chosen], fields=[])
 
 
 def carried(cells: list[str]) -> list[str]:
-    """A merged cell stands for the blank ones on its right."""
+    """The cells with each blank filled from its left, as a merged cell stands for several."""
     filled = cells[:1]
     for cell in cells[1:]:
         filled.append(cell or filled[-1])
@@ -99,6 +129,7 @@ def carried(cells: list[str]) -> list[str]:
 
 
 def uneven(grid: Grid, row: int, expected: int) -> InputError:
+    """The error for a row with too few cells, or too many."""
     short = grid.widths[row] < expected
     kind = CutShortError if short and row == len(grid.lines) - 1 else InputError
     cause = "It may be cut short" if short else "Quote any cell that holds the delimiter"

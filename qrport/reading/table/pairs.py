@@ -9,41 +9,54 @@ from qrport.reading.cells.grid import Column, Grid
 from qrport.reading.cells.spellings import looks_like_dates
 from qrport.reading.table.sections import SEARCHED_COLUMNS, Section
 
+JUDGED_CELLS = 60
+FEWEST_CELLS = 3  # A column with fewer holds only a title or a stray note.
+DATE_SHARE = 0.6  # The rest are titles and headings.
+DISTINCT_SHARE = 0.9  # Dates that repeat more often are those of a long table.
+
 
 def holds_dates(column: Column) -> bool:
-    cells = column.drop_null()[:60]
-    return bool(len(cells) > 2 and looks_like_dates(cells).mean() > 0.6)
+    cells = column.drop_null()[:JUDGED_CELLS]
+    return bool(len(cells) >= FEWEST_CELLS and looks_like_dates(cells).mean() > DATE_SHARE)
 
 
-def date_columns(grid: Grid) -> list[int]:
-    """Those that begin a block, if there are several blocks of the same width."""
+def block_starts(grid: Grid) -> list[int]:
+    """The date columns that each begin a block, if there are several blocks of the same width."""
     if sum(map(holds_dates, grid.columns[:SEARCHED_COLUMNS])) < 2:
         return []
-    filled = [j for j, column in enumerate(grid.columns) if len(column.drop_null()) > 2]
-    starts = [place for place, j in enumerate(filled) if holds_dates(grid.columns[j])]
+    sizes = [len(cells) - cells.null_count for cells in grid.columns]
+    filled = [column for column, size in enumerate(sizes) if size >= FEWEST_CELLS]
+    starts = [place for place, column in enumerate(filled) if holds_dates(grid.columns[column])]
     widths = set(np.diff([*starts, len(filled)]).tolist())
     first = grid.columns[filled[0]].drop_null()
-    is_long = len(first.unique()) < 0.9 * len(first)
-    if starts[0] or len(widths) > 1 or widths == {1} or is_long:
+    is_long = len(first.unique()) < DISTINCT_SHARE * len(first)
+    if starts[0] != 0 or len(widths) > 1 or widths == {1} or is_long:
         return []
     return [filled[place] for place in starts]
 
 
 def blocks(grid: Grid) -> list[Grid]:
     """A grid for each asset; none if the grid is not laid out so."""
-    starts, found = date_columns(grid), []
-    for start, stop in itertools.pairwise([*starts, len(grid.columns)]):
-        columns = [c for c in grid.columns[start:stop] if c.null_count < len(c)]
-        used = np.flatnonzero(np.any([np.array(column.is_valid()) for column in columns], axis=0))
-        columns = [column.take(used) for column in columns]
-        found.append(
-            Grid(columns, grid.lines[used], np.full(len(used), len(columns)), grid.delimiter)
+    found = []
+    for start, stop in itertools.pairwise([*block_starts(grid), len(grid.columns)]):
+        columns = [cells for cells in grid.columns[start:stop] if cells.null_count < len(cells)]
+        filled = [np.array(cells.is_valid()) for cells in columns]
+        rows = np.flatnonzero(np.any(filled, axis=0))
+        block = Grid(
+            columns=[cells.take(rows) for cells in columns],
+            lines=grid.lines[rows],
+            widths=np.full(len(rows), len(columns)),
+            delimiter=grid.delimiter,
         )
+        found.append(block)
     return found
 
 
 def block_asset(section: Section) -> str:
     """The name above a block's header, as over Bloomberg's Date and PX_LAST."""
-    titles = [cell for row in section.lead for cell in section.grid.row(row) if cell]
-    known = {*vendors.DATE_NAMES, *vendors.VALUE_FIELDS, *vendors.OTHER_FIELDS}
-    return next((cell for cell in reversed(titles) if vendors.key(cell) not in known), "")
+    headings = {*vendors.DATE_NAMES, *vendors.KNOWN_FIELDS}
+    for row in reversed(section.above):
+        for cell in reversed(section.grid.row(row)):
+            if cell and vendors.key(cell) not in headings:
+                return cell
+    return ""

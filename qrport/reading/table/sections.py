@@ -2,18 +2,26 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
 
 from qrport.arrays import BoolArray, IntArray
 from qrport.errors import CutShortError, InputError
-from qrport.reading.cells.grid import Grid
+from qrport.reading.cells.grid import QUOTED_CHARACTERS, Grid
 from qrport.reading.cells.spellings import MISSING, looks_like_dates, looks_like_numbers, matches
 from qrport.reading.vendors import DATE_NAMES, key
 
 SEARCHED_COLUMNS = 30
-MAX_TEXT_ROWS = 500
+# Dates are looked for in the first rows, and in some more from all over the grid.
+FIRST_ROWS = 30
+SPREAD_ROWS = 60
+DATED_TITLES = 10  # The most rows with a date that may be titles.
+MAX_TEXT_ROWS = 500  # More in a row are data whose dates cannot be read.
+PREAMBLE_CELLS = 9  # Of each row.
+PROSE_WORDS = 3  # The fewest that make a row a remark.
+WORD = re.compile(r"[^\W\d]{2,}")
 SUMMARY = re.compile(r"(grand )?(totals?|sum|average|mean|median|std|stdev|count|min|max)\b", re.I)
 
 
@@ -23,41 +31,47 @@ class Section:
 
     grid: Grid
     date_column: int | None
-    lead: list[int]  # Titles, then the header.
-    runs: list[IntArray] = field(default_factory=list)
-    ignored: list[int] = field(default_factory=list)
+    above: list[int]  # Titles, then the header.
+    runs: list[IntArray] = field(default_factory=list)  # Data rows that follow one another.
+    ignored: list[int] = field(default_factory=list)  # Notes and totals, between and below them.
     preamble: str = ""
 
     @property
     def title(self) -> str:
-        caption = " ".join(self.grid.row(self.lead[-2])).strip() if len(self.lead) > 1 else ""
-        return self.grid.title or caption
+        """The sheet's name, or else the row above the header."""
+        if self.grid.title or len(self.above) < 2:
+            return self.grid.title
+        return " ".join(self.grid.row(self.above[-2])).strip()
 
 
-def searched(grid: Grid) -> list[int]:
-    return sorted({*range(min(SEARCHED_COLUMNS, len(grid.columns))), len(grid.columns) - 1})
+def searched_columns(grid: Grid) -> list[int]:
+    """The first columns and the last, which stand for all of a wide grid."""
+    width = len(grid.columns)
+    return sorted({*range(min(SEARCHED_COLUMNS, width)), width - 1})
 
 
 def find_date_column(grid: Grid) -> int | None:
-    rows = len(grid.lines)
-    sample = np.union1d(np.arange(min(rows, 30)), np.linspace(0, rows - 1, 60).astype(int))
-    cells = pa.chunked_array(
-        [pa.array(grid.columns[j].take(sample).to_pylist(), pa.string()) for j in searched(grid)]
-    )
+    """The first column of dates, preferring one whose heading says so."""
+    height = len(grid.lines)
+    spread = np.linspace(0, height - 1, SPREAD_ROWS).astype(int)
+    sample = np.union1d(np.arange(min(height, FIRST_ROWS)), spread)
+    columns = searched_columns(grid)
+    sampled = [grid.columns[column].take(sample).to_pylist() for column in columns]
+    cells = pa.chunked_array(sampled, pa.string())
     dates = looks_like_dates(cells).reshape(-1, len(sample))
-    numeric = (looks_like_numbers(cells).reshape(dates.shape) | dates).any(axis=0).sum()
-    found = {
-        j: row for j, row in zip(searched(grid), dates, strict=True) if row.sum() > numeric / 3
-    }
+    numbers = looks_like_numbers(cells).reshape(dates.shape)
+    rows_with_figures = (numbers | dates).any(axis=0).sum()
+    found = list(compress(columns, dates.sum(axis=1) > rows_with_figures / 3))
 
-    def rank(j: int) -> tuple[bool, int]:
-        names = {key(cell or "") for cell in grid.columns[j][:30].to_pylist()}
-        return bool(names & DATE_NAMES), -j
-
-    return max(found, key=rank, default=None)
+    for column in found:
+        top = grid.columns[column][:FIRST_ROWS].to_pylist()
+        if any(key(cell or "") in DATE_NAMES for cell in top):
+            return column
+    return found[0] if found else None
 
 
 def has_fractions(cells: list[str], more_than: float = 0) -> bool:
+    """Whether so many cells are numbers that are more than digits, and so cannot be tickers."""
     not_whole = [cell for cell in cells if not cell.isdigit()]
     return bool(looks_like_numbers(not_whole).sum() > more_than)
 
@@ -67,23 +81,31 @@ def is_label_row(cells: list[str]) -> bool:
     return any(cells) and not has_fractions(cells, more_than=sum(map(bool, cells)) / 3)
 
 
-def data_rows(grid: Grid, date_column: int | None) -> BoolArray:
-    if date_column is not None:
-        is_data = looks_like_dates(grid.columns[date_column], years_too=True)
-        # A date on a title row is no observation.
-        for row in np.flatnonzero(is_data)[:10]:
-            if looks_like_numbers(grid.row(row)).sum() > 1 or is_data[row + 1 : row + 2].all():
-                break
-            others = [cell for j, cell in enumerate(grid.row(row)) if j != date_column]
-            is_data[row] = looks_like_numbers(others).any()
-        return is_data
-    columns = [grid.columns[j] for j in searched(grid)]
-    numbers = np.array([looks_like_numbers(column) for column in columns]).sum(axis=0)
-    filled = np.array([np.array(c.is_valid()) & ~matches(c, MISSING) for c in columns]).sum(axis=0)
+def dated_rows(grid: Grid, date_column: int) -> BoolArray:
+    """Which rows are data: those with a date, but for titles."""
+    is_data = looks_like_dates(grid.columns[date_column], years_too=True)
+    for row in np.flatnonzero(is_data)[:DATED_TITLES]:
+        cells = grid.row(row)
+        if looks_like_numbers(cells).sum() > 1 or is_data[row + 1 : row + 2].all():
+            break
+        others = [cell for column, cell in enumerate(cells) if column != date_column]
+        is_data[row] = looks_like_numbers(others).any()
+    return is_data
+
+
+def undated_rows(grid: Grid) -> BoolArray:
+    """Which rows are data where there are no dates: from the first row of numbers to the last."""
+    numbers = np.zeros(len(grid.lines), int)
+    filled = np.zeros(len(grid.lines), int)
+    for column in searched_columns(grid):
+        cells = grid.columns[column]
+        numbers += looks_like_numbers(cells)
+        filled += np.array(cells.is_valid()) & ~matches(cells, MISSING)
     rows = np.flatnonzero((2 * numbers >= filled) & numbers.any())
     if len(rows) > 1 and is_label_row(grid.row(rows[0])) and not is_label_row(grid.row(rows[1])):
         after_header = rows[0] > 0 and grid.widths[rows[0] - 1] == grid.widths[rows[0]] > 1
-        rows = rows if after_header else rows[1:]  # Tickers that are whole numbers.
+        if not after_header:
+            rows = rows[1:]  # The first is a header of tickers that are whole numbers.
     is_data = np.zeros(len(grid.lines), bool)
     if len(rows):
         is_data[rows[0] : rows[-1] + 1] = True
@@ -91,59 +113,74 @@ def data_rows(grid: Grid, date_column: int | None) -> BoolArray:
 
 
 def find_sections(grid: Grid) -> list[Section]:
+    """The grid's tables, from top to bottom."""
     date_column = find_date_column(grid)
-    is_data = data_rows(grid, date_column)
+    is_data = undated_rows(grid) if date_column is None else dated_rows(grid, date_column)
     if not is_data.any():
         return []
     sections: list[Section] = []
-    lead: list[int] = []
-    for run in np.split(np.arange(len(is_data)), np.flatnonzero(np.diff(is_data)) + 1):
+    text_rows: list[int] = []
+    boundaries = np.flatnonzero(np.diff(is_data)) + 1
+    for run in np.split(np.arange(len(is_data)), boundaries):
         if not is_data[run[0]]:
-            lead = run.tolist()
-            if len(lead) > MAX_TEXT_ROWS:
-                raise not_data(grid, lead[0], date_column)
+            text_rows = run.tolist()
+            if len(text_rows) > MAX_TEXT_ROWS:
+                raise not_data(grid, text_rows[0], date_column)
             continue
-        if not sections or starts_table(sections[-1], lead):
-            sections.append(Section(grid, date_column, lead))
+        if not sections or starts_table(sections[-1], text_rows):
+            sections.append(Section(grid, date_column, above=text_rows))
         else:
-            ignore(sections[-1], lead)
+            ignore(sections[-1], text_rows)
         sections[-1].runs.append(run)
-        lead = []
-    ignore(sections[-1], lead)
-    preamble = " ".join(cell for row in sections[0].lead + lead for cell in grid.row(row)[:9])
+        text_rows = []
+    ignore(sections[-1], text_rows)
+
+    outer_cells = []
+    for row in sections[0].above + text_rows:
+        outer_cells += grid.row(row)[:PREAMBLE_CELLS]
+    preamble = " ".join(outer_cells)
     for section in sections:
         section.preamble = preamble
     return sections
 
 
-def starts_table(previous: Section, lead: list[int]) -> bool:
+def starts_table(previous: Section, text_rows: list[int]) -> bool:
+    """Whether rows of text are a new table's title and header, and not a break in the last."""
     grid = previous.grid
-    known = [grid.row(row) for row in previous.lead]
-    if all(grid.row(row) in known for row in lead):
+    known = [grid.row(row) for row in previous.above]
+    if all(grid.row(row) in known for row in text_rows):
         return False
-    header = grid.row(lead[-1])
-    apart = len(lead) > 1 or grid.lines[lead[0]] > grid.lines[lead[0] - 1] + 1
-    return bool(apart) and any(header[1:]) and is_label_row(header)
+    first = text_rows[0]
+    after_blank_line = grid.lines[first] > grid.lines[first - 1] + 1
+    set_apart = bool(len(text_rows) > 1 or after_blank_line)
+    header = grid.row(text_rows[-1])
+    return set_apart and any(header[1:]) and is_label_row(header)
 
 
 def ignore(section: Section, rows: list[int]) -> None:
-    """Rows without a date are dropped only if they cannot be observations."""
+    """Passes over rows without a date, and refuses any that could be an observation."""
+    if not rows:
+        return
     grid = section.grid
-    known = [grid.row(row) for row in section.lead] if rows else []
+    known = [grid.row(row) for row in section.above]
     for row in rows:
         cells = grid.row(row)
-        text = next(filter(None, cells), "")
-        numbers = looks_like_numbers(cells).any() or text[:1].isdigit()
-        words = re.findall(r"[^\W\d]{2,}", " ".join(cells))
-        prose = len(words) > 2 and not has_fractions(cells)
-        renames = row < len(grid.lines) - 1 and cells[0] in {names[0] for names in known[-1:]}
-        if cells not in known and (numbers or renames) and not (SUMMARY.match(text) or prose):
+        label = next(filter(None, cells), "")
+        is_prose = len(WORD.findall(" ".join(cells))) >= PROSE_WORDS and not has_fractions(cells)
+        if cells in known or SUMMARY.match(label) or is_prose:
+            continue
+        has_numbers = looks_like_numbers(cells).any() or label[:1].isdigit()
+        is_other_header = row < len(grid.lines) - 1 and known and cells[0] == known[-1][0]
+        if has_numbers or is_other_header:
             raise not_data(grid, row, section.date_column)
     section.ignored += rows
 
 
 def not_data(grid: Grid, row: int, date_column: int | None) -> InputError:
+    """The error for a row that should be data, but has no date."""
     if row == len(grid.lines) - 1 and grid.widths[row] < grid.widths[row - 1]:
         return CutShortError(f"line {grid.lines[row]}, the last, is cut short.")
-    cell = [*grid.row(row), *[""] * len(grid.columns)][date_column or 0]
-    return InputError(f"line {grid.lines[row]}: {cell[:40]!r} is not a date.")
+    cells = grid.row(row)
+    column = date_column or 0
+    cell = cells[column] if column < len(cells) else ""
+    return InputError(f"line {grid.lines[row]}: {cell[:QUOTED_CHARACTERS]!r} is not a date.")

@@ -12,108 +12,165 @@ import pyarrow.compute as pc
 from qrport import size_limits
 from qrport.errors import InputError
 from qrport.reading import vendors
-from qrport.reading.cells.grid import Column, tidy
+from qrport.reading.cells.grid import QUOTED_CHARACTERS, Column, tidy
 from qrport.reading.cells.spellings import FORMS, MONTHS, NUMERIC, TIME, WEEKDAY, YEAR
-from qrport.reading.log import Notes
+from qrport.reading.log import ReadLog
 from qrport.reading.table.columns import Table
 
-PATTERNS = [re.compile(f"{WEEKDAY}{form}{TIME}") for form in [*FORMS, rf"(?P<y>{YEAR})"]]
+PATTERNS = [re.compile(f"{WEEKDAY}{form}{TIME}") for form in [*FORMS, rf"(?P<year>{YEAR})"]]
 NUMERIC_PATTERN = re.compile(f"{WEEKDAY}{NUMERIC}{TIME}")
 ORDER_NAMES = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
-EARLIEST, LATEST = np.datetime64("1678-01-01"), np.datetime64("2261-12-31")
+# The years that pandas can hold at any resolution.
+EARLIEST = np.datetime64("1678-01-01")
+LATEST = np.datetime64("2261-12-31")
+LOWEST_YEAR = 1600  # A column with a smaller whole number counts rows.
+SPAN_RATIO = 3  # An order is unlikely if its dates span this many times the least, and a year.
+DAYS_IN_LEAP_YEAR = 366
+
+SERIAL_OR_UNIX_TIME = re.compile(r"\d{5}(\.\d+)?|\d{9,19}")
 EXCEL_EPOCH = date(1899, 12, 30)
+LATEST_SERIAL = 80_000  # 2119.
+EARLIEST_UNIX_TIME = 1e8  # 1973.
+LATEST_UNIX_TIME = 4e9  # 2096.
+TICKS_A_SECOND = (1, 1e3, 1e6, 1e9)
+
+Days = list[date | None]  # None where a text is no date.
 
 
 def month_number(name: str) -> int:
     name = vendors.key(name)
-    return MONTHS.get(name[:4]) or MONTHS[name[:3]]
+    return MONTHS.get(name[:4]) or MONTHS[name[:3]]  # French needs four letters: juin, juil.
 
 
-def build(y: str, m: str = "", d: str = "", q: str = "") -> date | None:
-    """A month, quarter or year is dated by its last day."""
-    year = int(y)
-    if len(y) <= 2:
-        year += 2000 if 2000 + year <= date.today().year + 1 else 1900
-    month = month_number(m) if m[:1].isalpha() else int(m or 3 * int(q or 4))
+def full_year(digits: str) -> int:
+    """The year, which for two digits is the latest that is not after next year."""
+    year = int(digits)
+    if len(digits) > 2:
+        return year
+    return 2000 + year if 2000 + year <= date.today().year + 1 else 1900 + year
+
+
+def make_date(year: str, month: str = "", day: str = "", quarter: str = "") -> date | None:
+    """The date with these parts, if there is one. A month, quarter or year takes its last day."""
+    in_year = full_year(year)
+    if not month:
+        in_month = 3 * int(quarter or 4)
+    elif month[0].isalpha():
+        in_month = month_number(month)
+    else:
+        in_month = int(month)
     try:
-        return date(year, month, int(d or calendar.monthrange(year, month)[1]))
+        _, last_day = calendar.monthrange(in_year, in_month)
+        return date(in_year, in_month, int(day or last_day))
     except ValueError:
         return None
 
 
-def parse_one(text: str, order: str) -> date | None:
+def parse_date(text: str, order: str) -> date | None:
+    """One date. ``order``, such as dmy, matters only where it is three numbers."""
     for pattern in PATTERNS:
         if match := pattern.fullmatch(text):
-            return build(**match.groupdict(""))
-    match = NUMERIC_PATTERN.fullmatch(text)
-    return build(**dict(zip(order, match.groups(), strict=True))) if match else None
+            return make_date(**match.groupdict(""))
+    if match := NUMERIC_PATTERN.fullmatch(text):
+        parts = dict(zip(order, match.groups(), strict=True))
+        return make_date(parts["y"], parts["m"], parts["d"])
+    return None
 
 
-def decide_order(texts: list[str], notes: Notes) -> str:
+def without_scattered(by_order: dict[str, Days]) -> dict[str, Days]:
+    """The orders that keep the dates together. Days mistaken for years spread over decades."""
+    spans = {}
+    for order, days in by_order.items():
+        spans[order] = int(np.ptp([day.toordinal() for day in days if day]))
+    longest = SPAN_RATIO * min(spans.values()) + DAYS_IN_LEAP_YEAR
+    return {order: days for order, days in by_order.items() if spans[order] <= longest}
+
+
+def decide_order(texts: list[str], log: ReadLog) -> str:
+    """The one order of day, month and year that fits every date. Refuses if two do."""
     numeric = [text for text in texts if NUMERIC_PATTERN.fullmatch(text)]
     if not numeric:
         return "ymd"
-    readings = {order: [parse_one(text, order) for text in numeric] for order in ORDER_NAMES}
-    valid = {order: days for order, days in readings.items() if None not in days}
+    by_order = {}
+    for order in ORDER_NAMES:
+        by_order[order] = [parse_date(text, order) for text in numeric]
+    valid = {order: days for order, days in by_order.items() if None not in days}
     if not valid:  # The caller names the date that fails under the likeliest order.
-        return min(readings, key=lambda order: readings[order].count(None))
+        return min(by_order, key=lambda order: by_order[order].count(None))
+    if "ymd" in valid:
+        valid = without_scattered(valid)
 
-    def span(order: str) -> int:
-        return int(np.ptp([day.toordinal() for day in valid[order] if day]))
-
-    # With two-digit years, days mistaken for years scatter the rows over decades.
-    if "ymd" in valid and len(valid) > 1:
-        valid = {o: valid[o] for o in valid if span(o) <= 3 * min(map(span, valid)) + 366}
-    (order, days), *rivals = valid.items()
-    for rival, others in rivals:
-        for text, day, other in zip(numeric, days, others, strict=True):
+    order, *rivals = valid
+    for rival in rivals:
+        for text, day, other in zip(numeric, valid[order], valid[rival], strict=True):
             if day != other:
                 raise InputError(
                     f"the date {text!r} could be {day} or {other}, and no other row settles it. "
                     f"Set --date-order {order} or --date-order {rival}."
                 )
-    notes.assume(f"dates are {ORDER_NAMES[order]}")
+    log.assume("date-order", f"dates are {ORDER_NAMES[order]}")
     return order
 
 
-def counted_days(texts: list[str], notes: Notes) -> list[date | None] | None:
+def counted_days(texts: list[str], log: ReadLog) -> Days | None:
     """Dates stored as plain numbers: Excel's serial days, or Unix time."""
-    if not all(re.fullmatch(r"\d{5}(\.\d+)?|\d{9,19}", text) for text in texts):
+    if not all(map(SERIAL_OR_UNIX_TIME.fullmatch, texts)):
         return None
     numbers = np.array(texts, float)
-    if numbers.max() < 80_000:
-        notes.assume("dates are Excel serial numbers (1900 system)")
+    if numbers.max() < LATEST_SERIAL:
+        log.assume("excel-dates", "dates are Excel serial numbers (1900 system)")
         return [EXCEL_EPOCH + timedelta(int(number)) for number in numbers]
-    for unit in (1, 1e3, 1e6, 1e9):
-        if numbers.min() / unit > 1e8 and numbers.max() / unit < 4e9:
-            notes.assume("dates are Unix times, in UTC")
-            return [datetime.fromtimestamp(number / unit, UTC).date() for number in numbers]
+    for ticks in TICKS_A_SECOND:
+        seconds = numbers / ticks
+        if seconds.min() > EARLIEST_UNIX_TIME and seconds.max() < LATEST_UNIX_TIME:
+            log.assume("unix-times", "dates are Unix times, in UTC")
+            return [datetime.fromtimestamp(second, UTC).date() for second in seconds]
     return None
 
 
 def iso_days(cells: Column) -> np.ndarray | None:
+    """The cells as days, if all are dates already or are written YYYY-MM-DD."""
     try:
         return cells.cast(pa.date32()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
 
 
-def read_dates(table: Table, column: int, order: str | None, notes: Notes) -> pd.Index:
+def are_row_numbers(texts: list[str], heading: str) -> bool:
+    if not all(re.fullmatch(r"[0-9]{1,7}", text) for text in texts):
+        return False
+    return heading == "row" or min(map(int, texts)) < LOWEST_YEAR
+
+
+def date_index(days: np.ndarray, table: Table, column: int) -> pd.DatetimeIndex:
+    """The days of a column's rows as an index. Refuses one that is missing or out of range."""
+    valid = (days >= EARLIEST) & (days <= LATEST)
+    if not valid.all():
+        row = int(valid.argmin())
+        cell = table.texts(column)[row].as_py()[:QUOTED_CHARACTERS]
+        raise InputError(f"{table.where(row)}: {cell!r} is not a valid date.")
+    return pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
+
+
+def read_dates(table: Table, column: int, order: str | None, log: ReadLog) -> pd.Index:
     """A date for each row of the table, or the column's own numbers where it only counts rows."""
-    cells = table.columns[column].cast(pa.string()).fill_null("")
+    if table.columns[column].type == pa.date32():  # A clean CSV's, parsed and all distinct.
+        size_limits.check_dates(len(table.lines))
+        return date_index(table.columns[column].to_numpy(zero_copy_only=False), table, column)
+
+    # A long table repeats each date many times, so only the distinct ones are parsed.
+    cells = table.texts(column)
     distinct = cells.unique()
     size_limits.check_dates(len(distinct))
     codes = pc.index_in(cells, distinct).to_numpy()
-    if (days := iso_days(distinct)) is None:
+    days = iso_days(distinct)
+    if days is None:
         texts = [tidy(text).lower().lstrip("'") for text in distinct.to_pylist()]
-        whole = all(re.fullmatch(r"[0-9]{1,7}", text) for text in texts)
-        if whole and (table.names[column] == "row" or min(map(int, texts)) < 1600):
+        if are_row_numbers(texts, table.names[column]):
             return pd.Index(np.array(texts, np.int64)[codes], name="row")
-        if (parsed := counted_days(texts, notes)) is None:
-            order = order or decide_order(texts, notes)
-            parsed = [parse_one(text, order) for text in texts]
+        parsed = counted_days(texts, log)
+        if parsed is None:
+            order = order or decide_order(texts, log)
+            parsed = [parse_date(text, order) for text in texts]
         days = np.array(parsed, "datetime64[D]")
-    if not (valid := (days >= EARLIEST) & (days <= LATEST))[codes].all():
-        row = int(valid[codes].argmin())
-        raise InputError(f"{table.where(row)}: {cells[row].as_py()[:40]!r} is not a valid date.")
-    return pd.DatetimeIndex(days.astype("datetime64[us]")[codes], name="date")
+    return date_index(days[codes], table, column)

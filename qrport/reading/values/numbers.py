@@ -1,20 +1,20 @@
 """Numbers as people write them. The decimal mark is decided from the whole table."""
 
-from contextlib import suppress
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from qrport.arrays import FloatArray, IntArray
+from qrport.arrays import BoolArray, FloatArray
 from qrport.errors import InputError
-from qrport.reading.cells.grid import Column
-from qrport.reading.cells.spellings import MISSING, looks_like_numbers, matches
-from qrport.reading.log import Notes
+from qrport.reading.cells.grid import QUOTED_CHARACTERS, Column
+from qrport.reading.cells.spellings import MISSING, matches
+from qrport.reading.log import ReadLog
 from qrport.reading.table.columns import Table
 from qrport.reading.vendors import CRSP_LETTERS
 
+# In these patterns, MARK stands for the decimal mark and SEP for the thousands separator.
 GROUPED = r"\d{1,3}(?:[SEP'’ ]\d{2,3})*[SEP'’ ]\d{3}"
 VALID = rf"^[-+]?(?:(?:\d+|{GROUPED})(?:[MARK]\d*)?|[MARK]\d+)(?:e[-+]?\d+)?%?$"
 # Spellings in which MARK cannot be a thousands separator, or SEP has to be one.
@@ -22,6 +22,7 @@ PROOF = (
     r"[MARK](\d\d?|\d{4,})(%|e|$)|^[-+]?(0|\d{4,})?[MARK]\d|[MARK]\d+e"
     r"|[SEP ]\d+[MARK]|[SEP]\d+[SEP]"
 )
+# Padding and currency signs go, and every way to write a negative number becomes a minus.
 REWRITES = [
     (r"^[\s\pZ\"'=]+|[\s\pZ\"]+$|[\s\pZ]*[$€£¥][\s\pZ]*", ""),
     (r"[\s\pZ]+", " "),
@@ -29,35 +30,56 @@ REWRITES = [
     (r"[−–]", "-"),
     (r"^\((.+)\)(%?)$|^([\d.,]+)-$", r"-\1\2\3"),
 ]
-PLAIN = r"^[-+]?[\d.,]*(e[-+]?\d+)?%?$"
+PLAIN = r"^[-+]?[\d.,]*(e[-+]?\d+)?%?$"  # Needs none of the rewrites.
+
+
+class Numbers(NamedTuple):
+    """Some columns of a table as numbers, with how they were written."""
+
+    values: FloatArray  # A column for each; NaN where missing.
+    has_percent_signs: bool
+    decimal: str | None  # The mark that text was read with; None if there was no text.
 
 
 def spelled(pattern: str, decimal: str) -> str:
-    mark, separator = (",", ".") if decimal == "comma" else (".", ",")
-    return pattern.replace("MARK", mark).replace("SEP", separator)
+    """The pattern for numbers with a decimal "point", or with a decimal "comma"."""
+    if decimal == "comma":
+        return pattern.replace("MARK", ",").replace("SEP", ".")
+    return pattern.replace("MARK", ".").replace("SEP", ",")
 
 
-def plain_floats(column: Column) -> FloatArray | None:
+def plain_floats(cells: Column) -> FloatArray | None:
+    """The cells as numbers, if all are numbers already or are written as programs write them."""
     try:
-        return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        return cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
 
 
-def cleaned(column: Column, missing: str) -> Column:
-    column = pc.utf8_lower(pc.utf8_trim_whitespace(column))
-    if pc.all(pc.match_substring_regex(column, PLAIN)).as_py() is False:
+def cleaned(cells: Column, missing: str) -> Column:
+    """The cells with only their digits, marks and signs. Those that match ``missing`` are null."""
+    cells = pc.utf8_lower(pc.utf8_trim_whitespace(cells))
+    if pc.all(pc.match_substring_regex(cells, PLAIN)).as_py() is False:
         for pattern, replacement in REWRITES:
-            column = pc.replace_substring_regex(column, pattern, replacement)
-    return pc.if_else(pc.match_substring_regex(column, missing), None, column)
+            cells = pc.replace_substring_regex(cells, pattern, replacement)
+    return pc.if_else(pc.match_substring_regex(cells, missing), None, cells)
 
 
-def decide_decimal(table: Table, columns: dict[int, Column], notes: Notes) -> str:
+def written_floats(cells: Column, decimal: str) -> FloatArray | None:
+    """Cleaned and valid cells as numbers. A percent sign is dropped, and divides nothing."""
+    bare = pc.replace_substring_regex(cells, spelled(r"[SEP'’ %]|^\+", decimal), "")
+    return plain_floats(pc.replace_substring(bare, ",", "."))
+
+
+def decide_decimal(table: Table, texts: dict[int, Column], log: ReadLog) -> str:
+    """The decimal mark that some cell of ``texts`` proves. Refuses if none does, or both."""
+
     def example(pattern: str) -> str | None:
-        for j, column in columns.items():
-            if (found := matches(column, pattern)).any():
+        for column, cells in texts.items():
+            found = matches(cells, pattern)
+            if found.any():
                 row = int(found.argmax())
-                return f"{table.columns[j][row].as_py()!r} on {table.where(row)}"
+                return f"{table.columns[column][row].as_py()!r} on {table.where(row)}"
         return None
 
     comma = example(r"\d,\d")
@@ -72,71 +94,61 @@ def decide_decimal(table: Table, columns: dict[int, Column], notes: Notes) -> st
             f"{unclear} could hold a decimal mark or a thousands separator. "
             "Set --decimal point or --decimal comma."
         )
+    if comma_proof:
+        log.assume("decimal-mark", "commas are decimal marks")
+        return "comma"
     if comma:
-        notes.assume("commas are decimal marks" if comma_proof else "commas separate thousands")
-    return "comma" if comma_proof else "point"
+        log.assume("decimal-mark", "commas separate thousands")
+    return "point"
 
 
 def read_numbers(
-    table: Table, wanted: list[int], decimal: str | None, notes: Notes, crsp: bool = False
-) -> tuple[FloatArray, bool]:
-    """The wanted columns as a matrix, and whether they are written with percent signs."""
+    table: Table, wanted: list[int], decimal: str | None, log: ReadLog, crsp: bool = False
+) -> Numbers:
+    """The wanted columns as numbers. With ``crsp``, a lone letter is a missing value."""
     values = np.empty((len(wanted), len(table.lines)))
     missing = f"{MISSING}|{CRSP_LETTERS}" if crsp else MISSING
-    texts, awkward = {}, []
-    for i, j in enumerate(wanted):
-        column = table.columns[j]
-        if (floats := plain_floats(column)) is None:
-            column = cleaned(column, missing)
-            awkward.append(i)
+    texts = {}
+    unparsed = []
+    for place, column in enumerate(wanted):
+        cells = table.columns[column]
+        floats = plain_floats(cells)
+        if floats is None:
+            cells = cleaned(cells, missing)
+            unparsed.append(place)
         else:
-            values[i] = floats
-        if column.type == pa.string():
-            texts[j] = column
-    if awkward or table.delimiter == ";":
-        decimal = decimal or decide_decimal(table, texts, notes)
-    if decimal == "comma":
-        awkward = [i for i, j in enumerate(wanted) if j in texts]
-
-    signed = np.zeros(values.shape, bool)
-    for i in awkward:
-        column = cleaned(texts[wanted[i]], missing) if decimal == "comma" else texts[wanted[i]]
-        bad = np.array(column.is_valid()) & ~matches(column, spelled(VALID, decimal or "point"))
-        if bad.any():
-            raise complaint(table, wanted[i], int(bad.argmax()), "is not a number")
-        signed[i] = np.array(pc.ends_with(column, "%").fill_null(False))
-        column = pc.replace_substring_regex(
-            column, spelled(r"[SEP'’ %]|^\+", decimal or "point"), ""
-        )
-        values[i] = plain_floats(pc.replace_substring(column, ",", "."))
-
-    faults = {"is not a finite number": np.isinf(values)}
-    if signed.any():
-        faults["has no percent sign, unlike other cells"] = ~signed & (np.abs(values) > 0)
-    for fault, found in faults.items():
-        if found.any():
-            i, row = np.argwhere(found)[0]
-            raise complaint(table, wanted[i], int(row), fault)
-    return values.T, bool(signed.any())
-
-
-def complaint(table: Table, column: int, row: int, fault: str) -> InputError:
-    cell = str(table.columns[column][row].as_py())[:40]
-    return InputError(f"{table.where(row)}, column {table.names[column]!r}: {cell!r} {fault}.")
-
-
-def sampled_numbers(table: Table, columns: list[int], rows: IntArray) -> FloatArray:
-    """Rough values, to judge a table by: a cell or a column that is no number is NaN."""
-    values = np.full((len(rows), len(columns)), np.nan)
-    for i, j in enumerate(columns):
-        cells = table.columns[j].take(rows)
+            values[place] = floats
         if cells.type == pa.string():
-            cells = pc.if_else(pa.array(looks_like_numbers(cells)), cells, None)
-        elif not (pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type)):
-            continue
-        part = replace(table, names=[""], columns=[cells], lines=table.lines[rows])
-        for decimal in (None, "point", "comma"):
-            with suppress(InputError):
-                values[:, i] = read_numbers(part, [0], decimal, Notes())[0][:, 0]
-                break
-    return values
+            texts[column] = cells
+    if unparsed or table.delimiter == ";":
+        decimal = decimal or decide_decimal(table, texts, log)
+    decimal = decimal or "point"
+    if decimal == "comma":  # Then 1.234 has been misread.
+        unparsed = [place for place, column in enumerate(wanted) if column in texts]
+
+    percent = np.zeros(values.shape, bool)
+    for place in unparsed:
+        cells = texts[wanted[place]]
+        if decimal == "comma":
+            cells = cleaned(cells, missing)
+        invalid = np.array(cells.is_valid()) & ~matches(cells, spelled(VALID, decimal))
+        refuse_cells(table, [wanted[place]], invalid[None, :], "is not a number")
+        percent[place] = np.array(pc.ends_with(cells, "%").fill_null(False))
+        values[place] = written_floats(cells, decimal)
+
+    refuse_cells(table, wanted, np.isinf(values), "is not a finite number")
+    has_percent_signs = bool(percent.any())
+    if has_percent_signs:
+        bare = ~percent & (np.abs(values) > 0)
+        refuse_cells(table, wanted, bare, "has no percent sign, unlike other cells")
+    return Numbers(values.T, has_percent_signs, decimal if texts else None)
+
+
+def refuse_cells(table: Table, columns: list[int], faulty: BoolArray, fault: str) -> None:
+    """Refuses the first faulty cell, if any. ``faulty`` has a row for each of ``columns``."""
+    if not faulty.any():
+        return
+    place, row = np.argwhere(faulty)[0].tolist()
+    column = columns[place]
+    cell = str(table.columns[column][row].as_py())[:QUOTED_CHARACTERS]
+    raise InputError(f"{table.where(row)}, column {table.names[column]!r}: {cell!r} {fault}.")
