@@ -5,23 +5,29 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-LEVELS = [k / 10 for k in range(1, 10)]
-PLAIN = ["qr:0.1", "qr:0.5", "qr:0.9", "ols"]
-PENALISED = ["pqr:0.1", "pqr:0.5", "pqr:0.9", "lasso"]
-ALL_PLAIN = [*(f"qr:{level}" for level in LEVELS), "ols"]
-ALL_PENALISED = [*(f"pqr:{level}" for level in LEVELS), "lasso"]
+LEVELS = [tenths / 10 for tenths in range(1, 10)]
+ALL_QR = [f"qr:{level}" for level in LEVELS]
+ALL_PQR = [f"pqr:{level}" for level in LEVELS]
+# Most of the paper's tables and figures show only these three levels.
+QR = ["qr:0.1", "qr:0.5", "qr:0.9"]
+PQR = ["pqr:0.1", "pqr:0.5", "pqr:0.9"]
+PLAIN = [*QR, "ols"]
+PENALISED = [*PQR, "lasso"]
+ALL_PLAIN = [*ALL_QR, "ols"]
+ALL_PENALISED = [*ALL_PQR, "lasso"]
 ALL = ALL_PLAIN + ALL_PENALISED  # The paper has no equal weights.
+CLEAR_TREND = 0.6  # A rank correlation.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Case:
-    """Tables indexed by strategy."""
+    """The results of one panel and window size, as tables indexed by strategy."""
 
-    inside: pd.DataFrame  # In-sample medians.
-    full: pd.DataFrame
-    first: pd.DataFrame
-    second: pd.DataFrame
-    fits: pd.DataFrame
+    in_sample: pd.DataFrame  # Medians over the windows.
+    full: pd.DataFrame  # Out of sample, as are the rest.
+    first_period: pd.DataFrame
+    second_period: pd.DataFrame
+    intercepts: pd.DataFrame
 
 
 def lowest(table: pd.DataFrame, measure: str, among: list[str]) -> str:
@@ -33,78 +39,96 @@ def highest(table: pd.DataFrame, measure: str, among: list[str]) -> str:
 
 
 def penalty_lowers(case: Case, *measures: str) -> bool:
+    """Whether every penalised strategy is below its plain twin on all these measures."""
     table = case.full[list(measures)]
-    return bool((table.loc[ALL_PENALISED].to_numpy() < table.loc[ALL_PLAIN].to_numpy()).all())
+    penalised = table.loc[ALL_PENALISED].to_numpy()
+    plain = table.loc[ALL_PLAIN].to_numpy()
+    return bool((penalised < plain).all())
 
 
 def trend(case: Case, measure: str) -> float:
     """The rank correlation of a measure with PQR's level."""
-    return float(
-        case.full.loc[ALL_PENALISED[:-1], measure]
-        .rank()
-        .corr(pd.Series(LEVELS, ALL_PENALISED[:-1]))
+    ranks = case.full.loc[ALL_PQR, measure].rank()
+    return float(ranks.corr(pd.Series(LEVELS, index=ALL_PQR)))
+
+
+def best_on_psi(table: pd.DataFrame, strategy: str, among: list[str]) -> bool:
+    """Whether a strategy has both the lowest Ψ1 and the highest Ψ2."""
+    return lowest(table, "psi1", among) == highest(table, "psi2", among) == strategy
+
+
+def second_period_is_better(case: Case) -> bool:
+    improved = case.second_period["sharpe"] > case.first_period["sharpe"]
+    return bool(improved[PLAIN + PENALISED].all())
+
+
+def intercepts_rise_and_residuals_fall(case: Case) -> bool:
+    return all(
+        case.intercepts.loc[family, "intercept_mean"].is_monotonic_increasing
+        and case.intercepts.loc[family, "residual_mean"].is_monotonic_decreasing
+        for family in (QR, PQR)
     )
 
 
-def best_on_psi(table: pd.DataFrame, among: list[str]) -> bool:
-    return lowest(table, "psi1", among) == highest(table, "psi2", among) == among[2]
-
-
 BACKTEST_CLAIMS: dict[str, Callable[[Case], bool]] = {
-    "In sample, OLS and LASSO have the lowest standard deviation": lambda c: (
-        (lowest(c.inside, "std", PLAIN), lowest(c.inside, "std", PENALISED)) == ("ols", "lasso")
+    "In sample, OLS and LASSO have the lowest volatility": lambda case: (
+        lowest(case.in_sample, "std", PLAIN) == "ols"
+        and lowest(case.in_sample, "std", PENALISED) == "lasso"
     ),
-    "In sample, QR(0.5) has the lowest MAD": lambda c: lowest(c.inside, "mad", PLAIN) == "qr:0.5",
-    "In sample, QR(0.1) has the lowest α-risk": lambda c: (
-        lowest(c.inside, "alpha_risk", PLAIN) == "qr:0.1"
+    "In sample, QR(0.5) has the lowest MAD": lambda case: (
+        lowest(case.in_sample, "mad", PLAIN) == "qr:0.5"
     ),
-    "In sample, level 0.9 is best on Ψ1 and Ψ2, with and without the penalty": lambda c: (
-        best_on_psi(c.inside, PLAIN) and best_on_psi(c.inside, PENALISED)
+    "In sample, QR(0.1) has the lowest α-risk": lambda case: (
+        lowest(case.in_sample, "alpha_risk", PLAIN) == "qr:0.1"
     ),
-    "Least squares has the lowest standard deviation": lambda c: (
-        lowest(c.full, "std", ALL) in ("ols", "lasso")
+    "In sample, level 0.9 is best on Ψ1 and Ψ2, with and without the penalty": lambda case: (
+        best_on_psi(case.in_sample, "qr:0.9", PLAIN)
+        and best_on_psi(case.in_sample, "pqr:0.9", PENALISED)
     ),
-    "LASSO has the lowest α-risk": lambda c: lowest(c.full, "alpha_risk", ALL) == "lasso",
-    "QR(0.1) loses its lead on α-risk": lambda c: lowest(c.full, "alpha_risk", PLAIN) != "qr:0.1",
-    "The penalty lowers every strategy's standard deviation and MAD": lambda c: penalty_lowers(
-        c, "std", "mad"
+    "Least squares has the lowest volatility": lambda case: (
+        lowest(case.full, "std", ALL) in ("ols", "lasso")
     ),
-    "The penalty lowers every strategy's α-risk": lambda c: penalty_lowers(c, "alpha_risk"),
-    "The penalty lowers every strategy's turnover": lambda c: penalty_lowers(c, "turnover"),
-    "PQR's Ψ1 falls and Ψ2 rises with the level (rank correlations beyond 0.6)": lambda c: (
-        trend(c, "psi1") < -0.6 and trend(c, "psi2") > 0.6
+    "LASSO has the lowest α-risk": lambda case: lowest(case.full, "alpha_risk", ALL) == "lasso",
+    "QR(0.1) loses its lead on α-risk": lambda case: (
+        lowest(case.full, "alpha_risk", PLAIN) != "qr:0.1"
     ),
-    "PQR(0.9) has a higher Sharpe ratio than PQR(0.1), OLS and LASSO": lambda c: (
-        highest(c.full, "sharpe", ["pqr:0.9", "pqr:0.1", "ols", "lasso"]) == "pqr:0.9"
+    "The penalty lowers every strategy's volatility and MAD": lambda case: penalty_lowers(
+        case, "std", "mad"
     ),
-    "PQR(0.9) has the highest Sharpe ratio of all 20": lambda c: (
-        highest(c.full, "sharpe", ALL) == "pqr:0.9"
+    "The penalty lowers every strategy's α-risk": lambda case: penalty_lowers(case, "alpha_risk"),
+    "The penalty lowers every strategy's turnover": lambda case: penalty_lowers(case, "turnover"),
+    f"PQR's Ψ1 falls and Ψ2 rises with the level (rank correlations beyond {CLEAR_TREND})": (
+        lambda case: trend(case, "psi1") < -CLEAR_TREND and trend(case, "psi2") > CLEAR_TREND
     ),
-    "PQR(0.9) ends richest of the 8 in the paper's wealth plot": lambda c: (
-        highest(c.full, "final_wealth", PLAIN + PENALISED) == "pqr:0.9"
+    "PQR(0.9) has a higher Sharpe ratio than PQR(0.1), OLS and LASSO": lambda case: (
+        highest(case.full, "sharpe", ["pqr:0.9", "pqr:0.1", "ols", "lasso"]) == "pqr:0.9"
     ),
-    "Those 8 all have a higher Sharpe ratio in the second sub-period": lambda c: bool(
-        (c.second["sharpe"] > c.first["sharpe"])[PLAIN + PENALISED].all()
+    "PQR(0.9) has the highest Sharpe ratio of all 20": lambda case: (
+        highest(case.full, "sharpe", ALL) == "pqr:0.9"
     ),
-    "Intercepts rise with the level, and residuals fall": lambda c: all(
-        c.fits.loc[family[:-1], "intercept_mean"].is_monotonic_increasing
-        and c.fits.loc[family[:-1], "residual_mean"].is_monotonic_decreasing
-        for family in (PLAIN, PENALISED)
+    "PQR(0.9) ends richest of the 8 in the paper's wealth plot": lambda case: (
+        highest(case.full, "final_wealth", PLAIN + PENALISED) == "pqr:0.9"
     ),
-    "Intercepts vary least at the median": lambda c: all(
-        lowest(c.fits, "intercept_std", family[:-1]) == family[1] for family in (PLAIN, PENALISED)
+    "Those 8 all have a higher Sharpe ratio in the second sub-period": second_period_is_better,
+    "Intercepts rise with the level, and residuals fall": intercepts_rise_and_residuals_fall,
+    "Intercepts vary least at the median": lambda case: (
+        lowest(case.intercepts, "intercept_std", QR) == "qr:0.5"
+        and lowest(case.intercepts, "intercept_std", PQR) == "pqr:0.5"
     ),
-    "Residuals vary more than intercepts": lambda c: bool(
-        (c.fits["residual_std"] > c.fits["intercept_std"]).all()
+    "Residuals vary more than intercepts": lambda case: bool(
+        (case.intercepts["residual_std"] > case.intercepts["intercept_std"]).all()
     ),
 }
 
+# Each is given the medians over one distribution's samples.
 SIMULATION_CLAIMS: dict[str, Callable[[pd.DataFrame], bool]] = {
-    "OLS has the lowest variance": lambda m: lowest(m, "variance", PLAIN) == "ols",
-    "QR(0.5) has the lowest MAD": lambda m: lowest(m, "mad", PLAIN) == "qr:0.5",
-    "QR(0.1) has the lowest α-risk": lambda m: lowest(m, "alpha_risk", PLAIN) == "qr:0.1",
-    "QR(0.9) has the lowest Ψ1": lambda m: lowest(m, "psi1", PLAIN) == "qr:0.9",
-    "QR(0.9) has the highest Ψ2 (the paper excepts positive skewness)": lambda m: (
-        highest(m, "psi2", PLAIN) == "qr:0.9"
+    "OLS has the lowest variance": lambda medians: lowest(medians, "variance", PLAIN) == "ols",
+    "QR(0.5) has the lowest MAD": lambda medians: lowest(medians, "mad", PLAIN) == "qr:0.5",
+    "QR(0.1) has the lowest α-risk": lambda medians: (
+        lowest(medians, "alpha_risk", PLAIN) == "qr:0.1"
+    ),
+    "QR(0.9) has the lowest Ψ1": lambda medians: lowest(medians, "psi1", PLAIN) == "qr:0.9",
+    "QR(0.9) has the highest Ψ2 (the paper excepts positive skewness)": lambda medians: (
+        highest(medians, "psi2", PLAIN) == "qr:0.9"
     ),
 }

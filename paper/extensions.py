@@ -12,9 +12,11 @@ import qrport
 from qrport.report.markup import markdown
 
 MARKS = {"higher": " ▲", "lower": " ▼"}
+BASELINE = "pqr:0.9"
 
 
 def sharpe_cells(evaluation: qrport.Evaluation) -> Iterator[str]:
+    """Each Sharpe ratio with its interval, marked if it differs from the baseline's."""
     intervals = evaluation.tables["intervals"].query("measure == 'sharpe'")
     verdicts = evaluation.tables["comparisons"].set_index("strategy")["verdict"]
     for row in intervals.itertuples():
@@ -23,11 +25,10 @@ def sharpe_cells(evaluation: qrport.Evaluation) -> Iterator[str]:
 
 
 def summary(folder: str) -> pd.DataFrame:
+    """One run's rows of the table, before costs and at 10 basis points."""
     run = qrport.open_run(folder)
-    gross, net = (
-        qrport.evaluate(run, qrport.EvaluationSettings(cost_bps=cost, baseline="pqr:0.9"))
-        for cost in (0, 10)
-    )
+    gross = qrport.evaluate(run, qrport.EvaluationSettings(cost_bps=0, baseline=BASELINE))
+    net = qrport.evaluate(run, qrport.EvaluationSettings(cost_bps=10, baseline=BASELINE))
     columns = {
         "assets": run.returns.shape[1],
         "strategy": gross.metrics["strategy"],

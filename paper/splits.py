@@ -6,14 +6,18 @@ from pathlib import Path
 
 import pandas as pd
 
+DATE_LENGTH = len("YYYY-MM-DD")
+
 
 def main(config: str, panel: str) -> None:
     dates = pd.read_parquet(panel).index
-    for split in tomllib.loads(Path(config).read_text(encoding="utf-8"))["split"]:
+    settings = tomllib.loads(Path(config).read_text(encoding="utf-8"))
+    for split in settings["split"]:
         window, date = split.split("=")
-        earned = [str(day)[:10] for day in dates[int(window) :]]
-        inside = earned[0] <= date < earned[-1]
-        print(f"--split {window}={date if inside else earned[len(earned) // 2]}")
+        earned = [str(day)[:DATE_LENGTH] for day in dates[int(window) :]]
+        if not earned[0] <= date < earned[-1]:
+            date = earned[len(earned) // 2]
+        print(f"--split {window}={date}")
 
 
 if __name__ == "__main__":

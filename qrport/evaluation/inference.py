@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,138 +11,167 @@ import pandas as pd
 from qrport import measures
 from qrport.arrays import FloatArray, IntArray
 from qrport.errors import InputError, suggest
-from qrport.evaluation.records import BENCHMARK, Record, by_window
-from qrport.evaluation.terms import Terms
+from qrport.evaluation.inputs import EvaluationInputs
+from qrport.evaluation.realised import BENCHMARK, RealisedReturns, by_window, with_backtests
 from qrport.settings import EvaluationSettings
 
 SIGNIFICANCE = 0.05
-FEWEST_ROWS = 60
+FEWEST_ROWS = 60  # For a bootstrap.
 MAIN_MEASURES = ("mean", "std", "sharpe", "value_at_risk", "alpha_risk", "psi1", "psi2")
-BATCH_CELLS = 2**17
+BATCH_CELLS = 2**17  # Resamples are measured a few at a time, to bound the memory.
+ROUND_OFF = 1e-12  # A strategy that equals the baseline differs from it by no more.
+
+
+class Estimate(NamedTuple):
+    """A statistic of the sample, and the same statistic of each resample."""
+
+    value: FloatArray
+    draws: FloatArray
 
 
 def resampled_rows(rows: int, draws: int, seed: int = 0) -> np.ndarray:
-    """The stationary bootstrap, with blocks that average the cube root of the length."""
-    generator, chance = np.random.default_rng(seed), 1 / math.ceil(rows ** (1 / 3))
-    resamples, places = np.empty((draws, rows), np.int32), np.arange(rows)
+    """The stationary bootstrap's rows, in blocks that average the cube root of the length."""
+    generator = np.random.default_rng(seed)
+    chance_of_new_block = 1 / math.ceil(rows ** (1 / 3))
+    places = np.arange(rows)
+    resamples = np.empty((draws, rows), np.int32)
     for resample in resamples:
-        starts, begins_block = generator.integers(rows, size=rows), generator.random(rows) <= chance
-        block = np.maximum.accumulate(places * begins_block)
-        resample[:] = (starts[block] + places - block) % rows
+        starts = generator.integers(rows, size=rows)
+        begins_block = generator.random(rows) <= chance_of_new_block
+        block_began = np.maximum.accumulate(places * begins_block)
+        resample[:] = (starts[block_began] + places - block_began) % rows
     return resamples
 
 
 def resampled_measures(
     returns: FloatArray, resamples: IntArray, settings: EvaluationSettings, risk_free: float
 ) -> dict[str, FloatArray]:
+    """Each of the main measures, on every resample of the returns."""
+    batch_count = min(len(resamples), 1 + resamples.size // BATCH_CELLS)
     batches = [
         measures.distribution(returns[rows].T, settings.alpha, settings.psi, risk_free)
-        for rows in np.array_split(
-            resamples, min(len(resamples), 1 + resamples.size // BATCH_CELLS)
-        )
+        for rows in np.array_split(resamples, batch_count)
     ]
-    return {name: np.concatenate([batch[name] for batch in batches]) for name in MAIN_MEASURES}
+    draws = {}
+    for name in MAIN_MEASURES:
+        draws[name] = np.concatenate([batch[name] for batch in batches])
+    return draws
 
 
 def interval(draws: FloatArray) -> FloatArray:
+    """The two ends of the percentile interval."""
     return np.quantile(draws, [SIGNIFICANCE / 2, 1 - SIGNIFICANCE / 2], axis=0)
+
+
+def share_beyond(simulated: FloatArray, observed: FloatArray) -> FloatArray:
+    """The p-value of each column: the share of draws that reach the observed value."""
+    return (1 + (simulated >= observed).sum(axis=0)) / (1 + len(simulated))
 
 
 def stepdown(differences: FloatArray, draws: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Two-sided p-values, one at a time and by Romano and Wolf's step-down over all of them."""
-    spread = draws.std(axis=0)
-    spread = np.where(spread > 1e-12, spread, np.inf)  # The baseline's twin differs by round-off.
-    observed, simulated = np.abs(differences) / spread, np.abs(draws - differences) / spread
+    standard_errors = draws.std(axis=0)
+    standard_errors = np.where(standard_errors > ROUND_OFF, standard_errors, np.inf)
+    observed = np.abs(differences) / standard_errors
+    simulated = np.abs(draws - differences) / standard_errors
 
-    def share_beyond(values: FloatArray, limits: FloatArray) -> FloatArray:
-        return (1 + (values >= limits).sum(axis=0)) / (1 + len(values))
-
-    order = np.argsort(observed)
-    largest_so_far = np.maximum.accumulate(simulated[:, order], axis=1)
-    adjusted = np.empty(len(order))
-    adjusted[order[::-1]] = np.maximum.accumulate(
-        share_beyond(largest_so_far, observed[order])[::-1]
-    )
+    weakest_first = np.argsort(observed)
+    largest_so_far = np.maximum.accumulate(simulated[:, weakest_first], axis=1)
+    stepwise = share_beyond(largest_so_far, observed[weakest_first])
+    # A weaker difference never gets a smaller p-value than a stronger one.
+    adjusted = np.empty(len(observed))
+    adjusted[weakest_first[::-1]] = np.maximum.accumulate(stepwise[::-1])
     return share_beyond(simulated, observed), adjusted
 
 
-def baseline_of(records: list[Record], terms: Terms) -> Record:
-    """The one asked for; or else the benchmark, equal weights or the first that was not ruined."""
+def baseline_of(portfolios: list[RealisedReturns], inputs: EvaluationInputs) -> RealisedReturns:
+    """The portfolio that the others of its window size are tested against.
 
-    def named(name: str) -> list[Record]:
-        own = [item for item in records if item.backtest and item.backtest.answers_to(name)]
-        is_benchmark = name in (BENCHMARK, terms.benchmark_name)
-        return own or [item for item in records if is_benchmark and not item.backtest]
+    Unless the settings name one, it is the benchmark, equal weights or the first not ruined.
+    """
 
-    wanted = terms.settings.baseline
+    def named(name: str) -> list[RealisedReturns]:
+        strategies = with_backtests(portfolios)
+        found = [portfolio for portfolio, backtest in strategies if backtest.answers_to(name)]
+        if not found and name in (BENCHMARK, inputs.benchmark_name):
+            return [portfolio for portfolio in portfolios if not portfolio.backtest]
+        return found
+
+    wanted = inputs.settings.baseline
     if wanted is None:
-        found = [*named(BENCHMARK), *named("ew"), *records]
-        return next((item for item in found if not item.ruined), found[0])
-    if not named(wanted):
-        hint = suggest(wanted, [item.label for item in records])
-        raise InputError(
-            f"--baseline {wanted} is not in the run with window {records[0].window}.{hint}"
-        )
-    return named(wanted)[0]
+        preferred = [*named(BENCHMARK), *named("ew"), *portfolios]
+        return next((portfolio for portfolio in preferred if not portfolio.ruined), preferred[0])
+    if found := named(wanted):
+        return found[0]
+    hint = suggest(wanted, [portfolio.label for portfolio in portfolios])
+    raise InputError(
+        f"--baseline {wanted} is not in the run with window {portfolios[0].window}.{hint}"
+    )
 
 
 class Bootstrap:
-    """Records of one length get the same resampled rows, which keeps their correlation."""
+    """The bootstrap of one evaluation.
 
-    def __init__(self, terms: Terms) -> None:
-        self.terms, self.settings = terms, terms.settings
-        self.resamples = lru_cache(2)(lambda rows: resampled_rows(rows, self.settings.bootstrap))
-        self.measured = cache(self._measure)
+    Returns of one length get the same resampled rows, which keeps their correlation.
+    """
 
-    def _measure(self, item: Record, first: int) -> dict[str, FloatArray]:
-        """From the row ``first`` on: each measure's estimate, followed by its draws."""
-        net, settings = item.net[first - item.rows[0] :], self.settings
-        risk_free = float(self.terms.risk_free[first:].mean())
-        found = measures.distribution(net, settings.alpha, settings.psi, risk_free)
+    def __init__(self, inputs: EvaluationInputs) -> None:
+        self.inputs = inputs
+        # Resamples are large, and a window size seldom has more than two lengths.
+        self.resamples = lru_cache(maxsize=2)(self._resamples)
+        self.estimates = cache(self._estimates)
+
+    def _resamples(self, rows: int) -> IntArray:
+        return resampled_rows(rows, self.inputs.settings.bootstrap)
+
+    def _estimates(self, portfolio: RealisedReturns, first: int) -> dict[str, Estimate]:
+        """Each of the main measures, from the run's row ``first`` on."""
+        settings = self.inputs.settings
+        net = portfolio.net[first - portfolio.rows[0] :]
+        risk_free = float(self.inputs.risk_free[first:].mean())
+        values = measures.distribution(net, settings.alpha, settings.psi, risk_free)
         draws = resampled_measures(net, self.resamples(len(net)), settings, risk_free)
-        return {name: np.append(found[name], draws[name]) for name in MAIN_MEASURES}
+        return {name: Estimate(values[name], draws[name]) for name in MAIN_MEASURES}
 
-    def intervals(self, item: Record) -> Iterator[dict]:
-        for name, values in self.measured(item, item.rows[0]).items():
-            low, high = interval(values[1:])
-            yield item.key | {"measure": name, "estimate": values[0], "low": low, "high": high}
+    def intervals(self, portfolio: RealisedReturns) -> Iterator[dict[str, object]]:
+        """A portfolio's rows of the table of intervals."""
+        for name, estimate in self.estimates(portfolio, portfolio.rows[0]).items():
+            low, high = interval(estimate.draws)
+            value = float(estimate.value)
+            yield portfolio.key | {"measure": name, "estimate": value, "low": low, "high": high}
 
-    def sharpe_gaps(self, group: list[Record], baseline: Record) -> dict[Record, FloatArray]:
-        """On the rows that all of them earned."""
-        first = max(item.rows[0] for item in group)
-        sharpes = {item: self.measured(item, first)["sharpe"] for item in group}
-        gaps = {item: sharpes[item] - sharpes[baseline] for item in group if item is not baseline}
-        return {item: gap for item, gap in gaps.items() if np.isfinite(gap).all()}
-
-
-def infer(records: list[Record], terms: Terms) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The table of intervals and the table of Sharpe ratio tests. Neither covers a ruin."""
-    groups, bootstrap = dict(by_window(records)), Bootstrap(terms)
-    intervals, comparisons = [], []
-    for group in groups.values():
-        baseline = baseline_of(group, terms)
-        tested = [item for item in group if len(item.net) >= FEWEST_ROWS and not item.ruined]
-        if not terms.settings.bootstrap:
-            continue
-        intervals += [row for item in tested for row in bootstrap.intervals(item)]
-        gaps = bootstrap.sharpe_gaps(tested, baseline) if baseline in tested else {}
-        if gaps:
-            comparisons.append(compare(gaps, baseline, len(groups)))
-    tests = pd.concat(comparisons, ignore_index=True) if comparisons else pd.DataFrame()
-    return pd.DataFrame(intervals), tests
+    def sharpe_differences(
+        self, portfolios: list[RealisedReturns], baseline: RealisedReturns
+    ) -> dict[RealisedReturns, Estimate]:
+        """Each Sharpe ratio less the baseline's, on the rows that all of them earned."""
+        first = max(portfolio.rows[0] for portfolio in portfolios)
+        of_baseline = self.estimates(baseline, first)["sharpe"]
+        differences = {}
+        for portfolio in portfolios:
+            if portfolio is baseline:
+                continue
+            sharpe = self.estimates(portfolio, first)["sharpe"]
+            value = sharpe.value - of_baseline.value
+            draws = sharpe.draws - of_baseline.draws
+            if np.isfinite(value) and np.isfinite(draws).all():
+                differences[portfolio] = Estimate(value, draws)
+        return differences
 
 
-def compare(gaps: dict[Record, FloatArray], baseline: Record, sizes: int) -> pd.DataFrame:
-    stacked = np.column_stack(list(gaps.values()))
-    differences, draws = stacked[0], stacked[1:]
-    single, adjusted = stepdown(differences, draws)
+def sharpe_tests(
+    differences: dict[RealisedReturns, Estimate], baseline: RealisedReturns, window_sizes: int
+) -> pd.DataFrame:
+    """One window size's rows of the table of comparisons, in a run of ``window_sizes`` sizes."""
+    values = np.array([difference.value for difference in differences.values()])
+    draws = np.column_stack([difference.draws for difference in differences.values()])
+    single, adjusted = stepdown(values, draws)
     # Each window size is one more family of tries, on dates of its own.
-    adjusted = np.minimum(adjusted * sizes, 1)
+    adjusted = np.minimum(adjusted * window_sizes, 1)
     low, high = interval(draws)
-    direction = np.where(differences > 0, "higher", "lower")
-    return pd.DataFrame([item.key for item in gaps]).assign(
+    direction = np.where(values > 0, "higher", "lower")
+    return pd.DataFrame([portfolio.key for portfolio in differences]).assign(
         baseline=baseline.label,
-        sharpe_difference=differences,
+        sharpe_difference=values,
         low=low,
         high=high,
         p_value=single,
@@ -150,11 +180,41 @@ def compare(gaps: dict[Record, FloatArray], baseline: Record, sizes: int) -> pd.
     )
 
 
+def is_testable(portfolio: RealisedReturns) -> bool:
+    return len(portfolio.net) >= FEWEST_ROWS and not portfolio.ruined
+
+
+def infer(
+    portfolios: list[RealisedReturns],
+    baselines: dict[int, RealisedReturns],
+    inputs: EvaluationInputs,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table of intervals and the table of Sharpe ratio tests. Neither covers a ruin."""
+    if not inputs.settings.bootstrap:
+        return pd.DataFrame(), pd.DataFrame()
+    bootstrap = Bootstrap(inputs)
+    intervals: list[dict[str, object]] = []
+    tests = []
+    for window, group in by_window(portfolios):
+        testable = list(filter(is_testable, group))
+        for portfolio in testable:
+            intervals += bootstrap.intervals(portfolio)
+        baseline = baselines[window]
+        if baseline not in testable:
+            continue
+        if differences := bootstrap.sharpe_differences(testable, baseline):
+            tests.append(sharpe_tests(differences, baseline, window_sizes=len(baselines)))
+    comparisons = pd.concat(tests, ignore_index=True) if tests else pd.DataFrame()
+    return pd.DataFrame(intervals), comparisons
+
+
 def kupiec(hits: int, rows: int, expected: float) -> float:
     """The p-value of the likelihood ratio test that hits occur at the expected rate."""
 
     def log_likelihood(rate: float) -> float:
-        return sum(n * math.log(p) for n, p in ((hits, rate), (rows - hits, 1 - rate)) if n)
+        outcomes = [(hits, rate), (rows - hits, 1 - rate)]
+        return sum(count * math.log(chance) for count, chance in outcomes if count)
 
+    log_ratio = max(log_likelihood(hits / rows) - log_likelihood(expected), 0)
     # Twice the log of the ratio is χ² with one degree of freedom.
-    return math.erfc(math.sqrt(max(log_likelihood(hits / rows) - log_likelihood(expected), 0)))
+    return math.erfc(math.sqrt(log_ratio))

@@ -1,88 +1,115 @@
 """How much of each result rests on suspect values. The weights stay as they were fitted."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qrport import measures
 from qrport.arrays import FloatArray
-from qrport.backtest.ledger import asset_ledger
+from qrport.backtest.ledger import AssetLedger, asset_ledger
 from qrport.backtest.run import Run
-from qrport.evaluation.records import Record, earn
-from qrport.evaluation.terms import Terms
+from qrport.evaluation.inputs import EvaluationInputs
+from qrport.evaluation.realised import RealisedReturns, after_costs
 from qrport.market import suspects
 from qrport.market.calendar import rows_through
 from qrport.market.suspects import Suspect
 
-SMALLEST_EFFECT = 1e-4
+SMALLEST_EFFECT = 1e-4  # A suspect that moved a return by a basis point or less is not listed.
 
 
-def replacements(run: Run) -> Iterator[tuple[Suspect, slice, int, FloatArray | float]]:
-    """Each suspect with its rows, its column, and what would stand there without it."""
-    index, assets = run.returns.index, run.returns.columns
-    for each in (
-        *suspects.jumps(run.returns),
-        *run.origin.dead_prices,
-        *suspects.twins(run.returns),
-    ):
-        if each.asset not in assets:
+class Replacement(NamedTuple):
+    """A suspect, where it is among the returns, and what would stand there without it."""
+
+    suspect: Suspect
+    rows: slice
+    column: int
+    values: FloatArray | float
+
+
+def replacements(run: Run) -> Iterator[Replacement]:
+    """A replacement for each suspect: its twin's returns, its proposal, or else zero."""
+    returns = run.returns
+    for suspect in (*suspects.jumps(returns), *run.origin.dead_prices, *suspects.twins(returns)):
+        if suspect.asset not in returns.columns:
             continue
-        column = assets.get_loc(each.asset)
-        if each.twin:
-            own = run.returns[each.asset]
-            yield (
-                each,
-                slice(None),
-                column,
-                run.returns[each.twin].where(own.notna()).fillna(own).to_numpy(),
-            )
+        column = returns.columns.get_loc(suspect.asset)
+        if suspect.twin:
+            own = returns[suspect.asset]
+            of_twin = returns[suspect.twin].where(own.notna()).fillna(own)
+            yield Replacement(suspect, slice(0, len(returns)), column, of_twin.to_numpy())
         else:
-            row = rows_through(index, each.date, "date", inclusive=False)
-            yield each, slice(row, row + 1), column, each.proposed or 0.0
+            row = rows_through(returns.index, suspect.date, "date", inclusive=False)
+            yield Replacement(suspect, slice(row, row + 1), column, suspect.proposed or 0.0)
 
 
-def influence(run: Run, records: list[Record], terms: Terms) -> tuple[pd.DataFrame, pd.DataFrame]:
+def effect_of(replacement: Replacement, holdings: AssetLedger, as_read: FloatArray) -> float:
+    """What a suspect added to the returns of a ledger that was made without it."""
+    first = holdings.rows[0]
+    start = max(replacement.rows.start - first, 0)
+    stop = max(replacement.rows.stop - first, 0)
+    cells = slice(start, stop), replacement.column
+    with_suspect = np.nan_to_num(as_read[first:][cells])
+    without = np.nan_to_num(holdings.returns[cells])
+    return float(holdings.held[cells] @ (with_suspect - without))
+
+
+def listed_effects(
+    found: list[Replacement], holdings: AssetLedger, as_read: FloatArray
+) -> Iterator[dict[str, object]]:
+    """One strategy's rows of the table of suspects."""
+    for replacement in found:
+        effect = effect_of(replacement, holdings, as_read)
+        if abs(effect) > SMALLEST_EFFECT:
+            suspect = replacement.suspect
+            yield {
+                "asset": suspect.asset,
+                "date": suspect.date,
+                "reason": suspect.reason,
+                "return": suspect.value,
+                "effect": effect,
+            }
+
+
+def sharpe_ratio(net: FloatArray, risk_free: FloatArray) -> float:
+    """The Sharpe ratio of returns that begin with the risk-free rates, and may end sooner."""
+    mean_excess = net.mean() - risk_free[: len(net)].mean()
+    return float(measures.ratio(mean_excess, measures.std(net)))
+
+
+def influence(
+    run: Run, portfolios: list[RealisedReturns], inputs: EvaluationInputs
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """What each suspect added to each strategy, and every strategy's result without them all."""
     found = list(replacements(run))
     if not found:
         return pd.DataFrame(), pd.DataFrame()
-    returns, cleaned = terms.returns, terms.returns.copy()
-    for _, rows, column, values in found:
-        cleaned[rows, column] = values
+    cleaned = inputs.returns.copy()
+    for replacement in found:
+        cleaned[replacement.rows, replacement.column] = replacement.values
 
-    effects, results = [], []
-    for item in records:
-        net = item.net
-        if item.backtest:
-            decided = item.backtest.weights.to_numpy(), item.backtest.rows(run.returns)
-            course = asset_ledger(*decided, cleaned, terms.settings.lag)
-            net, first = earn(course, terms)[2], item.rows[0]
-            for each, rows, column, _ in found:
-                start, stop, _ = rows.indices(len(returns))
-                earned = slice(max(start, first), max(stop, first))
-                held = course.held[earned.start - first : earned.stop - first, column]
-                was, without = (np.nan_to_num(one[earned, column]) for one in (returns, cleaned))
-                effect = float(held @ (was - without))
-                if abs(effect) > SMALLEST_EFFECT:
-                    facts = {
-                        "asset": each.asset,
-                        "date": each.date,
-                        "reason": each.reason,
-                        "return": each.value,
-                    }
-                    effects.append(item.key | facts | {"effect": effect})
+    effects = []
+    results = []
+    for portfolio in portfolios:
+        net_without = portfolio.net  # The benchmark is left as it is.
+        if backtest := portfolio.backtest:
+            targets = backtest.weights.to_numpy()
+            decided = backtest.rows(run.returns)
+            holdings = asset_ledger(targets, decided, cleaned, inputs.settings.lag)
+            net_without = after_costs(holdings, inputs).net
+            for effect in listed_effects(found, holdings, inputs.returns):
+                effects.append(portfolio.key | effect)
+        risk_free = inputs.risk_free[portfolio.rows[0] :]
         results.append(
-            item.key
-            | outcome(item.net, item, terms)
-            | {f"{k}_without": v for k, v in outcome(net, item, terms).items()}
+            {
+                **portfolio.key,
+                "final_wealth": measures.wealth(portfolio.net)[-1],
+                "sharpe": sharpe_ratio(portfolio.net, risk_free),
+                "final_wealth_without": measures.wealth(net_without)[-1],
+                "sharpe_without": sharpe_ratio(net_without, risk_free),
+            }
         )
     if not effects:
         return pd.DataFrame(), pd.DataFrame()
     return pd.DataFrame(effects).astype({"return": float}), pd.DataFrame(results)
-
-
-def outcome(net: FloatArray, item: Record, terms: Terms) -> dict[str, float]:
-    risk_free = terms.risk_free[item.rows[0] :][: len(net)].mean()
-    sharpe = measures.ratio(net.mean() - risk_free, measures.std(net))
-    return {"final_wealth": measures.wealth(net)[-1], "sharpe": float(sharpe)}

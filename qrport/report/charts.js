@@ -11,7 +11,7 @@ function valuesOf(series, chart) {
   let peak = 100;
   const forms = {
     wealth: Math.exp,
-    fall: (value) => 100 * (Math.exp(value) / (peak = Math.max(peak, Math.exp(value))) - 1),
+    drawdown: (value) => 100 * (Math.exp(value) / (peak = Math.max(peak, Math.exp(value))) - 1),
     percent: (value) => 100 * value,
     number: (value) => value,
   };
@@ -35,7 +35,7 @@ function wealthScale(low, high) {
 
 function options(chart, width) {
   const logarithmic = chart.form === "wealth";
-  const unit = chart.form === "fall" || chart.form === "percent" ? "%" : "";
+  const unit = chart.form === "drawdown" || chart.form === "percent" ? "%" : "";
   const day = (seconds) => new Date(1000 * seconds).toISOString().slice(0, 10);
   const atLeastADay = (_, __, first, last, width) => Math.max(50, chart.dated ? (0.99 * width * DAY) / (last - first) : 0);
   const grid = { stroke: "#e8e8e8", width: 1 };

@@ -12,73 +12,84 @@ import pandas as pd
 
 from qrport.market.calendar import is_dated
 from qrport.market.inputs import days_of
-from qrport.report.style import Palette
+from qrport.report.palette import Palette
 
-STEPS = 100_000  # In a unit. Values are sent as whole changes, which take a few digits each.
+# Values are sent as changes in whole steps, which take a few digits each. These are the steps in
+# one unit, for each form of chart that charts.js knows. Wealth is sent as its logarithm.
+STEPS = {"wealth": 100_000, "percent": 10_000, "number": 1000}
 MOST_POINTS = 400  # Of a rolling measure, which changes little from row to row.
 
 
 def changes(values: np.ndarray) -> list[int | None]:
+    """Each rounded value less the known one before it, or None where it is missing."""
     known = np.isfinite(values)
-    steps = np.full(len(values), None, object)
-    steps[known] = np.diff(np.round(values[known]).astype(np.int64), prepend=0).tolist()
-    return steps.tolist()
+    rounded = np.round(values[known]).astype(np.int64)
+    differences = np.full(len(values), None, object)
+    differences[known] = np.diff(rounded, prepend=0).tolist()
+    return differences.tolist()
 
 
 def chart(table: pd.DataFrame, column: str, label: str, palette: Palette) -> dict[str, Any]:
-    """Of a table with a row for each date and strategy."""
-    wide = table.pivot(index="date", columns="strategy", values=column)[table["strategy"].unique()]
+    """The data of a chart, from a table with a row for each date and strategy."""
+    wide = table.pivot(index="date", columns="strategy", values=column)
+    wide = wide[table["strategy"].unique()]
     if column.endswith("wealth"):
-        form, steps, wide = "wealth", STEPS, np.log(wide.where(wide > 0))
+        form = "wealth"
+        wide = np.log(wide.where(wide > 0))
     else:
-        form, steps = ("number", 1000) if column == "beta" else ("percent", 10_000)
-        wide = wide.iloc[:: -(1 + len(wide) // MOST_POINTS)].iloc[::-1]
+        form = "number" if column == "beta" else "percent"
+        stride = 1 + len(wide) // MOST_POINTS
+        wide = wide.iloc[::-stride].iloc[::-1]  # Counted from the end, to keep the latest.
     series = [
         {
-            "name": palette.names[spec],
-            "colour": palette.colours[spec],
-            "changes": changes(steps * values.to_numpy()),
+            "name": palette.names[strategy],
+            "colour": palette.colours[strategy],
+            "changes": changes(STEPS[form] * values.to_numpy()),
         }
-        for spec, values in wide.items()
+        for strategy, values in wide.items()
     ]
-    days = changes(days_of(wide.index).astype(np.int64))
     return {
         "form": form,
         "label": label,
         "dated": is_dated(wide.index),
-        "days": days,
-        "steps": steps,
+        "days": changes(days_of(wide.index).astype(np.int64)),
+        "steps": STEPS[form],
         "series": series,
     }
 
 
-def falls_of(name: str, label: str) -> dict[str, Any]:
-    """The drawdowns of another chart's wealth, so that its data is not sent twice."""
-    return {"of": name, "form": "fall", "label": label}
+def drawdown_chart(wealth_chart: str, label: str) -> dict[str, Any]:
+    """A chart of the drawdowns of another chart's wealth, so that its data is not sent twice."""
+    return {"of": wealth_chart, "form": "drawdown", "label": label}
 
 
-def library(name: str) -> str:
+def uplot_file(name: str) -> str:
     """A file of uPlot's. Its Python package is not imported, as that would import IPython."""
     package = find_spec("uplot")
     assert package and package.origin
     return (Path(package.origin).parent / "static" / name).read_text(encoding="utf-8")
 
 
+def uplot_script() -> str:
+    """uPlot's code without indents and comment lines, under its credit."""
+    header, _, code = uplot_file("uPlot.iife.js").partition("*/")
+    credit = " ".join(line.strip("/* ") for line in header.splitlines() if "http" not in line)
+    stripped = (line.strip() for line in code.splitlines())
+    lines = [line for line in stripped if line and not line.startswith("//")]
+    return "\n".join([f"/* {credit} */", *lines])
+
+
 def script(with_charts: bool) -> str:
-    own = files("qrport.report")
-    parts = [own.joinpath("tables.js").read_text(encoding="utf-8")]
+    """A page's one script, which sorts its tables and draws its charts."""
+    package = files("qrport.report")
+    parts = [package.joinpath("tables.js").read_text(encoding="utf-8")]
     if with_charts:
-        source = library("uPlot.iife.js")
-        notice, _, code = source.partition("*/")
-        lines = (line.strip() for line in code.splitlines())
-        credit = " ".join(line.strip("/* ") for line in notice.splitlines() if "http" not in line)
-        parts += [
-            f"/* {credit} */",
-            *(line for line in lines if line and not line.startswith("//")),
-        ]
-        parts.append(own.joinpath("charts.js").read_text(encoding="utf-8"))
+        parts.append(uplot_script())
+        parts.append(package.joinpath("charts.js").read_text(encoding="utf-8"))
     return "\n".join(parts)
 
 
 def policy_hash(text: str) -> str:
-    return "sha256-" + base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
+    """The hash by which a page's content security policy allows a script."""
+    digest = hashlib.sha256(text.encode()).digest()
+    return "sha256-" + base64.b64encode(digest).decode()

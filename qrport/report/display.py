@@ -6,23 +6,26 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from qrport.evaluation.diagnostics import BOX
+from qrport.evaluation.diagnostics import BOX_QUANTILES
 from qrport.text import printable
 
 
 class Format(NamedTuple):
+    """How a column is displayed: its heading, format spec, and the factor on its values."""
+
     heading: str
     spec: str = ".2f"
     scale: float = 1
 
 
 def percent(heading: str, digits: int = 3) -> Format:
-    return Format(f"{heading} %", f".{digits}f", 100)
+    """The format of a decimal that is displayed as a percentage."""
+    return Format(f"{heading} %", f".{digits}f", scale=100)
 
 
 FORMATS = {
     "mean": percent("Mean"),
-    "std": percent("Std"),
+    "std": percent("Volatility"),
     "mad": percent("MAD"),
     "value_at_risk": percent("VaR"),
     "alpha_risk": percent("α-risk"),
@@ -33,26 +36,26 @@ FORMATS = {
     "rachev": Format("Rachev", ".3f"),
     "final_wealth": Format("Wealth", ",.1f"),
     "gross_final_wealth": Format("Gross wealth", ",.1f"),
-    "max_drawdown": percent("Max fall", 1),
+    "max_drawdown": percent("Max drawdown", 1),
     "turnover": Format("Turnover", ".3f"),
     "traded_turnover": Format("Traded", ".3f"),
     "gross_exposure": Format("Gross exposure"),
     "break_even_bps": Format("Break-even bp", ",.1f"),
     "active": Format("Active", ".1f"),
     "short": Format("Short", ".1f"),
-    "annual_return": percent("Yearly return", 1),
-    "annual_std": percent("Yearly std", 1),
-    "annual_sharpe": Format("Yearly Sharpe"),
+    "annual_return": percent("Annualised return", 1),
+    "annual_std": percent("Annualised volatility", 1),
+    "annual_sharpe": Format("Annualised Sharpe"),
     "sortino": Format("Sortino", ".4f"),
-    "annual_sortino": Format("Yearly Sortino"),
+    "annual_sortino": Format("Annualised Sortino"),
     "calmar": Format("Calmar"),
     "beta": Format("Beta"),
     "alpha": percent("Alpha", 4),
-    "annual_alpha": percent("Yearly alpha", 1),
+    "annual_alpha": percent("Annualised alpha", 1),
     "tracking_error": percent("Tracking error"),
-    "annual_tracking_error": percent("Yearly tracking error", 2),
+    "annual_tracking_error": percent("Annualised tracking error", 2),
     "information_ratio": Format("Info. ratio", ".4f"),
-    "annual_information_ratio": Format("Yearly info. ratio"),
+    "annual_information_ratio": Format("Annualised info. ratio"),
     "up_capture": Format("Up capture"),
     "down_capture": Format("Down capture"),
     "return": percent("Return", 1),
@@ -79,7 +82,7 @@ FORMATS = {
     "skewness": Format("Skewness"),
     "percentile_10": percent("10th percentile"),
     "largest_gap": Format("Largest gap", ".1e"),
-    "variance": Format("Variance %²", ".4f", 1e4),
+    "variance": Format("Variance %²", ".4f", scale=100**2),
     "value": Format("Value", ",.2f"),
     "cash_left": Format("Cash left", ",.2f"),
     "price": Format("Price", ",.10g"),
@@ -102,37 +105,45 @@ RELATIVE = [
 
 MONTHS = tuple(calendar.month_abbr)
 # In a table with a row for each measure, these columns are in that measure's units.
-BY_MEASURE = ("estimate", "low", "high", "min", "max", "average", *BOX)
+BY_MEASURE = ("estimate", "low", "high", "min", "max", "average", *BOX_QUANTILES)
 
 
 def format_of(name: str) -> Format:
+    """A column's format. One that is not listed is headed by its name."""
     if name.isdigit() or name in MONTHS:  # Percentages by year or month.
         return Format(name, ".1f")
-    return FORMATS.get(name) or Format(name[:1].upper() + name[1:].replace("_", " "), ".6g")
+    heading = name[:1].upper() + name[1:].replace("_", " ")
+    return FORMATS.get(name, Format(heading, ".6g"))
 
 
 def cell(value: object, name: str) -> str:
+    """A value of the column ``name``, as text."""
     if pd.isna(value):
         return "-"
     if isinstance(value, pd.Timestamp):
         return str(value.date())
     if isinstance(value, float):
-        return format(value * format_of(name).scale, format_of(name).spec)
+        _, spec, scale = format_of(name)
+        return format(value * scale, spec)
     return printable(str(value))
 
 
-class Shown(NamedTuple):
+class FormattedTable(NamedTuple):
+    """A table as text, and which of its columns hold numbers."""
+
     headings: list[str]
     rows: list[list[str]]
     numeric: list[bool]
 
 
 def column_cells(table: pd.DataFrame, name: str) -> list[str]:
+    """A column as text."""
     values = table[name].tolist()
     if name == "measure":
         return [format_of(measure).heading for measure in values]
     if name in BY_MEASURE and "measure" in table:
         return list(map(cell, values, table["measure"]))
+    # The rest is ``cell`` for each value, made fast for tables of many thousand rows.
     if table[name].dtype.kind == "f":
         _, spec, scale = format_of(name)
         return ["-" if math.isnan(value) else format(value * scale, spec) for value in values]
@@ -140,10 +151,10 @@ def column_cells(table: pd.DataFrame, name: str) -> list[str]:
     return [texts.get(value, "-") for value in values]
 
 
-def shown(table: pd.DataFrame) -> Shown:
+def formatted(table: pd.DataFrame) -> FormattedTable:
     columns = [column_cells(table, name) for name in table.columns]
-    return Shown(
-        [format_of(name).heading for name in table.columns],
-        [list(row) for row in zip(*columns, strict=True)],
-        [dtype.kind in "fiu" for dtype in table.dtypes],
+    return FormattedTable(
+        headings=[format_of(name).heading for name in table.columns],
+        rows=[list(row) for row in zip(*columns, strict=True)],
+        numeric=[dtype.kind in "fiu" for dtype in table.dtypes],
     )

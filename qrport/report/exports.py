@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-from qrport.evaluation.performance import FULL
-from qrport.evaluation.result import Evaluation
+from qrport.evaluation.result import Evaluation, full_period
 from qrport.report import markup
 from qrport.report.display import RISK
 from qrport.store.outputs import table_path
@@ -12,6 +11,7 @@ BRIEF = ["window", "strategy", *RISK, "final_wealth"]
 
 
 def typeset(name: str, table: pd.DataFrame, caveats: list[str]) -> dict[str, bytes]:
+    """A table's LaTeX and Markdown files, by their paths."""
     return {
         table_path(name, "tex"): markup.latex(table, caveats).encode(),
         table_path(name, "md"): markup.markdown(table, caveats).encode(),
@@ -19,8 +19,8 @@ def typeset(name: str, table: pd.DataFrame, caveats: list[str]) -> dict[str, byt
 
 
 def typeset_tables(evaluation: Evaluation) -> dict[str, bytes]:
-    full = evaluation.metrics[evaluation.metrics["period"] == FULL]
-    tables = evaluation.tables | {"metrics": full[[*BRIEF, "turnover"]]}
+    """The LaTeX and Markdown files of an evaluation. The metrics are cut to fit a page."""
+    tables = evaluation.tables | {"metrics": full_period(evaluation)[[*BRIEF, "turnover"]]}
     tables.pop("rolling", None)  # A row for each date is no table to print.
     if "sub_periods" in tables:
         tables["sub_periods"] = tables["sub_periods"][["period", *BRIEF]]

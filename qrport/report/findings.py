@@ -2,26 +2,28 @@
 
 import pandas as pd
 
-from qrport.evaluation.inference import FEWEST_ROWS
-from qrport.evaluation.performance import FULL
-from qrport.evaluation.result import Evaluation
+from qrport.evaluation.inference import FEWEST_ROWS, SIGNIFICANCE
+from qrport.evaluation.result import Evaluation, of_window, sharpe_column
 from qrport.market.inputs import Input
 from qrport.report.display import cell
 from qrport.settings import EvaluationSettings
 from qrport.text import counted
 
 
-def frictions(settings: EvaluationSettings) -> str:
-    def rate(value: float | Input) -> str:
-        if isinstance(value, Input):
-            return f"{value.values.min():g} to {value.values.max():g} bp"
-        return f"{value:g} bp"
+def basis_points(rate: float | Input) -> str:
+    """A cost as text, or the range of the costs if they differ by asset."""
+    if isinstance(rate, Input):
+        return f"{rate.values.min():g} to {rate.values.max():g} bp"
+    return f"{rate:g} bp"
 
+
+def frictions(settings: EvaluationSettings) -> str:
+    """The costs, lag and risk-free rate that the results allow for."""
     parts = []
     if settings.cost_bps:
-        parts.append(f"a cost of {rate(settings.cost_bps)} on trades")
+        parts.append(f"a cost of {basis_points(settings.cost_bps)} on trades")
     if settings.borrow_bps:
-        parts.append(f"{rate(settings.borrow_bps)} a year on shorts")
+        parts.append(f"{basis_points(settings.borrow_bps)} a year on shorts")
     if settings.lag:
         parts.append(f"a lag of {counted(settings.lag, 'row')}")
     text = f"Net of {', '.join(parts)}." if parts else "No trading costs."
@@ -32,91 +34,81 @@ def frictions(settings: EvaluationSettings) -> str:
     return text
 
 
-def of_window(evaluation: Evaluation, name: str, window: int) -> pd.DataFrame:
-    """A table's rows for one window size; the metrics are those of the whole period."""
-    if name == "metrics":
-        table = evaluation.metrics[evaluation.metrics["period"] == FULL]
-    else:
-        table = evaluation.tables.get(name, pd.DataFrame({"window": []}))
-    return table[table["window"] == window]
-
-
-def sharpe_column(metrics: pd.DataFrame) -> str:
-    return "annual_sharpe" if metrics["annual_return"].notna().any() else "sharpe"
-
-
 def outcome(row: pd.Series) -> str:
+    """A row of the metrics as the rest of a sentence that begins with the strategy."""
     if pd.isna(row["annual_return"]):
-        return (
-            f"turned 100 into {row['final_wealth']:,.1f}, "
-            f"and fell {row['max_drawdown']:.0%} at worst"
+        growth = f"turned 100 into {row['final_wealth']:,.1f}"
+    else:
+        growth = (
+            f"returned {row['annual_return']:.1%} a year at a volatility of {row['annual_std']:.1%}"
         )
-    return (
-        f"returned {row['annual_return']:.1%} a year at a volatility of {row['annual_std']:.1%}, "
-        f"and fell {row['max_drawdown']:.0%} at worst"
-    )
+    return f"{growth}, with a maximum drawdown of {row['max_drawdown']:.0%}"
 
 
 def leaders(metrics: pd.DataFrame, baseline: str) -> list[str]:
-    by_name, sharpe = metrics.set_index("strategy"), sharpe_column(metrics)
-    alive = by_name[by_name["ruined_on"].isna()].dropna(subset=sharpe)
-    if alive.empty:
+    """Sentences on the baseline, its best rival, and who leads on each main measure."""
+    by_name = metrics.set_index("strategy")
+    sharpe = sharpe_column(metrics)
+    ranked = by_name[by_name["ruined_on"].isna()].dropna(subset=sharpe)
+    if ranked.empty:
         return []
-    rivals = alive.drop(baseline, errors="ignore")
-    best = (alive if rivals.empty else rivals)[sharpe].idxmax()
+    rivals = ranked.drop(baseline, errors="ignore")
+    best = baseline if rivals.empty else rivals[sharpe].idxmax()
     sentences = [f"{best} {outcome(by_name.loc[best])}."]
     if best != baseline:
         sentences.append(f"The baseline, {baseline}, {outcome(by_name.loc[baseline])}.")
     if len(by_name) > 1:
-        top, unit = alive[sharpe].idxmax(), "a year" if sharpe == "annual_sharpe" else "a row"
+        top = ranked[sharpe].idxmax()
+        unit = "annualised" if sharpe == "annual_sharpe" else "a row"
         sentences.append(
-            f"The highest Sharpe ratio is that of {top} ({cell(alive.at[top, sharpe], sharpe)} "
-            f"{unit}), the lowest volatility that of {alive['std'].idxmin()}, and the largest "
-            f"final wealth that of {alive['final_wealth'].idxmax()}."
+            f"The highest Sharpe ratio is that of {top} ({cell(ranked.at[top, sharpe], sharpe)} "
+            f"{unit}), the lowest volatility that of {ranked['std'].idxmin()}, and the largest "
+            f"final wealth that of {ranked['final_wealth'].idxmax()}."
         )
     return sentences
 
 
+def number_tried(tests: int, window_sizes: int) -> str:
+    """The comparisons that an adjusted p-value allows for: its size's tests, times the sizes."""
+    total = counted(tests * window_sizes, "comparison")
+    if window_sizes == 1:
+        return total
+    return f"{total}: {tests:,} here times {window_sizes} window sizes"
+
+
 def significance(evaluation: Evaluation, window: int) -> list[str]:
+    """Sentences on which Sharpe ratios differ from the baseline's by more than chance."""
     tests = of_window(evaluation, "comparisons", window)
     if tests.empty:
         return [
             f"No difference was tested: that takes two strategies, {FEWEST_ROWS} rows and a "
             "bootstrap."
         ]
-    baseline, sentences = tests["baseline"].iloc[0], []
+    baseline = tests["baseline"].iloc[0]
+    sentences = []
     for verdict in ("higher", "lower"):
         if names := list(tests.loc[tests["verdict"] == verdict, "strategy"]):
             sentences.append(
                 f"The data supports a {verdict} Sharpe ratio than {baseline}'s "
                 f"for {' and '.join(names)}."
             )
-    if unclear := int((tests["verdict"] == "unclear").sum()):
+    if (tests["verdict"] == "unclear").any():
         subject = "No other Sharpe ratio" if sentences else "No Sharpe ratio"
+        tried = number_tried(len(tests), window_sizes=len(evaluation.baselines))
         sentences.append(
             f"{subject} differs from {baseline}'s by more than chance could explain, allowing "
-            f"for the number tried ({counted(unclear, 'comparison')}, 5% level)."
+            f"for the number tried ({tried}, {SIGNIFICANCE:.0%} level)."
         )
     return sentences
 
 
-def ruins(metrics: pd.DataFrame) -> list[str]:
-    ruined = metrics.dropna(subset="ruined_on")
-    return [
-        f"{name} lost everything on {day}. Its measures stop there, and it is not ranked or tested."
-        for name, day in zip(ruined["strategy"], ruined["ruined_on"], strict=True)
-    ]
-
-
-def meanings(evaluation: Evaluation, window: int) -> list[str]:
+def preset_meanings(evaluation: Evaluation, window: int) -> list[str]:
+    """A line for each preset, with the spec that it stands for."""
     presets = of_window(evaluation, "presets", window).to_dict("records")
-    return [f"{each['strategy']} stands for {each['stands_for']}" for each in presets]
+    return [f"{preset['strategy']} stands for {preset['stands_for']}" for preset in presets]
 
 
 def findings(evaluation: Evaluation, window: int) -> list[str]:
+    """What the results of one window size show."""
     metrics = of_window(evaluation, "metrics", window)
-    return [
-        *leaders(metrics, evaluation.baselines[window]),
-        *significance(evaluation, window),
-        *ruins(metrics),
-    ]
+    return [*leaders(metrics, evaluation.baselines[window]), *significance(evaluation, window)]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from qrport.report.display import shown
+from qrport.report.display import formatted
 
 LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
@@ -20,31 +20,37 @@ MARKDOWN = str.maketrans(
 )
 
 
+def latex_row(cells: list[str]) -> str:
+    return " & ".join(cell.translate(LATEX) for cell in cells) + r" \\"
+
+
 def latex(table: pd.DataFrame, caveats: Sequence[str] = ()) -> str:
-    """A ``tabular`` for the booktabs package."""
-    headings, rows, numeric = shown(table)
-
-    def line(cells: list[str]) -> str:
-        return " & ".join(cell.translate(LATEX) for cell in cells) + r" \\"
-
-    notes = [
-        rf"\multicolumn{{{len(headings)}}}{{l}}{{{text.translate(LATEX)}}} \\" for text in caveats
+    """A ``tabular`` for the booktabs package, with the caveats below it."""
+    headings, rows, numeric = formatted(table)
+    alignment = "".join("r" if is_numeric else "l" for is_numeric in numeric)
+    lines = [
+        rf"\begin{{tabular}}{{{alignment}}}",
+        r"\toprule",
+        latex_row(headings),
+        r"\midrule",
+        *map(latex_row, rows),
+        r"\bottomrule",
     ]
-    begin = r"\begin{tabular}{" + "".join("r" if right else "l" for right in numeric) + "}"
-    top = [begin, r"\toprule", line(headings), r"\midrule"]
-    return "\n".join([*top, *map(line, rows), r"\bottomrule", *notes, r"\end{tabular}", ""])
+    for caveat in caveats:
+        lines.append(rf"\multicolumn{{{len(headings)}}}{{l}}{{{caveat.translate(LATEX)}}} \\")
+    lines.append(r"\end{tabular}")
+    return "\n".join(lines) + "\n"
+
+
+def markdown_row(cells: list[str]) -> str:
+    return "| " + " | ".join(cell.translate(MARKDOWN) for cell in cells) + " |"
 
 
 def markdown(table: pd.DataFrame, caveats: Sequence[str] = ()) -> str:
-    headings, rows, numeric = shown(table)
-
-    def escaped(text: str) -> str:
-        return text.translate(MARKDOWN)
-
-    def line(cells: list[str]) -> str:
-        return "| " + " | ".join(map(escaped, cells)) + " |"
-
-    rule = line(["---:" if right else "---" for right in numeric])
-    return "\n".join(
-        [line(headings), rule, *map(line, rows), *(f"\n{escaped(text)}" for text in caveats), ""]
-    )
+    """A Markdown table, with each caveat as a paragraph below it."""
+    headings, rows, numeric = formatted(table)
+    alignment = ["---:" if is_numeric else "---" for is_numeric in numeric]
+    lines = [markdown_row(row) for row in (headings, alignment, *rows)]
+    for caveat in caveats:
+        lines += ["", caveat.translate(MARKDOWN)]
+    return "\n".join(lines) + "\n"

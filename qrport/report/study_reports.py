@@ -4,67 +4,91 @@ from functools import partial
 
 import pandas as pd
 
-from qrport.evaluation.diagnostics import BOX
+from qrport.evaluation.diagnostics import BOX_QUANTILES
 from qrport.report import table_figures
 from qrport.report.display import format_of
-from qrport.report.page import Page, Section, Sheet
-from qrport.report.style import Palette, Picture
+from qrport.report.page import Page, Section, Table
+from qrport.report.palette import Palette
+from qrport.report.plot import Plot
 from qrport.strategies.spec import parse
 
 SIMULATED = ["variance", "mad", "alpha_risk", "psi1", "psi2"]
+HIGHER_IS_BETTER = {"psi2"}
 
 
 def simulation_medians(samples: pd.DataFrame) -> pd.DataFrame:
-    return (
-        samples.groupby(["distribution", "strategy"], sort=False)[SIMULATED].median().reset_index()
+    """Each measure's median over the samples, by distribution and strategy."""
+    groups = samples.groupby(["distribution", "strategy"], sort=False)
+    return groups[SIMULATED].median().reset_index()
+
+
+def best_median(medians: pd.DataFrame, measure: str) -> str:
+    """A sentence on which strategy has the best median of a measure, in which distributions."""
+    loss = -medians[measure] if measure in HIGHER_IS_BETTER else medians[measure]
+    best_rows = loss.groupby(medians["distribution"]).idxmin().dropna()
+    winners = medians.loc[best_rows].groupby("strategy")["distribution"].agg(list)
+    cases = []
+    for strategy, distributions in winners.items():
+        where = "every distribution" if len(winners) == 1 else ", ".join(distributions)
+        cases.append(f"{strategy} in {where}")
+    name, _, _ = format_of(measure).heading.partition(" %")
+    return f"Best median {name}: {'; '.join(cases)}."
+
+
+def file_name(distribution: str) -> str:
+    """A distribution's name with the brackets and sign of its parameter spelt for a file."""
+    signed = distribution.replace("(+", "-plus").replace("(-", "-minus")
+    return signed.replace("(", "-").strip(")")
+
+
+def distribution_plot(distribution: str, samples: pd.DataFrame, palette: Palette) -> Plot:
+    """The boxplots of one distribution's samples."""
+    long = samples.melt(id_vars="strategy", value_vars=SIMULATED, var_name="measure")
+    values = long.groupby(["strategy", "measure"], sort=False)["value"]
+    summary = pd.DataFrame({name: values.quantile(level) for name, level in BOX_QUANTILES.items()})
+    return Plot(
+        name=file_name(distribution),
+        caption=f"{distribution}: quartiles, with whiskers to the 5th and 95th percentiles.",
+        draw=partial(table_figures.measure_boxes, summary.reset_index(), SIMULATED, palette),
     )
 
 
 def simulation_page(samples: pd.DataFrame, summary: str, caveats: list[str]) -> Page:
-    palette, medians = (
-        Palette(map(parse, samples["strategy"].unique())),
-        simulation_medians(samples),
-    )
-    findings = []
-    for name in SIMULATED:
-        best = (
-            (medians[name] * (-1 if name == "psi2" else 1))
-            .groupby(medians["distribution"])
-            .idxmin()
-        )
-        winners = medians.loc[best.dropna()].groupby("strategy")["distribution"].agg(list)
-        where = [
-            f"{spec} in {'every distribution' if len(winners) == 1 else ', '.join(names)}"
-            for spec, names in winners.items()
-        ]
-        findings.append(
-            f"Best median {format_of(name).heading.split(' %')[0]}: {'; '.join(where)}."
-        )
-    pictures = []
-    for distribution, rows in samples.groupby("distribution", sort=False):
-        by_measure = rows.melt("strategy", SIMULATED, "measure").groupby(
-            ["strategy", "measure"], sort=False
-        )
-        quartiles = pd.DataFrame({k: by_measure["value"].quantile(q) for k, q in BOX.items()})
-        draw = partial(table_figures.measure_boxes, quartiles.reset_index(), SIMULATED, palette)
-        name = (
-            distribution.replace("(+", "-plus").replace("(-", "-minus").replace("(", "-").strip(")")
-        )
-        caption = f"{distribution}: quartiles, with whiskers to the 5th and 95th percentiles."
-        pictures.append(Picture(name, caption, draw))
-    sections = [
-        Section("Findings", [findings, Sheet("Medians over the samples.", medians)]),
-        Section("Boxplots", pictures),
+    """The report of the Monte Carlo study."""
+    palette = Palette(map(parse, samples["strategy"].unique()))
+    medians = simulation_medians(samples)
+    findings = [best_median(medians, measure) for measure in SIMULATED]
+    plots = [
+        distribution_plot(distribution, rows, palette)
+        for distribution, rows in samples.groupby("distribution", sort=False)
     ]
-    return Page("Monte Carlo study", summary, caveats, sections, palette.colours)
+    return Page(
+        title="Monte Carlo study",
+        summary=summary,
+        caveats=caveats,
+        sections=[
+            Section("Findings", [findings, Table("Medians over the samples.", medians)]),
+            Section("Boxplots", plots),
+        ],
+        colours=palette.colours,
+    )
 
 
 def path_page(
-    table: pd.DataFrame, weights: pd.DataFrame, own: float | None, title: str, caveats: list[str]
+    table: pd.DataFrame,
+    weights: pd.DataFrame,
+    own_lambda: float | None,
+    title: str,
+    caveats: list[str],
 ) -> Page:
-    caption = "In sample." + (
-        f" The dotted line is the strategy's own λ, {own:.4g}." if own else ""
+    """The report of a λ path."""
+    caption = "In sample."
+    if own_lambda:
+        caption += f" The dotted line is the strategy's own λ, {own_lambda:.4g}."
+    plot = Plot("path", caption, partial(table_figures.lambda_curves, table, weights, own_lambda))
+    return Page(
+        title=title,
+        summary="Positions, risk and weights against λ, for one window.",
+        caveats=caveats,
+        sections=[Section("Path", [plot, Table("Each λ.", table)])],
     )
-    picture = Picture("path", caption, partial(table_figures.lambda_curves, table, weights, own))
-    section = Section("Path", [picture, Sheet("Each λ.", table)])
-    return Page(title, "Positions, risk and weights against λ, for one window.", caveats, [section])

@@ -17,11 +17,17 @@ from qrport.evaluation.result import Evaluation
 from qrport.market.calendar import is_dated, labels, periods_per_year
 from qrport.market.closures import closures
 from qrport.market.panel import Panel
-from qrport.report.display import RELATIVE, cell, format_of, shown
-from qrport.report.doubts import doubts
-from qrport.report.findings import findings, frictions, meanings
+from qrport.report.display import RELATIVE, cell, format_of, formatted
+from qrport.report.findings import findings, frictions, preset_meanings
 from qrport.text import counted, listed, printable
 from qrport.trading.status import Status
+
+WIDTH = 80
+HEADING_WIDTH = 8  # A heading over numbers wraps at this, to leave room for the names.
+FACT_NAME_WIDTH = 12
+NAMED_ASSETS = 8
+NAMED_PARTIAL_ASSETS = 10  # Those that start late or end early.
+FURTHEST_FROM_TARGET = 5
 
 RETURN_AND_RISK = ["mean", "std", "sharpe", "alpha_risk", "psi1", "psi2", "final_wealth"]
 TRADING = ["max_drawdown", "turnover", "traded_turnover", "active", "short", "break_even_bps"]
@@ -29,82 +35,94 @@ COSTS = ["gross_final_wealth", "final_wealth", "gross_exposure", "annual_return"
 
 
 def say(*paragraphs: str, indent: str = "") -> None:
+    """Prints each paragraph, wrapped. ``indent`` begins all its lines but the first."""
+    wrapper = textwrap.TextWrapper(
+        width=WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
     for text in paragraphs:
-        print(
-            textwrap.fill(
-                printable(text),
-                80,
-                subsequent_indent=indent,
-                break_long_words=False,
-                break_on_hyphens=False,
-            )
-        )
+        print(wrapper.fill(printable(text)))
 
 
 def print_table(frame: pd.DataFrame) -> None:
-    headings, rows, numeric = shown(frame)
+    """Prints a table. Numbers are never cut; a long name folds instead."""
+    headings, rows, numeric = formatted(frame)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False)
-    for j, (heading, right) in enumerate(zip(headings, numeric, strict=True)):
-        # Numbers are never cut; a long name folds instead.
-        lines = textwrap.wrap(heading, 8, break_long_words=False) if right else [heading]
-        table.add_column(
-            Text("\n".join(lines)),
-            justify="right" if right else "left",
-            overflow="fold",
-            width=max(map(len, [*lines, *(row[j] for row in rows)])) if right else None,
-        )
+    for column, heading in enumerate(headings):
+        if numeric[column]:
+            lines = textwrap.wrap(heading, HEADING_WIDTH, break_long_words=False)
+            cells = [row[column] for row in rows]
+            width = max(map(len, lines + cells))
+            table.add_column(Text("\n".join(lines)), justify="right", overflow="fold", width=width)
+        else:
+            table.add_column(Text(heading), overflow="fold")
     for row in rows:
         table.add_row(*map(Text, row))
-    Console(width=None if sys.stdout.isatty() else 80, highlight=False).print(table)
+    console = Console(width=None if sys.stdout.isatty() else WIDTH, highlight=False)
+    console.print(table)
     print()
 
 
 def print_facts(facts: Mapping[str, object] | Iterable[tuple[str, object]]) -> None:
-    for name, value in facts.items() if isinstance(facts, Mapping) else facts:
+    """Prints a line for each name and value, unless the value is None."""
+    pairs = facts.items() if isinstance(facts, Mapping) else facts
+    for name, value in pairs:
         if value is not None:
             text = cell(value, name) if isinstance(value, float) else value
-            say(f"{format_of(name).heading:<12}{text}", indent=" " * 12)
+            heading = format_of(name).heading.ljust(FACT_NAME_WIDTH)
+            say(f"{heading}{text}", indent=" " * FACT_NAME_WIDTH)
+
+
+def date_span(index: pd.Index) -> str:
+    """The first and last dates, and how many there are in a year."""
+    periods = periods_per_year(index)
+    if not periods or not is_dated(index):
+        return "no dates"
+    first, last = labels(index[[0, -1]])
+    return f"{first} to {last}, {periods:g} a year"
+
+
+def absences(returns: pd.DataFrame) -> dict[str, str | None]:
+    """The facts about absent returns: late starts, early ends, gaps and closed markets."""
+    observed = returns.notna()
+    has_begun = observed.cummax()
+    continues = observed[::-1].cummax()
+    is_listed = has_begun & continues
+    closed = closures(observed.to_numpy(), labels(returns.index)).proven
+    absent = ~observed & ~closed
+
+    ever_closed = (is_listed & ~observed & closed).any()
+    excused_rows = ever_closed.astype(int)  # The first price after a closure has no return yet.
+    late = returns.columns[(absent & ~has_begun).sum() > excused_rows]
+    early = returns.columns[(absent & ~continues).any()]
+    gaps = (is_listed & absent).sum()
+    facts = {
+        "Late start": listed(late, NAMED_PARTIAL_ASSETS) or None,
+        "Early end": listed(early, NAMED_PARTIAL_ASSETS) or None,
+        "Gaps": "none",
+    }
+    if gaps.any():
+        facts["Gaps"] = f"{counted(gaps.sum(), 'cell')}, in {listed(gaps.index[gaps > 0])}"
+    if ever_closed.any():
+        facts["Closed"] = f"for weekends or holidays: {listed(returns.columns[ever_closed])}"
+    return facts
 
 
 def print_panel(panel: Panel) -> None:
+    """Prints what was read, what it lacks, and what the reader assumed."""
     returns = panel.returns
-    observed, periods = returns.notna(), periods_per_year(returns.index)
-    first, last = labels(returns.index[[0, -1]])
-    listed_by_then = observed.cummax() & observed[::-1].cummax()
-    closed = closures(observed.to_numpy(), labels(returns.index)).proven
-    absent, shut = ~observed & ~closed, (listed_by_then & ~observed & closed).sum()
-    gaps = (listed_by_then & absent).sum()
-    # The first price after a closure has no return yet.
-    late = returns.columns[(absent & ~observed.cummax()).sum() > 1 * (shut > 0)]
-    early = returns.columns[(absent & ~observed[::-1].cummax()).any()]
-    span = (
-        f"{first} to {last}, {periods:g} a year"
-        if periods and is_dated(returns.index)
-        else "no dates"
-    )
     print_facts(
-        [
-            ("Source", f"{panel.source} (synthetic)" if panel.synthetic else panel.source),
-            ("Returns", f"{counted(len(returns), 'row')}, {span}"),
-            ("Assets", f"{returns.shape[1]:,}: {listed(returns.columns, 8)}"),
-            ("Late start", listed(late, 10) or None),
-            ("Early end", listed(early, 10) or None),
-            (
-                "Gaps",
-                f"{counted(gaps.sum(), 'cell')}, in {listed(gaps.index[gaps > 0])}"
-                if gaps.any()
-                else "none",
-            ),
-            (
-                "Closed",
-                f"for weekends or holidays: {listed(shut.index[shut > 0])}" if shut.any() else None,
-            ),
-            *(("Assumed", text) for text in notices.assumptions(panel.notices)),
-        ]
+        {
+            "Source": f"{panel.source} (synthetic)" if panel.synthetic else panel.source,
+            "Returns": f"{counted(len(returns), 'row')}, {date_span(returns.index)}",
+            "Assets": f"{returns.shape[1]:,}: {listed(returns.columns, NAMED_ASSETS)}",
+        }
     )
+    print_facts(absences(returns))
+    print_facts(("Assumed", text) for text in notices.assumptions(panel.notices))
 
 
 def print_weights(weights: pd.Series) -> None:
+    """Prints the weights that are not zero, largest first."""
     held = weights[weights != 0].sort_values(ascending=False)
     print_table(held.rename_axis("asset").rename("weight").reset_index())
 
@@ -112,6 +130,7 @@ def print_weights(weights: pd.Series) -> None:
 def print_fit(
     facts: dict[str, Any], measures: dict[str, float], weights: pd.Series, caveats: list[str]
 ) -> None:
+    """Prints one window's fit: its facts, in-sample measures and weights."""
     say(*caveats)
     intercepts = ", ".join(f"{value:.6g}" for value in facts["intercepts"]) or None
     print_facts(facts | {"intercept": intercepts, "intercepts": None})
@@ -120,30 +139,32 @@ def print_fit(
     print_weights(weights)
 
 
+def print_full_period(evaluation: Evaluation, window: int, metrics: pd.DataFrame) -> None:
+    """Prints the tables and sentences of one window size that its sub-periods do not get."""
+    print_table(metrics[["strategy", *TRADING]])
+    if evaluation.benchmark is not None:
+        print_table(metrics[["strategy", *RELATIVE]])
+    if evaluation.settings.cost_bps or evaluation.settings.borrow_bps:
+        print_table(metrics[["strategy", *COSTS]])
+    say(*findings(evaluation, window))
+    say(*notices.messages(evaluation.limitations[window]))
+    say(*preset_meanings(evaluation, window))
+
+
 def print_evaluation(evaluation: Evaluation) -> None:
+    """Prints the main measures of each window size and period, and what they show."""
     settings = evaluation.settings
     say(*evaluation.caveats)
-    say(
-        f"Out of sample, per row of data. α = {settings.alpha:g}, ψ = {settings.psi:g}.",
-        frictions(settings),
-    )
+    say(f"Out of sample, per row of data. α = {settings.alpha:g}, ψ = {settings.psi:g}.")
+    say(frictions(settings))
     for (window, period), metrics in evaluation.metrics.groupby(["window", "period"], sort=False):
-        first = metrics.iloc[0]
+        row = metrics.iloc[0]
         kind = "" if period == FULL else " (sub-period)"
-        span = f"{first['first']} to {first['last']}{kind}, {counted(first['rows'], 'row')}"
+        span = f"{row['first']} to {row['last']}{kind}, {counted(row['rows'], 'row')}"
         say("", f"Window {window}: {span}", "")
         print_table(metrics[["strategy", *RETURN_AND_RISK]])
         if period == FULL:
-            print_table(metrics[["strategy", *TRADING]])
-            if evaluation.benchmark is not None:
-                print_table(metrics[["strategy", *RELATIVE]])
-            if settings.cost_bps or settings.borrow_bps:
-                print_table(metrics[["strategy", *COSTS]])
-            say(
-                *findings(evaluation, window),
-                *doubts(evaluation, window),
-                *meanings(evaluation, window),
-            )
+            print_full_period(evaluation, window, metrics)
     rules = evaluation.tables["data_rules"]
     if rules["count"].any():
         say("")
@@ -151,6 +172,7 @@ def print_evaluation(evaluation: Evaluation) -> None:
 
 
 def print_status(status: Status) -> None:
+    """Prints a book's state, and the holdings that are furthest from their targets."""
     print_facts(
         [
             ("Strategy", status.strategy),
@@ -163,5 +185,6 @@ def print_status(status: Status) -> None:
     )
     gaps = (status.weights["target"] - status.weights["held"]).abs()
     if gaps.max() > measures.POSITION_THRESHOLD:
+        furthest = gaps.nlargest(FURTHEST_FROM_TARGET).index
         say("", "Furthest from target:", "")
-        print_table(status.weights.loc[gaps.nlargest(5).index].reset_index())
+        print_table(status.weights.loc[furthest].reset_index())

@@ -4,15 +4,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qrport import notices
 from qrport.backtest.run import Run
 from qrport.compute.helpers import helpers
 from qrport.compute.workers import cores
 from qrport.errors import InputError, NothingEarnedError
-from qrport.evaluation.result import Evaluation, evaluate_run
-from qrport.evaluation.terms import series_of
+from qrport.evaluation.evaluate import evaluate_run
+from qrport.evaluation.inputs import series_of
+from qrport.evaluation.result import Evaluation
 from qrport.market.declarations import INPUTS
 from qrport.market.inputs import Input
 from qrport.reading.bytes.sources import Location
@@ -25,13 +26,16 @@ REPORT_RECORD = "report.json"
 
 
 def read_stored(folder: Folder) -> Run:
+    """The run in a folder, or the live record of the book in it."""
     book = books.read_book(folder)
     return books.live_record(folder, book) if book else runs.read_run(folder)
 
 
 def stored_folder(path: Location) -> Folder:
+    """The folder of the book or the run at ``path``, which must hold one."""
     folder = books.book_folder(Path(path))
-    folder = folder if folder.exists else runs.run_folder(Path(path))
+    if not folder.exists:
+        folder = runs.run_folder(Path(path))
     if not folder.exists:
         raise runs.absent(folder)
     return folder
@@ -71,6 +75,7 @@ def with_inputs_read(settings: EvaluationSettings, run: Run) -> EvaluationSettin
 
 
 def evaluated(run: Run, settings: EvaluationSettings, jobs: int | None = None) -> Evaluation:
+    """A run's evaluation, with the notices of reading its inputs and of making it."""
     with notices.collecting() as found:
         evaluation = evaluate_run(run, with_inputs_read(settings, run), jobs or cores())
     return replace(evaluation, notices=found)
@@ -92,28 +97,41 @@ def evaluate(run: Run | Location, settings: EvaluationSettings | None = None) ->
     if isinstance(run, Run):
         return evaluated(run, settings)
     folder = stored_folder(run)
-    with folder.locked():
+    with notices.collecting() as found, folder.locked():
         evaluation = evaluated(read_stored(folder), settings)
         outputs.replace_outputs(folder, outputs.evaluation_files(evaluation), evaluation.settings)
-    return evaluation
+    return replace(evaluation, notices=found)
+
+
+class ReportTarget(NamedTuple):
+    """A run, and where its report goes."""
+
+    run: Run
+    folder: Folder
+    record: str  # The file that lists the folder's outputs.
+    last_settings: EvaluationSettings | None
 
 
 @contextmanager
-def report_target(
-    run: Run | Location, output: Location | None
-) -> Iterator[tuple[Run, Folder, str, EvaluationSettings | None]]:
-    """The run, the locked folder and record that its report goes to, and its last settings."""
+def report_target(run: Run | Location, output: Location | None) -> Iterator[ReportTarget]:
+    """The target of a report, with its folder locked: ``output``, or else the run's own."""
     if output is not None:
         folder = Folder(Path(output), REPORT_RECORD)
         last = None if isinstance(run, Run) else outputs.last_settings(stored_folder(run))
         with folder.locked():
-            yield run if isinstance(run, Run) else open_run(run), folder, REPORT_RECORD, last
+            opened = run if isinstance(run, Run) else open_run(run)
+            yield ReportTarget(run=opened, folder=folder, record=REPORT_RECORD, last_settings=last)
     elif isinstance(run, Run):
         raise InputError("A run in memory has no folder of its own. Give output= one.")
     else:
         folder = stored_folder(run)
         with folder.locked():
-            yield read_stored(folder), folder, outputs.RECORD, outputs.last_settings(folder)
+            yield ReportTarget(
+                run=read_stored(folder),
+                folder=folder,
+                record=outputs.RECORD,
+                last_settings=outputs.last_settings(folder),
+            )
 
 
 def evaluate_and_report(
@@ -125,24 +143,29 @@ def evaluate_and_report(
 ) -> tuple[Evaluation | None, Path]:
     """The evaluation and the report's path. A book that has earned nothing has no evaluation."""
     with (
+        notices.collecting() as found,
         helpers(jobs, "qrport.report.figures") as each,
-        report_target(run, output) as (opened, folder, record, last),
+        report_target(run, output) as (opened, folder, record, last_settings),
     ):
+        # These import matplotlib, which `evaluate` alone should not wait for.
         from qrport.report.book_report import opening_page
         from qrport.report.exports import typeset_tables
         from qrport.report.run_report import RunReport
 
+        page_path = folder.file(outputs.REPORT)
         try:
-            evaluation = evaluated(opened, settings or last or EvaluationSettings(), jobs)
+            evaluation = evaluated(opened, settings or last_settings or EvaluationSettings(), jobs)
         except NothingEarnedError:
             if not opened.live:
                 raise
-            outputs.replace_outputs(folder, opening_page(opened).files().items(), last, record)
-            return None, folder.file(outputs.REPORT)
-        files = dict(outputs.evaluation_files(evaluation)) | typeset_tables(evaluation)
+            files = opening_page(opened).files()
+            outputs.replace_outputs(folder, files.items(), last_settings, record)
+            return None, page_path
+        files = dict(outputs.evaluation_files(evaluation))
+        files |= typeset_tables(evaluation)
         files |= RunReport(opened, evaluation).page().files(figure_format, each)
         outputs.replace_outputs(folder, files.items(), evaluation.settings, record)
-    return evaluation, folder.file(outputs.REPORT)
+    return replace(evaluation, notices=found), page_path
 
 
 def write_report(

@@ -17,10 +17,8 @@ def report(tmp_path_factory):
     returns = qrport.synthetic_returns(8, 400)
     weights = {HOSTILE: {"2005-03-24": {"SYN001": 1}}}
     run = qrport.rollwindow(returns, ["steady", "ew"], 100, weights=weights)
-    settings, folder = (
-        qrport.EvaluationSettings(benchmark="SYN002"),
-        tmp_path_factory.mktemp("page"),
-    )
+    settings = qrport.EvaluationSettings(benchmark="SYN002")
+    folder = tmp_path_factory.mktemp("page")
     page = qrport.write_report(run, settings, output=folder, compute=qrport.Compute(jobs=2))
     return page, qrport.evaluate(run, settings)
 
@@ -92,7 +90,7 @@ def test_hover_zoom_toggle_and_sort(browser, report, width):
         table = page.locator("table").first
         ranked = evaluation.metrics.sort_values("annual_return")["strategy"].tolist()
         for order in (ranked[::-1], ranked):
-            table.locator("th", has_text="Yearly return").click()
+            table.locator("th", has_text="Annualised return").click()
             assert table.locator("td:first-child").all_inner_texts() == order
 
 

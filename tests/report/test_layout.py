@@ -6,7 +6,7 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import qrport
-from qrport.report import layout, style
+from qrport.report import layout, plot
 
 LONG = "mqr:0.1/0.5/0.9,weights=1/2/3,lambda=0.002,speed=0.05,band=0.001,min=-0.25,max=0.5"
 
@@ -28,7 +28,7 @@ def test_no_text_leaves_its_figure_or_meets_another_panel(returns, tmp_path, mon
         assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
         checked.append(figure)
 
-    monkeypatch.setattr(style, "arrange", arrange_and_check)
+    monkeypatch.setattr(plot, "arrange", arrange_and_check)
     run = qrport.rollwindow(returns, ["pqr:0.9", "ew", *more], 100)
     qrport.write_report(run, qrport.EvaluationSettings(cost_bps=5), output=tmp_path / "report")
     assert len(checked) >= 7

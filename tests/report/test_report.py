@@ -1,5 +1,6 @@
 import csv
 import re
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 import qrport
+from qrport import notices
 from tests.helpers import snapshot
 
 HOSTILE = ["=1+1", "<b>", "[red]", "$x$", "a_b&c", "../x", "'@y", "\x1b[2J"]
@@ -73,16 +75,29 @@ def test_a_run_in_memory_reports_to_a_folder(returns, here):
     assert (here / "out/figures/wealth-ws198.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_a_books_report_opens_with_its_holdings_and_notes(returns, here):
+def test_a_books_report_opens_with_its_holdings_and_notices(returns, here):
     prices = 50 * (1 + returns).cumprod()
     for rows in (150, 153):
         qrport.rebalance(prices[:rows], "ew", 100, "book")
         page = qrport.write_report("book").read_text()
-        assert re.search("<h2.*?>(.*?)<", page)[1] == "Holdings and notes"
+        assert re.search("<h2.*?>(.*?)<", page)[1] == "Holdings and notices"
     assert page.index("Missed 2 rebalances") < page.index('<h2 id="s2">Findings')
 
 
-def test_yearly_figures_from_a_few_rows_say_so(returns, tmp_path):
+def test_a_books_report_has_every_notice_with_its_severity(returns, here):
+    qrport.rebalance(50 * (1 + returns).cumprod(), "ew", 100, "book")
+    oldest = ("2005-01-03", notices.refusal("large-move", "The oldest."))
+    recurring = notices.warning("stale-price", "It recurs.")
+    many = [("2005-01-05", notices.note("cash-flow", f"Flow {count}.")) for count in range(9)]
+    recorded = (oldest, ("2005-01-04", recurring), *many, ("2005-01-06", recurring))
+    book = replace(qrport.open_run("book"), decision_notices=recorded)
+    page = qrport.write_report(book, output="out").read_text()
+    assert "<li>2005-01-06 (warning): It recurs.</li><li>2005-01-05 (note): Flow 8.</li>" in page
+    assert "2005-01-04" not in page
+    assert "2005-01-03 refusal large-move The oldest." in re.sub("(<[^>]*>)+", " ", page)
+
+
+def test_annualised_figures_from_a_few_rows_say_so(returns, tmp_path):
     for window, said in ((len(returns) - 3, True), (100, False)):
         page = qrport.write_report(
             qrport.rollwindow(returns, "ew", window), output=tmp_path / str(said)

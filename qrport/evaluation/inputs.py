@@ -1,4 +1,4 @@
-"""The terms of an evaluation, row by row: returns, costs, the risk-free rate and the benchmark."""
+"""An evaluation's inputs on the run's rows: returns, costs, risk-free rate and benchmark."""
 
 import numpy as np
 import pandas as pd
@@ -14,16 +14,17 @@ from qrport.settings import EvaluationSettings
 from qrport.text import listed
 
 BASIS_POINT = 1e-4
-EVERY_OTHER = "*"
-ENOUGH_DATES = 60
+EVERY_OTHER = "*"  # In a file of costs, the asset that stands for all those not listed.
+ENOUGH_DATES = 60  # Fewer rows than this do not show their calendar reliably.
 
 
 def setting_as_input(settings: EvaluationSettings, name: str) -> Input:
+    """A setting as an ``Input``, even if it was given as a plain number."""
     value = getattr(settings, name)
     return value if isinstance(value, Input) else Input.constant(name, value)
 
 
-def charge(settings: EvaluationSettings, name: str, run: Run) -> FloatArray | float:
+def cost_rate(settings: EvaluationSettings, name: str, run: Run) -> FloatArray | float:
     """A cost as a share of the value that it is charged on: one for all, or one for each asset."""
     flag = INPUTS[name].flag
     assets = run.returns.columns
@@ -32,50 +33,13 @@ def charge(settings: EvaluationSettings, name: str, run: Run) -> FloatArray | fl
         return rates.values.item() * BASIS_POINT
     for_others = rates.of_assets([EVERY_OTHER]).values.item()
     by_asset = rates.of_assets(assets, for_others).row(0)
-    held = np.any([backtest.weights.any() for backtest in shown(run)], axis=0)
-    if unlisted := list(assets[held & np.isnan(by_asset)]):
+    ever_held = np.any([backtest.weights.any() for backtest in shown(run)], axis=0)
+    if unlisted := list(assets[ever_held & np.isnan(by_asset)]):
         raise InputError(
             f"{flag} has no rate for {listed(unlisted)}. Add each, or a row for the asset "
             f"{EVERY_OTHER}, which stands for all others."
         )
     return np.nan_to_num(by_asset) * BASIS_POINT
-
-
-class Terms:
-    """An evaluation's settings on the run's rows. Those before ``first`` are earned by nobody."""
-
-    def __init__(self, run: Run, settings: EvaluationSettings) -> None:
-        self.settings = settings
-        self.index = run.returns.index
-        self.returns = np.ascontiguousarray(run.returns)  # The ledger reads by row.
-        first_decision = min(int(backtest.rows(run.returns)[0]) for backtest in shown(run))
-        self.first = min(first_decision + settings.lag + 1, len(self.index) - 1)
-
-        self.usual_periods = periods_per_year(self.index) or np.nan
-        self.periods = self.periods_in(np.arange(self.first, len(self.index)))
-        if np.isnan(self.periods) and (settings.borrow_bps or settings.risk_free):
-            raise InputError("The data has no dates, so yearly rates need --periods-per-year.")
-        periods = np.nan_to_num(self.periods, nan=1)
-        self.cost = charge(settings, "cost_bps", run)
-        self.borrow = charge(settings, "borrow_bps", run) / periods
-
-        rate = setting_as_input(settings, "risk_free")
-        self.risk_free = np.zeros(len(self.index))
-        self.risk_free[self.first :] = accrued(rate, self.index, self.first, periods, "--risk-free")
-
-        self.benchmark: FloatArray | None = None
-        self.benchmark_name: str | None = None
-        if given := benchmark_of(run, settings):
-            earned = compounded(given, self.index, self.first, "--benchmark")
-            self.benchmark = earned.as_of(days_of(self.index)).values[:, 0]
-            self.benchmark_name = given.name
-
-    def periods_in(self, rows: IntArray) -> float:
-        """Rows a year. A calendar can change, so it is judged on those rows if there are enough."""
-        if self.settings.periods_per_year:
-            return self.settings.periods_per_year
-        own = periods_per_year(self.index[rows]) if len(rows) >= ENOUGH_DATES else None
-        return own or self.usual_periods
 
 
 def series_of(run: Run) -> pd.DataFrame:
@@ -87,6 +51,49 @@ def series_of(run: Run) -> pd.DataFrame:
 
 
 def benchmark_of(run: Run, settings: EvaluationSettings) -> Input | None:
+    """The benchmark that the settings give, or else the one stored with the run."""
     if isinstance(settings.benchmark, str):
         return Input.by_date(series_of(run)[settings.benchmark])
     return settings.benchmark or run.inputs.get("benchmark")
+
+
+class EvaluationInputs:
+    """The returns, costs, risk-free rate and benchmark of an evaluation, aligned to the run.
+
+    Rates are per row. ``periods`` is the number of rows in a year, or NaN if that is unknown.
+    """
+
+    def __init__(self, run: Run, settings: EvaluationSettings) -> None:
+        self.settings = settings
+        self.index = run.returns.index
+        self.returns = np.ascontiguousarray(run.returns)  # The ledger reads by row.
+
+        # No strategy earns an earlier row, so rates and the benchmark need not cover those.
+        first_decision = min(int(backtest.rows(run.returns)[0]) for backtest in shown(run))
+        first = min(first_decision + settings.lag + 1, len(self.index) - 1)
+
+        self.usual_periods = periods_per_year(self.index) or np.nan
+        self.periods = self.periods_in(np.arange(first, len(self.index)))
+        if np.isnan(self.periods) and (settings.borrow_bps or settings.risk_free):
+            raise InputError("The data has no dates, so yearly rates need --periods-per-year.")
+        periods = np.nan_to_num(self.periods, nan=1)
+        self.trading_cost = cost_rate(settings, "cost_bps", run)
+        self.borrow_fee = cost_rate(settings, "borrow_bps", run) / periods
+
+        rate = setting_as_input(settings, "risk_free")
+        self.risk_free = np.zeros(len(self.index))
+        self.risk_free[first:] = accrued(rate, self.index, first, periods, "--risk-free")
+
+        self.benchmark: FloatArray | None = None
+        self.benchmark_name: str | None = None
+        if benchmark := benchmark_of(run, settings):
+            earned = compounded(benchmark, self.index, first, "--benchmark")
+            self.benchmark = earned.as_of(days_of(self.index)).values[:, 0]
+            self.benchmark_name = benchmark.name
+
+    def periods_in(self, rows: IntArray) -> float:
+        """The rows in a year. A calendar can change, so these rows decide if there are enough."""
+        if self.settings.periods_per_year:
+            return self.settings.periods_per_year
+        own = periods_per_year(self.index[rows]) if len(rows) >= ENOUGH_DATES else None
+        return own or self.usual_periods

@@ -60,13 +60,13 @@ def test_measures_equal_empyricals(run, index):
         np.testing.assert_allclose(
             own[f"{period}_returns"]["return"], empyrical.aggregate_returns(net, period)
         )
-    falls = quantstats.stats.drawdown_details(quantstats.stats.to_drawdown_series(net)).nsmallest(
-        5, "max drawdown"
-    )
-    np.testing.assert_allclose(own["drawdowns"]["depth"], -falls["max drawdown"] / 100)
-    assert own["drawdowns"]["trough"].tolist() == falls["valley"].tolist()
-    for fall in own["drawdowns"].dropna().itertuples():
-        assert fall.rows == len(run.returns[fall.peak : fall.recovery]) - 1
+    drawdowns = quantstats.stats.drawdown_details(
+        quantstats.stats.to_drawdown_series(net)
+    ).nsmallest(5, "max drawdown")
+    np.testing.assert_allclose(own["drawdowns"]["depth"], -drawdowns["max drawdown"] / 100)
+    assert own["drawdowns"]["trough"].tolist() == drawdowns["valley"].tolist()
+    for drawdown in own["drawdowns"].dropna().itertuples():
+        assert drawdown.rows == len(run.returns[drawdown.peak : drawdown.recovery]) - 1
     rolled = own["rolling"].iloc[-1]
     assert rolled["beta"] == pytest.approx(empyrical.beta(net[-126:], market[-126:]))
     assert rolled["annual_std"] == pytest.approx(quantstats.stats.rolling_volatility(net).iloc[-1])

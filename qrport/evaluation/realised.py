@@ -1,0 +1,172 @@
+"""What each strategy and the benchmark earned, row by row, after costs."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from qrport import measures
+from qrport.arrays import FloatArray, IntArray
+from qrport.backtest.ledger import AssetLedger, Ledger, asset_ledger
+from qrport.backtest.result import Backtest
+from qrport.backtest.run import Run, shown
+from qrport.errors import InputError, NothingEarnedError
+from qrport.evaluation.inputs import EvaluationInputs
+from qrport.market.calendar import labels
+
+BENCHMARK = "benchmark"
+TOTAL_LOSS = -1 + 1e-12  # A return of -100%, with room for round-off.
+NEGLIGIBLE_COST = 1e-15  # Of the mean return. Less is the round-off of summing over assets.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RealisedReturns:
+    """One portfolio's realised returns. They end with the data, or on the row that ruined it.
+
+    The portfolio is a strategy with one window size, or the benchmark, which has neither a
+    backtest nor contributions.
+    """
+
+    window: int
+    label: str
+    ledger: Ledger
+    borrow_fees: FloatArray
+    net: FloatArray
+    backtest: Backtest | None = None
+    contributions: pd.DataFrame | None = None
+    unpriced_columns: tuple[int, ...] = ()  # The assets that it ever held without a return.
+
+    @property
+    def key(self) -> dict[str, object]:
+        """The columns that identify the portfolio in a table."""
+        return {"window": self.window, "strategy": self.label}
+
+    @property
+    def rows(self) -> IntArray:
+        """The rows of the run's returns that it earned."""
+        return self.ledger.rows
+
+    @property
+    def ruined(self) -> bool:
+        return bool(self.net[-1] <= -1)
+
+
+class AfterCosts(NamedTuple):
+    """A ledger with its borrowing fees and net returns, all cut short at a ruin."""
+
+    ledger: Ledger
+    borrow_fees: FloatArray
+    net: FloatArray
+
+
+def charges(by_asset: FloatArray, totals: FloatArray, rate: FloatArray | float) -> FloatArray:
+    """Each row's charge on some amounts, at one rate for all assets or at a rate for each."""
+    return by_asset @ rate if isinstance(rate, np.ndarray) else rate * totals
+
+
+def after_costs(holdings: AssetLedger, inputs: EvaluationInputs) -> AfterCosts:
+    """What the holdings earn once their trades and their short positions are paid for."""
+    ledger = holdings.totals()
+    borrow_fees = charges(-np.minimum(holdings.held, 0), ledger.shorts, inputs.borrow_fee)
+    trading_costs = charges(holdings.trades, ledger.traded, inputs.trading_cost)
+    net = ledger.after(trading_costs + borrow_fees)
+    total_losses = np.flatnonzero(np.minimum(net, ledger.gross) <= TOTAL_LOSS)
+    if not len(total_losses):
+        return AfterCosts(ledger, borrow_fees, net)
+    ruin = int(total_losses[0])
+    return AfterCosts(
+        ledger=holdings.part(slice(ruin + 1)).totals(),
+        borrow_fees=borrow_fees[: ruin + 1],
+        net=np.append(net[:ruin], -1.0),
+    )
+
+
+def contributions(
+    holdings: AssetLedger, net: FloatArray, alpha: float, assets: pd.Index
+) -> pd.DataFrame:
+    """Each asset's part of the mean and of the α-risk. With a row for costs, they sum to those."""
+    gains = holdings.part(slice(len(net))).gains()
+    worst_rows = np.argsort(net, kind="stable")[: measures.lowest_count(len(net), alpha)]
+    of_mean = gains.mean(axis=0)
+    of_risk = -gains[worst_rows].mean(axis=0)
+    table = pd.DataFrame({"asset": assets, "mean": of_mean, "alpha_risk": of_risk})
+    ever_held = holdings.held.any(axis=0)
+    table = table[ever_held].sort_values("mean", ascending=False, kind="stable")
+    costs = {
+        "asset": "(costs)",
+        "mean": net.mean() - of_mean.sum(),
+        "alpha_risk": -net[worst_rows].mean() - of_risk.sum(),
+    }
+    if abs(costs["mean"]) > NEGLIGIBLE_COST:
+        table = pd.concat([table, pd.DataFrame([costs])])
+    return table
+
+
+def unpriced_columns(holdings: AssetLedger) -> tuple[int, ...]:
+    """The assets that had no return on some row on which they were held."""
+    unpriced = np.isnan(holdings.returns) & (holdings.held != 0)
+    return tuple(np.flatnonzero(unpriced.any(axis=0)).tolist())
+
+
+def of_backtest(run: Run, backtest: Backtest, inputs: EvaluationInputs) -> RealisedReturns:
+    """What a backtest's targets earned."""
+    settings = inputs.settings
+    targets = backtest.weights.to_numpy()
+    holdings = asset_ledger(targets, backtest.rows(run.returns), inputs.returns, settings.lag)
+    if not len(holdings.rows):
+        (last_date,) = labels(run.returns.index[-1:])
+        raise NothingEarnedError(
+            f"{backtest.label} has earned no return yet: the data ends on "
+            f"{last_date}, before its first weights take effect."
+        )
+    ledger, borrow_fees, net = after_costs(holdings, inputs)
+    return RealisedReturns(
+        window=backtest.window,
+        label=backtest.label,
+        ledger=ledger,
+        borrow_fees=borrow_fees,
+        net=net,
+        backtest=backtest,
+        contributions=contributions(holdings, net, settings.alpha, run.returns.columns),
+        unpriced_columns=unpriced_columns(holdings.part(slice(len(net)))),
+    )
+
+
+def of_benchmark(benchmark: FloatArray, strategies: list[RealisedReturns]) -> RealisedReturns:
+    """What the benchmark earned, from the first row of any strategy of one window size."""
+    if any(strategy.label == BENCHMARK for strategy in strategies):
+        raise InputError(f"The run has a strategy named {BENCHMARK!r}, so it can have no other.")
+    first = min(strategy.rows[0] for strategy in strategies)
+    rows = np.arange(first, len(benchmark))
+    return RealisedReturns(
+        window=strategies[0].window,
+        label=BENCHMARK,
+        ledger=Ledger.of_index(rows, benchmark[rows]),
+        borrow_fees=np.zeros(len(rows)),
+        net=benchmark[rows],
+    )
+
+
+def realised_returns(run: Run, inputs: EvaluationInputs) -> list[RealisedReturns]:
+    """Every portfolio of the run, by window size, with the benchmark last in each."""
+    portfolios = []
+    for _, backtests in itertools.groupby(shown(run), lambda backtest: backtest.window):
+        strategies = [of_backtest(run, backtest, inputs) for backtest in backtests]
+        portfolios += strategies
+        if inputs.benchmark is not None:
+            portfolios.append(of_benchmark(inputs.benchmark, strategies))
+    return portfolios
+
+
+def by_window(portfolios: list[RealisedReturns]) -> Iterator[tuple[int, list[RealisedReturns]]]:
+    """Each window size with its portfolios."""
+    for window, group in itertools.groupby(portfolios, lambda portfolio: portfolio.window):
+        yield window, list(group)
+
+
+def with_backtests(portfolios: list[RealisedReturns]) -> list[tuple[RealisedReturns, Backtest]]:
+    """Each portfolio but the benchmark, with its backtest."""
+    return [(portfolio, portfolio.backtest) for portfolio in portfolios if portfolio.backtest]
