@@ -105,7 +105,7 @@ def beta(excess: FloatArray, benchmark_excess: FloatArray) -> FloatArray:
     return ratio(centred @ excess, centred @ centred)
 
 
-def yearly_growth(returns: FloatArray, periods: float) -> float:
+def annualised_return(returns: FloatArray, periods: float) -> float:
     """The compound annual growth rate, with ``periods`` rows in a year."""
     growth = np.prod(np.maximum(1 + returns, 0))
     return float(growth ** (periods / len(returns)) - 1)

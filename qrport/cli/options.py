@@ -219,7 +219,7 @@ measuring = section(
         EvaluationSettings,
         "periods_per_year",
         float,
-        "For yearly figures.  [default: from the dates]",
+        "For annualised figures.  [default: from the dates]",
     ),
     setting(EvaluationSettings, "bootstrap", int, "Bootstrap draws; 0 for none."),
     setting(

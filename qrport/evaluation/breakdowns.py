@@ -114,7 +114,7 @@ def cost_curves(portfolios: list[RealisedReturns], inputs: EvaluationInputs) -> 
             "cost_bps": COSTS_BPS,
             "sharpe": sharpe,
             "annual_sharpe": sharpe * periods**0.5,
-            "annual_return": [measures.yearly_growth(returns, periods) for returns in net.T],
+            "annual_return": [measures.annualised_return(returns, periods) for returns in net.T],
             "final_wealth": measures.wealth(net)[-1],
         }
         tables[portfolio] = pd.DataFrame(columns)

@@ -100,8 +100,8 @@ def capture_ratios(net: FloatArray, benchmark: FloatArray, periods: float) -> tu
     """The ratio of mean returns to the benchmark's, and the ratio of annualised returns."""
     if not len(net):
         return np.nan, np.nan
-    growth = measures.yearly_growth(net, periods)
-    benchmark_growth = measures.yearly_growth(benchmark, periods)
+    growth = measures.annualised_return(net, periods)
+    benchmark_growth = measures.annualised_return(benchmark, periods)
     annualised = growth / benchmark_growth if benchmark_growth else np.nan
     return net.mean() / benchmark.mean(), annualised
 
@@ -146,7 +146,7 @@ def metrics_row(
     distribution = measures.distribution(net, settings.alpha, settings.psi, float(risk_free.mean()))
     final_wealth = measures.wealth(net)[-1]
     max_drawdown = measures.drawdown(net).max()
-    annual_return = measures.yearly_growth(net, periods)
+    annual_return = measures.annualised_return(net, periods)
     sortino = float(measures.sortino(net - risk_free))
     row = {
         **portfolio.key,
