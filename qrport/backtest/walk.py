@@ -140,8 +140,9 @@ class Walk:
             self.state = replace(before, held=None)
         for row in rows.tolist():
             self._step(row)
-        after, self.state = self.state, before
-        return after.policy_state
+        policy_state = self.state.policy_state
+        self.state = before
+        return policy_state
 
     def _drifted(self, held: HeldWeights) -> FloatArray:
         first = held.row + 1 - self.market.offset
