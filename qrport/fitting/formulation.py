@@ -177,7 +177,8 @@ class Formulation:
             rows[:, TARGET_ROW, : self.parts] = self._signed(windows.means) * self.scale / ratios
 
         y, lo, up = self.fixed_terms[:, None].repeat(count, axis=1)
-        penalty = self._repeated(windows.penalties) * self.loss_scale / ratios
+        with np.errstate(over="ignore"):  # An infinite penalty keeps its asset out, as it should.
+            penalty = self._repeated(windows.penalties) * self.loss_scale / ratios
         penalty = np.where(investable, penalty, np.inf)
         lo[:, layers["penalty"]] = -penalty
         up[:, layers["penalty"]] = np.inf if self.split else penalty

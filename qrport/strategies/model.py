@@ -1,11 +1,12 @@
 """A model: the loss, penalty and constraints that one window is fitted with."""
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from qrport.errors import suggest
-from qrport.strategies.kinds import KINDS, Kind, Numbers, Piece, squared_loss
+from qrport.strategies.kinds import KINDS, Kind, Numbers, Piece, level_shares, squared_loss
 from qrport.strategies.penalties import NON_CONVEX
 from qrport.strategies.syntax import (
     Convert,
@@ -186,6 +187,8 @@ def check_consistent(model: Model) -> None:
     """Refuse options that are each valid, but do not go together."""
     if model.weights and len(model.weights) != len(model.levels):
         raise ValueError("weights needs one number for each level.")
+    if model.levels and not math.isclose(sum(level_shares(model.levels, model.weights)), 1):
+        raise ValueError("a level is too small, or its weight too large, to compute with.")
     if model.penalty != "l1" and not model.rule:
         raise ValueError("penalty needs a lambda.")
     if model.tilt and not model.rule:

@@ -27,6 +27,8 @@ def test_spellings_of_one_strategy_are_equal():
         ("cvar:0.1,penalty=scad", "needs a lambda"),
         ("lasso,lambda=bc", "quantile losses"),
         ("mqr:0.1/0.2,weights=1", "one number for each level"),
+        ("mqr:0.1/0.5,weights=1e308/1e308", "too large"),
+        ("mqr:1e-320/0.5", "too small"),
         ("qr:0.1/0.2", "Use mqr"),
         ("ew,min=0", "no option"),
         ("ew,trade=0.1", "no option"),
