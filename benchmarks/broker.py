@@ -159,6 +159,5 @@ if __name__ == "__main__":
     print(*(f"{count:4} {event}" for event, count in sorted(counts.items())), sep="\n")
     print(f"{counts['ordinary days refused']:4} ordinary days refused")
     print(f"100 became: {(100 * (1 + earned).prod()).round(2).to_dict()}")
-    print(
-        f"Annualised tracking error: {(earned['account'] - earned['backtest']).std() * 252**0.5:.2%}"
-    )
+    tracking_error = (earned["account"] - earned["backtest"]).std() * 252**0.5
+    print(f"Annualised tracking error: {tracking_error:.2%}")

@@ -102,7 +102,7 @@ def open_market(
         investable=investable_by_window(returns, windows, settings, delisted),
         limits=settings.limits,
         inputs={
-            name: given.of_assets(assets).as_of(days_of(returns.index))
+            name: given.of_assets(assets).as_of(days_of(returns.index), INPUTS[name].lasts_days)
             for name, given in sorted(inputs.items())
             if INPUTS[name].decides_weights
         },

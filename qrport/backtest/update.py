@@ -54,14 +54,17 @@ def data_conflict(stored: pd.DataFrame, panel: Panel) -> str | None:
 def input_conflict(earlier: Run, panel: Panel) -> str | None:
     """Why the panel's inputs cannot continue those that decided the run's weights."""
     grows = panel.returns.index[-1] > earlier.returns.index[-1]
-    for name, stored in earlier.inputs.items():
-        declared = INPUTS[name]
+    for name, declared in INPUTS.items():
         if not declared.decides_weights:
             continue
+        stored = earlier.inputs.get(name)
         given = panel.inputs.get(name)
-        if given is None and grows:
+        if stored and not given and grows:
             return f"it has a {declared.flag}, which the new rows need too"
-        if given is not None and history.is_restated(name, stored, given):
+        # A benchmark may come later: a strategy that reads one cannot have run without it.
+        if given and not stored and declared.kind == "level":
+            return f"it was made without {declared.flag}"
+        if stored and given and history.is_restated(name, stored, given, earlier.returns.index):
             return f"it was made with another {declared.flag}"
     return None
 

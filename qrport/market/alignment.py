@@ -137,12 +137,19 @@ def in_spelling_of(assets: pd.Index, given: Input, flag: str, wildcard: str = ""
 
 
 def on_rows(declared: Declaration, given: Input, returns: pd.DataFrame) -> Input:
-    """An input that goes with the data, on the rows and the assets of ``returns``."""
+    """An input that goes with the data, on the rows and the assets of ``returns``.
+
+    A level that lasts keeps its own dates, so that rows which are added later can tell its age.
+    """
     if declared.kind == "return":
         return compounded(given, returns.index, 0, declared.flag)
-    own_days(given, returns.index, declared.name)
+    days = own_days(given, returns.index, declared.name)
+    rows = days_of(returns.index)
     table = in_spelling_of(returns.columns, given, declared.name).of_assets(returns.columns)
-    aligned = table.as_of(days_of(returns.index), declared.lasts_days)
+    aligned = table.as_of(rows, declared.lasts_days)
     if np.isnan(aligned.values).all():
         raise InputError(f"{declared.name} has no value for any of the data's dates and assets.")
+    if declared.lasts_days:
+        known = days.searchsorted(rows.astype(np.int64)[-1], side="right")
+        return table.rows(slice(known))
     return aligned

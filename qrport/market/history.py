@@ -5,7 +5,7 @@ import pandas as pd
 
 from qrport.arrays import BoolArray, FloatArray
 from qrport.market.declarations import INPUTS
-from qrport.market.inputs import Input, Inputs
+from qrport.market.inputs import Input, Inputs, days_of
 from qrport.market.panel import Panel
 
 SAME_RETURN = 1e-12
@@ -106,21 +106,27 @@ def comparable(name: str, stored: Input, given: Input) -> Input:
     return given
 
 
-def is_restated(name: str, stored: Input, given: Input) -> bool:
-    """Whether a newer input would change any value on the stored one's dates and assets."""
-    assert stored.dates is not None
-    newer = comparable(name, stored, given).of_assets(stored.assets or ()).as_of(stored.dates)
-    if INPUTS[name].kind == "return":
-        return bool((np.abs(newer.values - stored.values) > SMALLEST_RESTATEMENT).any())
-    is_same = np.isclose(newer.values, stored.values, rtol=SAME_RETURN, atol=0)
-    return bool((~is_same & ~np.isnan(newer.values)).any())
+def is_restated(name: str, stored: Input, given: Input, rows: pd.Index) -> bool:
+    """Whether a newer input would change what the stored one's assets had on any of ``rows``."""
+    declared = INPUTS[name]
+    newer = comparable(name, stored, given).filled_from(stored).of_assets(stored.assets or ())
+    was = stored.as_of(days_of(rows), declared.lasts_days).values
+    now = newer.as_of(days_of(rows), declared.lasts_days).values
+    if declared.kind == "return":
+        return bool((np.abs(now - was) > SMALLEST_RESTATEMENT).any())
+    return not np.allclose(now, was, rtol=SAME_RETURN, atol=0, equal_nan=True)
 
 
 def joined_inputs(stored: Inputs, given: Inputs, rewrite: bool) -> Inputs:
-    """Each input's stored history with its new rows. With ``rewrite``, the file wins on both."""
+    """Each input's stored history with its new rows.
+
+    Where both have a value the file wins, unless that value decided weights and may not be
+    rewritten.
+    """
     inputs = {**stored, **given}
     for name in stored.keys() & given.keys():
         old = stored[name]
         new = comparable(name, old, given[name])
-        inputs[name] = new.filled_from(old) if rewrite else old.filled_from(new)
+        is_settled = INPUTS[name].decides_weights and not rewrite
+        inputs[name] = old.filled_from(new) if is_settled else new.filled_from(old)
     return inputs

@@ -74,7 +74,11 @@ def with_inputs(
     panel: Panel, sources: Sources | None, benchmark: Data | None, read: ReadOptions | None
 ) -> Panel:
     """The panel with each input on its rows. A column that becomes an input is no asset."""
-    given = {name: source for name, source in (sources or {}).items() if source is not None}
+    if sources is None:
+        sources = {}
+    if not isinstance(sources, Mapping):
+        raise InputError('inputs= must be a dict by name, such as {"close": closes}.')
+    given = {str(name): source for name, source in sources.items() if source is not None}
     if benchmark is not None:
         if "benchmark" in given:
             raise InputError("The benchmark is given twice: by benchmark= and in inputs=.")

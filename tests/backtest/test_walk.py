@@ -82,6 +82,11 @@ def test_an_input_is_read_as_of_each_date_and_never_later():
     run = qrport.rollwindow(returns, "ew,toy=forecast", 20, inputs={"forecast": forecasts})
     held = run.weights("ew,toy=forecast", 20).idxmax(axis=1)
     assert held.tolist() == [forecasts.loc[:day].iloc[-1].idxmax() for day in held.index]
+
+    for rows, given in ((slice(0, 60), forecasts[:9]), (slice(None), forecasts[9:])):
+        inputs = {"forecast": given}
+        run = qrport.rollwindow(returns[rows], "ew,toy=forecast", 20, output="run", inputs=inputs)
+    assert run.weights("ew,toy=forecast", 20).idxmax(axis=1).equals(held)
     with pytest.raises(qrport.InputError, match="needs --forecast"):
         qrport.rollwindow(returns, "ew,toy=forecast", 20)
 

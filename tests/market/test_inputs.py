@@ -94,12 +94,30 @@ def test_a_run_gains_closes_without_a_refit(returns, here):
     assert pd.read_parquet("run/close.parquet").shape == returns.shape
 
 
+def test_a_run_takes_corrected_closes(returns, here):
+    for closes in (20 + returns, 21 + returns):
+        qrport.rollwindow(returns, "ew", 100, output="run", inputs={"close": closes})
+    np.testing.assert_equal(pd.read_parquet("run/close.parquet").to_numpy(), closes.to_numpy())
+
+
+def long(returns, heading):
+    values = (20 + returns).rename_axis(columns="symbol").stack()
+    return values.rename(heading).reset_index()
+
+
 @pytest.mark.parametrize(
     ("inputs", "cause"),
     [
         (lambda r: {"closes": r}, "Did you mean 'close'"),
         (lambda r: {"cost_bps": r}, "takes close, volume, benchmark"),
         (lambda r: {"close": r.add_prefix("X")}, "no value for any"),
+        (lambda r: {"close": -1 - r}, "no value for any"),
+        (lambda r: {"volume": -1 - r}, "no value for any"),
+        (lambda r: {"close": long(r, "volume")}, "'volume' is not the traded close"),
+        (lambda r: {"volume": long(r, "high")}, "'high' is not the traded volume"),
+        (lambda r: r, "must be a dict"),
+        (lambda r: [r], "must be a dict"),
+        (lambda r: {1: r}, "not '1'"),
         (lambda r: {"close": r.reset_index(drop=True)}, "must have dates"),
     ],
 )
@@ -123,12 +141,17 @@ def test_the_manuals_two_lines_add_a_dated_input(returns, here):
 
     returns.to_csv("returns.csv")
     forecasts = returns[::40]
-    forecasts.to_csv("forecasts.csv")
-    Path("run.toml").write_text('forecast = "forecasts.csv"')
-    assert rollwindow("-c run.toml").returncode == 0
+    forecasts[:-1].to_csv("first.csv")
+    forecasts[-1:].to_csv("last.csv")
+    last = forecasts.index[-1]
+    Path("run.toml").write_text('forecast = "first.csv"')
+    assert rollwindow(f"-c run.toml --end {last - pd.Timedelta(days=9):%F}").returncode == 0
+    assert rollwindow("--forecast last.csv").returncode == 0
     stored = pd.read_parquet("run/forecast.parquet")
-    assert stored.iloc[50].tolist() == returns.iloc[40].tolist()
-    assert stored.iloc[70].isna().all()  # Six weeks on.
+    pd.testing.assert_frame_equal(stored, forecasts, check_freq=False)
 
-    (forecasts * 2).to_csv("forecasts.csv")
-    assert b"another --forecast" in rollwindow("--forecast forecasts.csv").stderr
+    for other in (forecasts * 2, returns[::20]):
+        other.to_csv("other.csv")
+        assert b"another --forecast" in rollwindow("--forecast other.csv").stderr
+    assert rollwindow("--force").returncode == 0
+    assert b"made without --forecast" in rollwindow("--forecast first.csv").stderr

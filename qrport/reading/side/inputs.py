@@ -14,6 +14,14 @@ from qrport.reading.side.by_asset import read_basis_points
 from qrport.reading.side.dated import read_rates, read_return_series, read_values, spelling_only
 from qrport.settings import ReadOptions
 
+TRADED_HEADINGS = {"close": vendors.PRICE_FIELDS, "volume": vendors.SHARE_VOLUMES}
+
+
+def possible_table(name: str, heading: str, table: pd.DataFrame) -> pd.DataFrame:
+    """The closes or the volumes, oldest first, without those that cannot be one."""
+    values = possible_values(name, heading, table.to_numpy())
+    return pd.DataFrame(values, table.index, table.columns).sort_index()
+
 
 def read_levels(name: str, source: Any, options: ReadOptions | None) -> pd.DataFrame:
     """A table by date and asset. Of a vendor's fields, it is the traded close or the volume."""
@@ -21,13 +29,15 @@ def read_levels(name: str, source: Any, options: ReadOptions | None) -> pd.DataF
     if name in raw.traded:
         heading, table = raw.traded[name]
         assert table is not None
-        values = possible_values(name, heading, table.to_numpy())
-        return pd.DataFrame(values, table.index, table.columns).sort_index()
+        return possible_table(name, heading, table)
     key = vendors.key(raw.field)
-    is_price = key in vendors.PRICE_FIELDS
-    if key in vendors.VALUE_FIELDS and not (is_price and name == "close"):
+    if name not in TRADED_HEADINGS:
+        if key in vendors.KNOWN_FIELDS:
+            raise InputError(f"its column {raw.field!r} holds no {name}.")
+        return raw.values
+    if key in vendors.KNOWN_FIELDS and key not in TRADED_HEADINGS[name]:
         raise InputError(f"its column {raw.field!r} is not the traded {name}.")
-    return raw.values
+    return possible_table(name, raw.field, raw.values)
 
 
 def read_input(declared: Declaration, source: Any, options: ReadOptions | None = None) -> Input:
