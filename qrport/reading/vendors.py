@@ -107,41 +107,7 @@ PRICE_HEADINGS = (
     *("marketprice", "last"),
 )
 LOT_HEADINGS = ("lot", "lotsize")
-HOLDINGS_HEADINGS = {
-    "asset": ASSET_HEADINGS,
-    "shares": ("shares", "quantity", "qty", "qtyquantity", "position", "units"),
-    "price": PRICE_HEADINGS,
-    "value": (
-        *("marketvalue", "mktvalmarketvalue", "currentvalue", "totalvalue", "endingvalue"),
-        *("positionvalue", "value"),
-    ),
-    "lot": LOT_HEADINGS,
-    "side": ("side", "longshort", "positionside", "direction"),
-    "type": ("type",),  # Fidelity's Cash, Margin or Short.
-    "description": ("description", "investmentname", "name"),
-    "account": ("accountnumber", "accountid", "clientaccountid", "account"),
-    "currency": ("currency", "currencyprimary"),
-    "multiplier": ("mult", "multiplier"),
-    "detail": ("datadiscriminator", "levelofdetail"),
-}
-TRANSACTION_HEADINGS = {"action", "transactiontype", "settlementdate"}
 COST_HEADING = re.compile(r"cost|basis|avg|average|entry|purchase|paid|open|chng|change")
-TAX_TERM_HEADING = re.compile(r"term|period")  # Its values are Long and Short too.
-TOTAL_LINE = re.compile(r"\W*((account|positions?|grand|portfolio|sub) ?)?(totals?|sum)\b", re.I)
-CASH_LINE = re.compile(
-    r"\$?cash( ?(&|and) .+| balance| sweep| \(\w+\))?|[a-z]{3} cash"
-    r"|futures (cash|positions market value)|pending activity|usd|eur|gbp"
-    r"|.+\*\*",  # Fidelity marks its core position with two stars.
-    re.I,
-)
-CASH_DESCRIPTION = re.compile(
-    r"money market|\bmmkt\b|\bcash\b|sweep|settlement fund|insured deposit", re.I
-)
-MONEY = re.compile(r"[-+(]?\$-?[\d,]*\.?\d+\)?")
-CUSIP = re.compile(r"\d{3}[0-9A-Z]{5}\d")
-BOND_DESCRIPTION = re.compile(r"\b(treas\w*|bills?|notes?|bonds?|cpn|cd)\b", re.I)
-OPTION_SYMBOL = re.compile(r"-?[A-Z.]{1,6}\d{6}[CP][\d.]+")
-OPTION_DESCRIPTION = re.compile(r"^(call|put)\b.*\d|\d (call|put)$", re.I)
 
 
 def unaccented(text: str) -> str:

@@ -9,6 +9,7 @@ from qrport.errors import InputError
 from qrport.market.inputs import Input
 from qrport.reading import vendors
 from qrport.reading.bytes.sources import reading
+from qrport.reading.side import currencies
 from qrport.reading.side.dated import source_of
 from qrport.reading.side.records import Records, records
 from qrport.reading.side.rows import SideTable, name_of, read_sheet
@@ -32,10 +33,24 @@ def by_asset(file: Records, roles: Sequence[str]) -> pd.DataFrame:
     return frame
 
 
+def check_one_currency(file: Records) -> None:
+    """Refuses prices that the file says are in several currencies."""
+    stated = [currencies.of_amount(cell) for cell in file.texts("price")]
+    for heading, cells in file.others().items():
+        if currencies.is_column(heading, cells):
+            stated += map(currencies.spelt, cells)
+    if len(found := currencies.distinct(stated)) > 1:
+        raise InputError(
+            f"its prices are in several currencies ({listed(found)}). Orders are for one: "
+            "convert every price to the currency of the account's cash, and label it so."
+        )
+
+
 def read_prices(source: SideTable, options: ReadOptions | None = None) -> pd.DataFrame:
     """Each asset's price and lot size, in the columns price and lot."""
     headings = ASSET | {"price": vendors.PRICE_HEADINGS, "lot": vendors.LOT_HEADINGS}
     with records(source, headings, ["asset", "price"], options, fields=["price"]) as file:
+        check_one_currency(file)
         return by_asset(file, ["price", "lot"])
 
 

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -38,6 +39,14 @@ def find_roles(header: list[str], headings: Headings) -> dict[str, int]:
         if present := [name for name in names if name in keys]:
             roles[role] = keys.index(present[0])
     return roles
+
+
+def misspelt_role(heading: str, roles: Sequence[str]) -> str | None:
+    """The role that a heading nearly names, if there is one."""
+    key = vendors.key(heading)
+    near = get_close_matches(key, roles, 1, MISSPELT)
+    near = near or [role for role in roles if role in ("min", "max") and role in key]
+    return near[0] if near and not vendors.COST_HEADING.search(key) else None
 
 
 @dataclass(frozen=True)
@@ -106,11 +115,8 @@ class Records:
                 )
         missing = [role for role in optional if role not in self.roles]
         for name in self.others():
-            key = vendors.key(name)
-            near = get_close_matches(key, missing, 1, MISSPELT)
-            near = near or [role for role in missing if role in ("min", "max") and role in key]
-            if near and not vendors.COST_HEADING.search(key):
-                raise InputError(f"it has an unknown column {name!r}. Did you mean {near[0]!r}?")
+            if role := misspelt_role(name, missing):
+                raise InputError(f"it has an unknown column {name!r}. Did you mean {role!r}?")
 
     def _lines(self) -> IntArray:
         return np.array([row.line for row in self.rows])
@@ -120,7 +126,8 @@ class Records:
         column = pa.array([cell or None for cell in cells], pa.string())
         return Table([name], [column], lines, delimiter=self.delimiter)
 
-    def _decimal(self) -> str | None:
+    @cached_property
+    def decimal(self) -> str | None:
         """The decimal mark that any number in the file proves; failing that, the option."""
         cells = list(itertools.chain.from_iterable(row.cells for row in self.rows))
         numbers = pa.array(cells, pa.string()).filter(looks_like_numbers(cells))
@@ -138,7 +145,7 @@ class Records:
             return np.full(len(cells), np.nan)
         heading = self.header[self.roles[role]]
         table = self._one_column(heading, cells, self._lines())
-        numbers = read_numbers(table, [0], self._decimal(), ReadLog())
+        numbers = read_numbers(table, [0], self.decimal, ReadLog())
         if not numbers.has_percent_signs:
             return numbers.values[:, 0]
         if not percent:

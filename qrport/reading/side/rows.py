@@ -12,6 +12,7 @@ import pandas as pd
 from qrport import notices
 from qrport.errors import InputError
 from qrport.reading import vendors
+from qrport.reading.bytes.encodings import evident_encoding, to_utf8
 from qrport.reading.bytes.nesting import check_nesting
 from qrport.reading.bytes.sources import Location, Source, read_bytes
 from qrport.reading.cells.grid import tidy
@@ -23,6 +24,8 @@ from qrport.settings import ReadOptions
 from qrport.text import listed
 
 SideTable: TypeAlias = Location | Mapping[Any, Any] | pd.DataFrame | pd.Series
+
+JSON_START = re.compile(r'\s*(\[\s*[{\]]|\{\s*")')
 
 
 class Row(NamedTuple):
@@ -53,12 +56,17 @@ def cell_of(value: Any) -> str:
     return tidy(cell_text(value))
 
 
+def columns_sheet(frame: pd.DataFrame) -> Sheet:
+    """A DataFrame's columns as rows of text, without its index."""
+    table = [frame.columns, *frame.itertuples(index=False)]
+    return Sheet([Row(line, list(map(cell_of, cells))) for line, cells in enumerate(table, 1)])
+
+
 def frame_sheet(frame: pd.DataFrame) -> Sheet:
     """A DataFrame as rows of text. Its index holds the assets, unless a column does."""
     if not any(vendors.key(str(name)) in vendors.ASSET_HEADINGS for name in frame.columns):
         frame = frame.rename_axis("asset").reset_index()
-    table = [frame.columns, *frame.itertuples(index=False)]
-    return Sheet([Row(line, list(map(cell_of, cells))) for line, cells in enumerate(table, 1)])
+    return columns_sheet(frame)
 
 
 def mapping_frame(mapping: Mapping[Any, Any], fields: Sequence[str]) -> pd.DataFrame:
@@ -77,24 +85,41 @@ def mapping_frame(mapping: Mapping[Any, Any], fields: Sequence[str]) -> pd.DataF
     return pd.DataFrame([record(value) for value in mapping.values()], list(mapping))
 
 
-def json_frame(data: bytes) -> pd.DataFrame | None:
-    """A JSON list of records, as brokers' APIs give; None if the data is anything else."""
-    if not re.match(rb"\s*\[\s*[{\]]", data):
+def json_records(content: Any) -> list[Any]:
+    """The records of a JSON list, of an object that wraps one list, or of a lone record."""
+    if isinstance(content, list):
+        return content
+    lists = [value for value in content.values() if isinstance(value, list)]
+    if len(lists) > 1:
+        raise InputError("its JSON holds several lists. Save the one that is wanted by itself.")
+    return lists[0] if lists else [content]
+
+
+def json_sheet(source: Source, encoding: str | None) -> Sheet | None:
+    """The rows of JSON records, as brokers' APIs give; None if the data is anything else."""
+    codec = evident_encoding(source.data) or "latin-1"
+    if not JSON_START.match(source.data.decode(codec, "replace")):
         return None
-    check_nesting(data, "its JSON")
+    log = ReadLog()
+    text = to_utf8(source.data, encoding, log, source.name)
+    notices.announce(*log.warnings())
+    check_nesting(text, "its JSON")
     try:
-        return pd.DataFrame(json.loads(data) or {"asset": [], "shares": []})
+        frame = pd.DataFrame(json_records(json.loads(text)) or {"asset": [], "shares": []})
+    except InputError:
+        raise
     except (ValueError, TypeError) as error:
         raise InputError(f"it is not a valid JSON list of records ({error}).") from None
+    return columns_sheet(frame)
 
 
 def file_sheet(path: Location, encoding: str | None) -> Sheet:
     """The rows of a file in any format. Of a workbook, they are the first sheet's."""
     source = Source(name=str(path), asset="", data=read_bytes(Path(path)))
-    stored = typed.read_frame(source)
-    frame = stored.frame if stored else json_frame(source.data)
-    if frame is not None:
-        return frame_sheet(frame)
+    if sheet := json_sheet(source, encoding):
+        return sheet
+    if stored := typed.read_frame(source):
+        return frame_sheet(stored.frame)
     log = ReadLog()
     grids = read_grids(source, encoding, log)
     if not grids:

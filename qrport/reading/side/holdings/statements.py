@@ -5,25 +5,30 @@ from collections.abc import Iterator
 from qrport.errors import InputError
 from qrport.reading.side.rows import Row, Sheet
 
+Entry = tuple[int, dict[str, str]]  # A row's number in the file, and its cells by heading.
+
 
 def is_statement(sheet: Sheet) -> bool:
+    """Whether the rows are tagged as a statement's are."""
     return any(row.cells[1:2] == ["Header"] for row in sheet.rows[:3])
 
 
-def entries(sheet: Sheet, title: str) -> Iterator[tuple[int, dict[str, str]]]:
-    """The data rows of the tables whose title ends so, each by its own header."""
+def entries(sheet: Sheet, title: str, tag: str = "Data") -> Iterator[Entry]:
+    """The rows with that tag in the tables whose title ends so, each by its own header."""
     header: list[str] = []
     for line, (table, kind, *cells) in sheet.rows:
         if table.lower().endswith(title):
             if kind == "Header":
                 header = cells
-            elif kind == "Data":
+            elif kind == tag:
                 if not header:
-                    raise InputError(f"line {line} is in {table}, which has no Header row.")
+                    raise InputError(
+                        f"line {line} is in {table}, which has no Header row. Export it again."
+                    )
                 yield line, dict(zip(header, cells, strict=False))
 
 
-def cash_entries(sheet: Sheet) -> list[tuple[int, dict[str, str]]]:
+def cash_entries(sheet: Sheet) -> list[Entry]:
     """The closing balance in the base currency, as a position."""
     balances = [
         (line, entry.get("Total", ""))
@@ -40,7 +45,18 @@ def cash_entries(sheet: Sheet) -> list[tuple[int, dict[str, str]]]:
     return [(line, {"Symbol": "$cash", "Value": v, "Currency": currency}) for line, v in balances]
 
 
+def total_entries(sheet: Sheet, positions: list[Entry]) -> list[Entry]:
+    """The totals of the positions, without those that restate them in the base currency."""
+    held_in = {entry.get("Currency") for _, entry in positions}
+    return [
+        (line, {"DataDiscriminator": "Total", "Value": entry.get("Value", "")})
+        for line, entry in entries(sheet, "open positions", "Total")
+        if {entry.get("Currency")} == held_in
+    ]
+
+
 def holds_stock(sheet: Sheet) -> bool:
+    """Whether the net asset value includes any stock."""
     return any(
         entry.get("Asset Class") == "Stock" and entry.get("Current Total", "").strip("0.-")
         for _, entry in entries(sheet, "net asset value")
@@ -52,10 +68,13 @@ def positions_sheet(statement: Sheet) -> Sheet:
     positions = list(entries(statement, "open positions"))
     if not positions and holds_stock(statement):
         raise InputError("the statement shows stock, but has no Open Positions section. Add it.")
-    found = [*positions, *cash_entries(statement)]
+    found = [*positions, *total_entries(statement, positions)]
+    found.sort(key=lambda entry: entry[0])
+    found += cash_entries(statement)
     if not found:
         raise InputError(
-            "the statement has neither an Open Positions nor a Cash Report section, in English."
+            "the statement has neither an Open Positions nor a Cash Report section, in English. "
+            "Export it with both, in English."
         )
     names = ["Symbol", "Quantity", *(name for _, entry in found for name in entry)]
     header = list(dict.fromkeys(names))

@@ -1,0 +1,85 @@
+"""The currency that a cell, a heading or a column states."""
+
+import re
+from collections.abc import Iterable
+
+from qrport.reading import vendors
+
+PENCE = "GBX"
+POUNDS = "GBP"
+DOLLARS = ("USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN", "ARS", "CLP", "COP")
+CODES = (
+    *DOLLARS,
+    *("EUR", "GBP", "GBX", "CHF", "JPY", "CNY", "CNH", "KRW", "INR", "SEK", "NOK", "DKK", "ISK"),
+    *("PLN", "CZK", "HUF", "RON", "TRY", "RUB", "ILS", "ILA", "ZAR", "ZAC", "BRL", "AED", "SAR"),
+    *("THB", "MYR", "IDR", "PHP", "VND"),
+)
+SIGNS = {
+    **{"€": "EUR", "£": POUNDS, "₹": "INR", "Rs": "INR", "₩": "KRW", "zł": "PLN", "円": "JPY"},
+    **{"US$": "USD", "C$": "CAD", "CA$": "CAD", "A$": "AUD", "AU$": "AUD", "NZ$": "NZD"},
+    **{"HK$": "HKD", "S$": "SGD", "R$": "BRL", "GBp": PENCE, "p": PENCE, "ZAc": "ZAC"},
+}
+# Signs that several currencies share. Beside one of those, the sign is taken to mean it.
+SHARED_SIGNS = {"$": DOLLARS, "¥": ("JPY", "CNY", "CNH"), "kr": ("SEK", "NOK", "DKK", "ISK")}
+READ_AS_NUMBERS = ("$", "€", "£", "¥")  # The reader of numbers drops these itself.
+
+MARK = "|".join(map(re.escape, sorted([*CODES, *SIGNS, *SHARED_SIGNS], key=len, reverse=True)))
+DIGITS = r"[-+−(]?[.,]?\d[\d.,'’\s]*"
+MARKED_AMOUNT = re.compile(rf"[-+−(]?({MARK})\.?\s*{DIGITS}\)?|{DIGITS}({MARK})\.?\)?")
+MARK_IN_TEXT = re.compile(rf"(?<![^\W_])({MARK})(?![^\W_]|[&/])|([$€£¥₹])")
+PENCE_WORD = re.compile(r"\bpence\b", re.I)
+HEADING = re.compile(r"currency|ccy|valuta|wahrung|devise|divisa|moneda|moeda|waluta|通貨|币种")
+# The currency of what was paid or earned says nothing of the price.
+OTHER_AMOUNT = re.compile(r"cost|book|gain|return|result|profit|dividend|fee|rate|kurs|hedg|date")
+
+
+def spelt(cell: str) -> str:
+    """A currency's code, from a cell that holds its code or sign. Blank for a placeholder."""
+    if cell in SHARED_SIGNS:
+        return cell
+    if not re.search(r"\w", SIGNS.get(cell, cell)) or cell.lower() == "n/a":
+        return ""
+    return SIGNS.get(cell, cell.upper())
+
+
+def of_amount(cell: str) -> str:
+    """The currency that an amount is written with, as in ``EUR 5,00`` or ``250p``; or blank."""
+    match = MARKED_AMOUNT.fullmatch(cell)
+    return spelt(match[1] or match[2]) if match else ""
+
+
+def bare(cell: str) -> str:
+    """An amount without a currency that the reader of numbers would not take. Else the cell."""
+    match = MARKED_AMOUNT.fullmatch(cell)
+    if not match or (mark := match[1] or match[2]) in READ_AS_NUMBERS:
+        return cell
+    return re.sub(rf"\s*{re.escape(mark)}\.?\s*", "", cell)
+
+
+def in_text(text: str) -> str:
+    """The currency that a heading or a label names, as in ``Value (£)``; or blank."""
+    if PENCE_WORD.search(text):
+        return PENCE
+    match = MARK_IN_TEXT.search(text)
+    return spelt(match[1] or match[2]) if match else ""
+
+
+def are_codes(cells: Iterable[str]) -> bool:
+    """Whether the cells hold currencies, and nothing else."""
+    stated = set(map(spelt, cells)) - {""}
+    return bool(stated) and stated <= {*CODES, *SHARED_SIGNS}
+
+
+def is_column(heading: str, cells: list[str]) -> bool:
+    """Whether a column gives the currency of prices or values, by its heading or by its cells."""
+    key = vendors.key(heading)
+    if OTHER_AMOUNT.search(key):
+        return False
+    is_named = HEADING.search(key) and not any(re.search(r"\d", cell) for cell in cells)
+    return bool(is_named) or are_codes(cells)
+
+
+def distinct(stated: Iterable[str]) -> list[str]:
+    """The different currencies among those stated."""
+    found = set(stated) - {""}
+    return sorted(each for each in found if found.isdisjoint(SHARED_SIGNS.get(each, ())))
