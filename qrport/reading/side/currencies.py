@@ -10,7 +10,7 @@ POUNDS = "GBP"
 DOLLARS = ("USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN", "ARS", "CLP", "COP")
 CODES = (
     *DOLLARS,
-    *("EUR", "GBP", "GBX", "CHF", "JPY", "CNY", "CNH", "KRW", "INR", "SEK", "NOK", "DKK", "ISK"),
+    *("EUR", "GBP", "GBX", "CHF", "JPY", "CNY", "CNH", "KRW", "INR", "SEK", "NOK", "DKK"),
     *("PLN", "CZK", "HUF", "RON", "TRY", "RUB", "ILS", "ILA", "ZAR", "ZAC", "BRL", "AED", "SAR"),
     *("THB", "MYR", "IDR", "PHP", "VND"),
 )

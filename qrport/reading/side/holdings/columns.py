@@ -13,7 +13,7 @@ from qrport.reading import vendors
 from qrport.reading.side import currencies
 from qrport.reading.side.holdings import headings
 from qrport.reading.side.holdings.declared import Declared
-from qrport.reading.side.holdings.figures import HUNDREDTH, figures
+from qrport.reading.side.holdings.figures import HUNDREDTH, are_numbers, figures, without_currencies
 from qrport.reading.side.holdings.table import ASSET_NAMES, with_headings_filled, without_ignored
 from qrport.reading.side.holdings.trades import sign_of_trades
 from qrport.reading.side.records import Records, misspelt_role
@@ -38,24 +38,30 @@ def known_in(cells: list[str], known: Collection[str]) -> set[str]:
 
 def asset_column(file: Records, free: list[int], known: Collection[str]) -> int | None:
     """The column of assets: of those that are headed so, the one with most of the data's names."""
-    counts = {column: len(known_in(file.column(column), known)) for column in free}
+    found = {column: known_in(file.column(column), known) for column in free}
     named = [column for column in headings.named(file.header, ASSET_NAMES) if column in free]
-    best = max(named, key=counts.__getitem__, default=None)
-    if best is not None and (counts[best] or headings.named([file.header[best]], headings.SYMBOLS)):
+    best = max(named, key=lambda column: len(found[column]), default=None)
+    if best is not None and found[best]:
         return best
-    # A rating, a count or a currency can be spelt like a ticker, so a heading has the first say.
+    # A rating or a currency can be spelt like a ticker, so other columns need more to show.
     others = [
         column
         for column in free
-        if counts[column]
+        if found[column]
         and "underlying" not in vendors.key(file.header[column])
         and not currencies.are_codes(file.column(column))
     ]
-    others.sort(key=counts.__getitem__, reverse=True)
-    if not others or (len(others) > 1 and counts[others[0]] == counts[others[1]]):
+    if best is not None:
+        others = [
+            column
+            for column in others
+            if any(len(name) > 1 for name in found[column])
+            and len(found[column]) > MOST_ROWS * len(set(file.column(column)) - {""})
+        ]
+    if not others:
         return best
-    names = set(file.column(others[0])) - {""}
-    return others[0] if best is None or counts[others[0]] > MOST_ROWS * len(names) else best
+    is_contested = best is not None and headings.named([file.header[best]], headings.SYMBOLS)
+    return None if is_contested or len(others) > 1 else others[0]
 
 
 def agreement(shares: FloatArray, price: FloatArray, value: FloatArray, pence: bool) -> float:
@@ -68,6 +74,13 @@ def agreement(shares: FloatArray, price: FloatArray, value: FloatArray, pence: b
     if pence:
         agrees |= np.abs(ratios / HUNDREDTH - 1) < EXACT
     return float(agrees.mean())
+
+
+def may_hold_amounts(heading: str, cells: list[str]) -> bool:
+    """Whether a column that is named as a price or a value can be one. Valor is also a name."""
+    is_plain = vendors.key(heading) in ("price", "value")  # Read, and refused, whatever it holds.
+    is_text = any(cells) and not are_numbers(cells).any()
+    return headings.may_be_todays(heading) and (is_plain or not is_text)
 
 
 def factor_columns(file: Records, free: list[int], declared: Declared) -> dict[str, int]:
@@ -90,9 +103,7 @@ def factor_columns(file: Records, free: list[int], declared: Declared) -> dict[s
             return [file.roles[role]] if role in file.roles else []
         return [column for column in headings.named(file.header, names) if column in among]
 
-    # A column that is plainly the price is read even if it holds no number, so as to be refused.
-    plain = [column for column in free if vendors.key(file.header[column]) in ("price", "value")]
-    readable = [column for column in plain if "%" not in file.header[column]] + todays
+    readable = [each for each in free if may_hold_amounts(file.header[each], file.column(each))]
     counts = [column for column in free if "%" not in file.header[column]]
     sure = {
         "shares": candidates("shares", headings.SHARES, counts),
@@ -117,7 +128,11 @@ def factor_columns(file: Records, free: list[int], declared: Declared) -> dict[s
         best = max((trio for trio in trios if len(set(trio)) == len(trio)), key=fit, default=None)
         if best and fit(best) > MOST_ROWS:
             return dict(zip(FACTORS, best, strict=True))
-    return {role: found[0] for role, found in sure.items() if found}
+    roles = {role: found[0] for role, found in sure.items() if found}
+    # Where the value is converted to another currency, a local value can still show the shares.
+    trios = itertools.product(named["shares"], sure["price"], todays)
+    counted = [trio[0] for trio in trios if len(set(trio)) == len(trio) and fit(trio) > MOST_ROWS]
+    return {"shares": counted[0]} | roles if counted else roles
 
 
 def check_not_trades(file: Records, assets: int | None, declared: Declared) -> None:
@@ -176,6 +191,8 @@ def with_roles(file: Records, declared: Declared, known: Collection[str]) -> Rec
     """The table with the role of each column: as declared, or else as the evidence shows."""
     roles = declared.roles(file.header)
     file = without_ignored(with_headings_filled(file, declared), declared)
+    # Any cell may be the only one to show the decimal mark, so it is settled for the whole table.
+    file = replace(file, options=replace(file.options, decimal=without_currencies(file).decimal))
 
     def free() -> list[int]:
         columns = (column for column, heading in enumerate(file.header) if heading)

@@ -28,13 +28,14 @@ DESCRIPTIONS = (
     *("銘柄", "銘柄名", "名称", "证券名称", "종목명"),
 )
 SHARES = (
-    *("shares", "quantity", "qty", "qtyquantity", "position", "units", "unitsheld", "sharesheld"),
+    *("shares", "quantity", "qty", "qtyquantity", "units", "unitsheld", "sharesheld"),
     *("quantityheld", "sharesowned", "ownedquantity", "numberofshares", "noofshares", "numshares"),
     *("sharecount", "sharequantity", "totalshares", "totalquantity", "netqty", "openquantity"),
     *("aantal", "anzahl", "stuck", "stucke", "stuckzahl", "stucknominale", "stucknominal", "menge"),
     *("antal", "antall", "volym", "maara", "quantite", "qte", "cantidad", "titulos", "quantita"),
     *("quantidade", "qtd", "ilosc", "liczba", "pocet", "mnozstvi", "adet", "количество"),
     *("数量", "保有数量", "保有株数", "持仓数量", "证券数量", "股數", "수량", "보유수량"),
+    *("stucknom", "持有数量", "position"),  # A position may also be a row's number, or a side.
 )
 PRICES = (
     *vendors.PRICE_HEADINGS,
@@ -43,7 +44,7 @@ PRICES = (
     *("slotkoers", "koers", "senastekurs", "senast", "sistekurs", "senestekurs", "kurssi"),
     *("derniercours", "cours", "cloture", "prix", "precioactual", "precio", "cotizacion", "ultimo"),
     *("prezzo", "chiusura", "precoatual", "precodefechamento", "preco", "cotacao", "cena", "fiyat"),
-    *("цена", "現在値", "现价", "市价", "最新价", "市價", "현재가"),
+    *("цена", "現在値", "现价", "市价", "最新价", "市價", "현재가", "aktkurs"),
 )
 VALUES = (
     *("marketvalue", "mktvalmarketvalue", "currentvalue", "totalvalue", "endingvalue"),
@@ -52,7 +53,7 @@ VALUES = (
     *("marktwaarde", "waarde", "marknadsvarde", "varde", "markedsverdi", "verdi", "markedsværdi"),
     *("værdi", "markkinaarvo", "arvo", "valorisation", "valeur", "valordemercado", "valor"),
     *("valoratualizado", "controvalore", "valore", "wartosc", "hodnota", "стоимость"),
-    *("評価額", "時価評価額", "市值", "最新市值", "평가금액"),
+    *("評価額", "時価評価額", "市值", "最新市值", "평가금액", "netliq", "gesamtwert"),
 )
 # These mean one thing to one broker and another to the next, so arithmetic has to bear them out.
 PERHAPS_SHARES = (

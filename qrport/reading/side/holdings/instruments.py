@@ -19,11 +19,12 @@ OPTION_SIZE = 100
 FLOATING_NAV = 0.001  # How far from 1 a money market fund may be priced.
 SAME_AMOUNT = 0.01
 
+CURRENCY = f"(?-i:{'|'.join(currencies.CODES)})"
 CASH_NAME = re.compile(
     r"\$?cash( ?(&|and) .+| balance| sweep| \(\w+\)| account| available)?|[a-z]{3} cash"
     r"|(settled|available|free|uninvested) cash|(margin|credit|debit) balance|money accounts?"
     r"|futures (cash|positions market value)|pending activity|usd|eur|gbp"
-    rf"|(?-i:{'|'.join(currencies.CODES)}) (balance|account)|cash (?-i:{'|'.join(currencies.CODES)})"
+    rf"|{CURRENCY} (balance|account)|cash {CURRENCY}"
     r"|bargeld|barbestand|guthaben|verrechnungskonto|liquidität|liquidités|espèces|efectivo"
     r"|liquidità|liquidez|contanten|kontanter|likvider|likvida medel|gotówka|現金|现金|예수금"
     r"|.+\*\*",  # Fidelity marks its core position with two stars.
@@ -149,6 +150,8 @@ def kind_of(line: Line, known: Collection[str]) -> Kind:
 
 def cash_amount(line: Line) -> float:
     """The money on a line of cash, which may be under shares, under value or under both."""
+    if line.shares == 1 and not isnan(line.value):
+        return line.value  # One balance, not one unit of money.
     counted_in_money = isnan(line.price) or line.price in (0, 1)
     given = [line.value, line.shares] if counted_in_money else [line.value]
     if isnan(line.value) and not counted_in_money and is_at_par(line):

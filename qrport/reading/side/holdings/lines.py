@@ -100,8 +100,8 @@ def first_parts(file: Records, known: Collection[str]) -> tuple[list[Part], list
     labels = []
     for place, (row, name) in enumerate(zip(file.rows, texts(file, "asset"), strict=True)):
         words = [name] if name else [cell for cell in row.cells if cell]
-        # A fund may be called Total Market. A total has no price, unless it repeats the row above.
-        repeats = place > 0 and values[place] == values[place - 1]
+        # A fund may be called Total Market. A total has no price, unless it repeats a row.
+        repeats = np.any((shares[:place] == shares[place]) & (prices[:place] == prices[place]))
         is_priced = is_valued_at(shares[place], prices[place], values[place]) and not repeats
         is_bare = (
             not (name or descriptions[place]) and np.isnan([shares[place], prices[place]]).all()
@@ -252,9 +252,7 @@ def read_lines(table: Sorted, declared: Declared) -> list[Line]:
     check_cells_have_headings(file, declared)
     if "side" not in declared:
         check_no_other_side(file, declared)
-    # A total may be the only number that shows the decimal mark.
-    options = replace(file.options, decimal=table.file.decimal)
-    plain = without_currencies(replace(file, options=options))
+    plain = without_currencies(file)
     try:
         numbers = {
             role: plain.numbers(role).tolist()

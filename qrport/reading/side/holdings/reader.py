@@ -49,9 +49,12 @@ class Holdings:
 
 def holdings_sheet(source: SideTable, options: ReadOptions) -> Sheet:
     """The source as one plain table of text, perhaps with titles."""
-    if isinstance(source, pd.DataFrame) and isinstance(source.index, pd.RangeIndex):
-        if len(source.select_dtypes(exclude="number").columns):
-            return columns_sheet(source)  # The assets are in a column; the index only counts.
+    if (
+        isinstance(source, pd.DataFrame)
+        and isinstance(source.index, pd.RangeIndex)
+        and len(source.select_dtypes(exclude="number").columns)
+    ):
+        return columns_sheet(source)  # The assets are in a column; the index only counts.
     sheet = read_sheet(source, ["shares"], options)
     return positions_sheet(sheet) if is_statement(sheet) else sheet
 

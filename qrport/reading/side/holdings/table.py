@@ -45,9 +45,13 @@ def header_place(rows: list[Row], declared: Declared, known: Collection[str]) ->
     """The place of the header among the rows; None if the positions have none."""
     searched = dict(enumerate(rows[:SEARCHED_ROWS]))
     if names := [name for name in declared.names() if not is_number(name, len(rows[0].cells))]:
-        for place, row in searched.items():
-            if all(columns_called(name, row.cells) for name in names):
-                return place
+        places = [
+            place
+            for place, row in searched.items()
+            if all(columns_called(name, row.cells) for name in names)
+        ]
+        if places:  # A summary above the table may share a heading or two with it.
+            return max(places, key=lambda p: (names_positions(rows[p]), len(filled(rows[p]))))
     by_name = [place for place, row in searched.items() if names_positions(row)]
     if by_name and column_of_trades(rows[by_name[0]].cells) is None:
         return by_name[0]

@@ -21,7 +21,7 @@ SUMMARY_GAP = 0.01  # A summary above the table may be older, and count dividend
 CENT = 0.01
 
 # These match a label's key.
-WHOLE_ACCOUNT = re.compile(r"grand|account|portfolio|liquidation")
+WHOLE_ACCOUNT = re.compile(r"(net|total)?(grand|account|portfolio|liquidation)(value|total)?")
 ACCOUNT_VALUE = re.compile(
     r"(net|total)?(account|portfolio|liquidation)(value|total)|total(value|balance|assets)?"
 )
@@ -222,7 +222,9 @@ def reconcile(table: Sorted, above: list[Row], lines: list[Line]) -> float:
     for place, total in within.items():
         if CASH_BALANCE.fullmatch(total.key) and not has_cash:
             continue
-        parts = [] if WHOLE_ACCOUNT.search(total.key) else filter(None, groups(table, lines, place))
+        parts = (
+            [] if WHOLE_ACCOUNT.fullmatch(total.key) else filter(None, groups(table, lines, place))
+        )
         is_empty_section = total.amount == 0
         if not (is_empty_section or any(holds(total, each) for each in [lines, *parts])):
             raise mismatch(total, lines)

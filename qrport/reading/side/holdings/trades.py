@@ -1,5 +1,6 @@
 """Tells a table of trades from a table of positions. Both have assets, shares and prices."""
 
+import itertools
 import re
 
 from qrport.reading import vendors
@@ -13,7 +14,7 @@ TRADES_ONLY = re.compile(
 )
 # A table of tax lots may have these too, but it also says what the lots are worth today.
 TRADE_DETAIL = re.compile(
-    r"(trade|transaction|execution|activity|order|run|fill(ed)?)(date|time|price)\w*|proceeds"
+    r"(trade|transaction|execution|activity|order|run|fill(ed)?)(date|time)\w*|proceeds"
     r"|executed(at)?|handelsdag|handelstag|buchungstag|ausfuhrung\w*"
 )
 CHARGE = re.compile(r"commission|fees?$|courtage|gebuhr|provision|kosten|frais|comision")
@@ -21,6 +22,7 @@ VALUATION = re.compile(
     r"market(val|price)|mkt|current|last|^mark|clos(e|ing)|^ltp|unreal|positionvalue|totalgain"
 )
 DAY = re.compile(r"(date|datum|dato|data|fecha|time|timestamp|datetime)(utc)?")
+TIME = re.compile(r"[T ,;]+\d\d?:\d\d.*")
 TRADE_WORD = re.compile(
     r"(you|market|limit)?(buy|sell|bought|sold)(to(open|close|cover)|short|market|limit)?"
     r"|bot|sld|[bs]t[oc]|purchase|sale|(ver)?kauf|(aan|ver)?koop|achat|vente|compra|ven[td]a"
@@ -56,12 +58,13 @@ def sign_of_trades(file: Records, assets: int | None) -> tuple[int, str] | None:
     if (column := column_of_trades(file.header)) is not None:
         return column, "belongs to trades"
     is_valued = any(VALUATION.search(vendors.key(heading)) for heading in file.header)
+    leading = max(LEADING_COLUMNS, assets or 0)
     for column, heading in enumerate(file.header):
         cells = file.column(column)
         if heading and column != assets and says_buy_or_sell(heading, cells):
             return column, "says buy or sell, where a position is long or short"
-        if column < LEADING_COLUMNS and DAY.fullmatch(vendors.key(heading)) and not is_valued:
-            days = {cell for cell, is_day in zip(cells, are_dates(cells), strict=True) if is_day}
+        if column < leading and DAY.fullmatch(vendors.key(heading)) and not is_valued:
+            days = {TIME.sub("", cell) for cell in itertools.compress(cells, are_dates(cells))}
             if len(days) > 1:
                 return column, "has several dates"
     return None
