@@ -285,3 +285,9 @@ def test_json_is_read_as_powershell_saves_it(encoding):
     for content in ([record], record, {"value": [record], "Count": 1}):
         Path("holdings.json").write_text(json.dumps(content, indent=2), encoding=encoding)
         assert held(read_holdings("holdings.json", KNOWN)) == {"AAA": [120, 50]}
+
+
+def test_a_bond_is_known_without_its_price():
+    found = read("Symbol,Name,Qty,Value\n,ZZ BILL 0% 2031,5000,4970\nZZB,ZZ 5% BOND FUND,10,700\n")
+    assert list(found.positions.index) == ["ZZB"]
+    assert found.notices[0].code == "bonds-left-alone"

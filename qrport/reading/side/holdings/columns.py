@@ -165,11 +165,11 @@ def check_headings(file: Records, declared: Declared) -> None:
             raise declared.repeated(role, file.header[column], column)
     absent = [role for role in ("price", "lot") if role not in file.roles and role not in declared]
     for column, heading in enumerate(file.header):
-        role = misspelt_role(heading, absent)
-        if role and column not in file.roles.values() and headings.may_be_todays(heading):
+        meant = misspelt_role(heading, absent)
+        if meant and column not in file.roles.values() and headings.may_be_todays(heading):
             raise InputError(
-                f"it has an unknown column {heading!r}. Did you mean {role!r}? If so, set "
-                f"{declared.flag(**{role: column + 1})}; if not, {declared.flag(**{role: ''})}."
+                f"it has an unknown column {heading!r}. Did you mean {meant!r}? If so, set "
+                f"{declared.flag(**{meant: column + 1})}; if not, {declared.flag(**{meant: ''})}."
             )
 
 

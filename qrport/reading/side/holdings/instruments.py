@@ -15,6 +15,7 @@ Kind = Literal["shares", "cash", "bond", "contract"]
 
 ACCRUED_INTEREST = 0.1  # How far a bond's value may be from its price times its face.
 BOND_SCALES = (HUNDREDTH, 10)  # The quantity is the face value, or a count of bonds of 1,000.
+HIGHEST_BOND_PRICE = 2  # For 1 of face value. A share of a bond fund costs more.
 OPTION_SIZE = 100
 FLOATING_NAV = 0.001  # How far from 1 a money market fund may be priced.
 SAME_AMOUNT = 0.01
@@ -115,7 +116,8 @@ def is_bond(line: Line) -> bool:
     is_classed = BOND_WORD.search(f"{line.asset_class} {line.type}")
     is_issue = CUSIP.fullmatch(line.asset) or COUPON.search(words)
     if isnan(line.price) or isnan(line.value):
-        return bool(is_classed and is_issue)
+        is_near_face = abs(line.value) < HIGHEST_BOND_PRICE * abs(line.shares)
+        return bool(is_issue and (is_classed or (is_near_face and BOND_WORD.search(words))))
     is_named = is_classed or is_issue or BOND_WORD.search(words)
     return bool(is_named) and any(map(line.is_worth, BOND_SCALES))
 
@@ -150,7 +152,7 @@ def kind_of(line: Line, known: Collection[str]) -> Kind:
 
 def cash_amount(line: Line) -> float:
     """The money on a line of cash, which may be under shares, under value or under both."""
-    if line.shares == 1 and not isnan(line.value):
+    if line.shares == line.price == 1 and not isnan(line.value):
         return line.value  # One balance, not one unit of money.
     counted_in_money = isnan(line.price) or line.price in (0, 1)
     given = [line.value, line.shares] if counted_in_money else [line.value]
@@ -172,6 +174,6 @@ def with_kinds(lines: list[Line], known: Collection[str]) -> list[Line]:
         # Selling a stock could uncover a call, so these cannot be left alone as bonds are.
         raise InputError(
             f"qrport trades shares, and these are contracts with a multiplier: {listed(contracts)}"
-            ". To trade the rest, remove their rows, and any total that includes them."
+            ". To trade the rest, remove their rows and lots, and any total that includes them."
         )
     return lines

@@ -237,7 +237,7 @@ def read_holdings(
             held = [line for line in lines if line.kind == "shares"]
             cash = cash_amounts([line for line in lines if line.kind == "cash"], declared)
             positions = merged(held)
-            if not isnan(stated := reconcile(table, above, lines)):
+            if not isnan(stated := reconcile(table, above, lines, known)):
                 cash = {"the stated balance": stated}
             check_names_are_known(file, list(positions.index), known, declared)
 

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from math import isnan, nan
 
@@ -201,15 +201,16 @@ def check_cash_once(lines: list[Line], totals: list[Total]) -> None:
             )
 
 
-def reconcile(table: Sorted, above: list[Row], lines: list[Line]) -> float:
+def reconcile(table: Sorted, above: list[Row], lines: list[Line], known: Collection[str]) -> float:
     """Refuses lines that do not add up. Gives any cash that only the totals state, or NaN."""
     within = table_totals(table)
     outside = summary(above, table.file.decimal)
     totals = [*within.values(), *outside]
     check_cash_once(lines, totals)
     check_totals_without_values(table, lines)
-    has_values = "value" in table.file.roles
-    if not has_values and any(isnan(worth(line)) for line in lines):
+    # A broker leaves a worthless asset's value blank. Any other blank leaves the sum unknown.
+    unvalued = [line.asset for line in lines if isnan(worth(line))]
+    if any(asset in known or "value" not in table.file.roles for asset in unvalued):
         return nan
     has_cash = any(line.kind == "cash" for line in lines)
     cash = nan if has_cash else stated_cash(totals, lines)
