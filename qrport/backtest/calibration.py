@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from qrport import measures, notices
 from qrport.arrays import FloatArray, IntArray
-from qrport.compute.workers import IN_THIS_PROCESS, Call, Pool, cores, on_one_thread
+from qrport.compute.workers import IN_THIS_PROCESS, Call, Pool, cores
 from qrport.errors import InputError, NoMinimumError
 from qrport.fitting import belloni
 from qrport.fitting.block import in_blocks
@@ -15,6 +15,7 @@ from qrport.market.arrays import Market
 from qrport.settings import Settings
 from qrport.strategies.model import Model
 from qrport.strategies.spec import parse
+from qrport.threads import on_one_thread
 
 CLOSE_ENOUGH = 0.25  # Positions. Exact for one window; near for a mean over windows.
 LARGEST_MISS = 0.1  # Of the count that was asked for, and one position more.

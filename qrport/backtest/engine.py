@@ -14,12 +14,12 @@ from qrport.backtest.result import Backtest
 from qrport.backtest.schedule import scheduled_rows
 from qrport.backtest.walk import HeldWeights, Lambdas, Task, Walk, WalkState
 from qrport.compute.chains import Execution
-from qrport.compute.workers import on_one_thread
 from qrport.fitting.block import Block
 from qrport.market.inputs import Inputs
 from qrport.settings import Settings
 from qrport.strategies.model import Model
 from qrport.strategies.policies.policy import Policy
+from qrport.threads import on_one_thread
 
 Pair = tuple[Policy, int]  # With a window size.
 

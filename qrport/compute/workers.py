@@ -6,35 +6,17 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
-
-from threadpoolctl import ThreadpoolController
 
 from qrport.compute.quota import cpu_quota
 from qrport.compute.spawned import Spawned
 from qrport.errors import QrportError
 from qrport.settings import Compute
+from qrport.threads import on_one_thread
 
 Call = tuple[Any, ...]  # A function and its arguments.
 CHECK_ALIVE_SECONDS = 1  # The wait for a result, before asking whether any worker is left.
 CALLS_PER_WORKER = 2  # One running and one queued, so that no worker waits for its next.
-
-
-@cache
-def thread_pools() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  It brings a BLAS of its own, which must be limited too.
-
-    return ThreadpoolController()
-
-
-def on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
-    """The result of a call, with BLAS held to one thread.
-
-    Threads slow products this small, and would make round-off depend on the core count.
-    """
-    with thread_pools().limit(limits=1):
-        return function(*arguments)
 
 
 class Inline(Executor):

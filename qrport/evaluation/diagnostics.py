@@ -8,7 +8,6 @@ import pandas as pd
 from qrport import measures
 from qrport.backtest.result import Backtest
 from qrport.backtest.run import Run, shown
-from qrport.compute.workers import on_one_thread
 from qrport.evaluation.inference import kupiec
 from qrport.evaluation.performance import FULL
 from qrport.evaluation.realised import RealisedReturns, with_backtests
@@ -17,6 +16,7 @@ from qrport.fitting.block import BLOCK_ROWS
 from qrport.fitting.in_sample import in_sample_returns
 from qrport.market.inputs import days_of
 from qrport.settings import EvaluationSettings
+from qrport.threads import on_one_thread
 
 IN_SAMPLE = ("mean", "std", "mad", "value_at_risk", "alpha_risk", "psi1", "psi2", "sharpe")
 LEVEL_CURVES = (*IN_SAMPLE, "turnover")

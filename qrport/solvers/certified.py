@@ -12,6 +12,7 @@ from qrport.solvers.certificate import certify
 from qrport.solvers.highs import ColdHighs, WarmHighs
 from qrport.solvers.method import Method
 from qrport.solvers.program import SlidingProgram, Solution, WindowTerms
+from qrport.threads import limit_loaded_libraries
 
 MAX_WARM_STARTS = 8  # Each holds a basis inverse.
 METHOD_NAME_DTYPE = "U20"  # Wide enough for any fallback's name.
@@ -59,6 +60,7 @@ class CertifiedSolver:
     def __init__(self, program: SlidingProgram, solver: str) -> None:
         self.program = program
         fastest, *self.fallbacks = methods(program, solver).items()
+        limit_loaded_libraries()
         self.name, self.latest = fastest
         self.warm_starts: dict[Hashable, Method] = {}  # Least recently used first.
 
