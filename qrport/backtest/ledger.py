@@ -5,8 +5,11 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray, IntArray
+from qrport.backtest.projection import TOLERANCE, place
+from qrport.strategies.constraints import Constraints
 
 CHUNK_CELLS = 2**16
+WAITING_CASH = 1e-3  # Less may be the rounding of outside weights.
 
 
 def chunks(rows: int, assets: int) -> list[slice]:
@@ -106,15 +109,6 @@ def halts(returns: FloatArray) -> BoolArray:
     return has_traded & will_trade & ~observed
 
 
-def around_halts(wanted: FloatArray, held: FloatArray, halted: BoolArray) -> FloatArray:
-    """The weights if halted assets stay as held, and the others make up the difference by size."""
-    sizes = np.where(halted, 0, np.abs(wanted))
-    if not sizes.any():
-        return np.where(halted, held, 0.0)
-    difference = (wanted - held)[halted].sum()
-    return np.where(halted, held, wanted + difference * sizes / sizes.sum())
-
-
 def fill_freely(ledger: AssetLedger, targets: FloatArray, starts: IntArray) -> None:
     """Fills in a ledger without halts. ``starts`` are the rows that each target first earns.
 
@@ -137,7 +131,31 @@ def fill_freely(ledger: AssetLedger, targets: FloatArray, starts: IntArray) -> N
         before = holdings[-1]
 
 
-def fill_through_halts(ledger: AssetLedger, targets: FloatArray, halted: BoolArray) -> None:
+def on_reopening(
+    target: FloatArray,
+    held: FloatArray,
+    reopened: BoolArray,
+    halted: BoolArray,
+    constraints: Constraints,
+) -> FloatArray:
+    """The weights once assets that a halt kept from their targets trade again, between decisions.
+
+    They go to their targets, and the other trading assets pay in proportion to what is held.
+    """
+    wanted = np.where(reopened, target, held)
+    payers = np.where(reopened | halted, 0, np.abs(held))
+    cash_waits = abs(target.sum() - held.sum()) > WAITING_CASH
+    if payers.any() and not cash_waits:
+        after = wanted + (held - wanted).sum() * payers / payers.sum()
+        # Drift may have broken a constraint, which only the next decision mends.
+        if constraints.allowing(held).hold(after, ~halted & (after != 0), TOLERANCE):
+            return after
+    return place(target, held, halted, constraints)
+
+
+def fill_through_halts(
+    ledger: AssetLedger, targets: FloatArray, halted: BoolArray, constraints: Constraints
+) -> None:
     """Fills in a ledger row by row. A trade that a halt prevents is made when the asset reopens."""
     held: FloatArray = np.zeros(targets.shape[1])
     waiting = np.zeros(len(held), bool)
@@ -148,13 +166,10 @@ def fill_through_halts(ledger: AssetLedger, targets: FloatArray, halted: BoolArr
         reopened = waiting & ~stopped
         after = held
         if is_due[row]:
-            after = around_halts(target, held, stopped)
+            after = place(target, held, stopped, constraints)
             waiting = stopped & (target != held)
         elif reopened.any():
-            after = np.where(reopened, target, held)
-            payers = np.where(reopened | stopped, 0, np.abs(held))
-            if payers.any():
-                after = after + (held - after).sum() * payers / payers.sum()
+            after = on_reopening(target, held, reopened, stopped, constraints)
             waiting = waiting & stopped
         ledger.held[row] = after
         ledger.trades[row] = np.abs(after - held)
@@ -162,9 +177,16 @@ def fill_through_halts(ledger: AssetLedger, targets: FloatArray, halted: BoolArr
 
 
 def asset_ledger(
-    targets: FloatArray, rows: IntArray, returns: FloatArray, lag: int = 0
+    targets: FloatArray,
+    rows: IntArray,
+    returns: FloatArray,
+    lag: int = 0,
+    constraints: Constraints | None = None,
 ) -> AssetLedger:
-    """What the targets of ``rows`` hold, if each is bought ``lag`` closes after its own."""
+    """What the targets of ``rows`` hold, if each is bought ``lag`` closes after its own.
+
+    ``constraints`` are those that the targets keep, and that still hold around a halt.
+    """
     starts = rows + lag + 1
     starts = starts[starts < len(returns)]
     first = starts[0] if len(starts) else len(returns)
@@ -180,12 +202,19 @@ def asset_ledger(
     )
     halted = halts(returns)[first - 1 : -1]  # On the close before each row that is earned.
     if halted[:, targets.any(axis=0)].any():
-        fill_through_halts(ledger, targets, halted)
+        constraints = constraints or Constraints([], returns.shape[1])
+        fill_through_halts(ledger, targets, halted, constraints)
     elif len(starts):
         fill_freely(ledger, targets, starts - first)
     return ledger
 
 
-def replay(targets: FloatArray, rows: IntArray, returns: FloatArray, lag: int = 0) -> Ledger:
+def replay(
+    targets: FloatArray,
+    rows: IntArray,
+    returns: FloatArray,
+    lag: int = 0,
+    constraints: Constraints | None = None,
+) -> Ledger:
     """The totals of ``asset_ledger``."""
-    return asset_ledger(targets, rows, returns, lag).totals()
+    return asset_ledger(targets, rows, returns, lag, constraints).totals()

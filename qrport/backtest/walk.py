@@ -16,7 +16,7 @@ from qrport.fitting.block import Block, in_blocks
 from qrport.fitting.fitter import Fitter, fit_block
 from qrport.fitting.in_sample import measured
 from qrport.market.arrays import Market
-from qrport.strategies.constraints import Constraints, constraints_for
+from qrport.strategies.constraints import Constraints, constraints_of
 from qrport.strategies.model import Model
 from qrport.strategies.policies.policy import Policy, State, Target
 
@@ -169,9 +169,7 @@ class Walk:
 
     @cached_property
     def constraints(self) -> Constraints:
-        model = self.policy.models[0]
-        limits = self.market.limits if model.fitted else ()
-        return constraints_for(model, limits, self.market.assets)
+        return constraints_of(self.policy, self.market.limits, self.market.assets)
 
     def input(self, name: str) -> FloatArray:
         return self.market.input(name).row(self.row - self.market.offset)

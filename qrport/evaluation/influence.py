@@ -8,10 +8,10 @@ import pandas as pd
 
 from qrport import measures
 from qrport.arrays import FloatArray
-from qrport.backtest.ledger import AssetLedger, asset_ledger
+from qrport.backtest.ledger import AssetLedger
 from qrport.backtest.run import Run
 from qrport.evaluation.inputs import EvaluationInputs
-from qrport.evaluation.realised import RealisedReturns, after_costs
+from qrport.evaluation.realised import RealisedReturns, after_costs, ledger_of
 from qrport.market import suspects
 from qrport.market.calendar import rows_through
 from qrport.market.suspects import Suspect
@@ -94,9 +94,7 @@ def influence(
     for portfolio in portfolios:
         net_without = portfolio.net  # The benchmark is left as it is.
         if backtest := portfolio.backtest:
-            targets = backtest.weights.to_numpy()
-            decided = backtest.rows(run.returns)
-            holdings = asset_ledger(targets, decided, cleaned, inputs.settings.lag)
+            holdings = ledger_of(run, backtest, cleaned, inputs.settings.lag)
             net_without = after_costs(holdings, inputs).net
             for effect in listed_effects(found, holdings, inputs.returns):
                 effects.append(portfolio.key | effect)

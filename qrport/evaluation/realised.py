@@ -16,6 +16,7 @@ from qrport.backtest.run import Run, shown
 from qrport.errors import InputError, NothingEarnedError
 from qrport.evaluation.inputs import EvaluationInputs
 from qrport.market.calendar import labels
+from qrport.strategies.constraints import constraints_of
 
 BENCHMARK = "benchmark"
 TOTAL_LOSS = -1 + 1e-12  # A return of -100%, with room for round-off.
@@ -111,11 +112,17 @@ def unpriced_columns(holdings: AssetLedger) -> tuple[int, ...]:
     return tuple(np.flatnonzero(unpriced.any(axis=0)).tolist())
 
 
+def ledger_of(run: Run, backtest: Backtest, returns: FloatArray, lag: int) -> AssetLedger:
+    """What a backtest holds of each asset, within its constraints."""
+    constraints = constraints_of(backtest.strategy, run.settings.limits, list(run.returns.columns))
+    targets = backtest.weights.to_numpy()
+    return asset_ledger(targets, backtest.rows(run.returns), returns, lag, constraints)
+
+
 def of_backtest(run: Run, backtest: Backtest, inputs: EvaluationInputs) -> RealisedReturns:
     """What a backtest's targets earned."""
     settings = inputs.settings
-    targets = backtest.weights.to_numpy()
-    holdings = asset_ledger(targets, backtest.rows(run.returns), inputs.returns, settings.lag)
+    holdings = ledger_of(run, backtest, inputs.returns, settings.lag)
     if not len(holdings.rows):
         (last_date,) = labels(run.returns.index[-1:])
         raise NothingEarnedError(

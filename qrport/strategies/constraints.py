@@ -9,6 +9,7 @@ import numpy as np
 from qrport.arrays import BoolArray, FloatArray
 from qrport.settings import Limit
 from qrport.strategies.model import Model
+from qrport.strategies.strategy import Strategy
 from qrport.text import counted, listed
 
 INFEASIBLE = 2  # A status of scipy's milp.
@@ -50,6 +51,38 @@ class Constraints:
                 np.maximum(lower, item.low, out=lower, where=item.row > 0)
                 np.minimum(upper, item.high, out=upper, where=item.row > 0)
         return lower, upper
+
+    def hold(self, weights: FloatArray, bounded: BoolArray, tolerance: float) -> bool:
+        """Whether the weights keep every limit, and the ``bounded`` ones their own bounds."""
+        lower, upper = self.box()
+        if ((weights < lower - tolerance) | (weights > upper + tolerance))[bounded].any():
+            return False
+        if self.gross is not None and np.abs(weights).sum() > self.gross + tolerance:
+            return False
+        return all(
+            group.low - tolerance <= group.row @ weights <= group.high + tolerance
+            for group in self.groups
+        )
+
+    def allowing(self, weights: FloatArray) -> "Constraints":
+        """The constraints, each widened as far as the open positions of ``weights`` break it."""
+        ranges = []
+        for item in self.ranges:
+            values = weights[(item.row > 0) & (weights != 0)] if item.each else item.row @ weights
+            low = float(np.min(values, initial=item.low))
+            high = float(np.max(values, initial=item.high))
+            ranges.append(item._replace(low=low, high=high))
+        gross = None if self.gross is None else max(self.gross, float(np.abs(weights).sum()))
+        return replace(self, ranges=ranges, gross=gross)
+
+
+def constraints_of(
+    strategy: Strategy, limits: Sequence[Limit], assets: Sequence[str]
+) -> Constraints:
+    """What a strategy's targets keep to. Only one that is fitted has any constraints."""
+    if not strategy.fitted:
+        return Constraints([], len(assets))
+    return constraints_for(strategy.models[0], limits, assets)
 
 
 def constraints_for(model: Model, limits: Sequence[Limit], assets: Sequence[str]) -> Constraints:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qrport.backtest.ledger import around_halts, asset_ledger, halts, replay
+from qrport.backtest.ledger import asset_ledger, halts, replay
 
 PRICES = np.array([[10, 20], [11, 19], [12, 20], [9, 22]])
 RETURNS = np.vstack([[0, 0], PRICES[1:] / PRICES[:-1] - 1])
@@ -98,11 +98,6 @@ def test_only_held_assets_count_as_unpriced_and_no_fee_is_charged_unasked():
     )
     assert (ledger.unpriced.tolist(), ledger.net(0).tolist()) == ([0], [0.2])
     assert ledger.net(0.9).tolist() == [-1]  # Costs can take all there is, and no more.
-
-
-def test_nothing_is_bought_when_all_that_is_wanted_is_halted():
-    wanted, held = np.array([1.0, 0]), np.array([0.4, 0.6])
-    assert around_halts(wanted, held, np.array([True, False])).tolist() == [0.4, 0]
 
 
 @pytest.mark.parametrize("every", [1, 4])

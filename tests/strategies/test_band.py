@@ -20,3 +20,11 @@ def test_a_backtest_keeps_within_the_band_and_trades_less(returns):
     np.testing.assert_allclose(weights.sum(axis=1), 1, atol=1e-12)
     traded = qrport.evaluate(run).metrics["traded_turnover"] - 1 / 180
     assert traded[1] < traded[0] / 3
+
+
+def test_with_speed_the_band_is_still_measured_from_the_fit(returns, here):
+    prices = (1 + returns).cumprod().iloc[:, :4]
+    prices = prices / prices.iloc[-1]
+    held = dict(zip(prices, (30_000, 20_000, 25_500, 24_500), strict=True)) | {"cash": 0}
+    day = qrport.rebalance(prices, "ew,speed=0.1,band=0.01", 50, "book", holdings=held)
+    assert signed_trades(day.orders).to_dict() == {"SYN001": -500, "SYN002": 500}

@@ -7,13 +7,13 @@ import numpy as np
 
 from qrport.arrays import FloatArray
 from qrport.strategies.deviations import deviate, largest_first
-from qrport.strategies.policies.policy import Build, Overlay, Policy, Today
+from qrport.strategies.policies.policy import Build, Overlay, Policy, Target, Today
 from qrport.strategies.syntax import Keys, Spec, number
 
 
 @dataclass(frozen=True)
 class Band(Overlay):
-    """An overlay that does not trade the assets within ``width`` of their targets."""
+    """An overlay that does not trade the assets within ``width`` of the fit."""
 
     width: float
 
@@ -27,7 +27,10 @@ class Band(Overlay):
         width = spec.values(cls.KEYS)["band"]
         return cls(str(spec), inner, width) if width else replace(inner, label=str(spec))
 
-    def adjust(self, wanted: FloatArray, held: FloatArray, today: Today) -> FloatArray:
-        tolerated = np.where(np.abs(held - wanted) <= self.width, held - wanted, 0)
+    def adjust(self, target: Target, held: FloatArray, today: Today) -> FloatArray:
+        wanted = target.weights
+        fit = wanted if target.aim is None else target.aim
+        near_the_fit = np.abs(held - fit) <= self.width
+        tolerated = np.where(near_the_fit, held - wanted, 0)
         # What the others' trades cost or raise is met by those nearest the band's edge.
         return deviate(wanted, tolerated, today.constraints, today.investable, largest_first)

@@ -7,7 +7,7 @@ import numpy as np
 
 from qrport.arrays import FloatArray
 from qrport.strategies.deviations import deviate, in_proportion
-from qrport.strategies.policies.policy import Build, Overlay, Policy, Today
+from qrport.strategies.policies.policy import Build, Overlay, Policy, Target, Today
 from qrport.strategies.syntax import Keys, Spec, number
 
 LEFTOVER = 0.001  # An unwanted position below this is closed.
@@ -30,7 +30,12 @@ class Partway(Overlay):
         speed = spec.values(cls.KEYS)["speed"]
         return cls(str(spec), inner, speed) if speed < 1 else replace(inner, label=str(spec))
 
-    def adjust(self, wanted: FloatArray, held: FloatArray, today: Today) -> FloatArray:
+    @property
+    def takes_steps(self) -> bool:
+        return True
+
+    def adjust(self, target: Target, held: FloatArray, today: Today) -> FloatArray:
+        wanted = target.weights
         behind = (1 - self.speed) * (held - wanted)
         unwanted = np.abs(wanted) < ROUND_OFF
         behind[unwanted & (np.abs(behind) < LEFTOVER)] = 0

@@ -34,6 +34,7 @@ class Target(NamedTuple):
     weights: FloatArray
     fit: FitSummary = FitSummary()
     chosen: str = ""  # The spec of that fit, if the policy chooses among several.
+    aim: FloatArray | None = None  # The fit's own weights, if an overlay has changed them.
 
 
 class Today(Protocol):
@@ -98,6 +99,14 @@ class Policy(Strategy):
         """Today's target and state. ``state`` is None at first, as ``held`` is until a purchase."""
 
     @property
+    def takes_steps(self) -> bool:
+        """Whether it nears its fit in steps, which must add up even if each is too small to trade.
+
+        A book gives such a policy its model portfolio as ``held``, and any other the real account.
+        """
+        return False
+
+    @property
     def can_review(self) -> bool:
         """Whether it has ``review``. If not, a date whose target is not needed is stepped too."""
         return False
@@ -129,7 +138,7 @@ class Overlay(Policy):
     inner: Policy
 
     @abstractmethod
-    def adjust(self, wanted: FloatArray, held: FloatArray, today: Today) -> FloatArray: ...
+    def adjust(self, target: Target, held: FloatArray, today: Today) -> FloatArray: ...
 
     @property
     def models(self) -> list[Model]:
@@ -148,6 +157,10 @@ class Overlay(Policy):
         return self.inner.has_state
 
     @property
+    def takes_steps(self) -> bool:
+        return self.inner.takes_steps
+
+    @property
     def can_review(self) -> bool:
         return self.inner.can_review
 
@@ -161,5 +174,7 @@ class Overlay(Policy):
     def step(self, state: State, today: Today, held: FloatArray | None) -> tuple[Target, State]:
         target, state = self.inner.step(state, today, held)
         if held is not None:
-            target = target._replace(weights=self.adjust(target.weights, held, today))
+            aim = target.weights if target.aim is None else target.aim
+            target = target._replace(aim=aim)
+            target = target._replace(weights=self.adjust(target, held, today))
         return target, state
