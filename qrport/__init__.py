@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from qrport.studies.lambda_path import LambdaPath
     from qrport.studies.one_window import Fit
     from qrport.synthetic.panels import synthetic_returns
-    from qrport.trading.day import Rebalance
+    from qrport.trading.outcome import Rebalance
     from qrport.trading.status import Status
     from qrport.workflows.evaluate import evaluate, open_run, write_report
     from qrport.workflows.fit import fit, lambda_path
@@ -75,7 +75,7 @@ _LAZY = {
     "reading.side.limits": ("read_limits",),
     "reading.side.membership": ("read_membership",),
     "synthetic.panels": ("synthetic_returns",),
-    "trading.day": ("Rebalance",),
+    "trading.outcome": ("Rebalance",),
     "trading.status": ("Status",),
     "workflows.status": ("status",),
     "workflows.evaluate": ("evaluate", "open_run", "write_report"),

@@ -72,6 +72,12 @@ class MismatchError(RefusedError):
     exit_code = 7
 
 
+class PreTradeError(RefusedError):
+    """The orders that were sized break a rule of the pre-trade check."""
+
+    exit_code = 9
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or nothing when none is near."""
     by_looks = {as_seen(candidate).lower(): candidate for candidate in known}

@@ -14,6 +14,7 @@ Severity = Literal["info", "note", "warning", "refusal"]
 Names = Iterable[object]
 
 ASSUMED = "Assumed: "
+NEVER_QUIET = ("absent-holding-sold",)  # These are logged as errors, which --quiet lets through.
 
 _log = logging.getLogger("qrport")
 _collectors: ContextVar[tuple[list["Notice"], ...]] = ContextVar("collectors", default=())
@@ -86,7 +87,7 @@ def announce(*notices: Notice) -> None:
     record(*notices)
     for notice in notices:
         level = logging.INFO if notice.severity == "info" else logging.WARNING
-        _log.log(level, "%s", notice.message)
+        _log.log(logging.ERROR if notice.code in NEVER_QUIET else level, "%s", notice.message)
 
 
 @contextmanager

@@ -15,7 +15,11 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMALS = ("point", "comma")
 CALIBRATIONS = ("first", "full")
 CALENDARS = ("daily", "weekly", "monthly", "quarterly", "yearly")
-REFUSALS = ("spelling", "price", "split", "equity", "holdings", "turnover")
+REFUSALS = (
+    *("spelling", "price", "split", "equity", "holdings", "turnover"),
+    *("absent", "strict", "withdrawal"),
+)
+ABSENT_RULES = ("keep", "sell", "refuse")
 SOLVERS = ("highs", "pivot")
 FIGURE_FORMATS = ("svg", "pdf", "png")
 NumberOrTable = Any  # A number; or a file, a table or a mapping of them.
@@ -244,9 +248,22 @@ class Trading:
     split_crossing: bool = False
     replace_orders: bool = False
     accept: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    absent: str = "sell"
+    amend: bool = False
+    holdings_columns: str | Mapping[str, str] | None = None
+
+    @property
+    def keeps_absent(self) -> bool:
+        return self.absent == "keep" or self.buy_only
+
+    def accepts(self, refusal: str, date: str) -> bool:
+        return f"{refusal}:{date}" in self.accept
 
     def __post_init__(self) -> None:
         normalise(self)
+        object.__setattr__(self, "keep", tuple(map(str, self.keep)))  # A ticker may be a number.
+        check_choice(self, "absent", ABSENT_RULES)
         check_at_least(self, 0, "max_age", "max_turnover", "min_trade", "cost_bps", "withdraw")
         check(self, "lot", 0 < self.lot < math.inf, "above 0")
         check(self, "cash", self.cash is None or math.isfinite(self.cash), "an amount of money")

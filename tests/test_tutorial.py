@@ -1,5 +1,6 @@
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ RUNNERS = {"python": [sys.executable, "-c"], "sh": ["sh", "-ec"]}
 
 
 def test_the_tutorial_runs_as_written(tmp_path):
+    shutil.copytree(TUTORIAL.parents[1] / "configs", tmp_path / "configs")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for language, code in re.findall(r"```(\w+)\n(.*?)```", TUTORIAL.read_text(), re.S):
         command = [*RUNNERS[language], code]

@@ -84,6 +84,7 @@ def caveats(run: Run) -> list[Notice]:
     if looks_ahead(run):
         message = "Looks ahead: lambda was calibrated on the full sample."
         found.append(notices.note("looks-ahead", message))
+    found += [notice for _, notice in run.decision_notices if notice.code == "amended"]
     outside = [each.label for each in run.backtests if isinstance(each.strategy, Outside)]
     if outside:
         message = (

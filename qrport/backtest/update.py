@@ -138,7 +138,7 @@ def continued(earlier: Run, panel: Panel) -> Panel:
     if rounded := int(((old - new).abs() > history.SAME_RETURN).to_numpy().sum()):
         reasons.append(f"{counted(rounded, 'return')} differ, by the rounding of prices alone")
 
-    returns = history.joined(stored, panel, rewrite=False)
+    returns = history.joined(stored, panel)
     added = len(returns) - len(stored)
     if reasons:
         rows = counted(added, "new row")

@@ -36,15 +36,14 @@ def rebalance(
     """Record today's targets and orders in a book. Made for cron.
 
     It places no trades. It refuses, and writes nothing, with exit 3 for stale data, 4 for an
-    incomplete last row, 5 for too much turnover, 6 if another instance is at work, and 7 if the
-    account, the data and the book do not agree.
+    incomplete last row, 5 for too much turnover, 6 if another instance is at work, 7 if the
+    account, the data and the book do not agree, and 9 if the orders fail the pre-trade check.
 
     \b
     Example:
       qrport rebalance prices.csv -s steady -w 500 -o book \\
         --holdings holdings.csv --max-age 4 --quiet
     """
-    from qrport.report import terminal
     from qrport.workflows.rebalance import rebalance
 
     shell.set_quiet(flags["quiet"])
@@ -62,7 +61,10 @@ def rebalance(
                 "stands_for": result.stands_for,
                 "lambda": result.lam,
                 "turnover": result.turnover,
+                "traded": result.traded,
                 "cash_left": result.cash_left,
+                "account": result.account and vars(result.account),
+                "checks": list(map(vars, result.checks)),
                 "notes": result.notes,
                 "notices": shell.notices_so_far(),
                 "weights": result.targets.to_dict(),
@@ -70,9 +72,13 @@ def rebalance(
             }
         )
     elif not flags["quiet"]:
+        from qrport.report import terminal  # Slow to import, and cron prints nothing.
+
         dry = " Dry run: nothing was recorded." if trading.dry_run else ""
         terminal.say(HEADLINES[result.status].format(date=result.date) + dry, "")
         terminal.print_weights(result.targets)
+        if result.account:
+            terminal.print_account(result.account, result.checks)
         if result.orders is not None:
             terminal.print_table(result.orders)
         terminal.print_facts(
@@ -93,6 +99,7 @@ def rebalance(
     type=click.FloatRange(0),
     help="Exit 8 if the portfolio is further from its targets.",
 )
+@click.option("--strict", is_flag=True, help="Exit 10 if the last decision carries a warning.")
 @options.output_format("table", "json")
 @options.account
 def status(book: Path, **flags: Any) -> None:

@@ -11,7 +11,8 @@ import click
 from qrport.errors import InputError, suggest
 
 NOT_KEYS = {"config", "help"}
-ONE_OFF = {"withdraw", "replace_orders"}  # In a file that cron reads, they would act every day.
+# In a file that cron reads, these would act every day.
+ONE_OFF = {"withdraw", "replace_orders", "amend"}
 
 
 def decode(path: Path) -> dict[str, Any]:

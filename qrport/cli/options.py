@@ -11,7 +11,14 @@ from click.shell_completion import CompletionItem
 from qrport import settings
 from qrport.cli.config import use_config
 from qrport.cli.values import FileOrColumn, NamedFile, NumberOrFile
-from qrport.settings import Compute, EvaluationSettings, ReadOptions, Settings, Trading
+from qrport.settings import (
+    ABSENT_RULES,
+    Compute,
+    EvaluationSettings,
+    ReadOptions,
+    Settings,
+    Trading,
+)
 
 Decorator = Callable[[Any], Any]
 Flags = dict[str, Any]
@@ -233,6 +240,13 @@ evaluating = together(charging, measuring)
 account = section(
     "The account",
     click.option("--holdings", type=PATH, help="The account's positions and cash, as exported."),
+    setting(
+        Trading,
+        "holdings_columns",
+        str,
+        "Its headings, as in asset=Name,shares=Qty,price=Last.",
+        metavar="PAIRS",
+    ),
     click.option("--aliases", type=PATH, help="File of the broker's names and the data's."),
     setting(Trading, "cash", float, "The account's cash, if the holdings do not show it."),
 )
@@ -245,6 +259,14 @@ ordering = section(
     setting(Trading, "cash_buffer", float, "Share of wealth to keep in cash."),
     setting(Trading, "withdraw", float, "Raise this much cash, to be taken out."),
     setting(Trading, "buy_only", bool, "Sell nothing; invest spare cash toward the targets."),
+    setting(
+        Trading,
+        "keep",
+        str,
+        "Leave a holding alone, outside the strategy's wealth. Repeatable.",
+        metavar="NAME",
+    ),
+    setting(Trading, "absent", ABSENT_RULES, "What to do with a holding that the data lacks."),
     setting(Trading, "split_crossing", bool, "Name each action, and cross zero in two orders."),
 )
 guarding = section(
@@ -265,6 +287,9 @@ guarding = section(
     ),
     setting(
         Trading, "recalibrate", bool, "Set lambda afresh, from the spec and the latest window."
+    ),
+    setting(
+        Trading, "amend", bool, "Change the book's strategy, window or schedule from today on."
     ),
     setting(Trading, "dry_run", bool, "Decide and print, but record nothing."),
 )

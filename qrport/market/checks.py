@@ -12,6 +12,7 @@ from qrport.arrays import BoolArray
 from qrport.errors import InputError
 from qrport.market import suspects
 from qrport.market.calendar import FEWEST_STEPS, HOLE_STEPS, day_steps, is_dated, labels
+from qrport.market.panel import Reviewed
 from qrport.notices import Notice
 from qrport.text import listed
 
@@ -55,10 +56,20 @@ def refuse_impossible(returns: pd.DataFrame) -> None:
         raise InputError(f"a return is too large to be real: {cells(returns, absurd, '.3g')}.")
 
 
-def suspect_values(returns: pd.DataFrame, most: int) -> Iterator[Notice]:
-    by_reason = defaultdict(list)
+def suspect_values(returns: pd.DataFrame, reviewed: Reviewed, most: int) -> Iterator[Notice]:
+    by_reason: dict[str, list[suspects.Suspect]] = defaultdict(list)
+    standing: list[suspects.Suspect] = []
     for suspect in suspects.find(returns):
-        by_reason[suspect.reason].append(suspect)
+        is_reviewed = (suspect.asset, suspect.date) in reviewed
+        (standing if is_reviewed else by_reason[suspect.reason]).append(suspect)
+    if standing:
+        cases = listed((suspect.described() for suspect in standing), most)
+        yield notices.note(
+            "suspect-reviewed",
+            f"Suspect, but listed in --corrections with no proposal, so left as it is: {cases}.",
+            assets=(suspect.asset for suspect in standing),
+            dates=(suspect.date for suspect in standing if suspect.date),
+        )
     for reason, found in by_reason.items():
         cases = listed((suspect.described() for suspect in found), most)
         yield notices.warning(
@@ -118,10 +129,14 @@ def odd_dates(returns: pd.DataFrame, most: int) -> Iterator[Notice]:
         )
 
 
-def of_returns(returns: pd.DataFrame, most: int = SHOWN) -> list[Notice]:
+def of_returns(
+    returns: pd.DataFrame, reviewed: Reviewed = frozenset(), most: int = SHOWN
+) -> list[Notice]:
     """Every warning about these returns. Each message names at ``most`` that many cases."""
-    checks = suspect_values, nearly_riskless, lookalikes, odd_dates
-    return [notice for check in checks for notice in check(returns, most)]
+    found = list(suspect_values(returns, reviewed, most))
+    for check in (nearly_riskless, lookalikes, odd_dates):
+        found += check(returns, most)
+    return found
 
 
 def of_prices(prices: pd.DataFrame, most: int = SHOWN) -> list[Notice]:

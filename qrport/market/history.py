@@ -77,21 +77,11 @@ def restated(stored: pd.DataFrame, panel: Panel, allowed: float = SAME_RETURN) -
     return differs | (old.isna() != new.isna())
 
 
-def joined(stored: pd.DataFrame, panel: Panel, rewrite: bool) -> pd.DataFrame:
-    """The stored rows, then the file's new ones. With ``rewrite``, the file wins where both are.
-
-    The history never grows at its start, which is where schedules are counted from.
-    """
+def joined(stored: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+    """The stored rows, then the file's new ones."""
     fresh = panel.returns
     assets = fresh.columns.union(stored.columns, sort=False)
-    past = stored
-    if rewrite:
-        _, shared = overlap(stored, panel)
-        shared = shared[shared.index.isin(fresh.index)]
-        dropped = stored[assets[len(fresh.columns) :]].reindex(shared.index)
-        before = stored[stored.index < fresh.index[0]]
-        past = pd.concat([before.reindex(columns=assets), pd.concat([shared, dropped], axis=1)])
-    parts = [past, fresh[fresh.index > stored.index[-1]]]
+    parts = [stored, fresh[fresh.index > stored.index[-1]]]
     history = pd.concat([part.reindex(columns=assets) for part in parts if len(part)])
     history.attrs = fresh.attrs
     return history

@@ -1,5 +1,6 @@
 """The validated panel of returns, with what was read beside them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -24,6 +25,19 @@ class Correction(NamedTuple):
     hindsight: bool
 
 
+Reviewed = frozenset[tuple[str, str]]  # The asset and date of each suspect that the user let stand.
+
+
+class Corrections(NamedTuple):
+    """The user's verdicts on the suspects."""
+
+    proposed: Sequence[Correction] = ()
+    reviewed: Reviewed = frozenset()
+
+
+NO_CORRECTIONS = Corrections()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Panel:
     """Returns by date and asset, with the inputs that go with them and what reading them found."""
@@ -34,6 +48,7 @@ class Panel:
     inputs: Inputs = field(default_factory=dict)  # Such as traded closes, on the returns' rows.
     prices: pd.DataFrame | None = None  # Those that returns were made from, as they were read.
     corrections: tuple[Correction, ...] = ()
+    reviewed: Reviewed = frozenset()
     synthetic: bool = False
     holidays: int = 0  # The number of rows that were dropped as such.
     blank_last_row: bool = False
@@ -46,4 +61,7 @@ class Panel:
             return pd.DataFrame(np.nan, self.returns.columns, ["today", "latest"])
         prices = self.prices.where(self.prices > 0)
         columns = {"today": prices.iloc[-1], "latest": prices.ffill().iloc[-1]}
-        return pd.DataFrame(columns, dtype=float).reindex(self.returns.columns)
+        table = pd.DataFrame(columns, dtype=float)
+        # A lone price, as of a listing on the last day, can value a holding but sizes no order.
+        is_lone = (prices.count() == 1) & ~table.index.isin(self.returns.columns)
+        return pd.concat([table.reindex(self.returns.columns), table.loc[is_lone, ["latest"]]])

@@ -8,7 +8,14 @@ from typing import TypeAlias
 import pandas as pd
 
 from qrport.errors import InputError, NoTableError
-from qrport.market.panel import KIND_KEY, SYNTHETIC_KEY, Correction, Panel
+from qrport.market.panel import (
+    KIND_KEY,
+    NO_CORRECTIONS,
+    SYNTHETIC_KEY,
+    Correction,
+    Corrections,
+    Panel,
+)
 from qrport.reading.assets.assembly import assemble
 from qrport.reading.assets.collector import Collector
 from qrport.reading.bytes.sources import STDIN, Location, Source, reading, sources
@@ -100,7 +107,7 @@ def paths_in(data: Data) -> list[Path] | None:
 def read_panel(
     data: Data,
     options: ReadOptions,
-    corrections: Sequence[Correction] = (),
+    corrections: Corrections = NO_CORRECTIONS,
     *,
     for_trading: bool = False,
 ) -> Panel:

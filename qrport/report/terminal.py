@@ -20,6 +20,8 @@ from qrport.market.panel import Panel
 from qrport.report.display import RELATIVE, cell, format_of, formatted
 from qrport.report.findings import findings, frictions, preset_meanings
 from qrport.text import counted, listed, printable
+from qrport.trading.account import AccountSummary
+from qrport.trading.check import Check
 from qrport.trading.status import Status
 
 WIDTH = 80
@@ -169,6 +171,26 @@ def print_evaluation(evaluation: Evaluation) -> None:
     if rules["count"].any():
         say("")
         print_table(rules[rules["count"] > 0])
+
+
+def print_account(account: AccountSummary, checks: list[Check]) -> None:
+    """Prints the account as it was read, and the room that its orders leave under each check."""
+
+    def outcome(check: Check) -> str:
+        if check.margin is None:
+            return f"{check.name}: passed"
+        room = f"{check.margin:,.2f}" if check.unit == "money" else f"{check.margin:.2%} of wealth"
+        return f"{check.name}: passed, with {room} to spare"
+
+    print_facts(
+        [
+            ("Equity", f"{account.equity:,.2f}"),
+            ("Cash", f"{account.cash:,.2f}"),
+            ("Positions", f"{account.positions:,}"),
+            *(("Check", outcome(check)) for check in checks),
+        ]
+    )
+    print()
 
 
 def print_status(status: Status) -> None:

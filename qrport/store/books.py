@@ -10,12 +10,13 @@ import pandas as pd
 
 from qrport.backtest.result import Backtest, windows_table_of
 from qrport.backtest.run import Run
+from qrport.notices import Notice
 from qrport.store import formats, history, migrations, outputs
 from qrport.store.folder import Folder
 from qrport.store.runs import package_versions
 from qrport.text import unguard_cell
 from qrport.trading.account import Snapshot
-from qrport.trading.book import Book, BookManifest
+from qrport.trading.book import Book, BookManifest, renamed_weights
 from qrport.trading.status import held_weights
 
 MANIFEST = "book.json"
@@ -38,13 +39,31 @@ def read_table(folder: Folder, manifest: BookManifest, kind: str, date: str) -> 
     data = read_file(folder, manifest, table_path(kind, date))
     names = dict.fromkeys(("asset", "symbol"), unguard_cell)
     # Python's own float reads back exactly what was written, in any version of pandas.
-    exact = dict.fromkeys(("weight", "price", "value"), lambda cell: float(cell or "nan"))
+    exact = dict.fromkeys(
+        ("weight", "price", "value", "model", "target"), lambda cell: float(cell or "nan")
+    )
     return pd.read_csv(io.BytesIO(data), converters=names | exact)
+
+
+def renames_since(manifest: BookManifest, date: str) -> list[dict[str, str]]:
+    """The changes of name that a table of that date may lack, in order. No table is rewritten."""
+    return [{rename.old: rename.new} for rename in manifest.renames if rename.date >= date]
 
 
 def read_targets(folder: Folder, manifest: BookManifest, date: str) -> pd.Series:
     table = read_table(folder, manifest, "targets", date)
-    return table.set_index("asset")["weight"].astype(float)
+    targets = table.set_index("asset")["weight"].astype(float)
+    for names in renames_since(manifest, date):
+        targets = renamed_weights(targets, names)
+    return targets
+
+
+def read_account(folder: Folder, manifest: BookManifest, date: str, cash: float) -> Snapshot:
+    table = read_table(folder, manifest, "accounts", date).set_index("asset")
+    snapshot = Snapshot(date, cash, table.astype(float))
+    for names in renames_since(manifest, date):
+        snapshot = snapshot.renamed(names)
+    return snapshot
 
 
 def read_book(folder: Folder) -> Book | None:
@@ -60,10 +79,7 @@ def read_book(folder: Folder) -> Book | None:
     if last.cash_left is not None:
         orders = read_table(folder, manifest, "orders", last.date)
     cash = {each.date: each.cash for each in manifest.decisions if each.cash is not None}
-    accounts = []
-    for date in list(cash)[-2:]:
-        table = read_table(folder, manifest, "accounts", date).set_index("asset")
-        accounts.append(Snapshot(date, cash[date], table.astype(float)))
+    accounts = [read_account(folder, manifest, date, cash[date]) for date in list(cash)[-2:]]
     read = partial(read_file, folder, manifest)
     return Book(
         manifest=manifest,
@@ -75,18 +91,29 @@ def read_book(folder: Folder) -> Book | None:
     )
 
 
+def dated_notices(manifest: BookManifest) -> Iterator[tuple[str, Notice]]:
+    """Each decision's notices. An amendment stands even if its decision was replaced."""
+    for decision in manifest.decisions:
+        yield from ((decision.date, notice) for notice in decision.notices)
+    for decision in manifest.replaced:
+        yield from ((decision.date, each) for each in decision.notices if each.code == "amended")
+
+
 def live_record(folder: Folder, book: Book) -> Run:
     """The book's decisions as a run, to be evaluated like a backtest."""
     manifest = book.manifest
     decisions = manifest.decisions
-    index = pd.DatetimeIndex([each.date for each in decisions], name="date").as_unit("us")
-    targets = pd.DataFrame([read_targets(folder, manifest, each.date) for each in decisions], index)
+    # A decision on a date that the history has since lost takes effect at the next row's close.
+    rows = book.returns.index.searchsorted(pd.DatetimeIndex([each.date for each in decisions]))
+    in_effect = dict(zip(rows, decisions, strict=True))
+    index = book.returns.index[list(in_effect)]
+    targets = [read_targets(folder, manifest, each.date) for each in in_effect.values()]
     backtest = Backtest(
         strategy=manifest.policy,
         window=manifest.window,
         lam=manifest.lambdas[0] if len(manifest.lambdas) == 1 else None,
-        weights=targets.reindex(columns=book.returns.columns).fillna(0.0),
-        windows=windows_table_of([each.fit for each in decisions], index),
+        weights=pd.DataFrame(targets, index).reindex(columns=book.returns.columns).fillna(0.0),
+        windows=windows_table_of([each.fit for each in in_effect.values()], index),
     )
     held, _ = held_weights(book, None)
     return Run(
@@ -97,9 +124,7 @@ def live_record(folder: Folder, book: Book) -> Run:
         inputs=book.inputs,
         live=True,
         held=held,
-        decision_notices=tuple(
-            (each.date, notice) for each in decisions for notice in each.notices
-        ),
+        decision_notices=tuple(dated_notices(manifest)),
     )
 
 
@@ -109,7 +134,7 @@ def changed_files(book: Book, before: Book | None) -> Iterator[tuple[str, bytes]
     if before is None or book.returns is not before.returns:
         yield history.RETURNS, formats.encode_returns(book.returns, book.manifest.origin.synthetic)
         yield from history.input_files(book.inputs, before.inputs if before else {})
-    if before is None or book.targets is not before.targets:
+    if before is None or book.manifest.times_decided > before.manifest.times_decided:
         targets = book.targets.rename_axis("asset").rename("weight").reset_index()
         yield table_path("targets", date), formats.encode_csv(targets)
     if book.orders is not None and (before is None or book.orders is not before.orders):

@@ -1,12 +1,13 @@
-"""The account that orders are made for, from the user's holdings and prices."""
+"""The account that orders are made for: the broker's statement, valued at traded prices."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from qrport.errors import InputError
+from qrport.market.panel import Panel
 from qrport.notices import Notice
 from qrport.reading.side.by_asset import read_aliases, read_prices
 from qrport.reading.side.holdings import Holdings, read_holdings
@@ -15,8 +16,54 @@ from qrport.settings import ReadOptions, Trading
 from qrport.text import listed, spelling_of
 
 # Where a price can come from, in order of precedence.
-SOURCES = ("--prices", "the holdings", "the data", "the holdings' value")
-SHARE_DIGITS = 10  # Enough for any lot, and clear of round-off.
+GIVEN_PRICES = "--prices"
+HOLDINGS = "the holdings"
+DATA = "the data"
+HOLDINGS_VALUE = "the holdings' value"
+
+NAMED = 12  # Assets in one message,
+MOST_NAMED = 100  # and in one that has to stand as the book's record of them.
+SAME_COUNT = 1e-9
+
+
+@dataclass(frozen=True)
+class AccountSummary:
+    """An account as it was read, without the holdings that are left alone."""
+
+    equity: float
+    cash: float
+    positions: int
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """The holdings and the prices that the user gave, under the data's names."""
+
+    table: pd.DataFrame  # By asset: shares, lot, and a quote from each source but the data.
+    cash: float
+    symbols: dict[str, str]  # The broker's names, where --aliases gives others.
+    notices: list[Notice]
+
+    @property
+    def shares(self) -> pd.Series:
+        """The count of each asset that is held."""
+        return self.table["shares"][self.table["shares"] != 0]
+
+    @property
+    def prices(self) -> pd.Series:
+        quotes = self.table[[GIVEN_PRICES, HOLDINGS, HOLDINGS_VALUE]]
+        return first_quotes(quotes.where(quotes > 0))
+
+    def without(self, assets: Collection[str]) -> "Statement":
+        return replace(self, table=self.table[~self.table.index.isin(assets)])
+
+    def renamed(self, names: Mapping[str, str]) -> "Statement":
+        """The statement with each position's rows under one name."""
+        table = self.table.rename(index=names)
+        if table.index.has_duplicates:
+            rows = table.groupby(level=0, sort=False)
+            table = rows.first().assign(shares=rows["shares"].sum())
+        return replace(self, table=table)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +71,11 @@ class Account:
     """Cash, and shares, prices and lot sizes over the same assets."""
 
     shares: pd.Series
-    prices: pd.Series
+    prices: pd.Series  # Today's, or for an asset that has none its last.
     lots: pd.Series
     cash: float
-    quotes: pd.DataFrame = field(default_factory=pd.DataFrame)  # Every price given, by source.
-    symbols: dict[str, str] = field(default_factory=dict)  # The broker's names, where they differ.
-    notices: list[Notice] = field(default_factory=list)
+    quotes: pd.DataFrame = field(default_factory=pd.DataFrame)  # Today's prices, by source.
+    symbols: dict[str, str] = field(default_factory=dict)
 
     @property
     def held(self) -> pd.Index:
@@ -37,14 +83,15 @@ class Account:
 
     def price_spreads(self) -> pd.Series:
         """Each asset's highest quote over its lowest."""
-        quotes = self.quotes.where(self.quotes > 0)
+        quotes = self.quotes.where(self.quotes > 0).reindex(self.shares.index)
         return quotes.max(axis=1) / quotes.min(axis=1)
 
     def require_prices(self, needed: pd.Series) -> None:
         if (unpriced := needed & ~(self.prices > 0)).any():
             raise InputError(
                 f"No positive price for {listed(self.prices.index[unpriced])}. Give today's "
-                "prices with --prices, or in a price column of the holdings."
+                "prices with --prices, or in a price column of the holdings; or leave an asset "
+                "alone with --keep."
             )
 
     def values(self) -> pd.Series:
@@ -54,7 +101,10 @@ class Account:
     def equity(self) -> float:
         equity = self.cash + float(self.values().sum())
         if not equity > 0:
-            raise InputError(f"The holdings are worth {equity:,.2f}: there is nothing to invest.")
+            raise InputError(
+                f"The holdings are worth {equity:,.2f}: there is nothing to invest. Check their "
+                "cash, or run without --holdings for the targets alone."
+            )
         return equity
 
     def invested(self, trading: Trading) -> float:
@@ -68,31 +118,48 @@ class Account:
     def weights(self, trading: Trading) -> pd.Series:
         return self.values() / self.invested(trading)
 
+    def summary(self) -> AccountSummary:
+        return AccountSummary(round(self.equity(), 2), self.cash, len(self.held))
+
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """The account that a date's orders were made for."""
+    """The account that a date's orders were made for.
+
+    ``table`` is by asset. Of its columns, formats 1 and 2 lack the last four:
+
+    - ``shares`` and ``shares_after`` the orders, and the ``price`` that they were sized at;
+    - ``spread``, the highest quote over the lowest;
+    - ``recent_growth`` up to that price, as the history then had it;
+    - ``model``, the weights that the policy started from, and the ``target`` that it came to;
+    - ``fixed``, 1 for an asset that could not be traded.
+    """
 
     date: str
     cash: float
-    table: pd.DataFrame  # By asset: shares, price, shares_after, and the spread of its prices.
+    table: pd.DataFrame
 
-    @staticmethod
-    def of(account: Account, trades: pd.Series, date: str) -> "Snapshot":
-        table = account.shares.to_frame("shares").assign(
-            price=account.prices,
-            shares_after=account.shares.add(trades, fill_value=0).round(SHARE_DIGITS),
-            spread=account.price_spreads(),
-        )
-        return Snapshot(date, account.cash, table.rename_axis("asset"))
+    def column(self, name: str, assets: pd.Index) -> pd.Series:
+        """One column over ``assets``; NaN for any asset or column that it lacks."""
+        return self.table.reindex(index=assets, columns=[name])[name]
 
-    def differences(self, account: Account, column: str = "shares") -> list[str]:
-        """The assets of which ``account`` holds another count than that column says."""
-        gaps = account.shares.sub(self.table[column], fill_value=0).abs()
-        return list(gaps.index[gaps > 1e-9])
+    def differences(self, shares: pd.Series, column: str = "shares") -> list[str]:
+        """The assets of which ``shares`` has another count than that column."""
+        gaps = shares.sub(self.table[column], fill_value=0).abs()
+        return list(gaps.index[gaps > SAME_COUNT])
+
+    def renamed(self, names: Mapping[str, str]) -> "Snapshot":
+        """The same account under newer names. An old name's row replaces an empty new one's."""
+        superseded = [new for old, new in names.items() if old in self.table.index]
+        table = self.table.drop(index=superseded, errors="ignore").rename(index=names)
+        return replace(self, table=table)
 
 
-def renamed(
+def first_quotes(quotes: pd.DataFrame) -> pd.Series:
+    return quotes.bfill(axis=1).iloc[:, 0]
+
+
+def in_data_names(
     table: pd.DataFrame, known: Collection[str], aliases: Mapping[str, str], source: SideTable
 ) -> pd.DataFrame:
     table = table.rename(index=spelling_of(known)).rename(index=aliases)
@@ -104,7 +171,9 @@ def renamed(
 
 def cash_of(holdings: Holdings, trading: Trading, assets: pd.Index, source: SideTable) -> float:
     if holdings.cash is not None and trading.cash is not None:
-        raise InputError(f"{name_of(source)} has a cash row, so --cash cannot be given too.")
+        raise InputError(
+            f"{name_of(source)} has a cash row, so --cash cannot be given too. Leave it out."
+        )
     cash = trading.cash if holdings.cash is None else holdings.cash
     if cash is None:
         row = "$cash" if "cash" in assets.str.lower() else "cash"
@@ -115,35 +184,67 @@ def cash_of(holdings: Holdings, trading: Trading, assets: pd.Index, source: Side
     return cash
 
 
-def read_account(
+def read_statement(
     holdings: SideTable,
     prices: SideTable | None,
     aliases: SideTable | None,
-    closes: pd.DataFrame,
+    assets: pd.Index,
     trading: Trading,
     read: ReadOptions | None,
-) -> Account:
-    """``closes`` has a row for each of the data's assets: its price today, and its latest."""
-    names = {} if aliases is None else read_aliases(aliases, closes.index, read)
-    known = [*closes.index, *names]
-    held = read_holdings(holdings, set(known), read)
-    positions = renamed(held.positions, known, names, holdings)
-    assets = closes.index.union(positions.index, sort=False)
-    positions = positions.reindex(assets)
-    quoted = pd.DataFrame(np.nan, assets, ["price", "lot"])
+) -> Statement:
+    """The user's files as one table. ``assets`` are the names that the data or the book has."""
+    names = {} if aliases is None else read_aliases(aliases, assets, read)
+    known = [*assets, *names]
+    held = read_holdings(holdings, set(known), read, trading.holdings_columns)
+    positions = in_data_names(held.positions, known, names, holdings)
+    quoted = pd.DataFrame(columns=["price", "lot"], dtype=float)
     if prices is not None:
-        quoted = renamed(read_prices(prices, read), known, names, prices).reindex(assets)
+        quoted = in_data_names(read_prices(prices, read), known, names, prices)
 
+    listed_assets = positions.index.union(quoted.index, sort=False)
+    positions = positions.reindex(listed_assets)
+    quoted = quoted.reindex(listed_assets)
     shares = positions["shares"].fillna(0)
-    implied = positions["value"] / shares.where(shares != 0)
-    given = quoted["price"], positions["price"], closes["today"].reindex(assets), implied
-    quotes = pd.DataFrame(dict(zip(SOURCES, given, strict=True)), dtype=float)
-    lots = quoted["lot"].fillna(positions["lot"]).fillna(trading.lot)
-    if (lots <= 0).any():
-        raise InputError(f"The lot of {listed(assets[lots <= 0])} must be above 0.")
+    columns = {
+        "shares": shares,
+        "lot": quoted["lot"].fillna(positions["lot"]),
+        GIVEN_PRICES: quoted["price"],
+        HOLDINGS: positions["price"],
+        HOLDINGS_VALUE: positions["value"] / shares.where(shares != 0),
+    }
+    table = pd.DataFrame(columns, dtype=float)
+    if (table["lot"] <= 0).any():
+        raise InputError(f"The lot of {listed(table.index[table['lot'] <= 0])} must be above 0.")
+
     # A name that the account holds is the broker's, whichever others the aliases offer.
     by_use = sorted(names, key=lambda alias: alias in held.positions.index)
     symbols = {names[alias]: alias for alias in by_use}
-    cash = cash_of(held, trading, closes.index, holdings)
-    best = quotes.bfill(axis=1).iloc[:, 0].fillna(closes["latest"])
-    return Account(shares, best, lots, cash, quotes, symbols, held.notices)
+    return Statement(table, cash_of(held, trading, assets, holdings), symbols, held.notices)
+
+
+def data_prices(panel: Panel) -> pd.DataFrame:
+    """Each asset's price ``today`` and its ``latest``, as traded if the file says what that was."""
+    prices = panel.last_prices()
+    if "close" not in panel.inputs:
+        return prices
+    closes = panel.inputs["close"].to_table().dropna(axis=1, how="all")
+    traded = pd.DataFrame({"today": closes.iloc[-1], "latest": closes.ffill().iloc[-1]})
+    return pd.concat([traded, prices.drop(index=closes.columns, errors="ignore")])
+
+
+def valued(statement: Statement, assets: pd.Index, prices: pd.DataFrame, lot: float) -> Account:
+    """The account over ``assets`` and all that it holds. ``prices`` are as from ``data_prices``."""
+    assets = assets.union(statement.shares.index, sort=False)
+    table = statement.table.reindex(assets)
+    prices = prices.reindex(assets)
+    quotes = table[[GIVEN_PRICES, HOLDINGS, HOLDINGS_VALUE]].copy()
+    quotes.insert(2, DATA, prices["today"].astype(float))
+    quotes = quotes.where(quotes > 0, np.nan)
+    return Account(
+        shares=table["shares"].fillna(0),
+        prices=first_quotes(quotes).fillna(prices["latest"]),
+        lots=table["lot"].fillna(lot),
+        cash=statement.cash,
+        quotes=quotes,
+        symbols=statement.symbols,
+    )

@@ -12,7 +12,7 @@ from qrport.notices import Notice
 from qrport.reading import vendors
 from qrport.settings import Trading
 from qrport.text import listed
-from qrport.trading.account import Account, Snapshot
+from qrport.trading.account import MOST_NAMED, NAMED, Account, Snapshot
 
 FAR_APART = 1.2  # As a ratio: below the smallest common split, 5 for 4.
 APART = 1.05
@@ -27,7 +27,7 @@ def accepted(found: Iterable[Notice], date: str, trading: Trading) -> list[Notic
     """The notices, with each refusal as a note that it was accepted. Raises for any that is not."""
     found = list(found)
     refusals = [notice for notice in found if notice.severity == "refusal"]
-    if standing := [each for each in refusals if f"{each.code}:{date}" not in trading.accept]:
+    if standing := [each for each in refusals if not trading.accepts(each.code, date)]:
         codes = dict.fromkeys(each.code for each in standing)
         flags = " ".join(f"--accept {code}:{date}" for code in codes)
         kind = TurnoverError if set(codes) == {"turnover"} else MismatchError
@@ -54,26 +54,31 @@ def without_exchange(name: str) -> list[str]:
     return [bare(pattern.sub("", name)) for pattern in (EXCHANGE_BEFORE, EXCHANGE_AFTER)]
 
 
+def spelt_otherwise(name: str, assets: pd.Index) -> str | None:
+    """The one of ``assets`` that is ``name`` in another spelling, if any."""
+    spellings = {bare(name), *without_exchange(name)}
+    whole = (asset for asset in assets if bare(asset) in spellings)
+    stems = (asset for asset in assets if bare(name) in without_exchange(asset))
+    return next(whole, None) or next(stems, None)
+
+
 def later_name_of(name: str, history: pd.DataFrame, assets: pd.Index) -> str | None:
     """The one of ``assets`` that has the same returns as ``name`` had, if any."""
     if name not in history:
         return None
     past = history[history[name].notna()].tail(COMPARED_ROWS)
-    same = (past[assets].sub(past[name], axis=0).abs() < SAME_RETURN).all()
+    same = (past.reindex(columns=assets).sub(past[name], axis=0).abs() < SAME_RETURN).all()
     return same.idxmax() if same.any() and past[name].abs().max() > TELLING_MOVE else None
 
 
 def other_spellings(account: Account, history: pd.DataFrame, assets: pd.Index) -> Iterator[Notice]:
     """Held names that the data has under another, which would be sold and bought back."""
-    whole = {bare(asset): asset for asset in assets}
-    stems = {stem: asset for asset in assets for stem in without_exchange(asset)}
     twins = {}
     for name in account.held.difference(assets):
-        found = [*map(whole.get, [bare(name), *without_exchange(name)]), stems.get(bare(name))]
-        if twin := next(filter(None, found), None) or later_name_of(name, history, assets):
+        if twin := spelt_otherwise(name, assets) or later_name_of(name, history, assets):
             twins[name] = twin
     if twins:
-        cases = listed((f"{name} (did you mean {twin}?)" for name, twin in twins.items()), 12)
+        cases = listed((f"{name} (did you mean {twin}?)" for name, twin in twins.items()), NAMED)
         yield notices.refusal(
             "spelling",
             f"Held, but not in the data under that name: {cases}. Pair the names in an --aliases "
@@ -82,12 +87,47 @@ def other_spellings(account: Account, history: pd.DataFrame, assets: pd.Index) -
         )
 
 
+def absent_holdings(
+    unnamed: pd.Index, too_new: pd.Index, trading: Trading, date: str
+) -> Iterator[Notice]:
+    """What --absent sell or refuse says of holdings that the data lacks, or has too little of."""
+    for assets, what in ((unnamed, "not in the data"), (too_new, "with too little history")):
+        if assets.empty:
+            continue
+        names = listed(assets, MOST_NAMED)
+        if trading.absent == "refuse":
+            yield notices.refusal(
+                "absent",
+                f"Held but {what}: {names}. Mend the data, or leave them alone with --keep. If "
+                "this is accepted, they are sold.",
+                assets=assets,
+            )
+        message = f"Held but {what}, so closed: {names}."
+        yield notices.warning("absent-holding-sold", message, assets=assets, dates=[date])
+
+
+def absent_targets(
+    held: pd.Series, named: pd.Index, trading: Trading, date: str
+) -> Iterator[Notice]:
+    """The same for a book without holdings, which takes its last targets for them."""
+    if not trading.keeps_absent:
+        yield from absent_holdings(
+            held.index[held != 0].difference(named), pd.Index([]), trading, date
+        )
+
+
+def accepted_before(account: Account, last: Snapshot) -> pd.Series:
+    """Where the quotes are as far apart as the user once accepted, as beside an index level."""
+    before = last.column("spread", account.shares.index)
+    return (before > FAR_APART) & ~apart(account.price_spreads() / before, FAR_APART)
+
+
 def quoted(account: Account, assets: Iterable[str]) -> str:
     def prices(asset: str) -> str:
         quotes = account.quotes.loc[asset].dropna()
         return ", ".join(f"{price:,.6g} in {source}" for source, price in quotes.items())
 
-    return listed((f"{asset} ({prices(asset)})" for asset in assets), 12)
+    return listed((f"{asset} ({prices(asset)})" for asset in assets), NAMED)
 
 
 def differing_prices(
@@ -96,11 +136,11 @@ def differing_prices(
     """The assets, held or wanted, whose prices differ from one source to another."""
     spreads = account.price_spreads()
     used = (account.shares != 0) | (targets.reindex(spreads.index, fill_value=0) != 0)
-    if last:  # An index level is never the price. Once accepted, only a change counts.
-        before = last.table["spread"].reindex(spreads.index)
-        used &= ~(before > FAR_APART) | apart(spreads / before, FAR_APART)
+    if last:
+        used &= ~accepted_before(account, last)
     if len(far := spreads.index[used & (spreads > FAR_APART)]):
-        yield notices.refusal("price", f"Prices are far apart: {quoted(account, far)}.", assets=far)
+        message = f"Prices are far apart: {quoted(account, far)}. Correct the wrong one."
+        yield notices.refusal("price", message, assets=far)
     elif len(near := spreads.index[used & (spreads > APART)]):
         message = f"Prices differ, and the first is used: {quoted(account, near)}."
         yield notices.note("prices-differ", message, assets=near)

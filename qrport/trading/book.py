@@ -1,7 +1,8 @@
 """The record of a live portfolio: one decision a date, and the state that the next starts from."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -17,7 +18,9 @@ from qrport.notices import Notice
 from qrport.settings import Settings
 from qrport.strategies.policies.policy import Policy
 from qrport.strategies.spec import restore
-from qrport.trading.account import Snapshot
+from qrport.trading.account import AccountSummary, Snapshot
+from qrport.trading.check import Check
+from qrport.trading.history import growth_since
 
 
 class Decision(msgspec.Struct, frozen=True, kw_only=True):
@@ -31,6 +34,38 @@ class Decision(msgspec.Struct, frozen=True, kw_only=True):
     cash_left: float | None = None  # Set once there are orders,
     cash: float | None = None  # as is this, the cash before them. Format 1 has none.
     accepted: list[str] = []  # The codes of the refusals that were overruled.
+    # The rest came with format 3, and is set once there are orders.
+    traded: float | None = None  # Their value, as a share of wealth.
+    account: AccountSummary | None = None
+    checks: list[Check] = []
+    owed: float = 0.0  # The value of the trades to the targets that they leave undone.
+    cash_buffer: float = 0.0
+    withdrawal: float = 0.0  # Cash that is set aside to be withdrawn,
+    withdrawal_since: str | None = None  # and the date that it was raised on, if an earlier one.
+    kept: list[str] = []  # The assets outside the strategy's wealth.
+
+
+class Rename(NamedTuple):
+    """A change of ticker. Tables up to ``date`` may have the old name."""
+
+    old: str
+    new: str
+    date: str
+
+
+class Terms(msgspec.Struct, frozen=True, kw_only=True):
+    """What a book went by before it was amended on ``until``."""
+
+    until: str
+    strategy: str
+    stands_for: str | None
+    window: int
+    settings: Settings
+    lambdas: list[float | None]
+
+
+def renamed_weights(weights: pd.Series, names: Mapping[str, str]) -> pd.Series:
+    return weights.rename(index=names).groupby(level=0, sort=False).sum()
 
 
 class SavedState(msgspec.Struct, frozen=True, kw_only=True):
@@ -73,6 +108,9 @@ class BookManifest(msgspec.Struct, frozen=True, kw_only=True):
     lambdas: list[float | None]  # One for each of the policy's models.
     decisions: list[Decision] = []
     replaced: list[Decision] = []
+    earlier_terms: list[Terms] = []
+    renames: list[Rename] = []
+    broker_names: dict[str, str] = {}  # The book's name for each that the broker has otherwise.
     max_age: int | None = None
     # None if release 1.0.0 made the last decision.
     walk: SavedState | None = msgspec.field(default=None, name="standing")
@@ -83,6 +121,35 @@ class BookManifest(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def policy(self) -> Policy:
         return restore(self.strategy, self.stands_for)
+
+    @property
+    def times_decided(self) -> int:
+        return len(self.decisions) + len(self.replaced)
+
+    def current_name(self, name: str, assets: Collection[str]) -> str:
+        """The name that ``assets`` has for one that may have changed since."""
+        names = {old: new for old, new, _ in self.renames} | self.broker_names
+        for _ in names:  # It may have been renamed more than once.
+            name = name if name in assets else names.get(name, name)
+        return name
+
+    def followed_by(self, today: "BookManifest", is_amended: bool) -> "BookManifest":
+        """The manifest of one date, with this one's record before it."""
+        (decision,) = today.decisions
+        earlier = [each for each in self.decisions if each.date < decision.date]
+        earlier_terms = list(self.earlier_terms)
+        if is_amended:
+            terms = {name: getattr(self, name) for name in Terms.__struct_fields__[1:]}
+            earlier_terms.append(Terms(until=decision.date, **terms))
+        return msgspec.structs.replace(
+            today,
+            decisions=[*earlier, decision],
+            replaced=[*self.replaced, *self.decisions[len(earlier) :]],
+            earlier_terms=earlier_terms,
+            renames=self.renames,
+            broker_names=self.broker_names,
+            checksums=self.checksums,
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -106,10 +173,19 @@ class Book:
     def account_on(self, date: str) -> Snapshot | None:
         return next((each for each in self.accounts if each.date == date), None)
 
-    def walk_state(self, market: Market) -> WalkState:
-        """Where its policy stands. If none is stored, it reviews the history afresh."""
-        from_targets = SavedState(held_on=self.last.date, weights=self.targets.to_dict())
-        return (self.manifest.walk or from_targets).restored(market)
+    def walk_state(self, market: Market, afresh: bool = False) -> WalkState:
+        """Where its policy stands. If none is stored, it reviews the history ``afresh``."""
+        if self.manifest.walk and not afresh:
+            return self.manifest.walk.restored(market)
+        return SavedState(held_on=self.last.date, weights=self.targets.to_dict()).restored(market)
+
+    def grown_prices(self, history: pd.DataFrame) -> pd.Series:
+        """The last recorded prices, moved by the returns since."""
+        if not self.accounts:
+            return pd.Series(dtype=float)
+        recorded = self.accounts[-1]
+        prices = recorded.table["price"].dropna()
+        return prices * growth_since(history, recorded.date).reindex(prices.index).fillna(1)
 
     def drifted_targets(self, history: pd.DataFrame) -> pd.Series:
         """The last targets, as they stand at the end of ``history``."""

@@ -1,5 +1,7 @@
 """Whether today's call continues a book: the same portfolio, on the same schedule."""
 
+from collections.abc import Iterator
+
 from qrport import notices
 from qrport.arrays import IntArray
 from qrport.backtest.schedule import decision_rows
@@ -8,14 +10,16 @@ from qrport.errors import InputError
 from qrport.market.arrays import Market
 from qrport.market.calendar import labels
 from qrport.notices import Notice
-from qrport.settings import Settings
+from qrport.settings import Settings, Trading
 from qrport.strategies.policies.policy import Policy
 from qrport.strategies.presets import Cadence
 from qrport.strategies.spec import resolved, with_lambda_of
 from qrport.text import counted, listed
+from qrport.trading.account import Statement
 from qrport.trading.book import Book, BookManifest
 
 CHANGING_FILES = ("membership", "limits")  # An index or a set of limits changes over the years.
+SMALLEST_DEPOSIT = 0.01  # Of equity. Less may be dividends.
 
 
 def continued_policy(
@@ -24,37 +28,77 @@ def continued_policy(
     window: int,
     settings: Settings,
     cadence: Cadence,
-    recalibrate: bool,
-) -> Policy:
-    """The book's own policy, as it was stored. Refuses a call for another portfolio."""
-    stored = with_lambda_of(manifest.policy, asked_for) if recalibrate else manifest.policy
+    trading: Trading,
+) -> tuple[Policy, list[str]]:
+    """The policy to go on with, and the flags that differ from the book's. Those need --amend."""
+    stored = manifest.policy
+    if trading.recalibrate and not trading.amend:
+        stored = with_lambda_of(stored, asked_for)
     policy = resolved(asked_for, cadence, [stored])
     changed = changed_settings(manifest.settings, settings, *CHANGING_FILES)
     if policy != stored:
         changed.append("--strategy")
     if manifest.window != window:
         changed.append("--window")
-    if changed:
+    if changed and not trading.amend:
         raise InputError(
             f"This call differs in {listed(changed)} from the book, which holds "
-            f"{manifest.strategy} with window {manifest.window}. Use its settings or open a new "
-            "book; lambda alone can be changed, with --recalibrate."
+            f"{manifest.strategy} with window {manifest.window}. Use its settings, or change them "
+            "from today on with --amend; lambda alone can be changed with --recalibrate."
         )
-    return policy
+    dropped = [name for name in CHANGING_FILES if getattr(manifest.settings, name)]
+    dropped = [f"--{name}" for name in dropped if not getattr(settings, name)]
+    if dropped and not trading.amend:
+        raise InputError(
+            f"The book was opened with {dropped[0]}. Give it again, or drop it with --amend."
+        )
+    return policy, changed + dropped
 
 
-def changed_files(manifest: BookManifest, settings: Settings) -> list[Notice]:
-    """Notes on the files that have changed. None may vanish because its flag is left out."""
-    found = []
+def amendment_note(
+    manifest: BookManifest, policy: Policy, window: int, flags: list[str], date: str
+) -> Notice:
+    if not flags:
+        return notices.note(
+            "not-amended", "--amend changes nothing: these are the book's settings."
+        )
+    message = (
+        f"Amended on {date}, in {listed(flags)}: from {manifest.strategy} with window "
+        f"{manifest.window} to {policy.label} with window {window}."
+    )
+    return notices.note("amended", message, dates=[date])
+
+
+def changed_files(manifest: BookManifest, settings: Settings) -> Iterator[Notice]:
     for name in CHANGING_FILES:
-        before = getattr(manifest.settings, name)
         now = getattr(settings, name)
-        if before and not now:
-            raise InputError(f"The book was opened with --{name}. Give it again.")
-        if before != now:
+        if now and now != getattr(manifest.settings, name):
             message = f"The --{name} file has changed since the last decision."
-            found.append(notices.note("file-changed", message))
-    return found
+            yield notices.note("file-changed", message)
+
+
+def has_deposit(book: Book, statement: Statement, trading: Trading) -> bool:
+    """Whether enough cash has come in since the last orders for --buy-only to invest it at once."""
+    recorded = book.account_on(book.last.date)
+    if recorded is None or book.last.cash_left is None:
+        return False
+    expected = book.last.cash_left
+    if recorded.differences(statement.without(book.last.kept).shares, "shares_after"):
+        expected = max(expected, recorded.cash)  # Orders that were not filled left their cash.
+    equity = recorded.cash + (recorded.table["shares"] * recorded.table["price"]).sum()
+    return bool(statement.cash - expected >= max(trading.min_trade, SMALLEST_DEPOSIT * equity))
+
+
+def idle_flags(trading: Trading) -> Iterator[Notice]:
+    """Notes on the flags that do nothing, as no rebalance is due."""
+    if trading.buy_only:
+        message = (
+            "--buy-only bought nothing: no rebalance is due, and no deposit of "
+            f"{SMALLEST_DEPOSIT:.0%} of equity has come in since the last orders."
+        )
+        yield notices.note("nothing-due", message)
+    if trading.replace_orders:
+        yield notices.note("nothing-due", "--replace-orders did nothing: this date has no orders.")
 
 
 def changed_rules(manifest: BookManifest, market: Market) -> list[Notice]:

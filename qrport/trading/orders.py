@@ -1,75 +1,45 @@
-"""Target weights and an account to orders."""
+"""Trades as a table of orders, and what those leave undone."""
 
 import numpy as np
 import pandas as pd
 
 from qrport import measures, notices
-from qrport.backtest.ledger import around_halts
-from qrport.errors import InputError
 from qrport.notices import Notice
 from qrport.settings import Trading
-from qrport.strategies.deviations import largest_first
+from qrport.strategies.constraints import Constraints
 from qrport.text import listed
-from qrport.trading.account import SHARE_DIGITS, Account
-from qrport.trading.lots import LotPlan
+from qrport.trading.account import NAMED, Account
+from qrport.trading.check import LEFT_THE_UNIVERSE
+from qrport.trading.trades import IDLE_CASH, SHARE_DIGITS, Rules, size_trades
 
-UNMOVED = 1e-12  # A target this near the holding asks for no trade.
-FAR_FROM_TARGET = 0.02
-
-
-def purchases_only(wanted: pd.Series, budget: float) -> pd.Series:
-    """Spends the budget on the largest shortfalls, until they are level."""
-    short = wanted.clip(lower=0)
-    return short - largest_first(short.to_numpy(), max(budget, 0))
-
-
-def share_trades(
-    targets: pd.Series, halted: pd.Series, account: Account, trading: Trading, closing: pd.Series
-) -> pd.Series | None:
-    """The ``closing`` positions go to the last odd share; the rest trade in whole lots."""
-    held, cost, invested = account.values(), trading.cost_bps / 1e4, account.invested(trading)
-    reserve = account.equity() - invested
-    cash = account.cash - reserve + held[closing].sum() - cost * held[closing].abs().sum()
-    after_costs = invested - cost * (targets * invested - held).abs().sum()
-    settled = closing | (targets == 0) | halted
-    unmoved = (targets - held / invested).abs() < UNMOVED
-    wanted = (targets * after_costs - held).mask(settled | unmoved, 0.0)
-
-    # Rounding must not leave a position on the other side of zero from its target.
-    to_zero = -account.shares / account.lots
-    fewest, most = to_zero.where(targets > 0, -np.inf), to_zero.where(targets < 0, np.inf)
-    if trading.buy_only:
-        wanted, cash = purchases_only(wanted, cash / (1 + cost)), max(cash, 0)
-        fewest, most = pd.Series(0.0, targets.index), most.clip(lower=0)
-    bounds = fewest.mask(settled, 0.0).to_numpy(), most.mask(settled, 0.0).to_numpy()
-    lot_values = account.lots * account.prices.where(account.prices > 0, 1.0)
-    lots = LotPlan(wanted.to_numpy(), lot_values.to_numpy(), bounds, trading).within(cash)
-    return None if lots is None else (account.lots * lots).mask(closing, -account.shares)
+FAR_FROM_TARGET = 0.02  # Of wealth.
 
 
 def in_two_steps(orders: pd.DataFrame) -> pd.DataFrame:
-    """Names each order's action. One that crosses zero becomes two, the closing one first."""
+    """The orders with their actions named. One that crosses zero becomes two, closing first."""
     before = (orders["shares_after"] - orders["trade"]).round(SHARE_DIGITS)
     crosses = before * orders["shares_after"] < 0
     closing = orders[crosses].assign(trade=-before[crosses], shares_after=0.0)
     opening = orders.assign(trade=orders["trade"].mask(crosses, orders["shares_after"]))
     steps = pd.concat([closing, opening])
-    buys, after = steps["trade"] > 0, steps["shares_after"]
-    cases = [buys & (after <= 0), buys, after < 0]
-    return steps.assign(action=np.select(cases, ["buy to cover", "buy", "sell short"], "sell"))
+    buys = steps["trade"] > 0
+    after = steps["shares_after"]
+    actions = {"buy to cover": buys & (after <= 0), "buy": buys, "sell short": after < 0}
+    return steps.assign(action=np.select(list(actions.values()), list(actions), "sell"))
 
 
 def order_table(
-    trades: pd.Series, gone: pd.Series, account: Account, trading: Trading
+    trades: pd.Series, leaving: pd.Series, account: Account, split_crossing: bool
 ) -> pd.DataFrame:
+    """A row for each order, with the sales first."""
     columns = {
         "trade": trades,
         "price": account.prices,
         "shares_after": (account.shares + trades).round(SHARE_DIGITS) + 0.0,
-        "reason": np.where(gone, "left the universe", "rebalance"),
+        "reason": np.where(leaving, LEFT_THE_UNIVERSE, "rebalance"),
     }
     orders = pd.DataFrame(columns)[trades != 0]
-    if trading.split_crossing:
+    if split_crossing:
         orders = in_two_steps(orders)
     if account.symbols:
         orders = orders.assign(symbol=[account.symbols.get(name, name) for name in orders.index])
@@ -86,49 +56,89 @@ def order_table(
 
 def make_orders(
     targets: pd.Series,
-    investable: pd.Series,
     account: Account,
     trading: Trading,
-    halted: pd.Series | None = None,
-) -> tuple[pd.DataFrame, float]:
-    """The orders, sales first, and the cash that they leave. Cash is never overdrawn."""
-    assets, held = account.shares.index, account.values()
-    targets = targets.reindex(assets, fill_value=0.0)
-    halted = pd.Series(False, assets) if halted is None else halted
-    weights = account.weights(trading).to_numpy()
-    targets[:] = around_halts(targets.to_numpy(), weights, halted.to_numpy())
-    account.require_prices(targets != 0)
-    gone = ~investable.reindex(assets, fill_value=False)
-    closing = (targets == 0) & (gone | (held.abs() >= trading.min_trade)) & (not trading.buy_only)
-    trades = share_trades(targets, halted, account, trading, closing)
-    if trades is None:  # The least that crosses zero costs too much, so stop at zero.
-        trades = share_trades(targets, halted, account, trading, closing | (targets * held < 0))
-    if trades is None:
-        raise InputError("No orders in these lots and minimum sizes can bring cash to zero.")
-    trades = trades.round(SHARE_DIGITS)
-    values = trades * account.prices.fillna(0)
-    left = account.cash - values.sum() - trading.cost_bps / 1e4 * values.abs().sum()
-    return order_table(trades, gone, account, trading), round(float(left), 2) + 0.0
+    *,
+    constraints: Constraints,
+    fixed: pd.Series,
+    leaving: pd.Series,
+) -> tuple[pd.DataFrame, pd.Series]:
+    """The orders, and the weights that they aim at. Every series is over the account's assets."""
+    account.require_prices((targets != 0) & ~fixed)
+    account.invested(trading)  # Refuses an account with nothing to invest.
+    rules = Rules(
+        lots=account.lots.to_numpy(),
+        constraints=constraints,
+        min_trade=trading.min_trade,
+        cost=trading.cost_bps / 1e4,
+        withdraw=trading.withdraw,
+        cash_buffer=trading.cash_buffer,
+        buy_only=trading.buy_only,
+    )
+    trades = size_trades(
+        targets.to_numpy(),
+        account.shares.to_numpy(),
+        account.prices.to_numpy(),
+        account.cash,
+        rules,
+        fixed=fixed.to_numpy(),
+        leaving=leaving.to_numpy(),
+    )
+    shares = pd.Series(trades.shares, targets.index)
+    orders = order_table(shares, leaving, account, trading.split_crossing)
+    return orders, pd.Series(trades.placed, targets.index)
 
 
 def signed_trades(orders: pd.DataFrame) -> pd.Series:
+    """The shares to trade by asset, positive to buy."""
     shares = orders["shares"].where(orders["side"] == "buy", -orders["shares"]).astype(float)
     return shares.groupby(orders["asset"]).sum()
 
 
-def unmet_targets(
-    targets: pd.Series, orders: pd.DataFrame, account: Account, trading: Trading
-) -> list[Notice]:
+def cash_after(orders: pd.DataFrame, account: Account, trading: Trading) -> float:
+    """The cash that the orders leave after their costs, to the cent."""
+    values = signed_trades(orders).reindex(
+        account.shares.index, fill_value=0
+    ) * account.prices.fillna(0)
+    left = account.cash - values.sum() - trading.cost_bps / 1e4 * values.abs().sum()
+    return round(float(left), 2) + 0.0
+
+
+def weights_after(orders: pd.DataFrame, account: Account, trading: Trading) -> pd.Series:
+    after = account.shares.add(signed_trades(orders), fill_value=0).reindex(account.shares.index)
+    return (after * account.prices).fillna(0) / account.invested(trading)
+
+
+def unmet_targets(placed: pd.Series, reached: pd.Series, trading: Trading) -> list[Notice]:
     """A note on the targets that the orders leave half unfilled, or miss by much."""
-    after = account.shares.add(signed_trades(orders), fill_value=0) * account.prices
-    reached = after.fillna(0) / account.invested(trading)
-    targets = targets.reindex(reached.index, fill_value=0.0)
-    miss = (reached - targets).abs()
-    halved = (miss > targets.abs() / 2) & (miss > measures.POSITION_THRESHOLD)
-    unmet = miss[halved | (miss > FAR_FROM_TARGET)].sort_values(ascending=False)
+    miss = (reached - placed).abs()
+    halved = (miss > placed.abs() / 2) & (miss > measures.POSITION_THRESHOLD)
+    unmet = miss[halved | (miss > FAR_FROM_TARGET)].sort_values(ascending=False).index
     if unmet.empty:
         return []
     cause = "--buy-only" if trading.buy_only else "the lots, --min-trade or the cash"
-    cases = (f"{name} ({reached[name]:.1%} for {targets[name]:.1%})" for name in unmet.index)
-    message = f"Off target after these orders, because of {cause}: {listed(cases, 12)}."
-    return [notices.note("off-target", message, assets=unmet.index)]
+    cases = (f"{asset} ({reached[asset]:.1%} for {placed[asset]:.1%})" for asset in unmet)
+    message = f"Off target after these orders, because of {cause}: {listed(cases, NAMED)}."
+    return [notices.note("off-target", message, assets=unmet)]
+
+
+def cash_notices(
+    placed: pd.Series, cash_left: float, account: Account, trading: Trading
+) -> list[Notice]:
+    """Notices of cash that the orders leave idle, or cannot raise."""
+    invested = account.invested(trading)
+    spare = cash_left - (account.equity() - invested)
+    if (short := trading.withdraw - cash_left) > 0.01:
+        message = (
+            f"These orders leave the cash {short:,.2f} short, as the rest cannot be sold today "
+            "within the rules."
+        )
+        return [] if trading.buy_only else [notices.warning("cash-short", message)]
+    if spare <= IDLE_CASH * invested:
+        return []
+    if 1 - placed.sum() > IDLE_CASH:
+        cause = "the assets that can be traded today have no room for it"
+    else:
+        cause = "it is too little for the lots and --min-trade"
+    message = f"{spare:,.2f} ({spare / invested:.1%} of wealth) waits in cash: {cause}."
+    return [notices.note("cash-idle", message)]

@@ -11,13 +11,15 @@ from qrport.errors import StaleDataError
 from qrport.market.calendar import labels
 from qrport.notebook import card
 from qrport.notices import Notice
+from qrport.text import counted, listed
 from qrport.trading.account import Account
-from qrport.trading.book import Book
+from qrport.trading.book import Book, Decision
 
 # Exit codes.
 FINE = 0
 LATE = StaleDataError.exit_code
 ADRIFT = 8
+WARNED = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,24 +47,25 @@ class Status:
         )
 
 
+def weights_of(values: pd.Series, cash: float, decision: Decision) -> pd.Series:
+    """Shares of the wealth that is to be invested, without the buffer or a waiting withdrawal."""
+    invested_share = 1 - decision.cash_buffer
+    buffer = values.sum() * decision.cash_buffer / invested_share
+    waiting = np.clip(cash - buffer, 0, decision.withdrawal)
+    return values / ((values.sum() + cash - waiting) * invested_share)
+
+
 def held_weights(book: Book, account: Account | None) -> tuple[pd.Series, str]:
     """The best knowledge of what is held, and where it is from."""
     if account:
-        return account.values() / account.equity(), "the holdings"
+        account.equity()  # Refuses an account that is worth nothing.
+        return weights_of(account.values(), account.cash, book.last), "the holdings"
     recorded = book.account_on(book.last.date)
-    if recorded is None:
+    if recorded is None or book.last.cash_left is None:
         return book.drifted_targets(book.returns), "the targets, as they have drifted"
-    values = (recorded.table["shares_after"] * grown_prices(book)).fillna(0)
-    return values / (values.sum() + book.last.cash_left), "the last orders, if they were filled"
-
-
-def grown_prices(book: Book) -> pd.Series:
-    """The last recorded prices, moved by the returns that the book has seen since."""
-    if not book.accounts:
-        return pd.Series(np.nan, book.returns.columns)
-    recorded = book.accounts[-1]
-    since = book.returns[book.returns.index > recorded.date]
-    return recorded.table["price"] * (1 + since.reindex(columns=recorded.table.index)).prod()
+    values = (recorded.table["shares_after"] * book.grown_prices(book.returns)).fillna(0)
+    held = weights_of(values, book.last.cash_left, book.last)
+    return held, "the last orders, if they were filled"
 
 
 def age_of(date: str) -> int:
@@ -70,7 +73,11 @@ def age_of(date: str) -> int:
 
 
 def status_of(
-    book: Book, account: Account | None, max_age: int | None, max_distance: float | None
+    book: Book,
+    account: Account | None,
+    max_age: int | None,
+    max_distance: float | None,
+    strict: bool,
 ) -> Status:
     (data_date,) = labels(book.returns.index[-1:])
     held, basis = held_weights(book, account)
@@ -79,6 +86,11 @@ def status_of(
 
     problems = []
     exit_code = FINE
+    if strict and (warnings := notices.warnings_among(book.last.notices)):
+        codes = listed(dict.fromkeys(warning.code for warning in warnings))
+        message = f"The last decision carries {counted(len(warnings), 'warning')}: {codes}."
+        problems.append(notices.warning("decision-warned", message, dates=[book.last.date]))
+        exit_code = WARNED
     if max_distance is not None and distance > max_distance:
         message = f"It is {distance:.3f} from its targets, and --max-distance is {max_distance:g}."
         problems.append(notices.warning("far-from-target", message))

@@ -10,7 +10,7 @@ from qrport.errors import InputError, suggest
 from qrport.market.alignment import on_rows
 from qrport.market.declarations import INPUTS
 from qrport.market.inputs import Input
-from qrport.market.panel import Panel
+from qrport.market.panel import NO_CORRECTIONS, Panel
 from qrport.reading.read import Data, read_panel
 from qrport.reading.side.corrections import read_corrections
 from qrport.reading.side.inputs import read_input
@@ -47,7 +47,9 @@ def open_panel(
     Traded closes and volumes are read only ``for_trading``, as no weight depends on them.
     """
     read = read or ReadOptions()
-    corrections = [] if read.corrections is None else read_corrections(read.corrections, read)
+    corrections = NO_CORRECTIONS
+    if read.corrections is not None:
+        corrections = read_corrections(read.corrections, read)
     panel = read_panel(data, read, corrections, for_trading=for_trading)
     notices.announce(*(panel.notices if announce else notices.warnings_among(panel.notices)))
     return panel

@@ -12,15 +12,18 @@ from qrport.reading.side.rows import SideTable
 from qrport.settings import Compute, ReadOptions, Settings, Trading, window_size
 from qrport.store import books
 from qrport.strategies.spec import parse
-from qrport.trading.account import read_account
-from qrport.trading.day import Rebalance, TradingDay
+from qrport.trading import data_checks
+from qrport.trading.account import read_statement
+from qrport.trading.day import TradingDay
+from qrport.trading.outcome import Rebalance
 from qrport.workflows.load import Sources, open_panel, open_settings, with_inputs
 
 
 def check_no_orders_asked(trading: Trading, **files: object) -> None:
     """Refuses the options of orders, which a call without holdings would ignore in silence."""
     given = [name for name, file in files.items() if file is not None]
-    given += [name for name in ("withdraw", "buy_only", "replace_orders") if getattr(trading, name)]
+    options = ("withdraw", "buy_only", "replace_orders", "keep", "holdings_columns")
+    given += [name for name in options if getattr(trading, name)]
     if trading.cash is not None:
         given.append("cash")
     if given:
@@ -67,6 +70,7 @@ def rebalance(
         'decided'
     """
     trading = trading or Trading()
+    read = read or ReadOptions()
     policy = parse(strategy)
     size = window_size(window)
     if holdings is None:
@@ -78,24 +82,32 @@ def rebalance(
     with notices.collecting() as found, lock:
         before = books.read_book(folder)
         try:
-            panel = open_panel(data, read, for_trading=True)
+            # --strict is for the rows that the decision uses, and the day applies it to those.
+            panel = open_panel(data, replace(read, strict=False), for_trading=True)
             panel = with_inputs(panel, inputs, benchmark, read)
         except CutShortError as error:
             raise IncompleteDataError(f"{error} No orders were written.") from None
+        manifest = before.manifest if before else None
+        data_checks.check_complete(panel, manifest)
+        data_checks.check_fresh(panel, manifest, trading)
+        statement = None
+        if holdings is not None:
+            assets = panel.returns.columns
+            if before:
+                assets = assets.union(before.returns.columns, sort=False)
+            statement = read_statement(holdings, prices, aliases, assets, trading, read)
         day = TradingDay(
             before,
             panel,
+            statement,
             policy,
             size,
             settings=open_settings(settings, panel, read),
             trading=trading,
             compute=compute or Compute(),
-            strict=bool(read and read.strict),
+            strict=read.strict,
         )
-        account = None
-        if holdings is not None:
-            account = read_account(holdings, prices, aliases, panel.last_prices(), trading, read)
-        result, after = day.run(account)
+        result, after = day.run()
         if after and not trading.dry_run:
             books.write_book(folder, after, before)
         already_said = set(notices.messages(found))

@@ -1,10 +1,8 @@
 """How a book stands."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
-import pandas as pd
 
 from qrport import notices
 from qrport.errors import InputError
@@ -12,8 +10,9 @@ from qrport.reading.bytes.sources import Location
 from qrport.reading.side.rows import SideTable
 from qrport.settings import Trading
 from qrport.store import books
-from qrport.trading.account import read_account
-from qrport.trading.status import Status, grown_prices, status_of
+from qrport.trading.account import read_statement
+from qrport.trading.ordering import as_account
+from qrport.trading.status import Status, status_of
 
 
 def status(
@@ -24,6 +23,8 @@ def status(
     cash: float | None = None,
     max_age: int | None = None,
     max_distance: float | None = None,
+    strict: bool = False,
+    holdings_columns: str | Mapping[str, str] | None = None,
 ) -> Status:
     """A book's last decision, its age and notes, and how far the portfolio is from its targets.
 
@@ -34,6 +35,8 @@ def status(
         cash: The account's cash, if the holdings do not show it.
         max_age: Days that the book's data may be old; by default, as at its last decision.
         max_distance: The sum of absolute differences from the targets that is allowed.
+        strict: Whether a warning of the last decision is a problem.
+        holdings_columns: The holdings' headings, if they are not recognised.
 
     Example:
         >>> _ = qrport.rebalance(qrport.synthetic_returns(5, 120), "ew", 100, "book")
@@ -47,7 +50,10 @@ def status(
     account = None
     with notices.collecting() as found:
         if holdings is not None:
-            prices = pd.DataFrame({"today": np.nan, "latest": grown_prices(stored)})
-            account = read_account(holdings, None, aliases, prices, Trading(cash=cash), None)
-    result = status_of(stored, account, max_age, max_distance)
+            trading = Trading(cash=cash, holdings_columns=holdings_columns)
+            statement = read_statement(
+                holdings, None, aliases, stored.returns.columns, trading, None
+            )
+            account = as_account(statement, stored)
+    result = status_of(stored, account, max_age, max_distance, strict)
     return replace(result, notices=[*found, *result.notices])

@@ -20,6 +20,11 @@ RELEASED_1_1 = json.loads((FIXTURES / "synthetic-release-1.1.0.json").read_text(
 # Under a quantile loss, the same weights can have a range of equally good intercepts. In these
 # cells a solver now ends on the range's other side; a test of their own holds them to the range.
 TIES = re.compile(r"/metrics/intercept_mean\[(9|10|13)]|^/intercepts/(intercept|residual)_\w+\[7]")
+# The days that step on from this release's own orders, and so from a model portfolio.
+CARRIED = re.compile(
+    r"(/2005-03-(25|30)|/book/2005-03-31)/(targets|turnover|cash_left|orders)|/book targets/\w+\[4]"
+)
+TWO_SHARES = 2e-4  # Of that book's wealth.
 
 
 def differences(old, new, where=""):
@@ -50,7 +55,13 @@ def test_a_program_written_for_1_0_0_gives_the_same(part):
 def test_a_program_written_for_1_1_0_gives_the_same(part):
     assert RELEASED_1_1[part]
     now = json.loads(json.dumps(program_1_1.PARTS[part]()))
-    assert list(differences(RELEASED_1_1[part], now)) == []
+    assert [text for text in differences(RELEASED_1_1[part], now) if not CARRIED.match(text)] == []
+    # Under speed=, release 1.1.0 lost what rounding to whole shares had left undone.
+    if part in ("books", "continued"):
+        released = RELEASED_1_1[part].get("book", RELEASED_1_1[part])
+        for date, day in now.get("book", now).items():
+            if "targets" in day:
+                assert day["targets"] == pytest.approx(released[date]["targets"], abs=TWO_SHARES)
 
 
 @pytest.mark.parametrize("every", ["daily", "weekly", "3"])

@@ -66,9 +66,9 @@ def test_a_monday_is_judged_by_mondays_and_not_by_the_weekend_before(returns):
 def test_a_hole_after_the_history_is_named_and_refused_only_inside_the_window(returns):
     seen, later = returns[:100], panel_of(returns[150:])
     hole = f"ends on {seen.index[-1].date()}, and DataFrame begins on {returns.index[150].date()}"
-    assert hole in data_checks.check_continues(seen, later, 50)[0].message
+    assert hole in data_checks.check_continues(seen, later, returns, 50)[0].message
     with pytest.raises(qrport.RefusedError, match=hole):
-        data_checks.check_continues(seen, later, 51)
+        data_checks.check_continues(seen, later, returns, 51)
 
 
 def test_a_file_for_orders_is_refused_without_holdings(returns, tmp_path):

@@ -1,14 +1,20 @@
 import numpy as np
 import pytest
 
-import qrport
 from qrport.trading.lots import LotPlan
 
 
-def planned(wanted, lot_values, cash, fewest=-np.inf, **trading):
-    bounds = np.full(len(wanted), fewest, float), np.full(len(wanted), np.inf)
-    arrays = np.array(wanted, float), np.array(lot_values, float)
-    return LotPlan(*arrays, bounds, qrport.Trading(**trading)).within(cash).tolist()
+def planned(wanted, lot_values, cash, fewest=-np.inf, min_trade=0, cost_bps=0):
+    plan = LotPlan(
+        np.array(wanted, float),
+        np.array(lot_values, float),
+        fewest=np.full(len(wanted), fewest, float),
+        most=np.full(len(wanted), np.inf),
+        min_trade=min_trade,
+        cost=cost_bps / 1e4,
+    )
+    plan.fit_within(cash)
+    return plan.lots.tolist()
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qrport
+from qrport.strategies.constraints import Constraints
 from qrport.trading.account import Account
-from qrport.trading.orders import make_orders, signed_trades, unmet_targets
+from qrport.trading.orders import (
+    cash_after,
+    make_orders,
+    signed_trades,
+    unmet_targets,
+    weights_after,
+)
 
 
 def account(shares, prices, cash, lot=1):
@@ -14,11 +21,25 @@ def account(shares, prices, cash, lot=1):
     return Account(*(pd.Series(v, index, float) for v in (shares, prices, lot)), cash)
 
 
+def ordered(targets, investable, held, trading, fixed=None):
+    """The orders of a strategy without constraints, and the cash that they leave."""
+    assets = held.shares.index
+    orders, _ = make_orders(
+        targets.reindex(assets, fill_value=0.0),
+        held,
+        trading,
+        constraints=Constraints([], len(assets)),
+        fixed=pd.Series(False, assets) if fixed is None else fixed,
+        leaving=~investable.reindex(assets, fill_value=False),
+    )
+    return orders, cash_after(orders, held, trading)
+
+
 def test_orders_worked_by_hand():
     # Worth 1,000 + 300 + 52.5 = 1,352.5. Half is 67.6 of A and 22.5 of B; 68 and 23 overdraw.
     targets = pd.Series({"A": 0.5, "B": 0.5})
     held = account([0, 10, 10.5], [10, 30, 5], cash=1000)
-    orders, cash = make_orders(targets, targets > 0, held, qrport.Trading(min_trade=100))
+    orders, cash = ordered(targets, targets > 0, held, qrport.Trading(min_trade=100))
     assert orders[["asset", "side", "shares", "value", "reason"]].to_numpy().tolist() == [
         ["C", "sell", 10.5, 52.5, "left the universe"],
         ["A", "buy", 68, 680, "rebalance"],
@@ -43,7 +64,7 @@ def test_orders_keep_cash_and_signs_and_come_as_near_as_lots_allow(
     held = account(shares, prices, 40_000 + 20_000 * generator.random(), lot)
     targets = pd.Series(generator.dirichlet(np.ones(4) / 2) * 1.04 - 0.01, list("ABCD"))
     trading = qrport.Trading(min_trade=min_trade, cost_bps=cost_bps, cash_buffer=buffer)
-    orders, cash = make_orders(targets, targets.notna(), held, trading)
+    orders, cash = ordered(targets, targets.notna(), held, trading)
     traded = signed_trades(orders).reindex(targets.index, fill_value=0).to_numpy()
     cost, equity = cost_bps / 1e4, held.cash + shares @ prices
     invested = (1 - buffer) * equity
@@ -72,7 +93,7 @@ def test_orders_keep_cash_and_signs_and_come_as_near_as_lots_allow(
 
 def trades(targets, held, **trading):
     targets = pd.Series(targets, list("ABCD")[: len(targets)])
-    orders, _ = make_orders(targets, targets.notna(), held, qrport.Trading(**trading))
+    orders, _ = ordered(targets, targets.notna(), held, qrport.Trading(**trading))
     signed = orders["shares"].where(orders["side"] == "buy", -orders["shares"])
     return dict(zip(orders["asset"], signed, strict=True))
 
@@ -100,14 +121,14 @@ def test_a_small_unwanted_position_stays_unless_its_asset_has_left():
     targets, held = pd.Series({"A": 1.0, "B": 0, "C": 0}), account([0, 9, 9], [10, 10, 10], 1000)
     investable = pd.Series({"A": True, "B": True, "C": False})
     for min_trade, sold in ((91, ["C"]), (90, ["B", "C"])):
-        orders, _ = make_orders(targets, investable, held, qrport.Trading(min_trade=min_trade))
+        orders, _ = ordered(targets, investable, held, qrport.Trading(min_trade=min_trade))
         assert orders.loc[orders["side"] == "sell", "asset"].tolist() == sold
 
 
 def test_crossing_zero_takes_two_named_orders():
     targets = pd.Series({"A": -0.5, "B": 0.5, "C": 1.25, "D": -0.25})
     held = account([30, -20, 100, -40], [10] * 4, 300)
-    orders, _ = make_orders(targets, targets.notna(), held, qrport.Trading(split_crossing=True))
+    orders, _ = ordered(targets, targets.notna(), held, qrport.Trading(split_crossing=True))
     assert orders[
         ["asset", "side", "action", "shares", "shares_after", "value"]
     ].to_numpy().tolist() == [
@@ -149,15 +170,15 @@ def test_a_position_that_is_on_target_is_not_traded_for_the_others_costs():
 
 def test_a_target_that_lots_cannot_fill_is_named():
     held, trading = account([0, 0, 0], [1, 5000, np.nan], cash=1000), qrport.Trading()
-    targets = pd.Series({"A": 0.8, "B": 0.2})
-    orders, _ = make_orders(targets, targets > 0, held, trading)
-    (note,) = unmet_targets(targets, orders, held, trading)
+    targets = pd.Series({"A": 0.8, "B": 0.2, "C": 0})
+    orders, _ = ordered(targets, targets > 0, held, trading)
+    (note,) = unmet_targets(targets, weights_after(orders, held, trading), trading)
     assert note.message.endswith("the cash: B (0.0% for 20.0%).")
 
 
 def test_a_fraction_of_a_share_is_named_a_purchase():
     targets, trading = pd.Series({"A": 1.0}), qrport.Trading(split_crossing=True)
-    orders, _ = make_orders(targets, targets > 0, account([0], [100], 50, lot=0.1), trading)
+    orders, _ = ordered(targets, targets > 0, account([0], [100], 50, lot=0.1), trading)
     assert list(orders)[:5] == ["asset", "side", "shares", "price", "value"]
     assert orders[["action", "shares"]].to_numpy().tolist() == [["buy", 0.5]]
 
@@ -182,7 +203,7 @@ def test_buy_only_levels_what_is_left_after_costs():
 
 def test_orders_keep_to_the_cent_and_whole_shares_are_integers():
     targets = pd.Series({"A": 1.0})
-    orders, cash = make_orders(targets, targets > 0, account([0], [3.333], 11), qrport.Trading())
+    orders, cash = ordered(targets, targets > 0, account([0], [3.333], 11), qrport.Trading())
     assert (orders.to_csv(index=False).splitlines()[1], cash) == (
         "A,buy,3,3.333,10.0,3,rebalance",
         1,
@@ -192,7 +213,7 @@ def test_orders_keep_to_the_cent_and_whole_shares_are_integers():
 def test_a_halted_or_unwanted_small_position_is_never_sold_for_cash():
     held, targets = account([50, 4, 100], [10] * 3, -200), pd.Series({"A": 0.2, "B": 0, "C": 0.8})
     halted, trading = pd.Series({"A": True, "B": False, "C": False}), qrport.Trading(min_trade=50)
-    orders, _ = make_orders(targets, targets.notna(), held, trading, halted)
+    orders, _ = ordered(targets, targets.notna(), held, trading, halted)
     assert orders[["asset", "side", "shares"]].to_numpy().tolist() == [["C", "sell", 20]]
 
 
@@ -201,9 +222,8 @@ def test_a_halted_or_unwanted_small_position_is_never_sold_for_cash():
     [(0.5, 0.47, True), (0.5, 0.49, False), (0.02, 0.009, True), (0.02, 0.012, False)],
 )
 def test_a_target_is_unmet_if_half_unfilled_or_two_points_off(target, reached, named):
-    held = account([1000 * reached], [1], 1000 * (1 - reached))
-    orders = pd.DataFrame({"asset": [], "side": [], "shares": []})
-    assert bool(unmet_targets(pd.Series({"A": target}), orders, held, qrport.Trading())) == named
+    weights = pd.Series({"A": target}), pd.Series({"A": reached})
+    assert bool(unmet_targets(*weights, qrport.Trading())) == named
 
 
 def test_a_price_of_zero_and_a_worthless_account_are_refused():
@@ -215,12 +235,12 @@ def test_a_price_of_zero_and_a_worthless_account_are_refused():
 
 def test_the_cash_left_is_after_costs_to_the_cent():
     targets, trading = pd.Series({"A": 1.0}), qrport.Trading(cost_bps=100)
-    _, cash = make_orders(targets, targets > 0, account([0], [900_000], 1_000_000), trading)
+    _, cash = ordered(targets, targets > 0, account([0], [900_000], 1_000_000), trading)
     assert cash == 91_000
 
 
 def test_a_halted_position_is_not_traded_at_any_lot_size():
     held, targets = account([50, 50], [1, 1], 20, lot=0.25), pd.Series({"A": 0.7, "B": 0.3})
     halted = pd.Series({"A": True, "B": False})
-    orders, _ = make_orders(targets, targets > 0, held, qrport.Trading(), halted)
+    orders, _ = ordered(targets, targets > 0, held, qrport.Trading(), halted)
     assert orders[["asset", "side", "shares"]].to_numpy().tolist() == [["B", "buy", 20]]

@@ -10,27 +10,9 @@ import pytest
 import qrport
 from benchmarks.broker import RATES, simulate
 from tests.helpers import snapshot
+from tests.trading.books import ASSETS, DAY_1, DAY_2, FILLED, day
 
 pytestmark = pytest.mark.usefixtures("here")
-ASSETS = ["AAA", "BRK.B", "CCC", "DDD"]
-FILLED = dict.fromkeys(ASSETS, 100) | {"cash": 0}
-DAY_1, DAY_2 = "2005-01-26", "2005-01-27"
-
-
-@pytest.fixture
-def prices():
-    growth = (1 + qrport.synthetic_returns(4, 60)).cumprod().set_axis(ASSETS, axis=1)
-    prices = 100 * growth / growth.iloc[-2]
-    prices.iloc[-1], prices.attrs = [101, 99, 100, 100], {}
-    day(prices[:-1], {"cash": 40_000})
-    return prices
-
-
-def day(prices, holdings, files=None, **trading):
-    trading = qrport.Trading(**{"max_turnover": 0.3} | trading)
-    return qrport.rebalance(
-        prices, "ew", 50, "book", holdings=holdings, trading=trading, **files or {}
-    )
 
 
 def adjusted(prices, ratio):
@@ -146,11 +128,6 @@ def test_another_spelling_is_suggested_and_an_alias_settles_it(prices, spelling)
     Path("aliases.csv").write_text(f"broker,data\n{spelling},BRK.B\n")
     orders = day(prices, holdings, {"aliases": "aliases.csv"}).orders.set_index("asset")
     assert orders.loc["BRK.B", ["symbol", "shares_after"]].tolist() == [spelling, 101]
-
-
-def test_a_renamed_asset_is_known_by_its_history(prices):
-    with pytest.raises(qrport.RefusedError, match=r"CCC \(did you mean META"):
-        day(prices.rename(columns={"CCC": "META"}), FILLED)
 
 
 def test_real_turnover_past_the_limit_keeps_its_own_code(prices):

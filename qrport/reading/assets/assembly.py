@@ -1,6 +1,5 @@
 """The values of every source to one validated panel of returns."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from qrport.errors import InputError, NoTableError, suggest
 from qrport.market import checks
 from qrport.market.calendar import labels, rows_through
 from qrport.market.corrections import corrected
-from qrport.market.panel import Correction, Panel
+from qrport.market.panel import Corrections, Panel
 from qrport.reading.assets.collector import Collector, merge
 from qrport.reading.assets.traded import log_traded_columns, traded_inputs
 from qrport.reading.log import ReadLog
@@ -90,15 +89,17 @@ def without_empty(returns: pd.DataFrame, holidays: BoolArray, log: ReadLog) -> p
     return returns
 
 
-def assemble(collector: Collector, name: str, corrections: Sequence[Correction]) -> Panel:
+def assemble(collector: Collector, name: str, corrections: Corrections) -> Panel:
     """All that was collected as one panel: merged, cropped, corrected and checked."""
     options = collector.options
     log = collector.log
     prices = merge(collector.prices) if collector.prices else None
     returns = wanted_returns(collector, prices)
     made = [each for each in collector.corrections if each.date is None or each.asset in returns]
-    if corrections:
-        returns, newly_made, found = corrected(returns, corrections, collector.known_assets)
+    if corrections.proposed:
+        returns, newly_made, found = corrected(
+            returns, corrections.proposed, collector.known_assets
+        )
         log.add(found)
         made += newly_made
     checks.refuse_impossible(returns)
@@ -113,7 +114,7 @@ def assemble(collector: Collector, name: str, corrections: Sequence[Correction])
     if made:
         returns.attrs["corrections"] = [list(each) for each in made]
 
-    log.add(checks.of_returns(returns))
+    log.add(checks.of_returns(returns, corrections.reviewed))
     if options.strict and (warnings := log.warnings()):
         raise InputError("--strict refuses these warnings. " + " ".join(notices.messages(warnings)))
     log_traded_columns(collector.traded, log)
@@ -124,6 +125,7 @@ def assemble(collector: Collector, name: str, corrections: Sequence[Correction])
         inputs=traded_inputs(collector.traded, returns, options) if collector.for_trading else {},
         prices=None if prices is None else crop_prices(prices, options),
         corrections=tuple(made),
+        reviewed=corrections.reviewed,
         synthetic=collector.synthetic,
         holidays=int(holidays.sum()),
         blank_last_row=blank_last_row,

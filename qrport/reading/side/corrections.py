@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from qrport.errors import InputError
-from qrport.market.panel import Correction
+from qrport.market.panel import Correction, Corrections
 from qrport.market.suspects import DROP, MISSING_VALUE
 from qrport.reading import vendors
 from qrport.reading.bytes.sources import reading
@@ -62,9 +62,13 @@ def corrections_in(file: Records) -> list[Correction]:
     return list(found.values())
 
 
-def read_corrections(source: SideTable, options: ReadOptions) -> list[Correction]:
-    """The corrections that a table proposes. A row with no proposal changes nothing."""
+def read_corrections(source: SideTable, options: ReadOptions) -> Corrections:
+    """The corrections that a table proposes. A row with no proposal lets its suspect stand."""
     with reading(name_of(source)):
         sheet = read_sheet(source, (), options)
         file = Records.find(sheet, HEADINGS, REQUIRED, options)
-        return corrections_in(file.keep(map(bool, file.texts("proposed"))))
+        has_proposal = list(map(bool, file.texts("proposed")))
+        blank = file.keep(not flag for flag in has_proposal)
+        dates = (date or "" for date in row_labels(blank))
+        reviewed = frozenset(zip(blank.texts("asset"), dates, strict=True))
+        return Corrections(corrections_in(file.keep(has_proposal)), reviewed)

@@ -1,0 +1,246 @@
+"""The pre-trade check. It rebuilds the account from the orders and the prices alone.
+
+It shares no code with the sizing, which ``lint-imports`` enforces, and it reads the limits from the
+spec and the settings itself. It should never fail on orders that qrport has sized.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from qrport.errors import PreTradeError
+from qrport.settings import Limit, Trading
+from qrport.strategies.model import Model
+from qrport.text import listed
+
+ROUND_OFF = 1e-9  # Of equity.
+CENT = 0.01
+CONTRADICTED = 1.2  # The ratio of two quotes at which they cannot both be today's price.
+LEFT_THE_UNIVERSE = "left the universe"
+
+
+@dataclass(frozen=True)
+class Check:
+    """One rule's outcome. ``margin`` is the room that is left; None if it has no measure."""
+
+    name: str
+    passed: bool
+    margin: float | None
+    unit: str  # Of the margin: "money", or "wealth" for a share of it.
+    assets: tuple[str, ...] = ()  # Those that break it.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Facts:
+    """All that the check takes as given. Every series is over the same assets."""
+
+    shares: pd.Series
+    cash: float
+    prices: pd.Series  # At which the holdings are valued.
+    quotes: pd.DataFrame  # Today's traded prices, a column for each source.
+    lots: pd.Series
+    tradable: pd.Series
+    may_leave: pd.Series  # Where there is evidence that an asset has left the universe.
+    agreed_prices: pd.Series  # Where the user has accepted quotes that differ.
+    target: pd.Series  # The model portfolio, around the positions that are fixed.
+    model: Model | None  # Whose bounds and cap apply, with the limits; None if none do.
+    limits: Sequence[Limit]
+    trading: Trading
+    most_turnover: float | None
+
+
+def judged(name: str, margins: pd.Series, unit: str) -> Check:
+    """A check from the room that is left for each asset or limit."""
+    broken = margins.index[~(margins >= 0)]
+    finite = margins[np.isfinite(margins)]
+    margin = float(finite.min()) if len(finite) else None
+    return Check(name, passed=broken.empty, margin=margin, unit=unit, assets=tuple(broken))
+
+
+def all_of(name: str, holds: pd.Series) -> Check:
+    """A check that has no measure."""
+    broken = holds.index[~holds.astype(bool)].unique()
+    return Check(name, passed=broken.empty, margin=None, unit="", assets=tuple(broken))
+
+
+class Audit:
+    """The account before and after a table of orders."""
+
+    def __init__(self, orders: pd.DataFrame, facts: Facts) -> None:
+        self.facts = facts
+        self.trading = facts.trading
+        self.orders = orders.set_index("asset")
+        sides = self.orders["side"].map({"buy": 1.0, "sell": -1.0}).astype(float)
+        self.signed = sides * self.orders["shares"]
+        self.amounts = self.signed * self.orders["price"]
+        self.trades = self.signed.groupby(level=0).sum().reindex(facts.shares.index, fill_value=0.0)
+        self.ordered = facts.shares.index.isin(self.orders.index)
+
+        prices = facts.prices.fillna(0)
+        self.before = facts.shares * prices
+        self.after = (facts.shares + self.trades) * prices
+        self.lot_values = facts.lots * prices
+        equity = facts.cash + self.before.sum()
+        self.wealth = (equity - self.trading.withdraw) * (1 - self.trading.cash_buffer)
+        self.reserve = equity - self.wealth
+        self.tolerance = ROUND_OFF * equity
+
+        rate = self.trading.cost_bps / 1e4
+        self.cash_after = facts.cash - self.amounts.sum() - rate * self.amounts.abs().sum()
+        self.aims = facts.target * self.wealth
+        # Costs shrink the wealth that weights are shares of, by about this much.
+        self.costs = rate * (self.aims - self.before).abs().sum()
+
+    def well_formed(self) -> Check:
+        """Each order is for a known asset, in its lots and sizes, and its figures agree."""
+        orders = self.orders
+        facts = self.facts
+        running = facts.shares.reindex(orders.index) + self.signed.groupby(level=0).cumsum()
+        adds_up = np.isclose(running, orders["shares_after"], rtol=1e-9, atol=1e-9)
+        adds_up &= (self.amounts.abs() - orders["value"]).abs() <= CENT
+        adds_up &= orders["shares"] > 0
+        if self.trading.buy_only:
+            adds_up &= orders["side"] == "buy"
+
+        lots = self.trades / facts.lots
+        whole = (lots - lots.round()).abs() <= 1e-4 + 1e-12 * lots.abs()
+        large_enough = (self.after - self.before).abs() >= self.trading.min_trade - self.tolerance
+        in_size = (whole & large_enough) | self._closed()
+        return all_of("orders", pd.concat([adds_up, in_size[self.ordered]]))
+
+    def prices(self) -> Check:
+        """Each order is in an asset that is trading, at a quote that no other contradicts."""
+        facts = self.facts
+        quotes = facts.quotes.reindex(self.orders.index)
+        price = self.orders["price"]
+        is_quoted = quotes.eq(price, axis=0).any(axis=1) & (price > 0)
+        ratios = quotes.div(price, axis=0)
+        contradicted = ((ratios > CONTRADICTED) | (ratios < 1 / CONTRADICTED)).any(axis=1)
+        agreed = facts.agreed_prices.reindex(price.index, fill_value=False)
+        tradable = facts.tradable.reindex(price.index, fill_value=False)
+        return all_of("prices", tradable & is_quoted & (agreed | ~contradicted))
+
+    def cash(self) -> Check:
+        """Cash, after costs, keeps the reserve; or if it was short already, is no shorter."""
+        margin = float(self.cash_after - min(self.reserve, self.facts.cash))
+        if margin >= -self.tolerance:
+            return Check("cash", passed=True, margin=max(margin, 0.0), unit="money")
+        purchases = self.amounts[self.amounts > 0].sort_values(ascending=False)
+        return Check(
+            "cash", passed=False, margin=margin, unit="money", assets=tuple(purchases.index)
+        )
+
+    def limits(self) -> Check:
+        """No bound, limit or cap is broken, or more broken than before, beyond one lot."""
+        margins = pd.concat([pd.Series(dtype=float), *self._room_under_limits()])
+        return judged("limits", margins / self.wealth, "wealth")
+
+    def direction(self) -> Check:
+        """Each order comes nearer to its target, and passes it by one smallest order at most."""
+        was_off = (self.before - self.aims).abs()
+        is_off = (self.after - self.aims).abs()
+        smallest = self.trading.min_trade + self.lot_values
+        slack = 2 * self.costs * self.facts.target.abs() + self.tolerance
+        passes_it = (self.after - self.aims) * (self.before - self.aims) < 0
+        changes_side = self.before * self.aims < 0  # That may take a smallest order past zero.
+        allowed = was_off.mask(passes_it, np.minimum(was_off, smallest))
+        allowed = allowed.mask(changes_side, allowed.where(~passes_it, smallest))
+        margins = (allowed + slack - is_off)[self.ordered]
+
+        sold_too_much = margins.index[(margins < 0) & (self.trades[self.ordered] < 0)]
+        if len(sold_too_much) and self._raises_only_needed_cash():
+            margins = margins.drop(sold_too_much)
+        return judged("direction", margins / self.wealth, "wealth")
+
+    def closures(self) -> Check:
+        """Each position that is closed has a reason, and the evidence for it."""
+        facts = self.facts
+        reasons = self.orders["reason"].groupby(level=0).last().reindex(facts.shares.index)
+        smallest = self.trading.min_trade + self.lot_values
+        too_small_to_hold = self.aims.abs() <= smallest + 2 * self.costs
+        # One that is short of cash sells what it must, and stops at zero on its way to a short.
+        unwanted = (
+            too_small_to_hold | (self.before * self.aims < 0) | self._raises_only_needed_cash()
+        )
+        justified = facts.may_leave.where(reasons == LEFT_THE_UNIVERSE, unwanted)
+        return all_of("closures", justified[self._closed()])
+
+    def turnover(self) -> Check:
+        """What the orders trade is within the limit, if there is one."""
+        if self.facts.most_turnover is None:
+            return Check("turnover", passed=True, margin=None, unit="wealth")
+        margin = float(self.facts.most_turnover - self.amounts.abs().sum() / self.wealth)
+        if margin >= -ROUND_OFF:
+            return Check("turnover", passed=True, margin=max(margin, 0.0), unit="wealth")
+        largest = self.amounts.abs().sort_values(ascending=False).index
+        return Check("turnover", passed=False, margin=margin, unit="wealth", assets=tuple(largest))
+
+    def _closed(self) -> pd.Series:
+        shares = self.facts.shares
+        return (shares != 0) & ((shares + self.trades).abs() < 1e-9)
+
+    def _raises_only_needed_cash(self) -> bool:
+        """Whether the sales leave under one smallest order, over the reserve or for purchases."""
+        sold = self.trades < 0
+        bought = (self.after - self.before)[(self.trades > 0) & (self.before >= 0)].sum()
+        spare = self.cash_after - self.reserve + bought
+        return bool(spare <= self.trading.min_trade + self.lot_values[sold].max() + self.tolerance)
+
+    def _room(self, before: pd.Series, after: pd.Series, limit: float, lot: pd.Series) -> pd.Series:
+        """How much further ``after`` could rise, under a limit on its share of wealth."""
+        allowed = limit * self.wealth + abs(limit) * self.costs + lot
+        return np.maximum(allowed, before) + self.tolerance - after
+
+    def _room_under_limits(self) -> Iterator[pd.Series]:
+        model = self.facts.model
+        if model is None:
+            return
+        lots = self.lot_values.where(self.ordered, 0.0)
+        stays = self.facts.target != 0  # A floor lapses for an asset that is on its way out.
+        if model.max is not None:
+            yield self._room(self.before, self.after, model.max, lots)
+        if model.min is not None:
+            floored = stays if model.min > 0 else slice(None)
+            yield self._room(-self.before, -self.after, -model.min, lots)[floored]
+
+        def of_sum(name: str, before: float, after: float, limit: float, lot: float) -> pd.Series:
+            before_, after_, lot_ = (pd.Series(value, [name]) for value in (before, after, lot))
+            return self._room(before_, after_, limit, lot_)
+
+        if model.gross is not None:
+            sizes = self.before.abs().sum(), self.after.abs().sum()
+            yield of_sum(f"gross={model.gross:g}", *sizes, model.gross, lots.max())
+        for limit in self.facts.limits:
+            members = self.before.index.isin(limit.assets)
+            before = self.before[members].sum()
+            after = self.after[members].sum()
+            lot = np.max(lots[members].to_numpy(), initial=0)
+            is_leaving = limit.assets == (limit.name,) and not stays[members].any()
+            if limit.max is not None and not (is_leaving and limit.max < 0):
+                yield of_sum(limit.name, before, after, limit.max, lot)
+            if limit.min is not None and not (is_leaving and limit.min > 0):
+                yield of_sum(limit.name, -before, -after, -limit.min, lot)
+
+
+def check_orders(orders: pd.DataFrame, facts: Facts) -> list[Check]:
+    """Every rule's outcome. Raises if any is broken."""
+    audit = Audit(orders, facts)
+    checks = [
+        audit.well_formed(),
+        audit.prices(),
+        audit.cash(),
+        audit.limits(),
+        audit.direction(),
+        audit.closures(),
+        audit.turnover(),
+    ]
+    if failed := [check for check in checks if not check.passed]:
+        rules = "; ".join(f"{check.name} ({listed(check.assets, 12)})" for check in failed)
+        raise PreTradeError(
+            f"The orders fail the pre-trade check: {rules}. Nothing was recorded, and no order may "
+            "be sent. This is a fault in qrport: please report it. To trade the rest today, add "
+            "--keep for those assets; or run without --holdings, for the targets alone."
+        )
+    return checks

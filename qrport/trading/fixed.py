@@ -1,0 +1,142 @@
+"""The positions that cannot or must not be traded today, each with its reason."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from qrport import notices
+from qrport.market import suspects
+from qrport.market.calendar import labels
+from qrport.market.panel import Panel
+from qrport.market.universe import rows_since
+from qrport.notices import Notice
+from qrport.text import listed
+from qrport.trading.account import DATA, GIVEN_PRICES, NAMED, Account
+
+JUDGED_ROWS = 30  # Enough to judge the last move against those before it.
+SAME_PRICE = 1e-4  # As a share of it.
+
+
+@dataclass
+class FixedPositions:
+    """Assets by the notice that says why they are fixed. Each has only its first reason."""
+
+    reasons: list[tuple[Notice, pd.Index]] = field(default_factory=list)
+
+    @property
+    def assets(self) -> list[str]:
+        return [asset for _, assets in self.reasons for asset in assets]
+
+    def add(self, assets: Iterable[str], template: Notice) -> None:
+        """``template`` has {} in its message where the assets go."""
+        new = pd.Index(assets, dtype=object).difference(self.assets, sort=False)
+        self.reasons.append((template, new))
+
+    def notices(self, among: pd.Index) -> list[Notice]:
+        """Each reason, for those of its assets that are ``among`` these."""
+        found = []
+        for template, assets in self.reasons:
+            if named := tuple(assets[assets.isin(among)]):
+                message = template.message.replace("{}", listed(named, NAMED), 1)
+                found.append(Notice(template.code, template.severity, message, named))
+        return found
+
+
+def suspended(panel: Panel) -> pd.Index:
+    """The assets that usually have a volume, but today have none and stand still."""
+    if "volume" not in panel.inputs:
+        return pd.Index([])
+    volumes = panel.inputs["volume"].rows(slice(-JUDGED_ROWS, None)).to_table()
+    still = panel.returns.iloc[-1].reindex(volumes.columns) == 0
+    return volumes.columns[(volumes.iloc[-1] == 0) & (volumes > 0).any() & still]
+
+
+def not_trading(
+    account: Account,
+    history: pd.DataFrame,
+    panel: Panel,
+    last_prices: pd.Series,
+    investable: pd.Series,
+) -> pd.Index:
+    """The assets that nothing shows to be trading today: halted, closed, or not downloaded.
+
+    A broker goes on showing the last price of such an asset. So where the data has none, only a new
+    price in --prices shows a trade, or one for an investable asset that has no other.
+    """
+    assets = account.shares.index
+    in_data = history.iloc[-1].reindex(assets).notna() | account.quotes[DATA].notna()
+    given = account.quotes[GIVEN_PRICES]
+    last_prices = last_prices.reindex(assets)
+    has_moved = (given / last_prices - 1).abs() > SAME_PRICE
+    stands_alone = given.notna() & last_prices.isna() & investable.reindex(assets, fill_value=False)
+    stopped = assets[~(in_data | has_moved | stands_alone)]
+    unquoted = assets[account.quotes.isna().all(axis=1) & last_prices.notna()]
+    return stopped.union(unquoted, sort=False).union(suspended(panel), sort=False)
+
+
+def doubted(
+    account: Account, history: pd.DataFrame, panel: Panel, stale: Collection[str]
+) -> pd.Index:
+    """The assets whose only price today is one that qrport suspects."""
+    recent = history.tail(JUDGED_ROWS)
+    (today,) = labels(recent.index[-1:])
+    # A spike's second leg only takes the price back to where it was.
+    jumped = [
+        suspect.asset
+        for suspect in suspects.jumps(recent)
+        if suspect.date == today and suspect.reason != suspects.SPIKE
+    ]
+    still = [asset for asset in stale if recent[asset].iloc[-1] == 0]
+    if "volume" in panel.inputs:
+        volumes = panel.inputs["volume"].of_assets(still).row(-1)
+        still = [asset for asset, volume in zip(still, volumes, strict=True) if not volume > 0]
+    unreviewed = [asset for asset in (*jumped, *still) if (asset, today) not in panel.reviewed]
+    quotes = account.quotes.reindex(pd.Index(unreviewed, dtype=object).unique())
+    return quotes.index[quotes[DATA].notna() & (quotes.count(axis=1) == 1)]
+
+
+def gap_is_shown(returns: pd.Series, max_gap: int) -> bool:
+    """Whether a file has returns on both sides of a long gap, which is then no failed download."""
+    observed = returns.notna().to_numpy()[:, None]
+    after_first = np.logical_or.accumulate(observed)
+    return bool((after_first & (rows_since(observed) > max_gap)).any())
+
+
+KEPT = notices.note("kept", "Left alone by --keep, and outside the strategy's wealth: {}.")
+WORTHLESS = notices.note(
+    "worthless-holding", "Priced at zero, so counted as worthless and left alone: {}."
+)
+ABSENT = notices.warning(
+    "absent-holding-kept",
+    "Not in the data, so kept with no order: {}. --absent sell closes them, and --keep sets them "
+    "aside for good.",
+)
+NEWLY_LISTED = notices.warning(
+    "absent-holding-kept",
+    "Too little history, so kept with no order: {}. Give a longer file, or --absent sell to close "
+    "them.",
+)
+RENAMED = notices.note(
+    "rename-pending",
+    "The broker and the data name these differently, so they get no order until the two agree: {}. "
+    "To trade them before, pair the names in --aliases.",
+)
+HALTED = notices.note("not-trading", "Not trading, so kept with no order: {}.")
+NOT_BOUGHT = notices.note("not-trading", "Not trading or without a price today, so not bought: {}.")
+DOUBTED = notices.warning(
+    "price-doubted",
+    "Today's price is a suspect that nothing confirms, so it sizes no order: {}. If it is right, "
+    "give it in --prices or the holdings, with --replace-orders.",
+)
+SHORT_DOWNLOAD = notices.warning(
+    "history-missing",
+    "Part of the window is missing from the download, so kept with no order: {}. Give a file with "
+    "the whole window.",
+)
+VALUE_MISSING = notices.warning(
+    "payout-missing",
+    "The price has been lowered as by a dividend or a spin-off that has not reached the account, "
+    "so there is no order today: {}.",
+)

@@ -1,0 +1,60 @@
+"""The data, the universe and the rules of the date that is decided."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from qrport.market.arrays import Market
+from qrport.market.calendar import labels
+from qrport.market.panel import Panel
+from qrport.market.universe import Universe, universe
+from qrport.settings import Settings, Trading
+from qrport.strategies.policies.policy import Policy
+
+
+@dataclass(frozen=True, kw_only=True)
+class Situation:
+    """All that a day's decision and orders may go by, besides the account and the book."""
+
+    panel: Panel  # Today's file.
+    history: pd.DataFrame  # The book's returns, joined with it.
+    named: pd.Index  # The assets that today's file names, even with no values.
+    market: Market
+    policy: Policy
+    window: int
+    settings: Settings
+    trading: Trading
+
+    @property
+    def date(self) -> str:
+        return self.market.dates[-1]
+
+    @cached_property
+    def investable(self) -> pd.Series:
+        return pd.Series(self.market.investable[self.window][-1], self.history.columns)
+
+    @property
+    def once_investable(self) -> pd.Index:
+        return self.history.columns[self.market.investable[self.window].any(axis=0)]
+
+    @property
+    def with_return(self) -> pd.Index:
+        """The assets that have a return today."""
+        return self.history.columns[self.history.iloc[-1].notna()]
+
+    @property
+    def stale(self) -> pd.Index:
+        """The assets that are left out for a price that does not move."""
+        return self.history.columns[self._universe.stale[-1]]
+
+    @property
+    def short_history(self) -> pd.Index:
+        """The assets that are left out for want of a full window."""
+        return self.history.columns[self._universe.short_history[-1] & ~self.investable]
+
+    @cached_property
+    def _universe(self) -> Universe:
+        recent = self.history.tail(2 * self.window)
+        dates = labels(recent.index)
+        return universe(recent.to_numpy(), dates, list(recent), self.window, self.settings)

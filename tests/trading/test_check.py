@@ -1,0 +1,187 @@
+"""The pre-trade check passes whatever is sized, and stops each kind of planted bug."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import qrport
+from qrport.settings import Limit
+from qrport.strategies.constraints import constraints_of
+from qrport.strategies.spec import parse
+from qrport.trading import ordering, orders, trades
+from qrport.trading.account import Account
+from qrport.trading.check import Facts, check_orders
+from tests.helpers import snapshot
+from tests.trading.books import FILLED, day, two_days_of_prices
+
+NAMES = list("ABCDEF")
+SPECS = ["ew", "ols,min=0,max=0.3", "ols,gross=1.5", "ols,min=-0.1,max=0.5", "ols,min=0.05"]
+
+
+def feasible_target(random, constraints):
+    """A random point, drawn toward equal weights until it keeps the constraints."""
+    target = random.dirichlet(np.ones(6) / 2) * 1.6 - 0.1
+    if random.random() < 0.5:
+        target = random.dirichlet(np.ones(6)) * (random.random(6) < 0.8) + np.eye(6)[5] * 1e-3
+        target /= target.sum()
+    while not constraints.hold(target, target != 0, 0):
+        target = 0.8 * target + 0.2 / 6
+    return target
+
+
+@given(st.integers(0, 10**9))
+def test_the_check_never_fires_on_orders_that_were_sized(seed):
+    random = np.random.default_rng(seed)
+    policy = parse(random.choice(SPECS))
+    limits = [Limit("group", ("A", "B", "C"), 0.3, 0.6)][: random.integers(2)]
+    constraints = constraints_of(policy, limits, NAMES)
+    target = pd.Series(feasible_target(random, constraints), NAMES)
+    prices = pd.Series(random.uniform(2, 300, 6), NAMES)
+    size = random.choice([2e3, 3e4, 1e7])
+    held = random.choice([0, 1]) * (target + random.normal(0, random.choice([0.01, 0.2]), 6))
+    shares = (held * size / prices).round()
+    account = Account(
+        shares,
+        prices,
+        pd.Series(random.choice([0.001, 1, 1, 10], 6), NAMES),
+        cash=size - shares @ prices,
+        quotes=prices.to_frame(),
+    )
+    buy_only = random.random() < 0.15
+    trading = qrport.Trading(
+        min_trade=random.choice([0, 50, 500]),
+        cost_bps=random.choice([0, 10, 100]),
+        cash_buffer=random.choice([0, 0.03]),
+        withdraw=0 if buy_only else random.choice([0, 0, 0.3]) * size,
+        buy_only=buy_only,
+        split_crossing=random.random() < 0.3,
+    )
+    fixed = pd.Series(random.random(6) < random.choice([0, 0.3]), NAMES)
+    leaving = (target == 0) & (random.random(6) < 0.5)
+    table, placed = orders.make_orders(
+        target, account, trading, constraints=constraints, fixed=fixed, leaving=leaving
+    )
+    facts = Facts(
+        shares=shares,
+        cash=account.cash,
+        prices=prices,
+        quotes=account.quotes,
+        lots=account.lots,
+        tradable=~fixed,
+        may_leave=leaving,
+        agreed_prices=pd.Series(False, NAMES),
+        target=placed,
+        model=policy.models[0] if policy.fitted else None,
+        limits=limits,
+        trading=trading,
+        most_turnover=None,
+    )
+    assert all(check.passed for check in check_orders(table, facts))
+
+
+def in_sizing(change):
+    def plant(monkeypatch):
+        def sized(*arguments, **options):
+            found = trades.size_trades(*arguments, **options)
+            return found._replace(shares=np.array(change(found.shares.copy()), float))
+
+        monkeypatch.setattr(orders, "size_trades", sized)
+
+    return plant
+
+
+def in_table(change):
+    def plant(monkeypatch):
+        def made(*arguments, **options):
+            table, placed = orders.make_orders(*arguments, **options)
+            return change(table), placed
+
+        monkeypatch.setattr(ordering, "make_orders", made)
+
+    return plant
+
+
+def ignoring(name, value):
+    def plant(monkeypatch):
+        def made(*arguments, **options):
+            return orders.make_orders(*arguments, **options | {name: value(options[name])})
+
+        monkeypatch.setattr(ordering, "make_orders", made)
+
+    return plant
+
+
+def repriced(table):
+    price = table["price"] * 0.9
+    return table.assign(price=price, value=(price * table["shares"]).round(2))
+
+
+# The account holds 130, 70, 80 and 120 shares. DDD is halted.
+BUGS = {
+    "a side reversed": ("direction", "AAA", in_sizing(lambda shares: shares * [-1, 0, 0, 0])),
+    "a sale doubled": ("direction", "AAA", in_sizing(lambda shares: shares * [2, 1, 1, 1])),
+    "a sale forgotten": ("cash", "BRK.B", in_sizing(lambda shares: shares * [0, 1, 1, 1])),
+    "a fraction of a lot": ("orders", "AAA", in_sizing(lambda shares: shares - [0.5, 0, 0, 0])),
+    "an order too small": ("orders", "CCC", in_sizing(lambda shares: [0, 0, 1, 0])),
+    "a position closed": ("closures", "CCC", in_sizing(lambda shares: [0, 0, -80, 0])),
+    "a halt ignored": ("prices", "DDD", ignoring("fixed", lambda fixed: fixed & False)),
+    "another price": ("prices", "AAA", in_table(repriced)),
+    "a wrong count after": ("orders", "AAA", in_table(lambda table: table.assign(shares_after=7))),
+    "an order twice": ("orders", "AAA", in_table(lambda table: pd.concat([table, table[:1]]))),
+}
+
+
+@pytest.mark.parametrize("bug", BUGS)
+def test_a_planted_bug_is_stopped_with_its_rule_and_its_asset(prices, monkeypatch, bug):
+    rule, asset, plant = BUGS[bug]
+    prices.iloc[-1, 3] = np.nan
+    holdings = FILLED | {"AAA": 130, "BRK.B": 70, "CCC": 80, "DDD": 120}
+    assert all(check.passed for check in day(prices, holdings, min_trade=150, dry_run=True).checks)
+
+    before = snapshot("book")
+    plant(monkeypatch)
+    with pytest.raises(qrport.RefusedError, match=rf"{rule} \([^)]*{asset}") as refusal:
+        day(prices, holdings, min_trade=150)
+    assert refusal.value.exit_code == 9
+    assert snapshot("book") == before
+
+
+@pytest.mark.parametrize(
+    ("spec", "limits", "named"),
+    [
+        ("ols,min=0,max=0.3", (), "AAA|BRK.B|CCC"),
+        ("ols,min=0.2", [Limit("pair", ("AAA", "CCC"), None, 0.45)], "pair"),
+    ],
+)
+def test_a_projection_that_forgets_the_limits_is_stopped(here, monkeypatch, spec, limits, named):
+    prices = two_days_of_prices()
+    prices.iloc[-1, 3] = np.nan
+    files = {"settings": qrport.Settings(limits=limits)}
+    assert day(prices, {"cash": 1e6}, files, spec, dry_run=True).checks
+
+    ignoring("constraints", lambda _: constraints_of(parse("ew"), (), prices.columns))(monkeypatch)
+    with pytest.raises(qrport.RefusedError, match=rf"limits \(({named})"):
+        day(prices, {"cash": 1e6}, files, spec)
+
+
+def test_turnover_that_slips_past_its_guard_is_stopped(prices, monkeypatch):
+    monkeypatch.setattr(ordering.account_checks, "excess_turnover", lambda *_: [])
+    with pytest.raises(qrport.RefusedError, match=r"turnover \("):
+        day(prices, FILLED | {"AAA": 160, "CCC": 40, "cash": -60}, max_turnover=0.1)
+
+
+def test_the_account_and_the_checks_are_shown_before_the_orders(cli, prices):
+    prices.to_csv("prices.csv")
+    Path("held.csv").write_text("asset,shares\nAAA,100\nBRK.B,100\nCCC,100\nDDD,100\ncash,1000\n")
+    line = "rebalance prices.csv -s ew -w 50 -o book --holdings held.csv --dry-run"
+    found = json.loads(cli(f"{line} --format json").stdout)
+    assert found["account"] == {"equity": 41_000, "cash": 1000, "positions": 4}
+    checks = {check["name"]: check for check in found["checks"]}
+    assert checks["cash"]["margin"] == pytest.approx(found["cash_left"])
+    printed = cli(line).stdout
+    assert printed.index("41,000.00") < printed.index("cash: passed") < printed.index("buy")

@@ -1,0 +1,99 @@
+"""Corporate events, by conservation of value. tests/trading/test_world.py mixes them."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qrport
+from qrport.settings import Limit
+from tests.helpers import snapshot
+from tests.trading.books import (
+    DAY_1,
+    FILLED,
+    codes,
+    day,
+    filled,
+    trades,
+    two_days_of_prices,
+    with_next_day,
+)
+
+
+def rebased(prices, factor):
+    return prices.assign(AAA=prices["AAA"] * factor)
+
+
+def ended(prices):
+    prices.iloc[-1, 0] = np.nan
+    return prices
+
+
+EVENTS = {
+    "special-dividend": lambda p: (rebased(p, 0.75), {"cash": 2525}),
+    "special-dividend of a split's size": lambda p: (rebased(p, 0.5), {"cash": 5050}),
+    "spin-off": lambda p: (rebased(p, 0.5), {"KID": {"shares": 200, "price": 25.25}}),
+    "merger for cash": lambda p: (ended(p), {"AAA": 0, "cash": 10_100}),
+    "merger for shares": lambda p: (ended(p), {"AAA": 0, "CCC": 200}),
+    "merger for both": lambda p: (ended(p), {"AAA": 0, "CCC": 150, "cash": 5000}),
+}
+
+
+@pytest.mark.parametrize("event", EVENTS)
+def test_an_event_that_adds_up_is_named_and_excuses_its_turnover(prices, event):
+    prices, changes = EVENTS[event](prices)
+    found = codes(day(prices, FILLED | changes, max_turnover=0.05))
+    assert event.split()[0] in found
+    assert not found & {"split-found", "cash-flow", "manual-trade"}
+
+
+def test_a_payout_that_has_not_arrived_buys_nothing(prices):
+    result = day(rebased(prices, 0.58), FILLED)
+    assert "AAA" not in trades(result) and "payout-missing" in codes(result)
+
+
+def renamed(table, is_renamed=True):
+    if not is_renamed:
+        return table
+    if isinstance(table, dict):
+        return {"NEW" if name == "AAA" else name: shares for name, shares in table.items()}
+    return table.rename(columns={"AAA": "NEW"})
+
+
+@pytest.mark.parametrize(("at_vendor", "at_broker"), [(1, 1), (1, 2), (2, 1)])
+def test_a_rename_keeps_history_limits_and_record(here, at_vendor, at_broker):
+    prices = with_next_day(with_next_day(two_days_of_prices()))
+    files = {"settings": qrport.Settings(limits=[Limit("AAA", ("AAA",), 0.04, 0.05)])}
+    records = []
+    for never in (0, 9):
+        holdings = {"cash": 1e6}
+        for number, end in enumerate(range(59, 63)):
+            download = renamed(prices[:end][-20 if number else 0 :], number >= at_vendor + never)
+            statement = renamed(holdings, number >= at_broker + never)
+            result = day(download, statement, files, "ols,min=0", min_trade=30_000)
+            holdings = filled(holdings, result)
+            assert "NEW" not in trades(result)
+        run = qrport.open_run("book")
+        records.append((run.returns, run.weights("ols,min=0", 50)))
+        assert "AAA" in Path(f"book/targets/{DAY_1}.csv").read_text()
+        Path("book").rename(f"book-{never}")
+    for with_rename, without in zip(*records, strict=True):
+        np.testing.assert_allclose(with_rename, renamed(without)[with_rename.columns], atol=1e-12)
+
+
+def test_aliases_let_an_asset_trade_while_its_names_differ(prices):
+    holdings = FILLED | {"cash": 8000}
+    waiting = day(renamed(prices), holdings)
+    assert "NEW" not in trades(waiting) and "rename-pending" in codes(waiting)
+    paired = day(renamed(prices), holdings, {"aliases": {"AAA": "NEW"}}, replace_orders=True)
+    assert paired.orders.set_index("asset").loc["NEW", "symbol"] == "AAA"
+
+
+def test_a_rename_between_rebalances_rewrites_no_decision(here):
+    prices = two_days_of_prices()
+    files = {"settings": qrport.Settings(every=1000)}
+    day(prices[:-1], None, files)
+    before = snapshot("book")[f"targets/{DAY_1}.csv"]
+    assert day(renamed(prices), None, files).status == "not-due"
+    assert snapshot("book")[f"targets/{DAY_1}.csv"] == before
+    assert qrport.open_run("book").weights("ew", 50)["NEW"].tolist() == [0.25]
