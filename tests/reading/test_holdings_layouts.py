@@ -291,3 +291,14 @@ def test_a_bond_is_known_without_its_price():
     found = read("Symbol,Name,Qty,Value\n,ZZ BILL 0% 2031,5000,4970\nZZB,ZZ 5% BOND FUND,10,700\n")
     assert list(found.positions.index) == ["ZZB"]
     assert found.notices[0].code == "bonds-left-alone"
+
+
+@pytest.mark.parametrize("part", ["Settled cash", "Cash available to withdraw", "Free cash"])
+def test_a_part_of_the_cash_is_not_added_to_the_whole(tmp_path, part):
+    file = tmp_path / "held.csv"
+    rows = f"Symbol,Quantity,Price,Market Value\nQAA,100,10,1000\n{part},,,400\n"
+    file.write_text(rows)
+    assert read_holdings(file, {"QAA"}).cash == 400
+    file.write_text(f"{rows}Cash,,,500\n")
+    with pytest.raises(qrport.InputError, match="may count the same cash"):
+        read_holdings(file, {"QAA"})

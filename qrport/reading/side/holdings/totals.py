@@ -26,6 +26,7 @@ ACCOUNT_VALUE = re.compile(
     r"(net|total)?(account|portfolio|liquidation)(value|total)|total(value|balance|assets)?"
 )
 POSITIONS_VALUE = re.compile(r"(total)?(stock|securities|holdings|investments?|market)value")
+PART_OF_CASH = re.compile(r"\b(settled|available|free|uninvested|withdraw|buying power)", re.I)
 CASH_BALANCE = re.compile(r"(total)?cash(balance|total)?")
 NOT_HELD = re.compile(r"number|count(?<!account)|shares$|quantity|units|power|margin|available")
 
@@ -188,11 +189,16 @@ def stated_cash(totals: list[Total], lines: list[Line]) -> float:
 
 
 def check_cash_once(lines: list[Line], totals: list[Total]) -> None:
-    """Refuses two lines of cash with one amount, as a balance and the fund that holds it have."""
+    """Refuses two lines that may be the same cash: a balance and a part of it, or its fund."""
     values = [value for value in map(signed_worth, lines) if not isnan(value)]
     if any(matches(total.amount, values, 0) for total in totals):
         return
     for first, second in itertools.combinations([x for x in lines if x.kind == "cash"], 2):
+        if any(PART_OF_CASH.search(line.name) for line in (first, second) if isnan(line.price)):
+            raise InputError(
+                f"{first.where} ({first.name}) and {second.where} ({second.name}) may count the "
+                "same cash. Keep only the whole balance, in one row named cash."
+            )
         if worth(first) == worth(second) != 0:
             raise InputError(
                 f"{first.where} and {second.where} give the same amount of cash, "
