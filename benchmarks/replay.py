@@ -74,6 +74,7 @@ def replay(
             counts["refused"] += 1
             print(f"{dates[row]:%F}: {error}")
             continue
+        assert result.orders is not None
         broker.fill(result.orders, today["close"])
         counts.update({notice.code for notice in result.notices if notice.severity != "info"})
         weights = broker.shares * today["close"] / opening

@@ -268,7 +268,6 @@ class Trading:
         check(self, "lot", 0 < self.lot < math.inf, "above 0")
         check(self, "cash", self.cash is None or math.isfinite(self.cash), "an amount of money")
         check(self, "cash_buffer", 0 <= self.cash_buffer < 1, "a share of wealth, such as 0.02")
-        check(self, "withdraw", not (self.withdraw and self.buy_only), "0 with --buy-only")
         for text in self.accept:
             if not re.fullmatch(rf"({'|'.join(REFUSALS)}):\d{{4}}-\d\d-\d\d", text):
                 raise InputError(

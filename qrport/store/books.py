@@ -40,7 +40,7 @@ def read_table(folder: Folder, manifest: BookManifest, kind: str, date: str) -> 
     names = dict.fromkeys(("asset", "symbol"), unguard_cell)
     # Python's own float reads back exactly what was written, in any version of pandas.
     exact = dict.fromkeys(
-        ("weight", "price", "value", "model", "target"), lambda cell: float(cell or "nan")
+        ("weight", "price", "value", "model", "target", "placed"), lambda cell: float(cell or "nan")
     )
     return pd.read_csv(io.BytesIO(data), converters=names | exact)
 

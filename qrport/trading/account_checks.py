@@ -88,10 +88,10 @@ def other_spellings(account: Account, history: pd.DataFrame, assets: pd.Index) -
 
 
 def absent_holdings(
-    unnamed: pd.Index, too_new: pd.Index, trading: Trading, date: str
+    unnamed: pd.Index, too_short: pd.Index, trading: Trading, date: str
 ) -> Iterator[Notice]:
     """What --absent sell or refuse says of holdings that the data lacks, or has too little of."""
-    for assets, what in ((unnamed, "not in the data"), (too_new, "with too little history")):
+    for assets, what in ((unnamed, "not in the data"), (too_short, "with too little history")):
         if assets.empty:
             continue
         names = listed(assets, MOST_NAMED)
@@ -99,7 +99,7 @@ def absent_holdings(
             yield notices.refusal(
                 "absent",
                 f"Held but {what}: {names}. Mend the data, or leave them alone with --keep. If "
-                "this is accepted, they are sold.",
+                "this is accepted they are sold, which takes a price in the holdings or --prices.",
                 assets=assets,
             )
         message = f"Held but {what}, so closed: {names}."

@@ -20,6 +20,7 @@ from qrport.strategies.policies.policy import Policy
 from qrport.strategies.spec import restore
 from qrport.trading.account import AccountSummary, Snapshot
 from qrport.trading.check import Check
+from qrport.trading.events import PayoutDue
 from qrport.trading.history import growth_since
 
 
@@ -42,6 +43,7 @@ class Decision(msgspec.Struct, frozen=True, kw_only=True):
     cash_buffer: float = 0.0
     withdrawal: float = 0.0  # Cash that is set aside to be withdrawn,
     withdrawal_since: str | None = None  # and the date that it was raised on, if an earlier one.
+    payouts_due: list[PayoutDue] = []
     kept: list[str] = []  # The assets outside the strategy's wealth.
 
 

@@ -55,17 +55,27 @@ def continued_policy(
     return policy, changed + dropped
 
 
+def terms(strategy: str, window: int, settings: Settings, flags: list[str]) -> str:
+    """A strategy and its window, with the values of any other ``flags``."""
+    values = {flag: getattr(settings, flag[2:].replace("-", "_"), None) for flag in flags}
+    plain = (f"{flag} {value}" for flag, value in values.items() if isinstance(value, str | int))
+    return " and ".join([f"{strategy} with window {window}", *plain])
+
+
 def amendment_note(
-    manifest: BookManifest, policy: Policy, window: int, flags: list[str], date: str
+    manifest: BookManifest,
+    policy: Policy,
+    window: int,
+    settings: Settings,
+    flags: list[str],
+    date: str,
 ) -> Notice:
     if not flags:
-        return notices.note(
-            "not-amended", "--amend changes nothing: these are the book's settings."
-        )
-    message = (
-        f"Amended on {date}, in {listed(flags)}: from {manifest.strategy} with window "
-        f"{manifest.window} to {policy.label} with window {window}."
-    )
+        message = "--amend changes nothing: these are the book's settings."
+        return notices.note("not-amended", message)
+    before = terms(manifest.strategy, manifest.window, manifest.settings, flags)
+    after = terms(policy.label, window, settings, flags)
+    message = f"Amended on {date}, in {listed(flags)}: from {before} to {after}."
     return notices.note("amended", message, dates=[date])
 
 

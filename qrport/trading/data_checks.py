@@ -95,6 +95,9 @@ def restatements(seen: pd.DataFrame, panel: Panel, joined: pd.DataFrame) -> Iter
     differs = differs.loc[differs.any(axis=1), differs.any()]
     was = seen.reindex_like(differs)
     now = joined.reindex_like(differs)
+    # Filling a gap also changes the return that ended it.
+    was_known = (seen.notna() & seen.notna().shift(fill_value=True)).reindex_like(differs)
+    differs &= was_known.eq(True)
     differs &= ((now - was).abs() > history.SMALLEST_RESTATEMENT) | (now.isna() != was.isna())
     if not (count := int(differs.to_numpy().sum())):
         return

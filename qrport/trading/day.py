@@ -27,7 +27,8 @@ from qrport.trading import account_checks, continuity, data_checks, renames, rep
 from qrport.trading.account import Statement, data_prices
 from qrport.trading.book import Book, BookManifest, Decision, SavedState
 from qrport.trading.history import named_assets, refreshed
-from qrport.trading.ordering import Ordering, as_account
+from qrport.trading.opening import Opening, as_account
+from qrport.trading.ordering import Ordering
 from qrport.trading.outcome import Rebalance, distinct, outcome
 from qrport.trading.situation import Situation
 
@@ -113,7 +114,7 @@ class TradingDay:
         if self.trading.amend:
             (date,) = labels(history.index[-1:])
             self.notices.append(
-                continuity.amendment_note(manifest, policy, window, self.amended, date)
+                continuity.amendment_note(manifest, policy, window, settings, self.amended, date)
             )
         return policy
 
@@ -163,9 +164,9 @@ class TradingDay:
         if self.trading.replace_orders:
             return self._replace(before)
         if statement and before.orders is None:
-            ordering = self._open_account(statement)
-            self._check_window(ordering.account.held)
-            return self._complete(before, ordering)
+            opening = self._open_account(statement)
+            self._check_window(opening.account.held)
+            return self._complete(before, opening)
         found = [*before.last.notices, *self.notices]
         if statement:
             account = as_account(statement, before, data_prices(self.today.panel))
@@ -210,12 +211,12 @@ class TradingDay:
 
     def _decide(self, lambdas: Lambdas) -> tuple[Rebalance, Book]:
         today = self.today
-        ordering = self._open_account(self.statement) if self.statement else None
+        opening = self._open_account(self.statement) if self.statement else None
         held = pd.Series(dtype=float)
         start_from = None
-        if ordering:
-            held = ordering.weights
-            start_from = ordering.model.reindex(today.history.columns, fill_value=0.0).to_numpy()
+        if opening:
+            held = opening.weights
+            start_from = opening.model.reindex(today.history.columns, fill_value=0.0).to_numpy()
         elif self.before:
             held = self.before.drifted_targets(today.history)
             self._weigh(account_checks.absent_targets(held, today.named, self.trading, today.date))
@@ -230,7 +231,7 @@ class TradingDay:
         targets = weights[weights.index.isin(today.panel.returns.columns) | (weights != 0)]
 
         turnover = None
-        if self.before and not ordering:
+        if self.before and not opening:
             turnover = float(targets.sub(held, fill_value=0).abs().sum())
             self._weigh(account_checks.excess_turnover(turnover, today.date, self.trading))
         decision = Decision(
@@ -241,7 +242,7 @@ class TradingDay:
         )
         manifest = self._manifest(decision, lambdas, state)
         book = Book(manifest=manifest, returns=today.history, inputs=self.inputs, targets=targets)
-        return self._complete(book, ordering)
+        return self._complete(book, opening)
 
     def _manifest(self, decision: Decision, lambdas: Lambdas, state: WalkState) -> BookManifest:
         today = self.today
@@ -261,10 +262,10 @@ class TradingDay:
             return manifest
         return self.before.manifest.followed_by(manifest, is_amended=bool(self.amended))
 
-    def _open_account(self, statement: Statement) -> Ordering:
-        ordering = Ordering(statement, self.today, self.before)
-        self._warn(ordering.notices_so_far())
-        return ordering
+    def _open_account(self, statement: Statement) -> Opening:
+        opening = Opening(statement, self.today, self.before)
+        self._warn(opening.notices_so_far())
+        return opening
 
     def _weigh(self, found: Iterable[Notice]) -> None:
         self.notices += account_checks.accepted(found, self.today.date, self.trading)
@@ -277,12 +278,13 @@ class TradingDay:
     def _check_window(self, held: pd.Index) -> None:
         self._warn(data_checks.decision_warnings(self.today, held))
 
-    def _complete(self, book: Book, ordering: Ordering | None) -> tuple[Rebalance, Book]:
+    def _complete(self, book: Book, opening: Opening | None) -> tuple[Rebalance, Book]:
         """Adds the orders and the day's notices to the book's last decision."""
         decision = book.last
         found = [*decision.notices, *self.notices]
-        if ordering:
-            decision, orders, snapshot = ordering.complete(decision, book.targets)
+        if opening:
+            ordering = Ordering(opening, book.targets)
+            decision, orders, snapshot = ordering.complete(decision)
             book = dataclasses.replace(book, orders=orders, accounts=(snapshot,))
             found += ordering.notices
         found = distinct(found)

@@ -5,6 +5,7 @@ that has to be in the share count, in another holding or in cash. The event is n
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,15 @@ PRICE_DIFFERENCE = 0.25  # What new shares may lack of an event's value, if it h
 ADDS_UP = 0.1  # Of an event's cash: taxes withheld, and a day's move.
 
 
+class PayoutDue(NamedTuple):
+    """A payout that has left an asset's price, and not yet reached the account."""
+
+    asset: str
+    value: float
+    since: str
+    is_large: bool  # Its asset is not traded meanwhile.
+
+
 @dataclass
 class Event:
     """Value that has left one holding without an order, and where it was found."""
@@ -31,12 +41,18 @@ class Event:
     shares_of: list[str] = field(default_factory=list)
     in_shares: float = 0.0
     in_cash: float = 0.0
+    due: PayoutDue | None = None  # If it began before the last account.
 
     @property
     def unfound(self) -> float:
         return self.value - self.in_shares - self.in_cash
 
+    @property
+    def is_found(self) -> bool:
+        return bool(self.shares_of or self.in_cash)
+
     def to_notice(self, since: str) -> Notice:
+        since = self.due.since if self.due else since
         assets = [self.asset, *self.shares_of]
         shares = f"{' and '.join(self.shares_of)} shares worth {self.in_shares:,.2f}"
         cash = f"{self.in_cash:,.2f} in cash"

@@ -14,6 +14,7 @@ from qrport.market.universe import rows_since
 from qrport.notices import Notice
 from qrport.text import listed
 from qrport.trading.account import DATA, GIVEN_PRICES, NAMED, Account
+from qrport.trading.account_checks import APART, apart
 
 JUDGED_ROWS = 30  # Enough to judge the last move against those before it.
 SAME_PRICE = 1e-4  # As a share of it.
@@ -97,6 +98,22 @@ def doubted(
     return quotes.index[quotes[DATA].notna() & (quotes.count(axis=1) == 1)]
 
 
+def contradicted(account: Account, panel: Panel) -> pd.Index:
+    """The assets whose only price is a close that has moved otherwise than their total return.
+
+    A split or a payout does that too. Then an adjusted price that ends at the close bears it out.
+    """
+    if "close" not in panel.inputs:
+        return pd.Index([])
+    closes = panel.inputs["close"].rows(slice(-JUDGED_ROWS, None)).to_table()
+    today = closes.iloc[-1]
+    expected = closes.ffill().shift().iloc[-1] * (1 + panel.returns.iloc[-1])
+    is_borne_out = (panel.last_prices()["today"] / today - 1).abs() < SAME_PRICE
+    is_alone = account.quotes.count(axis=1) == 1
+    found = apart(today / expected, APART) & ~is_borne_out & is_alone
+    return found.index[found]
+
+
 def gap_is_shown(returns: pd.Series, max_gap: int) -> bool:
     """Whether a file has returns on both sides of a long gap, which is then no failed download."""
     observed = returns.notna().to_numpy()[:, None]
@@ -113,10 +130,10 @@ ABSENT = notices.warning(
     "Not in the data, so kept with no order: {}. --absent sell closes them, and --keep sets them "
     "aside for good.",
 )
-NEWLY_LISTED = notices.warning(
+TOO_LITTLE_HISTORY = notices.warning(
     "absent-holding-kept",
-    "Too little history, so kept with no order: {}. Give a longer file, or --absent sell to close "
-    "them.",
+    "Too little history since a listing or a long gap, so kept with no order: {}. Give a file with "
+    "the whole window, or --absent sell to close them.",
 )
 RENAMED = notices.note(
     "rename-pending",

@@ -7,11 +7,23 @@ what the orders do not explain moves the model toward the real account.
 import numpy as np
 import pandas as pd
 
+ROUND_OFF = 1e-12
+
 
 def grown(weights: pd.Series, growth: pd.Series) -> pd.Series:
     """The weights after each asset has grown by its factor, and any cash by nothing."""
     values = weights * growth.reindex(weights.index, fill_value=1.0)
     return values / (1 + values.sum() - weights.sum())
+
+
+def without_proceeds(start: pd.Series, target: pd.Series, stuck: pd.Series) -> pd.Series:
+    """A step's target, without the sale of ``stuck`` positions or what that would have bought."""
+    step = (target - start).mask(stuck, 0.0)
+    proceeds = (start - target)[stuck].sum()
+    funded = step.where(step * proceeds > 0, 0.0)
+    if not 0 < abs(proceeds) <= abs(funded.sum()) + ROUND_OFF:
+        return target
+    return start + step - funded * proceeds / funded.sum()
 
 
 def moved_toward(model: pd.Series, real: pd.Series, changes: pd.Series, flow: float) -> pd.Series:

@@ -1,6 +1,6 @@
 """Today's account beside what the last orders and the market should have made of the last."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from qrport.text import listed
 from qrport.trading import events
 from qrport.trading.account import DATA, NAMED, SAME_COUNT, Account, Snapshot
 from qrport.trading.account_checks import APART, FAR_APART, apart
-from qrport.trading.events import Event
+from qrport.trading.events import Event, PayoutDue
 from qrport.trading.history import growth_since
 
 # Shares of equity.
@@ -26,6 +26,7 @@ QUOTE_PRECISION = 0.04  # The same for a broker's prices, which may be from any 
 SPLIT_NOISE = 0.06  # Of a count. A split's ratio is measured from prices, so it is not exact.
 
 RECENT = pd.Timedelta(days=45)  # A vendor mends a bad price within this long.
+LONGEST_WAIT = pd.Timedelta(days=30)  # For a payout.
 HALF_CENT = 0.005
 
 
@@ -42,7 +43,8 @@ class Reconciliation:
     """What has happened to an account: fills, corporate events, trades by hand and cash flows.
 
     Counts are restated for any split, so that they compare with today's. ``doubted`` assets have a
-    return today that is not believed, and ``transferred`` ones have entered or left --keep.
+    return today that is not believed, and ``transferred`` has the counts of those that have
+    entered or left --keep. ``due`` are the payouts that the last account lacked.
     """
 
     def __init__(
@@ -50,8 +52,9 @@ class Reconciliation:
         account: Account,
         last: Snapshot,
         history: pd.DataFrame,
-        doubted: Collection[str] = (),
-        transferred: Collection[str] = (),
+        doubted: Collection[str],
+        transferred: pd.Series,
+        due: Sequence[PayoutDue],
     ) -> None:
         self.account = account
         self.last = last
@@ -62,7 +65,9 @@ class Reconciliation:
         self.old_prices = last.column("price", assets)
         self.in_data = pd.Series(assets.isin(history.columns), assets)
         self.trading = history.iloc[-1].reindex(assets).notna() & ~assets.isin(doubted)
-        self.transferred = assets.isin(transferred)
+        self.transferred = assets.isin(transferred.index)
+        self.counts = transferred.reindex(assets).fillna(self.shares)  # As the broker has them.
+        self.due = due
         has_left = (self.shares == 0) & (self.old_after != 0) & ~self.transferred
         self.gone = has_left & self.in_data & ~self.trading
 
@@ -151,7 +156,7 @@ class Reconciliation:
         before = self.old_before * self.splits
         after = self.old_after * self.splits
         gone = self.gone
-        ordered = between(self.shares, before, after).mask(gone & gone_were_filled, after)
+        ordered = between(self.counts, before, after).mask(gone & gone_were_filled, after)
         noise = SPLIT_NOISE * self.shares.abs().where(split, 0) + SAME_COUNT
         unordered = (self.shares - ordered).where(lambda shares: shares.abs() > noise, 0.0)
         self.unfilled = (after - ordered).where(lambda shares: shares.abs() > noise, 0.0)
@@ -163,6 +168,7 @@ class Reconciliation:
         payouts = (ordered * (self.worth - self.prices)).where(~split & (self.ratios > 1), 0.0)
         is_special = (self.ratios - 1 > SPECIAL_PAYOUT) & (payouts != 0) & ~self.transferred
         self.events = [Event(asset, value, False) for asset, value in payouts[is_special].items()]
+        self.events += [Event(due.asset, due.value, False, due=due) for due in self.due]
         self.events += [
             Event(asset, -value, True) for asset, value in received[gone & (received != 0)].items()
         ]
@@ -206,16 +212,37 @@ class Reconciliation:
         """Whether the holdings show none of the last orders, as an outdated file would."""
         return bool(self.unfilled.any() and not self.filled.any() and not self.unordered.any())
 
+    def _missing_payouts(self) -> Iterator[PayoutDue]:
+        for event in self.events:
+            if event.ends_holding or event.is_found:
+                continue
+            ratio = self.ratios.get(event.asset, 1)
+            if event.due:
+                yield event.due
+            elif ratio > APART:
+                yield PayoutDue(
+                    event.asset, float(event.value), self.last.date, bool(ratio > FAR_APART)
+                )
+
+    def payouts_due(self, today: str) -> list[PayoutDue]:
+        """The payouts that are still awaited after today."""
+        earliest = f"{pd.Timestamp(today) - LONGEST_WAIT:%Y-%m-%d}"
+        return [due for due in self._missing_payouts() if due.since >= earliest]
+
     def unpaid(self) -> list[str]:
         """The assets whose price lacks much of their worth, and that is nowhere in the account."""
-        payouts = [each for each in self.events if not each.ends_holding]
-        missing = [each.asset for each in payouts if not each.shares_of and not each.in_cash]
-        return [asset for asset in missing if self.ratios[asset] > FAR_APART]
+        return [due.asset for due in self._missing_payouts() if due.is_large]
+
+    def explained_assets(self) -> list[str]:
+        """The holdings whose price the account bears out, by a split or a payout."""
+        split = self.splits.index[(self.splits != 1) & (self.shares != 0)]
+        return [*split, *(event.asset for event in self.events if event.is_found)]
 
     def explained_trading(self) -> float:
         """The money that has to be traded only because of flows, events or orders left unfilled."""
         # What an event pays out in shares is sold, and then invested again.
-        explained = abs(self.flow) + sum(2 * abs(event.value) for event in self.events)
+        happened = (event for event in self.events if event.is_found or not event.due)
+        explained = abs(self.flow) + sum(2 * abs(event.value) for event in happened)
         if self.ignores_orders:
             return explained
         return explained + float((self.unfilled * self.prices).abs().sum())
@@ -243,7 +270,7 @@ class Reconciliation:
                 "split",
                 f"The price of {self.last.date} has been divided, as by a split, but the share "
                 f"count has not been multiplied: {listed(cases, NAMED)}. Nor does the account show "
-                "a dividend or a spin-off of that value. Update the holdings.",
+                "a dividend or a spin-off of that value. Update the holdings, or mend the price.",
                 assets=missed,
             )
 
@@ -345,7 +372,7 @@ class Reconciliation:
     def _is_named_payout(self, event: Event) -> bool:
         """A small one that does not add up may be only a live price, beside a deposit."""
         return bool(event.in_cash) and (
-            self._adds_up(event) or self.ratios[event.asset] > FAR_APART
+            self._adds_up(event) or self.ratios.get(event.asset, 1) > FAR_APART
         )
 
 

@@ -68,6 +68,14 @@ def held_weights(book: Book, account: Account | None) -> tuple[pd.Series, str]:
     return held, "the last orders, if they were filled"
 
 
+def reachable_targets(book: Book) -> pd.Series:
+    """The last targets, with the share of any asset under --keep given to the others."""
+    recorded = book.account_on(book.last.date)
+    if recorded and book.targets[book.targets.index.isin(book.last.kept)].any():
+        return recorded.table["placed"]
+    return book.targets
+
+
 def age_of(date: str) -> int:
     return (datetime.date.today() - datetime.date.fromisoformat(date)).days
 
@@ -81,7 +89,11 @@ def status_of(
 ) -> Status:
     (data_date,) = labels(book.returns.index[-1:])
     held, basis = held_weights(book, account)
-    weights = pd.DataFrame({"target": book.targets, "held": held}).fillna(0.0).rename_axis("asset")
+    weights = (
+        pd.DataFrame({"target": reachable_targets(book), "held": held})
+        .fillna(0.0)
+        .rename_axis("asset")
+    )
     distance = float((weights["target"] - weights["held"]).abs().sum())
 
     problems = []

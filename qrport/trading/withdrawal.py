@@ -7,10 +7,11 @@ from qrport import notices
 from qrport.notices import Notice
 from qrport.settings import Trading
 from qrport.trading.book import Decision
-from qrport.trading.reconciliation import Reconciliation
 
+MOST_ASIDE = 0.9  # Of equity, which may have fallen since.
 LONGEST_WAIT = datetime.timedelta(days=14)
-WITHDRAWN = 0.9  # A withdrawal is over once this share of it has left.
+WITHDRAWN = 0.9  # A withdrawal is over once this share of it has left,
+SLIPPAGE = 0.005  # and the rest is under this share of equity.
 
 
 class Waiting(NamedTuple):
@@ -22,12 +23,13 @@ class Waiting(NamedTuple):
 
 
 def still_waiting(
-    last: Decision, past: Reconciliation, date: str, trading: Trading
+    last: Decision, outflow: float, equity: float, date: str, trading: Trading
 ) -> Waiting | None:
-    """What is left of the last decision's withdrawal; None if there is nothing to say of it."""
-    left = min(last.withdrawal + min(past.jump, 0), past.equity * WITHDRAWN)
-    is_over = left <= (1 - WITHDRAWN) * last.withdrawal
-    if is_over or last.date == date or left <= trading.withdraw:
+    """What is left of a decision's withdrawal after ``outflow``; None if it is over."""
+    left = min(last.withdrawal - outflow, MOST_ASIDE * equity)
+    is_over = left <= min((1 - WITHDRAWN) * last.withdrawal, SLIPPAGE * equity)
+    is_given_anew = trading.withdraw >= left or (trading.withdraw and last.date == date)
+    if is_over or is_given_anew:
         return None
     since = last.withdrawal_since or last.date
     raised = f"{left:,.2f} that was raised on {since}"

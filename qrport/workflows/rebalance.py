@@ -70,6 +70,8 @@ def rebalance(
         'decided'
     """
     trading = trading or Trading()
+    if trading.withdraw and trading.buy_only:
+        raise InputError(f"--withdraw must be 0 with --buy-only, not {trading.withdraw!r}.")
     read = read or ReadOptions()
     policy = parse(strategy)
     size = window_size(window)

@@ -11,7 +11,7 @@ from qrport.reading.side.rows import SideTable
 from qrport.settings import Trading
 from qrport.store import books
 from qrport.trading.account import read_statement
-from qrport.trading.ordering import as_account
+from qrport.trading.opening import as_account
 from qrport.trading.status import Status, status_of
 
 

@@ -106,6 +106,13 @@ def test_a_kept_asset_of_the_data_is_neither_sold_nor_bought(prices):
     assert result.cash_left < 200
 
 
+@pytest.mark.parametrize("shares", [100, 40])
+def test_keeping_an_asset_after_its_order_is_neither_a_mismatch_nor_a_distance(prices, shares):
+    result = day(prices, FILLED | {"AAA": shares, "cash": 100 * (100 - shares)}, keep="AAA")
+    assert codes(result) == {"kept"} | ({"orders-partly-filled"} if shares < 100 else set())
+    assert qrport.status("book").distance < 0.01
+
+
 def test_a_misspelt_keep_is_refused(prices):
     with pytest.raises(qrport.InputError, match="Did you mean 'GLD'"):
         day(prices, FILLED | GOLD, keep="GOLD")
@@ -150,6 +157,42 @@ def test_a_stock_that_stands_still_with_no_volume_is_not_traded(prices):
     volume.iloc[-1, 0] = 0
     result = day(long_table(prices, volume=volume), FILLED | {"cash": 8000})
     assert "AAA" not in trades(result) and "not-trading" in codes(result)
+
+
+def test_a_close_that_the_total_return_contradicts_sizes_no_order(prices):
+    Path("book").rename("unused")
+    closes = prices.copy()
+    closes.iloc[-1, 0] /= 10
+    result = day(long_table(closes, adj_close=prices), {"cash": 40_000}, dry_run=True)
+    assert "AAA" not in trades(result) and "price-doubted" in codes(result)
+    split = day(long_table(closes, adj_close=prices / [10, 1, 1, 1]), {"cash": 40_000})
+    assert trades(split)["AAA"] == 990
+
+
+def test_a_split_in_the_account_bears_out_the_close(prices):
+    closes = prices.copy()
+    closes.iloc[-1, 0] /= 10
+    result = day(long_table(closes, adj_close=prices), FILLED | {"AAA": 1000})
+    assert codes(result) == {"split-found"} and trades(result)["AAA"] < 0
+
+
+def test_a_long_gap_trades_nothing_and_closes_nothing_in_silence(here):
+    prices = two_days_of_prices()[:-1]
+    options = {"spec": "ew,speed=0.07", "absent": "keep"}
+    holdings = FILLED | {"BRK.B": 150, "CCC": 50}
+    for number in range(9):
+        gapped = blanked(prices, slice(59, 66))
+        result = day(gapped, holdings, **options)
+        assert result.traded <= 0.02 and "AAA" not in trades(result), number
+        holdings = filled(holdings, result)
+        prices = with_next_day(prices)
+    assert "absent-holding-kept" in codes(result)
+
+    options |= {"absent": "sell", "max_turnover": None, "dry_run": True}
+    sold = day(blanked(prices, slice(59, 66)), holdings, **options)
+    assert trades(sold)["AAA"] == -100 and "absent-holding-sold" in codes(sold)
+    mended = day(prices, holdings, **options)
+    assert mended.traded < 0.02 and not codes(mended)
 
 
 def test_strict_judges_the_window_and_has_two_ways_out(prices):

@@ -26,9 +26,9 @@ def said(a=40, b=40, cash=2000, price=100, move=0.0, ordered=40, **others):
     )
     history = pd.DataFrame({"A": [0.5, move], "B": [0.5, 0.0]}, DAYS)
     held = {name: count for name, count in {"A": a, "B": b, **others}.items() if count is not None}
-    found = Reconciliation(
-        account(held, cash, {"A": price}), Snapshot("2020-01-02", 2000, table), history
-    )
+    last = Snapshot("2020-01-02", 2000, table)
+    nothing = {"doubted": (), "transferred": pd.Series(dtype=float), "due": ()}
+    found = Reconciliation(account(held, cash, {"A": price}), last, history, **nothing)
     refusals = [f"{each.code.upper()}: {each.message}" for each in found.refusals()]
     return " ".join(refusals or [each.message for each in found.notes()])
 

@@ -32,6 +32,7 @@ def test_an_amended_book_keeps_its_record_and_goes_on_without_the_flag(
         returns[:152], spec, window, "book", settings=settings, trading=AMEND
     )
     assert amended.status == "decided"
+    assert ("to pqr:0.9 with window 50 and --every 7." in amended.notes[-1]) == (every == 7)
     given = f"{spec.split(',')[0]},lambda={amended.lam!r}"
     np.testing.assert_allclose(
         amended.targets, qrport.fit(returns[:152], given, window).weights, atol=1e-8

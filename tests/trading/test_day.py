@@ -187,7 +187,7 @@ def test_a_second_instance_is_refused(cli, prices):
 
 def test_it_runs_as_cron_would(prices, here):
     keys = 'data = "prices.csv"\nstrategy = "pqr:0.9"\nwindow = 100\n'
-    keys += 'output = "book"\nholdings = "holdings.csv"'
+    keys += 'output = "book"\nholdings = "holdings.csv"\nabsent = "keep"'
     Path("book.toml").write_text(keys)
     result = subprocess.run(
         [*QRPORT, "rebalance", "-c", here / "book.toml", "--quiet"],

@@ -47,9 +47,18 @@ def test_an_event_that_adds_up_is_named_and_excuses_its_turnover(prices, event):
     assert not found & {"split-found", "cash-flow", "manual-trade"}
 
 
-def test_a_payout_that_has_not_arrived_buys_nothing(prices):
-    result = day(rebased(prices, 0.58), FILLED)
-    assert "AAA" not in trades(result) and "payout-missing" in codes(result)
+@pytest.mark.parametrize(
+    ("code", "payout"),
+    [("spin-off", {"KID": {"shares": 100, "price": 42}}), ("special-dividend", {"cash": 4200})],
+)
+def test_a_payout_that_has_not_arrived_buys_nothing_and_is_awaited(prices, code, payout):
+    prices = rebased(prices, 0.58)
+    for _ in range(2):
+        result = day(prices, FILLED, min_trade=500)
+        assert trades(result) == {} and "payout-missing" in codes(result)
+        prices = with_next_day(prices)
+    found = codes(day(prices, FILLED | payout, min_trade=500))
+    assert code in found and not found & {"payout-missing", "cash-flow"}
 
 
 def renamed(table, is_renamed=True):

@@ -73,8 +73,21 @@ def test_cash_that_was_raised_waits_until_it_leaves_or_is_released(prices):
 
     advice = {"accept": f"withdrawal:{waiting.date}", "replace_orders": True}
     assert day(prices, holdings, dry_run=True, **advice).cash_left < 400
+    part = day(with_next_day(prices), filled(holdings, waiting) | {"cash": 700}, dry_run=True)
+    assert part.cash_left >= 500 and "withdrawal-waiting" in codes(part)
     gone = day(with_next_day(prices), filled(holdings, waiting) | {"cash": 0})
     assert codes(gone) == {"cash-flow"} and gone.traded < 0.02
+
+
+@pytest.mark.parametrize("is_filled", [True, False])
+def test_a_withdrawal_outlasts_replaced_orders_and_buy_only(prices, is_filled):
+    first = day(prices, FILLED, withdraw=8000)
+    again = day(prices, filled(FILLED, first) if is_filled else FILLED, replace_orders=True)
+    assert again.cash_left == first.cash_left
+    later = day(with_next_day(prices), filled(FILLED, first), buy_only=True)
+    assert later.cash_left >= 8000 and "withdrawal-waiting" in codes(later)
+    with pytest.raises(qrport.InputError, match="must be 0 with --buy-only"):
+        day(prices, FILLED, buy_only=True, withdraw=1)
 
 
 def test_a_buffer_is_no_distance(prices):

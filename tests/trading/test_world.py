@@ -135,13 +135,16 @@ def test_no_honest_day_is_refused_and_the_account_converges_on_the_model(seed, h
     for _ in range(max(QUIET_DAYS, calm_from - world.row + 1)):
         result = job.day(is_eventful=False)
 
-    # Under --absent keep, what was spun off stays, and the rest share what is left.
-    wanted = [each for each in world.companies if each.in_data and 0 in each.closes]
-    left = world.cash + sum(each.shares * each.price for each in wanted)
+    # Under --absent keep, what was spun off or long halted stays, and the rest share what is left.
+    wanted = [each for each in world.companies if each.in_data and world.row - len(each.closes) < 5]
+    others = [each for each in world.companies if each not in wanted]
+    kept = sum(abs(each.shares) * each.price for each in others)
+    assert job.trading.absent == "keep" or not any(
+        each.shares for each in others if not each.in_data
+    )
     smallest_order = job.trading.min_trade + max(each.price for each in wanted)
-    kept = 1 - left / world.equity()
     for each in wanted:
         miss = each.shares * each.price - result.targets.get(each.at_vendor, 0) * world.equity()
-        assert abs(miss) <= 2 * smallest_order + (abs(kept) + 1e-3) * world.equity()
+        assert abs(miss) <= 2 * smallest_order + kept + 1e-3 * world.equity()
     assert world.cash <= len(wanted) * smallest_order or "cash-idle" in str(result.notices)
     assert len(qrport.evaluate("book", qrport.EvaluationSettings(bootstrap=0)).metrics) == 1

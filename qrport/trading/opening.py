@@ -1,0 +1,206 @@
+"""The account before its orders: what is in it, what is fixed, and its model portfolio."""
+
+import dataclasses
+from collections.abc import Iterable
+
+import pandas as pd
+
+from qrport.notices import Notice
+from qrport.trading import account_checks, aside, fixed, model
+from qrport.trading.account import Account, Snapshot, Statement, data_prices, valued
+from qrport.trading.book import Book, Decision
+from qrport.trading.reconciliation import NOTICEABLE, Reconciliation
+from qrport.trading.situation import Situation
+from qrport.trading.withdrawal import still_waiting
+
+
+class Opening:
+    """A statement, valued on one date and reconciled with ``book``, which is the book so far."""
+
+    def __init__(self, statement: Statement, today: Situation, book: Book | None) -> None:
+        self.today = today
+        self.book = book
+        self.trading = today.trading
+        self.notices = list(statement.notices)
+        self.fixed = fixed.FixedPositions()
+        self.withdrawal_since: str | None = None
+
+        self.data_prices = self._known_prices()
+        broker_names = book.manifest.broker_names if book else {}
+        statement = statement.renamed(broker_names)
+        self.counts = statement.shares  # Of every holding, even those that are set aside.
+        self.held = self.counts.index
+        statement = self._without_aside(statement)
+        self.fixed.add(broker_names.values(), fixed.RENAMED)
+        self.account = valued(statement, today.history.columns, self.data_prices, self.trading.lot)
+        self._weigh(account_checks.other_spellings(self.account, today.history, today.named))
+        self._fix_absent()
+        self._fix_untradable()
+
+        self.last = self._last_account()
+        self.past = self._reconcile(self.last, book) if book and self.last else None
+        self._fix_contradicted()
+        if book:
+            self._hold_withdrawal(book)
+        self.weights = self.account.weights(self.trading)
+        self.model = self._model() if today.policy.takes_steps else self.weights
+
+    def notices_so_far(self) -> list[Notice]:
+        """Those that are known before the targets are."""
+        return [*self.notices, *self.fixed.notices(self.held)]
+
+    def _weigh(self, found: Iterable[Notice]) -> None:
+        self.notices += account_checks.accepted(found, self.today.date, self.trading)
+
+    def decision_of(self, snapshot: Snapshot) -> Decision:
+        assert self.book
+        return next(each for each in self.book.manifest.decisions if each.date == snapshot.date)
+
+    def _known_prices(self) -> pd.DataFrame:
+        """The data's prices, and the book's last for an asset that the data has no price of."""
+        prices = data_prices(self.today.panel)
+        if self.book is None:
+            return prices
+        recorded = self.book.grown_prices(self.today.history)
+        failed = recorded.index[self.today.history.iloc[-1].reindex(recorded.index).isna()]
+        if not self.trading.keeps_absent:  # Such a holding is sold, which takes a price of today.
+            failed = failed.intersection(self.today.named)
+        return prices.combine_first(recorded[failed].to_frame("latest"))
+
+    def _without_aside(self, statement: Statement) -> Statement:
+        """The statement without the holdings that are outside the strategy's wealth."""
+        last_prices = self.data_prices["latest"]
+        self.fixed.add(aside.kept_on_request(statement, self.today, self.book), fixed.KEPT)
+        self.fixed.add(aside.worthless(statement, last_prices), fixed.WORTHLESS)
+        if self.trading.keeps_absent:
+            self.fixed.add(aside.unknown(statement, last_prices, self.today), fixed.ABSENT)
+        self.kept = self.fixed.assets
+        return statement.without(self.kept)
+
+    def _fix_absent(self) -> None:
+        """Applies --absent to the holdings that the data does not name, or has too little of."""
+        today = self.today
+        unnamed = self.account.shares.index.difference(today.named, sort=False)
+        held = self.account.held.difference(self.fixed.assets, sort=False)
+        absent = held.intersection(unnamed)
+        short = held.intersection(today.short_history).intersection(today.with_return)
+        unexplained = [
+            asset
+            for asset in short.intersection(today.once_investable)
+            if not fixed.gap_is_shown(today.panel.returns[asset], today.settings.max_gap)
+        ]
+        short = short.difference(unexplained, sort=False)
+        self.fixed.add(unexplained, fixed.SHORT_DOWNLOAD)
+        if self.trading.keeps_absent:
+            self.fixed.add(unnamed, fixed.ABSENT)
+            self.fixed.add(short, fixed.TOO_LITTLE_HISTORY)
+            self.sold_as_absent = pd.Index([])
+            return
+        self.sold_as_absent = absent
+        self._weigh(account_checks.absent_holdings(absent, short, self.trading, today.date))
+
+    def _fix_untradable(self) -> None:
+        today = self.today
+        account = self.account
+        stopped = fixed.not_trading(
+            account, today.history, today.panel, self.data_prices["latest"], today.investable
+        ).difference(self.sold_as_absent, sort=False)
+        self.fixed.add(stopped.intersection(account.held), fixed.HALTED)
+        self.fixed.add(stopped, fixed.NOT_BOUGHT)
+
+        self.doubted = pd.Index([])
+        if not self.trading.accepts("price", today.date):
+            self.doubted = fixed.doubted(account, today.history, today.panel, today.stale)
+        self.fixed.add(self.doubted, fixed.DOUBTED)
+        before_the_move = account.prices[self.doubted] / (1 + today.history[self.doubted].iloc[-1])
+        self._revalue(before_the_move)
+
+    def _revalue(self, prices: pd.Series) -> None:
+        revalued = prices.reindex(self.account.prices.index).fillna(self.account.prices)
+        self.account = dataclasses.replace(self.account, prices=revalued)
+
+    def _last_account(self) -> Snapshot | None:
+        """The last one before today; or today's own, if some of its orders have been filled."""
+        if self.book is None:
+            return None
+        if replaced := self.book.account_on(self.today.date):
+            table = replaced.table
+            ordered = table["shares_after"] - table["shares"]
+            traded = self.account.shares.reindex(table.index, fill_value=0) - table["shares"]
+            if (ordered * traded > 0).sum() > (ordered * traded <= 0)[traded != 0].sum():
+                return replaced
+        return self.book.account_before(self.today.date)
+
+    def _reconcile(self, last: Snapshot, book: Book) -> Reconciliation:
+        decision = self.decision_of(last)
+        known = self.held.union(self.today.history.columns)
+        was_kept = {book.manifest.current_name(name, known) for name in decision.kept}
+        transferred = self.counts.reindex(list(was_kept ^ set(self.kept)), fill_value=0.0)
+        self.account.values()  # Refuses a holding that has no price.
+        past = Reconciliation(
+            self.account, last, self.today.history, self.doubted, transferred, decision.payouts_due
+        )
+        self._revalue(past.prices[self.account.prices.dropna().index])
+        self.fixed.add(past.unpaid(), fixed.VALUE_MISSING)
+        return past
+
+    def _fix_contradicted(self) -> None:
+        """Fixes an asset whose close has left its total return, unless the account shows why."""
+        if not self.trading.accepts("price", self.today.date):
+            contradicted = fixed.contradicted(self.account, self.today.panel)
+            explained = self.past.explained_assets() if self.past else []
+            self.fixed.add(contradicted.difference(explained), fixed.DOUBTED)
+
+    def _hold_withdrawal(self, book: Book) -> None:
+        """Keeps aside the cash that an earlier run raised, today's included, until it has left."""
+        raised_by = self.decision_of(self.last) if self.last else None
+        if book.last.date == self.today.date and book.last.withdrawal:
+            raised_by = book.last
+        if raised_by is None:
+            return
+        is_reconciled = self.past and self.past.last.date == raised_by.date
+        outflow = max(-self.past.jump, 0) if self.past and is_reconciled else 0
+        waiting = still_waiting(
+            raised_by, outflow, self.account.equity(), self.today.date, self.trading
+        )
+        if waiting:
+            self.notices.append(waiting.notice)
+        if waiting and waiting.amount:
+            self.trading = dataclasses.replace(self.trading, withdraw=waiting.amount)
+            self.withdrawal_since = waiting.since
+
+    def _model(self) -> pd.Series:
+        """The weights that the policy steps from; the real ones, if no orders came before."""
+        last = self.last
+        past = self.past
+        if not (last and past and "target" in last.table and self.weights.any()):
+            return self.weights
+        invested = self.account.invested(self.trading)
+        changes = past.moved
+        if last.date == self.today.date:  # Its step is taken again, from where it began.
+            start = last.table["model"]
+            if not start.any():
+                return start
+        else:
+            start = model.grown(last.table["target"], past.growth)
+            changes = changes - (past.unfilled * past.prices).fillna(0)
+
+        # The model lost these only for want of data, and takes them back as they are held.
+        was_fixed = last.column("fixed", self.weights.index) == 1
+        lost = start.reindex(self.weights.index, fill_value=0) == 0
+        investable = self.today.investable.reindex(self.weights.index, fill_value=False)
+        returned = self.account.values().where(was_fixed & lost & investable, 0.0)
+        set_aside = self.trading.withdraw - self.decision_of(last).withdrawal
+        flow = (past.flow if abs(past.flow) > NOTICEABLE * invested else 0) - set_aside
+        flow = flow * (1 - self.trading.cash_buffer) + returned.sum()
+        changes = changes.add(returned, fill_value=0)
+        return model.moved_toward(start, self.weights, changes / invested, flow / invested)
+
+
+def as_account(statement: Statement, book: Book, prices: pd.DataFrame | None = None) -> Account:
+    """A statement on the last decision's terms, and at its prices where there are no others."""
+    statement = statement.renamed(book.manifest.broker_names).without(book.last.kept)
+    recorded = book.grown_prices(book.returns).to_frame("latest").assign(today=float("nan"))
+    prices = recorded if prices is None else prices.combine_first(recorded)
+    statement = statement.without(aside.worthless(statement, prices["latest"]))
+    return valued(statement, book.returns.columns, prices, lot=1)
