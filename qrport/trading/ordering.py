@@ -41,7 +41,8 @@ class Ordering:
         self.is_out = ~self.today.investable.reindex(self.assets, fill_value=False)
         self.targets = targets.reindex(self.assets, fill_value=0.0)
         if self.today.policy.takes_steps:
-            stuck = self.is_fixed & self.is_out & self.assets.isin(self.today.once_investable)
+            has_left = self.is_out & self.assets.isin(self.today.once_investable)
+            stuck = has_left & self.is_fixed & (self.account.shares != 0)
             self.targets = model.without_proceeds(opening.model, self.targets, stuck)
 
     def complete(self, decision: Decision) -> tuple[Decision, pd.DataFrame, Snapshot]:

@@ -78,18 +78,25 @@ class Reconciliation:
         self.ratios = (self.worth / self.prices).fillna(1.0)
         self.equity = account.cash + float((self.shares * self.prices).sum())
 
+        self._choose_reading()
+
+    def _choose_reading(self) -> None:
+        """Of the ways to read the counts, settles on one that leaves little unexplained."""
         certain, possible = self._splits()
-        self._explain(certain | possible)
+        split = certain | possible
+        self._explain(split)
         in_doubt = (self.shares * (self.worth - self.prices))[possible].abs().sum()
         if possible.any() and abs(self.jump) > events.ADDS_UP * in_doubt:
-            possible[:] = False
-            self._explain(certain)
+            split = certain
+            self._explain(split)
+
         # A purchase that is not there has failed; unless it was filled, and then merged away.
+        missing = (self.unfilled * self.prices)[self.gone].abs().sum()
         unexplained = self._unexplained_value()
-        if self.unfilled[self.gone].any() and unexplained > NOTICEABLE * self.equity:
-            self._explain(certain | possible, gone_were_filled=True)
-            if self._unexplained_value() > unexplained / 2:
-                self._explain(certain | possible)
+        if missing and unexplained > NOTICEABLE * self.equity:
+            self._explain(split, gone_were_filled=True)
+            if unexplained - self._unexplained_value() < min(unexplained, missing) / 2:
+                self._explain(split)
 
     def _unexplained_value(self) -> float:
         return abs(self.jump) + float((self.unordered * self.prices).abs().sum())
@@ -134,7 +141,7 @@ class Reconciliation:
         stock_dividend = (self.ratios - 1 > SPECIAL_PAYOUT / 2) & (from_unsplit > 0)
         stock_dividend &= (shares - after).abs() <= CLOSE_PRECISION * shares.abs()
         certain = (large & ~as_ordered & (from_split < from_unsplit)) | stock_dividend
-        possible = large & ~certain & (from_split <= SAME_COUNT) & (shares != 0)
+        possible = large & ~certain & (from_split < CLOSE_PRECISION * shares.abs())
         possible &= shares != self.old_after  # The plainer reading is a full fill, and a payout.
         for asset in shares.index[possible]:
             possible[asset] = self._has_split_ratio(asset)

@@ -61,6 +61,31 @@ def test_a_payout_that_has_not_arrived_buys_nothing_and_is_awaited(prices, code,
     assert code in found and not found & {"payout-missing", "cash-flow"}
 
 
+def test_a_merger_is_told_from_a_failed_purchase_even_beside_a_deposit(prices):
+    merged = day(ended(prices), FILLED | {"AAA": 0, "CCC": 200, "cash": 30_000}, dry_run=True)
+    assert "merger" in codes(merged)
+    failed = day(prices, FILLED | {"AAA": 0, "cash": 35_000})
+    assert "merger" not in codes(failed) and "orders-partly-filled" in codes(failed)
+
+
+def test_the_model_lets_go_of_an_asset_that_has_merged_away(here):
+    prices = two_days_of_prices()[:-1]
+    holdings = filled({}, day(prices, {"cash": 40_000}, spec="ew,speed=0.3"))
+    holdings |= {"AAA": 0, "cash": 10_000}
+    for _ in range(7):
+        prices = ended(with_next_day(prices))
+        result = day(prices, holdings, spec="ew,speed=0.3")
+        holdings = filled(holdings, result)
+    assert result.targets["AAA"] == 0 and not codes(result)
+
+
+def test_a_split_after_a_sale_of_half_is_no_dividend(prices):
+    holdings = FILLED | {"AAA": 250, "CCC": 25, "DDD": 25}
+    day(prices[:-1], holdings, replace_orders=True, max_turnover=None)
+    result = day(rebased(prices, 0.4999), FILLED | {"AAA": 200})
+    assert codes(result) == {"split-found"}
+
+
 def renamed(table, is_renamed=True):
     if not is_renamed:
         return table

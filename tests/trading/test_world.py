@@ -40,6 +40,7 @@ class Job:
         self.rows = random.choice([15, 1000])
         self.events = [*random.permutation(EVENTS), *random.choice(EVENTS, 2 * EVENTFUL_DAYS)]
         self.happened = Counter()
+        self.held_before = []  # Before the last orders were filled.
         self.is_settled = False  # Whether yesterday's orders were made, and filled in full.
 
     def stir(self):
@@ -58,6 +59,8 @@ class Job:
             company = self.random.choice(held)
             company.busy_until = world.row
             is_material = abs(company.shares) * company.price > 0.05 * world.equity()
+            # A first purchase that is bought out at its price looks just like one that failed.
+            is_material &= event != "cash_merger" or company in self.held_before
             print(world.row, event, company.at_vendor, company.shares)
             code = getattr(world, event)(company)
             codes.append(code if is_material else None)
@@ -101,6 +104,7 @@ class Job:
 
     def fill(self, orders, in_part):
         by_name = {each.at_broker: each for each in self.world.companies}
+        self.held_before = [each for each in self.world.companies if each.shares]
         for order in orders.itertuples():
             shares = order.shares
             if in_part:

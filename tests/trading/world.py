@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 DAYS = pd.bdate_range("2021-01-04", periods=400, name="date")
+# Shares of a price. One of a split's size, beside a flow of cash, is refused by design.
+PAYOUTS = [0.07, 0.12, 0.28, 0.42, 0.55]
 
 
 @dataclass(eq=False)
@@ -162,7 +164,7 @@ class World:
         self.cash += company.shares * self._pay(company, self.random.uniform(0.002, 0.02))
 
     def special_dividend(self, company):
-        self.cash += company.shares * self._pay(company, self.random.uniform(0.06, 0.6))
+        self.cash += company.shares * self._pay(company, self.random.choice(PAYOUTS))
         return "special-dividend"
 
     def spin_off(self, company):
