@@ -209,12 +209,6 @@ def asset_ledger(
     return ledger
 
 
-def replay(
-    targets: FloatArray,
-    rows: IntArray,
-    returns: FloatArray,
-    lag: int = 0,
-    constraints: Constraints | None = None,
-) -> Ledger:
+def replay(targets: FloatArray, rows: IntArray, returns: FloatArray, lag: int = 0) -> Ledger:
     """The totals of ``asset_ledger``."""
-    return asset_ledger(targets, rows, returns, lag, constraints).totals()
+    return asset_ledger(targets, rows, returns, lag).totals()

@@ -24,6 +24,7 @@ HOLDINGS_VALUE = "the holdings' value"
 NAMED = 12  # Assets in one message,
 MOST_NAMED = 100  # and in one that has to stand as the book's record of them.
 SAME_COUNT = 1e-9
+HALF_CENT = 0.005
 
 
 @dataclass(frozen=True)

@@ -82,6 +82,12 @@ def is_split_ratio(ratio: float, tolerance: float) -> bool:
     return bool((np.abs(ratio / SPLIT_RATIOS - 1) < tolerance).any())
 
 
+def is_whole_ratio(ratio: float, tolerance: float) -> bool:
+    """Whether two counts are as a common split would leave them."""
+    common = np.r_[SPLIT_RATIOS, round(ratio)]
+    return bool((np.abs(ratio / common - 1) < tolerance).any())
+
+
 def find_in_shares(events: list[Event], received: pd.Series) -> pd.Series:
     """Gives each event the holdings that came from it, and returns those that none explains.
 

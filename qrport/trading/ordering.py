@@ -9,7 +9,7 @@ from qrport import notices
 from qrport.notices import Notice
 from qrport.strategies.constraints import constraints_of
 from qrport.text import listed
-from qrport.trading import account_checks, model
+from qrport.trading import account_checks, findings, model
 from qrport.trading.account import GIVEN_PRICES, NAMED, Snapshot
 from qrport.trading.book import Decision
 from qrport.trading.check import Facts, check_orders
@@ -51,7 +51,7 @@ class Ordering:
         account = self.account
         self._weigh(account_checks.differing_prices(account, self.targets, opening.last))
         if opening.past:
-            self._weigh(opening.past.refusals())
+            self._weigh(findings.refusals(opening.past))
 
         orders, placed = make_orders(
             self.targets,
@@ -104,7 +104,7 @@ class Ordering:
         self.notices += opening.fixed.notices(opening.held)
         self.notices += opening.fixed.notices(wanted)
         if opening.past:
-            self.notices += opening.past.notes()
+            self.notices += findings.notes(opening.past)
         unmet = unmet_targets(placed, reached, self.trading)
         of_cash = cash_notices(placed, cash_left, self.account, self.trading)
         if unmet and 1 - placed.sum() < NOTICEABLE:  # That already says why cash is left.

@@ -6,10 +6,9 @@ from qrport import notices
 from qrport.notices import Notice
 from qrport.settings import Trading
 from qrport.text import listed
-from qrport.trading.account import NAMED, Account, Snapshot
+from qrport.trading.account import HALF_CENT, NAMED, Account, Snapshot
 from qrport.trading.account_checks import apart
 from qrport.trading.book import Book
-from qrport.trading.reconciliation import HALF_CENT
 
 PRICE_MOVED = 1.01  # As a ratio.
 ADVICE = "Send them only once; --replace-orders makes new ones, and keeps these on record."

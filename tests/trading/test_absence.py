@@ -169,6 +169,19 @@ def test_a_close_that_the_total_return_contradicts_sizes_no_order(prices):
     assert trades(split)["AAA"] == 990
 
 
+@pytest.mark.parametrize("factor", [0.58, 0.9])
+@pytest.mark.parametrize("is_mended", [True, False])
+def test_a_bad_close_of_a_holding_leaves_no_trace(prices, factor, is_mended):
+    prices = with_next_day(with_next_day(prices))
+    closes = prices.copy()
+    closes.iloc[-3, 0] *= factor
+    options = {"spec": "ew", "min_trade": 300}
+    assert trades(day(long_table(closes, adj_close=prices * 2)[:-8], FILLED, **options)) == {}
+    table = long_table(prices if is_mended else closes, adj_close=prices * 2)
+    assert trades(day(table[:-4], FILLED, **options)) == {}
+    assert codes(day(table, FILLED, **options)) == set()
+
+
 def test_a_split_in_the_account_bears_out_the_close(prices):
     closes = prices.copy()
     closes.iloc[-1, 0] /= 10

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from qrport.trading import findings
 from qrport.trading.account import Account, Snapshot
 from qrport.trading.account_checks import other_spellings
 from qrport.trading.reconciliation import Reconciliation
@@ -29,8 +30,8 @@ def said(a=40, b=40, cash=2000, price=100, move=0.0, ordered=40, **others):
     last = Snapshot("2020-01-02", 2000, table)
     nothing = {"doubted": (), "transferred": pd.Series(dtype=float), "due": ()}
     found = Reconciliation(account(held, cash, {"A": price}), last, history, **nothing)
-    refusals = [f"{each.code.upper()}: {each.message}" for each in found.refusals()]
-    return " ".join(refusals or [each.message for each in found.notes()])
+    refusals = [f"{each.code.upper()}: {each.message}" for each in findings.refusals(found)]
+    return " ".join(refusals or [each.message for each in findings.notes(found)])
 
 
 CASES = {
