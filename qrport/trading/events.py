@@ -93,7 +93,11 @@ def find_in_shares(events: list[Event], received: pd.Series) -> pd.Series:
 
     ``received`` is the value of the shares that came or went without an order.
     """
-    for event in sorted(events, key=lambda event: -abs(event.value)):
+
+    def nearest_miss(event: Event) -> float:
+        return min((received / event.value - 1).abs(), default=0.0)
+
+    for event in sorted(events, key=nearest_miss):
         least = LEAST_IN_SHARES if event.ends_holding else LEAST_SPUN_OFF
         parts = received / event.value
         parts = parts[(parts > 0) & (parts < LARGEST_PREMIUM)].drop(event.asset, errors="ignore")
@@ -111,7 +115,7 @@ def find_in_shares(events: list[Event], received: pd.Series) -> pd.Series:
 
 def find_in_cash(events: list[Event], cash: float) -> float:
     """Gives each event the cash that came from it, and returns what none explains."""
-    for event in sorted(events, key=lambda event: -abs(event.unfound)):
+    for event in sorted(events, key=lambda event: abs(cash - event.unfound)):
         owed = event.unfound
         if event.shares_of and owed / event.value < PRICE_DIFFERENCE:
             continue

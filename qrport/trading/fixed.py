@@ -155,5 +155,6 @@ SHORT_DOWNLOAD = notices.warning(
 VALUE_MISSING = notices.warning(
     "payout-missing",
     "The price has been lowered as by a dividend or a spin-off that has not reached the account, "
-    "so there is no order today: {}.",
+    "so there is no order today: {}. If it has come and gone, add --accept payout:DATE on the "
+    "next date.",
 )

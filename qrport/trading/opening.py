@@ -9,6 +9,7 @@ from qrport.notices import Notice
 from qrport.trading import account_checks, aside, fixed, model
 from qrport.trading.account import Account, Snapshot, Statement, data_prices, valued
 from qrport.trading.book import Book, Decision
+from qrport.trading.events import PayoutDue
 from qrport.trading.reconciliation import NOTICEABLE, Reconciliation
 from qrport.trading.situation import Situation
 from qrport.trading.withdrawal import still_waiting
@@ -24,6 +25,7 @@ class Opening:
         self.notices = list(statement.notices)
         self.fixed = fixed.FixedPositions()
         self.withdrawal_since: str | None = None
+        self.payouts_due: list[PayoutDue] = []
 
         self.data_prices = self._known_prices()
         broker_names = book.manifest.broker_names if book else {}
@@ -137,11 +139,15 @@ class Opening:
         was_kept = {book.manifest.current_name(name, known) for name in decision.kept}
         transferred = self.counts.reindex(list(was_kept ^ set(self.kept)), fill_value=0.0)
         self.account.values()  # Refuses a holding that has no price.
+        due = [] if self.trading.accepts("payout", self.today.date) else decision.payouts_due
         past = Reconciliation(
-            self.account, last, self.today.history, self.doubted, transferred, decision.payouts_due
+            self.account, last, self.today.history, self.doubted, transferred, due
         )
         self._revalue(past.prices[self.account.prices.dropna().index])
-        self.fixed.add(past.unpaid(), fixed.VALUE_MISSING)
+        if not self.trading.accepts("payout", self.today.date):
+            self.payouts_due = past.payouts_due(self.today.date)
+        unpaid = [due.asset for due in self.payouts_due if due.is_large]
+        self.fixed.add(unpaid, fixed.VALUE_MISSING)
         return past
 
     def _fix_contradicted(self) -> None:

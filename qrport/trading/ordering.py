@@ -90,7 +90,7 @@ class Ordering:
             withdrawal=self.trading.withdraw,
             withdrawal_since=opening.withdrawal_since,
             kept=opening.kept,
-            payouts_due=opening.past.payouts_due(self.today.date) if opening.past else [],
+            payouts_due=opening.payouts_due,
         )
         return decision, orders, self._snapshot(orders, placed)
 

@@ -100,13 +100,19 @@ class Reconciliation:
             split = certain
             self._explain(split)
 
-        # A purchase that is not there has failed; unless it was filled, and then merged away.
-        missing = (self.unfilled * self.prices)[self.gone].abs().sum()
-        unexplained = self._unexplained_value()
-        if missing and unexplained > NOTICEABLE * self.equity:
-            self._explain(split, gone_were_filled=True)
-            if unexplained - self._unexplained_value() < min(unexplained, missing) / 2:
-                self._explain(split)
+        # An order that seems not to have been filled may have been, and then undone by an event.
+        filled = pd.Series(False, self.shares.index)
+        for candidates in (self.gone, ~self.transferred):
+            missing = (self.unfilled * self.prices)[candidates].abs().sum()
+            unexplained = self._unexplained_value()
+            could_undo = self.gone.any() or self.events
+            if not (could_undo and missing and unexplained > NOTICEABLE * self.equity):
+                continue
+            self._explain(split, filled=candidates)
+            if unexplained - self._unexplained_value() >= min(unexplained, missing) / 2:
+                filled = candidates
+            else:
+                self._explain(split, filled)
 
     def _unexplained_value(self) -> float:
         return abs(self.jump) + float((self.unordered * self.prices).abs().sum())
@@ -166,13 +172,18 @@ class Reconciliation:
             tolerance += np.nan_to_num(spreads.get(asset, 1) - 1)
         return events.is_split_ratio(self.ratios[asset], tolerance)
 
-    def _explain(self, split: pd.Series, gone_were_filled: bool = False) -> None:
-        """Accounts for every share and all the cash, if these are the assets that have split."""
+    def _explain(self, split: pd.Series, filled: pd.Series | None = None) -> None:
+        """Accounts for every share and all the cash, if the assets in ``split`` have split.
+
+        The orders of those in ``filled`` are taken to have been filled, whatever their counts.
+        """
         self.splits = self.ratios.where(split, 1.0)
         before = self.old_before * self.splits
         after = self.old_after * self.splits
         gone = self.gone
-        ordered = between(self.counts, before, after).mask(gone & gone_were_filled, after)
+        ordered = between(self.counts, before, after)
+        if filled is not None:
+            ordered = ordered.mask(filled, after)
         noise = SPLIT_NOISE * self.shares.abs().where(split, 0) + SAME_COUNT
         unordered = (self.shares - ordered).where(lambda shares: shares.abs() > noise, 0.0)
         self.unfilled = (after - ordered).where(lambda shares: shares.abs() > noise, 0.0)
@@ -240,10 +251,6 @@ class Reconciliation:
         """The payouts that are still awaited after today."""
         earliest = f"{pd.Timestamp(today) - LONGEST_WAIT:%Y-%m-%d}"
         return [due for due in self._missing_payouts() if due.since >= earliest]
-
-    def unpaid(self) -> list[str]:
-        """The assets whose price lacks much of their worth, and that is nowhere in the account."""
-        return [due.asset for due in self._missing_payouts() if due.is_large]
 
     def explained_assets(self) -> list[str]:
         """The holdings whose price the account bears out, by a split or a payout."""

@@ -141,11 +141,11 @@ def found_in_account(
         for new in appeared:
             count = statement.shares[new]
             ratio = prices.get(new, np.nan) / expected[old]
-            if np.isnan(ratio):
-                is_same = count in (before, after)
+            as_ordered = min(before, after) <= count <= max(before, after)
+            if np.isnan(ratio):  # With no price, a first purchase may simply have failed.
+                is_same = as_ordered if before * after > 0 else count in (before, after)
             else:
-                is_same = min(before, after) <= count <= max(before, after)
-                is_same = is_same and 1 / allowed < ratio < allowed
+                is_same = as_ordered and 1 / allowed < ratio < allowed
             if is_same:
                 appeared.remove(new)
                 yield old, new

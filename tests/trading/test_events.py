@@ -57,8 +57,31 @@ def test_a_payout_that_has_not_arrived_buys_nothing_and_is_awaited(prices, code,
         result = day(prices, FILLED, min_trade=500)
         assert trades(result) == {} and "payout-missing" in codes(result)
         prices = with_next_day(prices)
+    given_up = day(prices, FILLED, accept=f"payout:{prices.index[-1]:%F}", dry_run=True)
+    assert trades(given_up)["AAA"] > 0
     found = codes(day(prices, FILLED | payout, min_trade=500))
     assert code in found and not found & {"payout-missing", "cash-flow"}
+
+
+def test_new_shares_go_to_the_event_that_they_fit_best(prices):
+    prices = rebased(prices, 0.58)
+    day(prices, FILLED, min_trade=500)
+    prices = with_next_day(prices.assign(CCC=prices["CCC"] * 0.72))
+    result = day(prices, FILLED | {"KID": {"shares": 100, "price": 28}})
+    found = {notice.code: notice.assets for notice in result.notices}
+    assert (found["spin-off"], found["payout-missing"]) == (("CCC", "KID"), ("AAA",))
+
+
+def test_shares_from_a_merger_do_not_hide_a_sale_that_was_filled(prices):
+    day(prices[:-1], FILLED | {"CCC": 160, "DDD": 40}, replace_orders=True, max_turnover=None)
+    result = day(ended(prices), FILLED | {"AAA": 0, "CCC": 200})
+    assert "merger" in codes(result) and "orders-partly-filled" not in codes(result)
+
+
+def test_a_rename_at_the_broker_is_found_after_a_partial_fill(prices):
+    day(prices[:-1], FILLED | {"AAA": 60, "cash": 4000}, replace_orders=True)
+    result = day(prices, renamed(FILLED | {"AAA": 80, "cash": 2000}))
+    assert "renamed" in codes(result) and not trades(result).keys() & {"AAA", "NEW"}
 
 
 def test_a_merger_is_told_from_a_failed_purchase_even_beside_a_deposit(prices):

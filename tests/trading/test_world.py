@@ -20,6 +20,12 @@ EVENTS = [
     *("short_download", "missing_download", "split", "dividend", "special_dividend", "spin_off"),
     *("cash_merger", "stock_merger", "rename"),
 ]
+# On one day, these look like shares from nowhere, a lost position, and a payout that has not come.
+INDISTINCT = [
+    {"trade_by_hand", "deposit"},
+    {"trade_by_hand", "withdrawal"},
+    {"special_dividend", "withdrawal"},
+]
 
 
 class Job:
@@ -48,8 +54,8 @@ class Job:
         world = self.world
         codes = []
         events = [self.events.pop(0) for _ in range(self.random.integers(0, 3))]
-        if "trade_by_hand" in events and {"deposit", "withdrawal"} & set(events):
-            events.pop()  # Shares that come or go with no cash for them are refused, by design.
+        if set(events) in INDISTINCT:
+            events.pop()
         for event in events:
             held = [each for each in world.quiet_companies() if each.shares]
             is_too_much = "merger" in event and len(world.quiet_companies()) < 9
