@@ -100,19 +100,28 @@ class Reconciliation:
             split = certain
             self._explain(split)
 
-        # An order that seems not to have been filled may have been, and then undone by an event.
+        # A purchase that is not there has failed; unless it was filled, and then merged away.
         filled = pd.Series(False, self.shares.index)
-        for candidates in (self.gone, ~self.transferred):
-            missing = (self.unfilled * self.prices)[candidates].abs().sum()
-            unexplained = self._unexplained_value()
-            could_undo = self.gone.any() or self.events
-            if not (could_undo and missing and unexplained > NOTICEABLE * self.equity):
-                continue
-            self._explain(split, filled=candidates)
-            if unexplained - self._unexplained_value() >= min(unexplained, missing) / 2:
-                filled = candidates
-            else:
-                self._explain(split, filled)
+        missing = (self.unfilled * self.prices)[self.gone].abs().sum()
+        unexplained = self._unexplained_value()
+        if missing and unexplained > NOTICEABLE * self.equity:
+            most = unexplained - min(unexplained, missing) / 2
+            filled = self._try_filled(split, self.gone, most, otherwise=filled)
+        # The shares that an event brings can likewise hide a sale that was filled.
+        others = ~self.gone & ~self.transferred
+        if self.events and self.unfilled[others].any():
+            most = self._unexplained_value() + NOTICEABLE * self.equity
+            self._try_filled(split, filled | others, most, otherwise=filled)
+
+    def _try_filled(
+        self, split: pd.Series, filled: pd.Series, most: float, otherwise: pd.Series
+    ) -> pd.Series:
+        """Takes these orders for filled, if that leaves at ``most`` so much unexplained."""
+        self._explain(split, filled)
+        if self._unexplained_value() <= most:
+            return filled
+        self._explain(split, otherwise)
+        return otherwise
 
     def _unexplained_value(self) -> float:
         return abs(self.jump) + float((self.unordered * self.prices).abs().sum())

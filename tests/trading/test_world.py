@@ -46,7 +46,7 @@ class Job:
         self.rows = random.choice([15, 1000])
         self.events = [*random.permutation(EVENTS), *random.choice(EVENTS, 2 * EVENTFUL_DAYS)]
         self.happened = Counter()
-        self.held_before = []  # Before the last orders were filled.
+        self.held_before = {}  # Before the last orders were filled.
         self.is_settled = False  # Whether yesterday's orders were made, and filled in full.
 
     def stir(self):
@@ -66,7 +66,8 @@ class Job:
             company.busy_until = world.row
             is_material = abs(company.shares) * company.price > 0.05 * world.equity()
             # A first purchase that is bought out at its price looks just like one that failed.
-            is_material &= event != "cash_merger" or company in self.held_before
+            was_held = self.held_before.get(company, 0) * company.shares > 0
+            is_material &= was_held or event != "cash_merger"
             print(world.row, event, company.at_vendor, company.shares)
             code = getattr(world, event)(company)
             codes.append(code if is_material else None)
@@ -110,7 +111,7 @@ class Job:
 
     def fill(self, orders, in_part):
         by_name = {each.at_broker: each for each in self.world.companies}
-        self.held_before = [each for each in self.world.companies if each.shares]
+        self.held_before = {each: each.shares for each in self.world.companies}
         for order in orders.itertuples():
             shares = order.shares
             if in_part:
