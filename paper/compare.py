@@ -13,7 +13,7 @@ from qrport.backtest.run import caveats
 from qrport.report import markup
 from qrport.report.display import format_of
 from qrport.report.page import Page, Section, Table
-from qrport.store.folder import write_atomically
+from qrport.store.disk import write_atomically
 from qrport.store.runs import read_run, run_folder
 
 PANELS = ("small", "large")

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qrport.compute.chains import Arrays
-from qrport.store.folder import WORK, Folder, write_atomically
+from qrport.store.disk import write_atomically
+from qrport.store.folder import WORK, Folder
 
 
 @dataclass(frozen=True)

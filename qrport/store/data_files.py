@@ -8,7 +8,7 @@ import pandas as pd
 from qrport.errors import InputError
 from qrport.market import suspects
 from qrport.market.panel import Panel
-from qrport.store.folder import write_atomically
+from qrport.store.disk import write_atomically
 from qrport.store.formats import encode_csv, encode_returns
 
 

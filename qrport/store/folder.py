@@ -7,12 +7,10 @@ renames that follow are replayed by whoever opens the folder next, should this p
 import errno
 import os
 import shutil
-import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import TypeVar
 
@@ -20,11 +18,21 @@ import msgspec
 from filelock import BaseFileLock, FileLock, Timeout
 
 from qrport.errors import InputError, LockedError, QrportError
+from qrport.store.disk import (
+    POLL_SECONDS,
+    check_replaceable,
+    flush_to_disk,
+    if_in_use,
+    make_folder,
+    remove_file,
+    replace_file,
+    sync_folder,
+    sync_folders,
+    write_atomically,
+    write_synced,
+)
 from qrport.store.formats import FORMAT, decode_json
 from qrport.text import listed
-
-if sys.platform != "win32":
-    import fcntl
 
 LOCK = ".lock"
 RECOVERY_LOCK = ".recovery.lock"  # Held around LOCK by a reader, so that writers know to wait.
@@ -32,10 +40,6 @@ PENDING = ".pending"
 WORK = ".work"
 JOURNAL = "journal.json"
 
-WINDOWS = sys.platform == "win32"
-FAILED_WRITES = {errno.EIO, errno.ENOSPC, errno.EDQUOT}
-POLL_SECONDS = 0.02
-IN_USE_SECONDS = 1.0  # A reader or a virus scanner lets go of a file by then. Excel does not.
 READ_ONLY_SECONDS = 5.0  # A live writer has finished its renames by then.
 PATIENCE_SECONDS = 60.0  # With a process that holds a lock, but seems to be stuck.
 
@@ -50,115 +54,6 @@ class Journal:
     format: int
     write: list[str]
     remove: list[str]
-
-
-class FileInUseError(QrportError):
-    """A file cannot be replaced or removed. Windows forbids both while a program has it open."""
-
-    def __init__(self, path: Path, outcome: str = "") -> None:
-        super().__init__(path, outcome)
-        self.path = path
-        self.outcome = outcome
-
-    def __str__(self) -> str:
-        return (
-            f"{self.path} cannot be replaced or removed: it is open in another program, such as "
-            f"Excel, or is write-protected. {self.outcome}"
-        )
-
-
-@contextmanager
-def if_in_use(outcome: str) -> Iterator[None]:
-    """A context that tells the user, of a file in use, what was recorded and what to do."""
-    try:
-        yield
-    except FileInUseError as error:
-        raise FileInUseError(error.path, outcome) from error.__cause__
-
-
-def when_free(path: Path, change: Callable[[], object]) -> None:
-    """Make a change to ``path``, waiting briefly for other programs to let go of it."""
-    deadline = time.monotonic() + IN_USE_SECONDS
-    while True:
-        try:
-            change()
-            return
-        except PermissionError as error:
-            if time.monotonic() > deadline:
-                raise FileInUseError(path) from error
-        time.sleep(POLL_SECONDS)
-
-
-def replace_file(source: Path, target: Path) -> None:
-    when_free(target, partial(source.replace, target))
-
-
-def remove_file(path: Path) -> None:
-    when_free(path, partial(path.unlink, missing_ok=True))
-
-
-def check_replaceable(path: Path) -> None:
-    if not path.exists():
-        return
-    replace_file(path, path)  # This changes nothing, but Windows refuses it for an open file.
-    if WINDOWS and not os.access(path, os.W_OK):
-        raise FileInUseError(path)
-
-
-def flush_to_disk(descriptor: int) -> None:
-    """Make a file outlast a power cut, along with all that was synced before it.
-
-    On macOS, ``fsync`` stops at the drive's cache. Emptying that is slow, and serves every file
-    at once, so it is done only where the order of writes matters.
-    """
-    if not WINDOWS and (full_sync := getattr(fcntl, "F_FULLFSYNC", None)):
-        try:
-            fcntl.fcntl(descriptor, full_sync)
-            return
-        except OSError as error:  # Network file systems refuse it, with various codes.
-            if error.errno in FAILED_WRITES:
-                raise
-    os.fsync(descriptor)
-
-
-def sync_folder(folder: Path, sync: Callable[[int], None]) -> None:
-    with suppress(OSError):  # Windows cannot open a folder.
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            sync(descriptor)
-        finally:
-            os.close(descriptor)
-
-
-def sync_folders(folders: Iterable[Path]) -> None:
-    for folder in set(folders):
-        sync_folder(folder, os.fsync)
-
-
-def make_folder(path: Path) -> None:
-    """Make a folder and sync the one that lists it, without which a power cut could lose it."""
-    new = [folder for folder in (path, *path.parents) if not folder.exists()]
-    path.mkdir(parents=True, exist_ok=True)
-    sync_folders(folder.parent for folder in new)
-
-
-def write_synced(path: Path, data: bytes, sync: Callable[[int], None]) -> None:
-    make_folder(path.parent)
-    with path.open("wb") as file:
-        file.write(data)
-        file.flush()
-        sync(file.fileno())
-
-
-def write_atomically(path: Path, data: bytes) -> None:
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        write_synced(draft, data, flush_to_disk)
-        with if_in_use("It is unchanged. Close the file, and run the same command again."):
-            replace_file(draft, path)
-        sync_folder(path.parent, flush_to_disk)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def stamp(path: Path) -> tuple[int, int, int] | None:

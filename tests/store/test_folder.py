@@ -11,8 +11,10 @@ from pathlib import Path
 import pytest
 
 from qrport.errors import InputError, LockedError, QrportError
+from qrport.store import disk
 from qrport.store import folder as module
-from qrport.store.folder import Folder, write_atomically
+from qrport.store.disk import write_atomically
+from qrport.store.folder import Folder
 from tests.helpers import snapshot
 
 NAMES = ("tables/a.csv", "tables/b.csv", "record.json")
@@ -33,7 +35,7 @@ def read(folder):
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(module, "IN_USE_SECONDS", 0.05)
+    monkeypatch.setattr(disk, "IN_USE_SECONDS", 0.05)
     monkeypatch.setattr(module, "READ_ONLY_SECONDS", 0.05)
     folder = Folder(tmp_path / "out", "record.json")
     write(folder, b"old")
@@ -80,7 +82,7 @@ def test_a_table_open_in_excel_stops_a_change_before_any_of_it_is_recorded(folde
 
 
 def test_a_write_protected_table_on_windows_stops_a_change_too(folder, monkeypatch):
-    monkeypatch.setattr(module, "WINDOWS", True)
+    monkeypatch.setattr(disk, "WINDOWS", True)
     monkeypatch.setattr(os, "access", lambda path, _: Path(path).name != "b.csv")
     with pytest.raises(QrportError, match=r"b\.csv .*write-protected.*Nothing was recorded"):
         write(folder, b"new")
@@ -99,7 +101,7 @@ def test_a_table_opened_after_the_journal_only_delays_the_change(folder):
 
 
 def test_a_file_that_is_open_for_a_moment_is_waited_for(folder, monkeypatch):
-    monkeypatch.setattr(module, "IN_USE_SECONDS", 30)
+    monkeypatch.setattr(disk, "IN_USE_SECONDS", 30)
     refusals = iter([True, False, True])
     with open_in_excel(folder.file("tables/b.csv"), when=lambda: next(refusals, False)):
         write(folder, b"new")
