@@ -17,7 +17,7 @@ CALIBRATIONS = ("first", "full")
 CALENDARS = ("daily", "weekly", "monthly", "quarterly", "yearly")
 REFUSALS = (
     *("spelling", "price", "split", "equity", "holdings", "turnover"),
-    *("absent", "payout", "strict", "withdrawal"),
+    *("absent", "history", "payout", "strict", "withdrawal"),
 )
 ABSENT_RULES = ("keep", "sell", "refuse")
 SOLVERS = ("highs", "pivot")

@@ -70,6 +70,12 @@ class Input:
         same_dates = np.array_equal(np.asarray(self.dates), np.asarray(other.dates))
         return same_dates and np.array_equal(self.values, other.values, equal_nan=True)
 
+    def assets_with_values(self) -> list[str]:
+        is_blank = np.isnan(self.values).all(axis=0)
+        return [
+            asset for asset, blank in zip(self.assets or (), is_blank, strict=True) if not blank
+        ]
+
     def rows(self, part: slice) -> "Input":
         """The same input over some of its dates."""
         if self.dates is None:

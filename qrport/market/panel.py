@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,8 @@ class Panel:
     notices: tuple[Notice, ...] = ()  # What reading assumed, and what looked wrong.
     inputs: Inputs = field(default_factory=dict)  # Such as traded closes, on the returns' rows.
     prices: pd.DataFrame | None = None  # Those that returns were made from, as they were read.
+    adjusted: frozenset[str] = frozenset()  # The assets of which those are adjusted prices,
+    indices: frozenset[str] = frozenset()  # and those of which they are a total return index.
     corrections: tuple[Correction, ...] = ()
     reviewed: Reviewed = frozenset()
     synthetic: bool = False
@@ -55,11 +58,13 @@ class Panel:
     ends_with_line_break: bool = True
     short_last_cell: bool = False  # The last number is shorter than those above it.
 
+    @cached_property
     def last_prices(self) -> pd.DataFrame:
         """Each asset's price on the last row, and its latest; NaN where the data gives none."""
         if self.prices is None:
             return pd.DataFrame(np.nan, self.returns.columns, ["today", "latest"])
-        prices = self.prices.where(self.prices > 0)
+        prices = self.prices.drop(columns=list(self.indices), errors="ignore")
+        prices = prices.where(prices > 0)
         columns = {"today": prices.iloc[-1], "latest": prices.ffill().iloc[-1]}
         table = pd.DataFrame(columns, dtype=float)
         # A lone price, as of a listing on the last day, can value a holding but sizes no order.

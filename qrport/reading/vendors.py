@@ -18,6 +18,8 @@ ASSET_NAMES = (
     *("isin", "cusip", "gvkey", "code", "id", "name", "variable", "tscode", "stkcd"),
 )
 RETURN_FIELDS = ("ret", "return", "returns", "dlyret", "mthret", "totalreturn", "dretwd", "mretwd")
+# Their levels are no prices at all.
+TOTAL_RETURN_INDICES = ("totreturnindexgrossdvds", "totreturnind", "ri", "adjnav", "复权单位净值")
 ADJUSTED_FIELDS = (
     *("adjclose", "adjustedclose", "closeadj", "adjusted", "adjprice", "adjprc", "adjprcwd"),
     *("totreturnindexgrossdvds", "totreturnind", "ri", "adjnav", "adjustmentclose", "adjc"),
@@ -126,6 +128,11 @@ def key(name: str) -> str:
 def is_todays_close(name: str) -> bool:
     """Whether a key names a close, adjusted or not, and not the last one or a change in it."""
     return bool(CLOSE_WORD.search(name)) and not NOT_TODAYS_CLOSE.search(name)
+
+
+def is_adjusted(name: str) -> bool:
+    """Whether a key names an adjusted price."""
+    return name in ADJUSTED_FIELDS or bool(ADJUSTED_WORD.search(name) and "unadj" not in name)
 
 
 def field_share(cells: list[str]) -> float:

@@ -226,7 +226,7 @@ def read_statement(
 
 def data_prices(panel: Panel) -> pd.DataFrame:
     """Each asset's price ``today`` and its ``latest``, as traded if the file says what that was."""
-    prices = panel.last_prices()
+    prices = panel.last_prices
     if "close" not in panel.inputs:
         return prices
     closes = panel.inputs["close"].to_table().dropna(axis=1, how="all")

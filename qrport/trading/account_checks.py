@@ -8,16 +8,18 @@ import pandas as pd
 
 from qrport import notices
 from qrport.errors import MismatchError, TurnoverError
+from qrport.market.panel import Panel
 from qrport.notices import Notice
 from qrport.reading import vendors
 from qrport.settings import Trading
 from qrport.text import listed
-from qrport.trading.account import MOST_NAMED, NAMED, Account, Snapshot
+from qrport.trading.account import DATA, MOST_NAMED, NAMED, Account, Snapshot
 
 FAR_APART = 1.2  # As a ratio: below the smallest common split, 5 for 4.
 APART = 1.05
 EXCHANGE_BEFORE = re.compile(r"^\w+:")
 EXCHANGE_AFTER = re.compile(r"( [a-z]{2})? equity$|[. :][a-z]{1,6}$", re.I)
+FEWEST_WITNESSES = 3  # One asset that never split or paid says nothing of the others.
 COMPARED_ROWS = 20
 SAME_RETURN = 1e-3
 TELLING_MOVE = 5e-3  # Series that never move this much are all alike.
@@ -87,33 +89,36 @@ def other_spellings(account: Account, history: pd.DataFrame, assets: pd.Index) -
         )
 
 
-def absent_holdings(
-    unnamed: pd.Index, too_short: pd.Index, trading: Trading, date: str
-) -> Iterator[Notice]:
+def absent_holdings(assets: pd.Index, why: str, trading: Trading, date: str) -> Iterator[Notice]:
     """What --absent sell or refuse says of holdings that the data lacks, or has too little of."""
-    for assets, what in ((unnamed, "not in the data"), (too_short, "with too little history")):
-        if assets.empty:
-            continue
+    if assets.empty:
+        return
+    names = listed(assets, MOST_NAMED)
+    if trading.absent == "refuse":
+        yield notices.refusal(
+            "absent",
+            f"Held but {why}: {names}. Mend the data, or leave them alone with --keep. If this is "
+            "accepted they are sold, which takes a price in the holdings or --prices.",
+            assets=assets,
+        )
+    message = f"Held but {why}, so closed: {names}."
+    yield notices.warning("absent-holding-sold", message, assets=assets, dates=[date])
+
+
+def closed_on_request(assets: pd.Index, date: str) -> Iterator[Notice]:
+    if len(assets):
         names = listed(assets, MOST_NAMED)
-        if trading.absent == "refuse":
-            yield notices.refusal(
-                "absent",
-                f"Held but {what}: {names}. Mend the data, or leave them alone with --keep. If "
-                "this is accepted they are sold, which takes a price in the holdings or --prices.",
-                assets=assets,
-            )
-        message = f"Held but {what}, so closed: {names}."
-        yield notices.warning("absent-holding-sold", message, assets=assets, dates=[date])
+        message = f"Accepted on request (history): closed for want of a full window: {names}."
+        yield notices.note("history", message, assets=assets, dates=[date])
 
 
 def absent_targets(
     held: pd.Series, named: pd.Index, trading: Trading, date: str
 ) -> Iterator[Notice]:
-    """The same for a book without holdings, which takes its last targets for them."""
+    """What --absent says to a book without holdings, which takes its last targets for them."""
     if not trading.keeps_absent:
-        yield from absent_holdings(
-            held.index[held != 0].difference(named), pd.Index([]), trading, date
-        )
+        unnamed = held.index[held != 0].difference(named)
+        yield from absent_holdings(unnamed, "not in the data", trading, date)
 
 
 def accepted_before(account: Account, last: Snapshot) -> pd.Series:
@@ -144,6 +149,29 @@ def differing_prices(
     elif len(near := spreads.index[used & (spreads > APART)]):
         message = f"Prices differ, and the first is used: {quoted(account, near)}."
         yield notices.note("prices-differ", message, assets=near)
+
+
+def adjusted_prices(account: Account, panel: Panel, ordered: pd.Series) -> Iterator[Notice]:
+    """A warning of the orders that rest on an adjusted price, unless the broker bears those out.
+
+    Most vendors adjust the past, so that the last price is as traded. Some adjust the present.
+    """
+    quotes = account.quotes[account.quotes.index.isin(panel.adjusted)]
+    if "close" in panel.inputs:
+        quotes = quotes.drop(index=panel.inputs["close"].assets_with_values(), errors="ignore")
+    quotes = quotes[quotes[DATA].notna()]
+    is_alone = quotes.count(axis=1) == 1
+    compared = account.price_spreads()[quotes.index[~is_alone]]
+    if len(compared) >= FEWEST_WITNESSES and (compared <= APART).all():
+        return
+    is_used = quotes.index.isin(ordered) | quotes.index.isin(account.held)
+    if len(ordered) and len(unconfirmed := quotes.index[is_alone & is_used]):
+        message = (
+            f"Only an adjusted price is known for {listed(unconfirmed, NAMED)}, and these orders "
+            "take it for the traded one. Compare it with your broker's before you send them. To "
+            "end this warning, give the data a Close column, or give --prices."
+        )
+        yield notices.warning("price-adjusted", message, assets=unconfirmed)
 
 
 def excess_turnover(

@@ -44,6 +44,8 @@ class Decision(msgspec.Struct, frozen=True, kw_only=True):
     withdrawal: float = 0.0  # Cash that is set aside to be withdrawn,
     withdrawal_since: str | None = None  # and the date that it was raised on, if an earlier one.
     payouts_due: list[PayoutDue] = []
+    # The holdings that lack a window for a known cause, a halt or an event, and no failed download.
+    short_for_cause: list[str] = []
     kept: list[str] = []  # The assets outside the strategy's wealth.
 
 

@@ -3,17 +3,15 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
 from qrport import notices
 from qrport.market import suspects
 from qrport.market.calendar import labels
 from qrport.market.panel import Panel
-from qrport.market.universe import rows_since
 from qrport.notices import Notice
 from qrport.text import listed
-from qrport.trading.account import DATA, GIVEN_PRICES, NAMED, Account
+from qrport.trading.account import DATA, GIVEN_PRICES, NAMED, Account, first_quotes
 from qrport.trading.account_checks import APART, apart
 
 JUDGED_ROWS = 30  # Enough to judge the last move against those before it.
@@ -108,17 +106,17 @@ def contradicted(account: Account, panel: Panel) -> pd.Index:
     closes = panel.inputs["close"].rows(slice(-JUDGED_ROWS, None)).to_table()
     today = closes.iloc[-1]
     expected = closes.ffill().shift().iloc[-1] * (1 + panel.returns.iloc[-1])
-    is_borne_out = (panel.last_prices()["today"] / today - 1).abs() < SAME_PRICE
+    is_borne_out = (panel.last_prices["today"] / today - 1).abs() < SAME_PRICE
     is_alone = account.quotes.count(axis=1) == 1
     found = apart(today / expected, APART) & ~is_borne_out & is_alone
     return found.index[found]
 
 
-def gap_is_shown(returns: pd.Series, max_gap: int) -> bool:
-    """Whether a file has returns on both sides of a long gap, which is then no failed download."""
-    observed = returns.notna().to_numpy()[:, None]
-    after_first = np.logical_or.accumulate(observed)
-    return bool((after_first & (rows_since(observed) > max_gap)).any())
+def shown_halted(account: Account, last_prices: pd.Series) -> pd.Index:
+    """The assets that the broker still quotes at the data's last price, from before a gap."""
+    quoted = first_quotes(account.quotes.drop(columns=DATA))
+    stands_still = (quoted / last_prices.reindex(quoted.index) - 1).abs() <= SAME_PRICE
+    return quoted.index[stands_still & account.quotes[DATA].isna()]
 
 
 KEPT = notices.note("kept", "Left alone by --keep, and outside the strategy's wealth: {}.")
@@ -132,8 +130,8 @@ ABSENT = notices.warning(
 )
 TOO_LITTLE_HISTORY = notices.warning(
     "absent-holding-kept",
-    "Too little history since a listing or a long gap, so kept with no order: {}. Give a file with "
-    "the whole window, or --absent sell to close them.",
+    "Too little history since a halt or a spin-off, so kept with no order: {}. --absent sell "
+    "closes them, and so does --accept history:DATE.",
 )
 RENAMED = notices.note(
     "rename-pending",
@@ -149,8 +147,8 @@ DOUBTED = notices.warning(
 )
 SHORT_DOWNLOAD = notices.warning(
     "history-missing",
-    "Part of the window is missing from the download, so kept with no order: {}. Give a file with "
-    "the whole window.",
+    "Part of the window is missing from the data, so kept with no order: {}. Give a file with the "
+    "whole window. If it was halted or is newly listed, --accept history:DATE sells it.",
 )
 VALUE_MISSING = notices.warning(
     "payout-missing",

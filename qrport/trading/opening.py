@@ -42,6 +42,7 @@ class Opening:
         self.last = self._last_account()
         self.past = self._reconcile(self.last, book) if book and self.last else None
         self._fix_contradicted()
+        self._fix_short_histories()
         if book:
             self._hold_withdrawal(book)
         self.weights = self.account.weights(self.trading)
@@ -80,26 +81,43 @@ class Opening:
         return statement.without(self.kept)
 
     def _fix_absent(self) -> None:
-        """Applies --absent to the holdings that the data does not name, or has too little of."""
+        """Applies --absent to the holdings that the data does not name."""
         today = self.today
         unnamed = self.account.shares.index.difference(today.named, sort=False)
-        held = self.account.held.difference(self.fixed.assets, sort=False)
-        absent = held.intersection(unnamed)
-        short = held.intersection(today.short_history).intersection(today.with_return)
-        unexplained = [
-            asset
-            for asset in short.intersection(today.once_investable)
-            if not fixed.gap_is_shown(today.panel.returns[asset], today.settings.max_gap)
-        ]
-        short = short.difference(unexplained, sort=False)
-        self.fixed.add(unexplained, fixed.SHORT_DOWNLOAD)
         if self.trading.keeps_absent:
             self.fixed.add(unnamed, fixed.ABSENT)
-            self.fixed.add(short, fixed.TOO_LITTLE_HISTORY)
-            self.sold_as_absent = pd.Index([])
+        held = self.account.held.difference(self.fixed.assets, sort=False)
+        self.sold_as_absent = held.intersection(unnamed)
+        self._close_as_absent(self.sold_as_absent, "not in the data")
+
+    def _close_as_absent(self, assets: pd.Index, why: str) -> None:
+        self._weigh(account_checks.absent_holdings(assets, why, self.trading, self.today.date))
+
+    def _fix_short_histories(self) -> None:
+        """Keeps a holding that lacks a window, unless there is evidence that no download failed."""
+        today = self.today
+        short = self.account.held.intersection(today.short_history)
+        self.short_for_cause = short.intersection(self._known_causes())
+        short = short.intersection(today.with_return).difference(self.fixed.assets, sort=False)
+        if self.trading.accepts("history", today.date):
+            self.notices += account_checks.closed_on_request(short, today.date)
             return
-        self.sold_as_absent = absent
-        self._weigh(account_checks.absent_holdings(absent, short, self.trading, today.date))
+        self.fixed.add(short.difference(self.short_for_cause, sort=False), fixed.SHORT_DOWNLOAD)
+        explained = short.intersection(self.short_for_cause)
+        if self.trading.keeps_absent:
+            self.fixed.add(explained, fixed.TOO_LITTLE_HISTORY)
+        else:
+            self._close_as_absent(explained, "with too little history")
+
+    def _known_causes(self) -> list[str]:
+        """The assets that the broker has shown to be halted, or that an event brought."""
+        assets = list(fixed.shown_halted(self.account, self.data_prices["latest"]))
+        if self.past:
+            assets += [name for event in self.past.events for name in event.shares_of]
+        if self.book and self.last:
+            earlier = self.decision_of(self.last).short_for_cause
+            assets += [self.book.manifest.current_name(name, self.held) for name in earlier]
+        return assets
 
     def _fix_untradable(self) -> None:
         today = self.today

@@ -70,7 +70,7 @@ class Ordering:
 
         reached = weights_after(orders, account, self.trading)
         cash_left = cash_after(orders, account, self.trading)
-        self._explain(placed, reached, cash_left)
+        self._explain(orders["asset"], placed, reached, cash_left)
         turnover = (
             traded if self.trading.buy_only else float((placed - opening.weights).abs().sum())
         )
@@ -90,6 +90,7 @@ class Ordering:
             withdrawal=self.trading.withdraw,
             withdrawal_since=opening.withdrawal_since,
             kept=opening.kept,
+            short_for_cause=list(opening.short_for_cause),
             payouts_due=opening.payouts_due,
         )
         return decision, orders, self._snapshot(orders, placed)
@@ -97,12 +98,15 @@ class Ordering:
     def _weigh(self, found: Iterable[Notice]) -> None:
         self.notices += account_checks.accepted(found, self.today.date, self.trading)
 
-    def _explain(self, placed: pd.Series, reached: pd.Series, cash_left: float) -> None:
+    def _explain(
+        self, ordered: pd.Series, placed: pd.Series, reached: pd.Series, cash_left: float
+    ) -> None:
         """Adds the notices of what has happened, and of what the orders leave undone."""
         opening = self.opening
         wanted = self.assets[self.targets != 0].difference(opening.held, sort=False)
         self.notices += opening.fixed.notices(opening.held)
         self.notices += opening.fixed.notices(wanted)
+        self.notices += account_checks.adjusted_prices(self.account, self.today.panel, ordered)
         if opening.past:
             self.notices += findings.notes(opening.past)
         unmet = unmet_targets(placed, reached, self.trading)

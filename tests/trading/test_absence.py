@@ -189,23 +189,58 @@ def test_a_split_in_the_account_bears_out_the_close(prices):
     assert codes(result) == {"split-found"} and trades(result)["AAA"] < 0
 
 
-def test_a_long_gap_trades_nothing_and_closes_nothing_in_silence(here):
+def through_a_long_gap(quote, **options):
+    """Nine days, on seven of which AAA has no price in the data. ``quote`` gives the broker's."""
     prices = two_days_of_prices()[:-1]
-    options = {"spec": "ew,speed=0.07", "absent": "keep"}
     holdings = FILLED | {"BRK.B": 150, "CCC": 50}
     for number in range(9):
         gapped = blanked(prices, slice(59, 66))
-        result = day(gapped, holdings, **options)
-        assert result.traded <= 0.02 and "AAA" not in trades(result), number
+        price = prices["AAA"].iloc[-1]
+        price = price if gapped["AAA"].notna().iloc[-1] else quote(price)
+        holdings |= {"AAA": {"shares": 100, "price": price}}
+        result = day(gapped, holdings, spec="ew,speed=0.07", **options)
+        yield number, result
         holdings = filled(holdings, result)
         prices = with_next_day(prices)
-    assert "absent-holding-kept" in codes(result)
 
-    options |= {"absent": "sell", "max_turnover": None, "dry_run": True}
-    sold = day(blanked(prices, slice(59, 66)), holdings, **options)
-    assert trades(sold)["AAA"] == -100 and "absent-holding-sold" in codes(sold)
-    mended = day(prices, holdings, **options)
-    assert mended.traded < 0.02 and not codes(mended)
+
+@pytest.mark.parametrize("absent", ["sell", "keep"])
+@pytest.mark.parametrize("quote", [lambda price: price, lambda _: None])
+def test_a_long_gap_that_may_be_a_failed_download_closes_nothing(here, absent, quote):
+    for number, result in through_a_long_gap(quote, absent=absent):
+        assert result.traded <= 0.02 and "AAA" not in trades(result), number
+    assert "history-missing" in codes(result)
+
+
+def test_a_long_halt_that_the_broker_shows_is_sold_as_in_the_backtest(here):
+    *_, (_, result) = through_a_long_gap(lambda _: 100, max_turnover=None)
+    assert trades(result)["AAA"] == -100 and "absent-holding-sold" in codes(result)
+
+
+def test_a_short_history_is_kept_until_it_is_mended_or_accepted(here):
+    prices = two_days_of_prices()
+    short = blanked(prices, slice(-4))
+    options = {"max_turnover": None, "dry_run": True}
+    kept = day(short, FILLED, **options)
+    assert "AAA" not in trades(kept) and "--accept history:DATE" in str(kept.notes)
+    assert trades(day(prices, FILLED, **options))["AAA"] == -1
+    assert trades(day(short, FILLED, accept=f"history:{DAY_2}", **options))["AAA"] == -100
+
+
+def test_an_adjusted_price_is_not_taken_for_a_traded_one_in_silence(here):
+    table = long_table(two_days_of_prices()).rename(columns={"close": "adj_close"})
+    assert codes(day(table, FILLED, dry_run=True)) == {"price-adjusted"}
+    quoted = {name: {"shares": 100, "price": 100} for name in ASSETS[1:]}
+    assert codes(day(table, FILLED | quoted, dry_run=True)) == set()
+
+
+@pytest.mark.parametrize("field", ["RI", "TOT_RETURN_INDEX_GROSS_DVDS"])
+def test_a_total_return_index_sizes_no_order(here, field):
+    table = long_table(7 * two_days_of_prices()).rename(columns={"close": field})
+    with pytest.raises(qrport.InputError, match=r"No positive price.*--prices"):
+        day(table, {"cash": 40_000})
+    result = day(table, {"cash": 40_000}, {"prices": dict.fromkeys(ASSETS, 100)})
+    assert trades(result) == dict.fromkeys(ASSETS, 100)
 
 
 def test_strict_judges_the_window_and_has_two_ways_out(prices):

@@ -18,7 +18,7 @@ SPECS = ["ew,speed=0.3", f"ols,min=0,max={CAP},speed=0.2", f"qr:0.5,max={CAP},gr
 EVENTS = [
     *("deposit", "withdrawal", "trade_by_hand", "halt", "restatement", "empty_download"),
     *("short_download", "missing_download", "split", "dividend", "special_dividend", "spin_off"),
-    *("cash_merger", "stock_merger", "rename"),
+    *("cash_merger", "stock_merger", "rename", "outage"),
 ]
 # On one day, these look like shares from nowhere, a lost position, and a payout that has not come.
 INDISTINCT = [
@@ -89,8 +89,12 @@ class Job:
     def check(self, result):
         world = self.world
         equity = world.equity()
+        unpriced = (each for each in world.companies if world.row in each.lost_rows)
+        unseen = 0.01 * equity + sum(
+            abs(each.shares * (each.price - each.last_seen())) for each in unpriced
+        )
         assert result.account.cash == round(world.cash, 2)
-        assert result.account.equity == pytest.approx(equity, rel=0.01)
+        assert result.account.equity == pytest.approx(equity, abs=unseen)
         by_name = {each.at_broker: each for each in world.companies}
         cash = world.cash
         for order in result.orders.itertuples():
@@ -143,11 +147,13 @@ def test_no_honest_day_is_refused_and_the_account_converges_on_the_model(seed, h
         job.day(is_eventful=True)
     assert len(job.happened) >= 10
     calm_from = max(each.trades_from for each in world.companies if each.trades_from < np.inf)
+    calm_from = max(calm_from, *(each.busy_until for each in world.companies))
     for _ in range(max(QUIET_DAYS, calm_from - world.row + 1)):
         result = job.day(is_eventful=False)
 
-    # Under --absent keep, what was spun off or long halted stays, and the rest share what is left.
+    # What was spun off or had a long gap may be kept, and the rest share what is left.
     wanted = [each for each in world.companies if each.in_data and world.row - len(each.closes) < 5]
+    wanted = [each for each in wanted if len(each.lost_rows) <= 5]
     others = [each for each in world.companies if each not in wanted]
     kept = sum(abs(each.shares) * each.price for each in others)
     assert job.trading.absent == "keep" or not any(

@@ -17,10 +17,14 @@ class Company:
     price: float
     closes: dict = field(default_factory=dict)  # By row, as traded,
     adjusted: dict = field(default_factory=dict)  # and as the vendor has adjusted them.
+    lost_rows: set = field(default_factory=set)
     shares: float = 0
     trades_from: float = 0  # A later row during a halt, and never once it has merged.
     in_data: bool = True
     busy_until: int = -1  # While a rename is on its way.
+
+    def last_seen(self):
+        return self.closes[max(self.closes.keys() - self.lost_rows)]
 
     def rescale(self, factor):
         """Lowers today's price and the adjusted history alike, as a split or a payout does."""
@@ -78,7 +82,8 @@ class World:
                 continue
             begins = {"empty": self.row + 1, "short": self.row - 3}.get(fault, first)
             for column, prices in (("close", each.closes), ("adj_close", each.adjusted)):
-                known = {row: price for row, price in prices.items() if row >= begins}
+                rows = (row for row in prices if row >= begins and row not in each.lost_rows)
+                known = {row: prices[row] for row in rows}
                 series[column][each.at_vendor] = pd.Series(known, dtype=float)
         index = range(first, self.row + 1)
         tables = {
@@ -140,8 +145,13 @@ class World:
     def missing_download(self, company):
         self.faults[company] = "missing"
 
+    def outage(self, company):
+        """The vendor has no price for some days, and never fills them in."""
+        company.lost_rows |= set(range(self.row, self.row + self.random.integers(2, 9)))
+        company.busy_until = max(company.lost_rows) + 1
+
     def restatement(self, company):
-        row = sorted(company.adjusted)[-self.random.integers(2, 8)]
+        row = sorted(company.adjusted.keys() - company.lost_rows)[-self.random.integers(2, 8)]
         company.adjusted[row] *= self.random.choice([0.96, 1.04])
         return "history-restated"
 

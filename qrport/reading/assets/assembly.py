@@ -124,6 +124,8 @@ def assemble(collector: Collector, name: str, corrections: Corrections) -> Panel
         notices=log.notices(),
         inputs=traded_inputs(collector.traded, returns, options) if collector.for_trading else {},
         prices=None if prices is None else crop_prices(prices, options),
+        adjusted=frozenset(collector.adjusted),
+        indices=frozenset(collector.indices),
         corrections=tuple(made),
         reviewed=corrections.reviewed,
         synthetic=collector.synthetic,

@@ -10,9 +10,10 @@ from qrport import size_limits
 from qrport.errors import InputError
 from qrport.market import checks
 from qrport.market.panel import Correction
+from qrport.reading import vendors
 from qrport.reading.assets import units
 from qrport.reading.assets.layouts import read_layout
-from qrport.reading.assets.raw import TradedColumn
+from qrport.reading.assets.raw import RawValues, TradedColumn
 from qrport.reading.log import ReadLog
 from qrport.reading.table.columns import Table
 from qrport.settings import ReadOptions
@@ -28,6 +29,8 @@ class Collector:
         self.prices: list[pd.DataFrame] = []
         self.returns: list[pd.DataFrame] = []
         self.traded: dict[str, list[TradedColumn]] = defaultdict(list)
+        self.adjusted: set[str] = set()  # The assets whose prices may not be as traded,
+        self.indices: set[str] = set()  # and those whose prices surely are not.
         self.known_assets: list[str] = []  # With those that were not asked for.
         self.corrections: list[Correction] = []  # Those that a source had been given before.
         self.synthetic = False
@@ -45,6 +48,7 @@ class Collector:
         values, are_prices = units.settle(raw, self.options.kind, self.log)
         if are_prices:
             self.prices.append(values)
+            self._note_untraded(raw, vendors.key(raw.field or table.lone_field))
         else:
             self.returns.append(values)
             if self.options.kind == "auto":
@@ -55,6 +59,13 @@ class Collector:
             holds_returns = was_read and not are_prices  # Whatever its heading says.
             if not holds_returns:
                 self.traded[name].append(column)
+
+    def _note_untraded(self, raw: RawValues, field: str) -> None:
+        is_doubtful_close = field in vendors.PLAIN_CLOSES and "close" not in raw.traded
+        if field in vendors.TOTAL_RETURN_INDICES:
+            self.indices.update(raw.values.columns)
+        elif vendors.is_adjusted(field) or is_doubtful_close:
+            self.adjusted.update(raw.values.columns)
 
     def add_returns(self, returns: pd.DataFrame) -> None:
         """Takes decimal simple returns as they are."""

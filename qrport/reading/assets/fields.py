@@ -77,7 +77,7 @@ def field_by_name(fields: list[str]) -> str | None:
     """The best field to make returns from: a return, then an adjusted close, then a close."""
     by_key = {vendors.key(name): name for name in fields}
     closes = [key for key in by_key if vendors.is_todays_close(key)]
-    adjusted = [key for key in closes if vendors.ADJUSTED_WORD.search(key) and "unadj" not in key]
+    adjusted = [key for key in closes if vendors.is_adjusted(key)]
     preferred = [*vendors.RETURN_FIELDS, *vendors.ADJUSTED_FIELDS]
     if len(adjusted) == 1:
         preferred += adjusted
