@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 from importlib.util import find_spec
 from typing import Any, get_origin
 
+from qrport.commission import parse_commission
 from qrport.errors import InputError
 from qrport.size_limits import MAX_DATES
 
@@ -22,6 +23,7 @@ REFUSALS = (
 ABSENT_RULES = ("keep", "sell", "refuse")
 SOLVERS = ("highs", "pivot")
 FIGURE_FORMATS = ("svg", "pdf", "png")
+ACCOUNT_SETTINGS = ("lot", "min_trade", "cash_buffer", "commission", "impact", "max_participation")
 NumberOrTable = Any  # A number; or a file, a table or a mapping of them.
 DEFAULT_WINDOWS = (500, 1000)
 # Far past any gain in precision; more would only exhaust memory or patience.
@@ -29,6 +31,7 @@ MOST_DRAWS = 10_000_000
 MOST_RESAMPLES = 100_000
 MOST_SAMPLES = 1_000_000
 FEWEST_DRAWS = 100
+MOST_CAPITAL = 1e15  # Past this, a float no longer counts whole units of money.
 MOST_ROWS = 10**9  # As a count of rows, more than any data has: this many means "never".
 
 
@@ -192,6 +195,17 @@ class Compute:
             )
 
 
+def check_sizing(settings: Any) -> None:
+    """Checks the settings that size orders, for a real account or a simulated one."""
+    check_at_least(settings, 0, "min_trade")
+    check(settings, "lot", 0 < settings.lot < math.inf, "above 0")
+    check(settings, "cash_buffer", 0 <= settings.cash_buffer < 1, "a share of wealth, such as 0.02")
+    share = settings.max_participation
+    is_share = share is None or 0 < share <= 1
+    check(settings, "max_participation", is_share, "a share of volume, such as 0.05")
+    parse_commission(settings.commission)
+
+
 @dataclass(frozen=True, kw_only=True)
 class EvaluationSettings:
     """How weights are turned into performance. None of it needs a refit."""
@@ -208,9 +222,39 @@ class EvaluationSettings:
     bootstrap: int = 1000
     formula_draws: int = 0
     benchmark: Any = None  # A file, a table or the name of a column.
+    capital: tuple[float, ...] = ()  # With any, accounts are simulated. The first is reported.
+    lot: float = 1
+    min_trade: float = 0.0
+    cash_buffer: float = 0.0
+    commission: str | None = None
+    impact: float = 0.0
+    max_participation: float | None = None
+    flows: Any = None  # A file, a table or a mapping of amounts by date.
+
+    @property
+    def has_costs(self) -> bool:
+        return bool(self.cost_bps or self.borrow_bps or self.commission or self.impact)
+
+    def _check_account(self) -> None:
+        for amount in self.capital:
+            if not (is_number(amount) and 0 < amount <= MOST_CAPITAL):
+                raise InputError(
+                    f"--capital must be above 0 and at most {MOST_CAPITAL:g}, not {amount!r}."
+                )
+        object.__setattr__(self, "capital", tuple(dict.fromkeys(map(float, self.capital))))
+        check_sizing(self)
+        check_at_least(self, 0, "impact")
+        check(self, "flows", not is_number(self.flows), "a file or a table of dates and amounts")
+        for name in () if self.capital else ACCOUNT_SETTINGS:
+            if getattr(self, name) != getattr(EvaluationSettings, name):
+                flag = name.replace("_", "-")
+                raise InputError(f"--{flag} is for a simulated account, which needs --capital.")
 
     def __post_init__(self) -> None:
+        if self.capital is None:
+            object.__setattr__(self, "capital", ())
         normalise(self)
+        self._check_account()
         for name in ("alpha", "psi"):
             check(self, name, 0 < getattr(self, name) < 1, "between 0 and 1")
         numbers = [name for name in ("cost_bps", "borrow_bps") if is_number(getattr(self, name))]
@@ -252,6 +296,8 @@ class Trading:
     absent: str = "sell"
     amend: bool = False
     holdings_columns: str | Mapping[str, str] | None = None
+    commission: str | None = None
+    max_participation: float | None = None
 
     @property
     def keeps_absent(self) -> bool:
@@ -264,10 +310,9 @@ class Trading:
         normalise(self)
         object.__setattr__(self, "keep", tuple(map(str, self.keep)))  # A ticker may be a number.
         check_choice(self, "absent", ABSENT_RULES)
-        check_at_least(self, 0, "max_age", "max_turnover", "min_trade", "cost_bps", "withdraw")
-        check(self, "lot", 0 < self.lot < math.inf, "above 0")
+        check_at_least(self, 0, "max_age", "max_turnover", "cost_bps", "withdraw")
+        check_sizing(self)
         check(self, "cash", self.cash is None or math.isfinite(self.cash), "an amount of money")
-        check(self, "cash_buffer", 0 <= self.cash_buffer < 1, "a share of wealth, such as 0.02")
         for text in self.accept:
             if not re.fullmatch(rf"({'|'.join(REFUSALS)}):\d{{4}}-\d\d-\d\d", text):
                 raise InputError(

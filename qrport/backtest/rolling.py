@@ -75,10 +75,11 @@ def roll(
     for backtest in backtests:
         if not backtest.candidate:
             notices.announce(*preflight.leverage_warnings(backtest))
+    origin = Origin.of(panel)
     return Run(
         returns=returns,
         settings=settings,
-        origin=Origin.of(panel),
+        origin=origin.after(earlier.origin) if earlier else origin,
         backtests=(*backtests, *outside.values()),
         inputs=panel.inputs,
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from qrport import notices
+from qrport.backtest.recorded import RecordedAccounts
 from qrport.backtest.result import Backtest
 from qrport.errors import InputError, suggest
 from qrport.market.inputs import Inputs
@@ -28,6 +29,7 @@ class Run:
     # The rest is for a book's record, whose decisions could not have looked ahead.
     live: bool = False
     held: pd.Series | None = None  # Its weights now.
+    accounts: RecordedAccounts | None = None
     decision_notices: tuple[tuple[str, Notice], ...] = ()  # Each with its decision's date.
 
     def strategies(self) -> list[tuple[str, int]]:

@@ -4,11 +4,12 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from qrport.cli import options, shell
 from qrport.cli.config import use_config
 from qrport.errors import InputError
-from qrport.settings import DEFAULT_WINDOWS, Compute, EvaluationSettings
+from qrport.settings import ACCOUNT_SETTINGS, DEFAULT_WINDOWS, Compute, EvaluationSettings
 from qrport.text import counted, printable
 
 rolling = options.together(
@@ -92,6 +93,7 @@ def evaluate(run: Path, **flags: Any) -> None:
     \b
     Example:
       qrport evaluate run --split 2008-12-31 --cost-bps 10
+      qrport evaluate run --capital 20000 --commission per-order=1 --min-trade 200
     """
     from qrport.report import terminal
     from qrport.workflows.evaluate import evaluate
@@ -150,6 +152,11 @@ def run(**flags: Any) -> None:
     from qrport.workflows.evaluate import evaluate_and_report
 
     shell.set_quiet(flags["quiet"])
+    if not flags["capital"]:  # The config may serve a book too, and size its orders.
+        source_of = click.get_current_context().get_parameter_source
+        for name in ACCOUNT_SETTINGS:
+            if source_of(name) is ParameterSource.DEFAULT_MAP:
+                del flags[name]
     settings = options.build(EvaluationSettings, flags, benchmark=None)  # The run will hold it.
     roll(flags)
     evaluation, page = evaluate_and_report(

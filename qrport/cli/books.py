@@ -115,7 +115,8 @@ def status(book: Path, **flags: Any) -> None:
     as_json = flags.pop("format") == "json"
     found = status(book, **flags)
     if as_json:
-        shell.print_json(vars(found) | {"weights": found.weights.to_dict("index")})
+        plain = {"weights": found.weights.to_dict("index"), "gap": found.gap and vars(found.gap)}
+        shell.print_json(vars(found) | plain)
     else:
         terminal.print_status(found)
     click.get_current_context().exit(found.exit_code)

@@ -236,7 +236,44 @@ measuring = section(
         "Tabulate the paper's full-sample lambda, with this many draws.",
     ),
 )
-evaluating = together(charging, measuring)
+
+
+def sizing(group: type) -> Decorator:
+    """The flags that size orders, for a real account or a simulated one."""
+    return together(
+        setting(group, "lot", float, "Shares in a lot; a fraction for fractional shares."),
+        setting(group, "min_trade", float, "Smallest order, in money."),
+        setting(group, "cash_buffer", float, "Share of wealth to keep in cash."),
+        setting(
+            group,
+            "commission",
+            str,
+            "As in per-share=0.005,per-order=0,min=1,max=1%; any of those.",
+            metavar="PAIRS",
+        ),
+        setting(
+            group,
+            "max_participation",
+            float,
+            "Cap an order at this share of average volume, and carry the rest.",
+        ),
+    )
+
+
+simulating = section(
+    "A simulated account",
+    setting(
+        EvaluationSettings,
+        "capital",
+        float,
+        "Trade an account of this size in shares. Repeatable; the first is reported.",
+        metavar="AMOUNT",
+    ),
+    sizing(EvaluationSettings),
+    setting(EvaluationSettings, "impact", float, "Y of the square-root law of market impact."),
+    setting(EvaluationSettings, "flows", PATH, "File of deposits and withdrawals: date, amount."),
+)
+evaluating = together(charging, simulating, measuring)
 account = section(
     "The account",
     click.option("--holdings", type=PATH, help="The account's positions and cash, as exported."),
@@ -253,10 +290,8 @@ account = section(
 ordering = section(
     "Orders",
     click.option("--prices", type=PATH, help="File of asset and price, for the orders."),
-    setting(Trading, "lot", float, "Shares in a lot; a fraction for fractional shares."),
-    setting(Trading, "min_trade", float, "Smallest order, in money."),
+    sizing(Trading),
     setting(Trading, "cost_bps", float, "Keep cash back for this cost of trading."),
-    setting(Trading, "cash_buffer", float, "Share of wealth to keep in cash."),
     setting(Trading, "withdraw", float, "Raise this much cash, to be taken out."),
     setting(Trading, "buy_only", bool, "Sell nothing; invest spare cash toward the targets."),
     setting(

@@ -99,13 +99,13 @@ def latest_holdings(portfolios: list[RealisedReturns]) -> pd.DataFrame:
 
 
 def cost_curves(portfolios: list[RealisedReturns], inputs: EvaluationInputs) -> pd.DataFrame:
-    """The results at several trading costs, in place of the evaluation's. Borrowing fees stay."""
+    """The results at several trading costs, in place of --cost-bps. Other charges stay."""
     tables = {}
     for portfolio, _ in with_backtests(portfolios):
         if portfolio.ruined:
             continue
         ledger = portfolio.ledger
-        charges = [bps * BASIS_POINT * ledger.traded + portfolio.borrow_fees for bps in COSTS_BPS]
+        charges = [bps * BASIS_POINT * ledger.traded + portfolio.other_charges for bps in COSTS_BPS]
         net = np.column_stack([ledger.after(charge) for charge in charges])
         periods = inputs.periods_in(portfolio.rows)
         risk_free = inputs.risk_free[portfolio.rows].mean()

@@ -6,10 +6,19 @@ import pandas as pd
 
 from qrport import notices
 from qrport.backtest.run import Run, caveats
-from qrport.evaluation import breakdowns, data_summary, diagnostics, inference, performance
+from qrport.errors import InputError
+from qrport.evaluation import (
+    accounts,
+    breakdowns,
+    data_summary,
+    diagnostics,
+    inference,
+    performance,
+)
 from qrport.evaluation.influence import influence
 from qrport.evaluation.inputs import EvaluationInputs
 from qrport.evaluation.limitations import limitations
+from qrport.evaluation.live_record import live_tables
 from qrport.evaluation.realised import by_window, realised_returns
 from qrport.evaluation.result import Evaluation
 from qrport.settings import EvaluationSettings
@@ -23,6 +32,10 @@ def evaluate_run(run: Run, settings: EvaluationSettings, threads: int) -> Evalua
     if settings.alpha > LARGEST_TAIL:
         message = f"--alpha {settings.alpha:g}: {tail_hint(settings.alpha, '--alpha ')}"
         notices.announce(notices.warning("confidence-as-tail", message))
+    if settings.flows and not (settings.capital or run.live):
+        raise InputError(
+            "--flows is for a book, or for a simulated account, which needs --capital."
+        )
     inputs = EvaluationInputs(run, settings)
     notices.record(*caveats(run))
     index = run.returns.index
@@ -59,7 +72,14 @@ def evaluate_run(run: Run, settings: EvaluationSettings, threads: int) -> Evalua
         "data_rules": data_rules,
         "never_investable": never_investable,
         "solvers": diagnostics.solver_use(run),
+        **live_tables(run, None if settings.capital else settings.flows, inputs.periods),
     }
+    trades = account = None
+    if simulated := accounts.with_accounts(portfolios):
+        tables["gap"] = accounts.gap_table(simulated, inputs)
+        tables["capacity"] = accounts.capacity_table(run, portfolios, inputs)
+        trades = accounts.trades_table(simulated, inputs)
+        account = accounts.account_table(simulated, index)
     evaluation = Evaluation(
         settings=settings,
         metrics=metrics,
@@ -69,10 +89,12 @@ def evaluate_run(run: Run, settings: EvaluationSettings, threads: int) -> Evalua
         baselines={window: baseline.label for window, baseline in baselines.items()},
         benchmark=inputs.benchmark_name,
         rolling_rows=breakdowns.rolling_rows(inputs),
+        trades=trades,
+        account=account,
     )
 
     by_size = {}
     for window, group in by_window(portfolios):
-        by_size[window] = limitations(run, evaluation, group)
+        by_size[window] = limitations(inputs, evaluation, group)
         notices.record(*by_size[window])
     return replace(evaluation, limitations=by_size)

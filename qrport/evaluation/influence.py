@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qrport import measures
+from qrport.accounts.simulation import SimulatedAccount
 from qrport.arrays import FloatArray
 from qrport.backtest.ledger import AssetLedger
 from qrport.backtest.run import Run
@@ -78,6 +79,15 @@ def sharpe_ratio(net: FloatArray, risk_free: FloatArray) -> float:
     return float(measures.ratio(mean_excess, measures.std(net)))
 
 
+def with_gap_of(account: SimulatedAccount, ideal: FloatArray) -> FloatArray:
+    """Other ideal returns, plus the account's gap from its own for as long as it lasted."""
+    gaps = np.zeros(len(ideal))
+    gaps[: len(account.net)] = account.net - account.ideal
+    if account.net[-1] <= -1 and account.ideal[-1] <= -1:
+        gaps[len(account.net) - 1] = 0
+    return ideal + gaps
+
+
 def influence(
     run: Run, portfolios: list[RealisedReturns], inputs: EvaluationInputs
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -96,6 +106,8 @@ def influence(
         if backtest := portfolio.backtest:
             holdings = ledger_of(run, backtest, cleaned, inputs.settings.lag)
             net_without = after_costs(holdings, inputs).net
+            if portfolio.account:  # It is taken to lag its weights by as much as it did.
+                net_without = with_gap_of(portfolio.account, holdings.totals().gross)
             for effect in listed_effects(found, holdings, inputs.returns):
                 effects.append(portfolio.key | effect)
         risk_free = inputs.risk_free[portfolio.rows[0] :]

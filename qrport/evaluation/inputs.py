@@ -1,8 +1,12 @@
 """An evaluation's inputs on the run's rows: returns, costs, risk-free rate and benchmark."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
+from qrport.accounts.flows import flows_by_row
+from qrport.accounts.terms import Terms
 from qrport.arrays import FloatArray, IntArray
 from qrport.backtest.run import Run, shown
 from qrport.errors import InputError
@@ -64,6 +68,7 @@ class EvaluationInputs:
     """
 
     def __init__(self, run: Run, settings: EvaluationSettings) -> None:
+        self.run = run
         self.settings = settings
         self.index = run.returns.index
         self.returns = np.ascontiguousarray(run.returns)  # The ledger reads by row.
@@ -90,6 +95,20 @@ class EvaluationInputs:
             earned = compounded(benchmark, self.index, first, "--benchmark")
             self.benchmark = earned.as_of(days_of(self.index)).values[:, 0]
             self.benchmark_name = benchmark.name
+
+    @cached_property
+    def terms(self) -> Terms:
+        """What a simulated account meets. Every flow must fall while all the accounts are open."""
+        first_decisions = [int(each.rows(self.run.returns)[0]) for each in shown(self.run)]
+        all_open = min(max(first_decisions) + self.settings.lag, len(self.index) - 1)
+        return Terms(
+            run=self.run,
+            settings=self.settings,
+            spread=self.trading_cost,
+            borrow_fee=self.borrow_fee,
+            risk_free=self.risk_free,
+            flows=flows_by_row(self.settings.flows, self.index, all_open),
+        )
 
     def periods_in(self, rows: IntArray) -> float:
         """The rows in a year. A calendar can change, so these rows decide if there are enough."""

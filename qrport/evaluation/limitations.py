@@ -3,13 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from qrport import notices
 from qrport.backtest.preflight import EXTREME_LEVERAGE
 from qrport.backtest.run import Run
 from qrport.evaluation.inference import FEWEST_ROWS
-from qrport.evaluation.realised import RealisedReturns
+from qrport.evaluation.inputs import EvaluationInputs
+from qrport.evaluation.realised import RealisedReturns, with_backtests
 from qrport.evaluation.result import Evaluation, is_annualised, of_window, sharpe_column
 from qrport.market.calendar import labels
 from qrport.notices import Notice
@@ -100,7 +102,8 @@ def influential_suspects(evaluation: Evaluation, window: int) -> Iterator[Notice
 def no_trading_costs(evaluation: Evaluation, window: int) -> Iterator[Notice]:
     """A note of what a typical trading cost would do, if none was charged."""
     curves = of_window(evaluation, "costs", window)
-    if evaluation.settings.cost_bps or curves.empty:
+    settings = evaluation.settings
+    if settings.cost_bps or curves.empty:
         return
     if is_annualised(curves):
         column = "annual_return"
@@ -115,8 +118,11 @@ def no_trading_costs(evaluation: Evaluation, window: int) -> Iterator[Notice]:
     net = by_cost[TYPICAL_COST_BPS]
     dearest_first = (net - gross).sort_values().index
     cases = (f"{name} from {gross[name]:{spec}} to {net[name]:{spec}}" for name in dearest_first)
+    lacking = "No trading costs are counted."
+    if settings.commission or settings.impact:
+        lacking = "No spread is counted (--cost-bps)."
     message = (
-        f"No trading costs are counted. {TYPICAL_COST_BPS} bp would take the {measure} of "
+        f"{lacking} {TYPICAL_COST_BPS} bp would take the {measure} of "
         f"{listed(cases, NAMED_STRATEGIES)}."
     )
     at_typical_cost = curves[curves["cost_bps"] == TYPICAL_COST_BPS].set_index("strategy")
@@ -187,16 +193,26 @@ def survivorship(run: Run) -> Iterator[Notice]:
         )
 
 
+def doubtful_prices(inputs: EvaluationInputs, portfolios: list[RealisedReturns]) -> list[Notice]:
+    """The notices about the prices that simulated accounts traded at."""
+    if not inputs.settings.capital:
+        return []
+    held = [backtest.weights.any() for _, backtest in with_backtests(portfolios)]
+    return list(inputs.terms.price_notices(np.any(held, axis=0)))
+
+
 def limitations(
-    run: Run, evaluation: Evaluation, portfolios: list[RealisedReturns]
+    inputs: EvaluationInputs, evaluation: Evaluation, portfolios: list[RealisedReturns]
 ) -> list[Notice]:
     """Every limitation of the findings about these portfolios, which share a window size."""
+    run = inputs.run
     window = portfolios[0].window
     found = [
         *ruins(evaluation, window),
         *short_record(evaluation, window),
         *influential_suspects(evaluation, window),
         *no_trading_costs(evaluation, window),
+        *doubtful_prices(inputs, portfolios),
         *different_starts(evaluation, window),
         *extreme_leverage(evaluation, window),
         *unpriced_holdings(run, portfolios),

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from qrport import measures, notices
+from qrport.accounts.flows import money_weighted
+from qrport.accounts.simulation import SimulatedAccount
 from qrport.arrays import FloatArray
 from qrport.errors import InputError
 from qrport.evaluation.inputs import BASIS_POINT, EvaluationInputs
@@ -57,10 +59,10 @@ def break_even(portfolio: RealisedReturns, part: slice, risk_free: FloatArray) -
     cash_growth = np.log1p(risk_free).mean()
     gross_growth = 1 + portfolio.ledger.gross[part]
     traded = portfolio.ledger.traded[part]
-    borrow_fees = portfolio.borrow_fees[part]
+    other_charges = portfolio.other_charges[part]
 
     def beats_cash(cost: float) -> bool:
-        invested = np.maximum(1 - cost * traded - borrow_fees, 0)
+        invested = np.maximum(1 - cost * traded - other_charges, 0)
         growth = np.maximum(gross_growth * invested, SMALLEST_GROWTH)
         return bool(np.log(growth).mean() > cash_growth)
 
@@ -93,6 +95,19 @@ def target_measures(portfolio: RealisedReturns, part: slice) -> dict[str, float]
         "active": windows["active"].to_numpy()[in_force].mean(),
         "short": windows["short"].to_numpy()[in_force].mean(),
         "intercept_mean": windows["intercept"].iloc[in_force].mean(),
+    }
+
+
+def account_measures(account: SimulatedAccount, part: slice, periods: float) -> dict[str, float]:
+    """The positions that an account really held on some rows, and the return on its money."""
+    held = account.holdings.held[part]
+    paid_in = account.flows[:-1][part].copy()
+    paid_in[0] = account.starts[part][0]
+    final = account.starts[part][-1] * (1 + account.net[part][-1])
+    return {
+        "active": measures.active(held).mean(),
+        "short": measures.short(held).mean(),
+        "money_weighted_return": money_weighted(paid_in, final, periods),
     }
 
 
@@ -171,6 +186,8 @@ def metrics_row(
         "annual_sortino": sortino * periods**0.5,
         "calmar": annual_return / max_drawdown if max_drawdown else np.nan,
     }
+    if portfolio.account:
+        row |= account_measures(portfolio.account, part, periods)
     if inputs.benchmark is not None:
         row |= relative_measures(net, inputs.benchmark[rows], risk_free, periods)
     return row

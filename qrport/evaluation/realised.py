@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qrport import measures
+from qrport.accounts.simulation import SimulatedAccount, Simulation
 from qrport.arrays import FloatArray, IntArray
 from qrport.backtest.ledger import AssetLedger, Ledger, asset_ledger
 from qrport.backtest.result import Backtest
@@ -34,11 +35,12 @@ class RealisedReturns:
     window: int
     label: str
     ledger: Ledger
-    borrow_fees: FloatArray
+    other_charges: FloatArray  # All but --cost-bps, as shares of wealth.
     net: FloatArray
     backtest: Backtest | None = None
     contributions: pd.DataFrame | None = None
     unpriced_columns: tuple[int, ...] = ()  # The assets that it ever held without a return.
+    account: SimulatedAccount | None = None  # Which earned them, if they are not the weights' own.
 
     @property
     def key(self) -> dict[str, object]:
@@ -56,10 +58,10 @@ class RealisedReturns:
 
 
 class AfterCosts(NamedTuple):
-    """A ledger with its borrowing fees and net returns, all cut short at a ruin."""
+    """A ledger with its net returns and its charges but --cost-bps, all cut short at a ruin."""
 
     ledger: Ledger
-    borrow_fees: FloatArray
+    other_charges: FloatArray
     net: FloatArray
 
 
@@ -80,7 +82,7 @@ def after_costs(holdings: AssetLedger, inputs: EvaluationInputs) -> AfterCosts:
     ruin = int(total_losses[0])
     return AfterCosts(
         ledger=holdings.part(slice(ruin + 1)).totals(),
-        borrow_fees=borrow_fees[: ruin + 1],
+        other_charges=borrow_fees[: ruin + 1],
         net=np.append(net[:ruin], -1.0),
     )
 
@@ -119,6 +121,32 @@ def ledger_of(run: Run, backtest: Backtest, returns: FloatArray, lag: int) -> As
     return asset_ledger(targets, backtest.rows(run.returns), returns, lag, constraints)
 
 
+def simulated(
+    backtest: Backtest, ideal: AssetLedger, capital: float, inputs: EvaluationInputs
+) -> SimulatedAccount:
+    """The account that follows a backtest's targets, of which ``ideal`` is the ledger."""
+    run = inputs.run
+    terms = inputs.terms
+    targets = np.ascontiguousarray(backtest.weights)
+    terms.check_prices(np.any(targets, axis=0))
+    leaving = np.zeros(targets.shape, bool)
+    if inputs.settings.min_trade:  # Without it, every position is closed whatever its size.
+        leaving = ~terms.investable(backtest.window)[backtest.rows(run.returns)]
+    constraints = constraints_of(backtest.strategy, run.settings.limits, list(run.returns.columns))
+    simulation = Simulation(
+        capital, terms, targets=targets, ideal=ideal, constraints=constraints, leaving=leaving
+    )
+    return simulation.run()
+
+
+def of_account(account: SimulatedAccount) -> AfterCosts:
+    """An account as a ledger, whose gross return is what its wealth earned once costs had left."""
+    charges = sum(account.costs.values(), 0 * account.net)
+    gross = (1 + account.net) / (1 - charges) - 1
+    ledger = replace(account.holdings.totals(), gross=gross)
+    return AfterCosts(ledger, charges - account.costs["spread"], account.net)
+
+
 def of_backtest(run: Run, backtest: Backtest, inputs: EvaluationInputs) -> RealisedReturns:
     """What a backtest's targets earned."""
     settings = inputs.settings
@@ -129,16 +157,21 @@ def of_backtest(run: Run, backtest: Backtest, inputs: EvaluationInputs) -> Reali
             f"{backtest.label} has earned no return yet: the data ends on "
             f"{last_date}, before its first weights take effect."
         )
-    ledger, borrow_fees, net = after_costs(holdings, inputs)
+    account = None
+    if settings.capital:
+        account = simulated(backtest, holdings, settings.capital[0], inputs)
+        holdings = account.holdings
+    ledger, other_charges, net = of_account(account) if account else after_costs(holdings, inputs)
     return RealisedReturns(
         window=backtest.window,
         label=backtest.label,
         ledger=ledger,
-        borrow_fees=borrow_fees,
+        other_charges=other_charges,
         net=net,
         backtest=backtest,
         contributions=contributions(holdings, net, settings.alpha, run.returns.columns),
         unpriced_columns=unpriced_columns(holdings.part(slice(len(net)))),
+        account=account,
     )
 
 
@@ -152,7 +185,7 @@ def of_benchmark(benchmark: FloatArray, strategies: list[RealisedReturns]) -> Re
         window=strategies[0].window,
         label=BENCHMARK,
         ledger=Ledger.of_index(rows, benchmark[rows]),
-        borrow_fees=np.zeros(len(rows)),
+        other_charges=np.zeros(len(rows)),
         net=benchmark[rows],
     )
 

@@ -33,6 +33,8 @@ class Evaluation:
     notices: list[Notice] = field(default_factory=list)
     # Those of the notices that say what could make the findings wrong, by window size.
     limitations: dict[int, list[Notice]] = field(default_factory=dict)
+    trades: pd.DataFrame | None = None  # Of the simulated accounts, if there are any,
+    account: pd.DataFrame | None = None  # and their cash and equity.
 
     def returns(self, strategy: str, window: int | None = None) -> pd.Series:
         """One strategy's net returns by date, as quantstats takes them.

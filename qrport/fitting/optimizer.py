@@ -17,6 +17,7 @@ from qrport.solvers.program import Solution, WindowTerms
 from qrport.strategies.constraints import Constraints, Range, clash
 from qrport.strategies.model import Model
 from qrport.strategies.penalties import NON_CONVEX, Penalty, slopes_by_step
+from qrport.text import counted
 
 LATER_STEPS = "later steps"  # The warm-start key of a reweighting's third step and those after it.
 TERMS_PER_BATCH = 2**16  # Small batches stay in the processor's cache.
@@ -189,7 +190,13 @@ class Optimizer:
             )
             constraints = replace(constraints, ranges=[*constraints.ranges, target_range])
         if names := clash(constraints, windows.investable[error.place]):
-            return InputError, f"these constraints cannot hold together: {names}. Relax one"
+            advice = "Relax one"
+            if left_out := int((~windows.investable[error.place]).sum()):
+                advice += (
+                    f"; but first check the data, as it leaves {counted(left_out, 'asset')} not "
+                    "investable on this date. qrport load shows their gaps"
+                )
+            return InputError, f"these constraints cannot hold together: {names}. {advice}"
         if is_unbounded(self.formulation.program):
             return NoMinimumError, (
                 "the risk has no minimum, because some long-short position gains even on its "

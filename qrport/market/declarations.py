@@ -8,7 +8,8 @@ from typing import Literal
 #   return        one series, compounded over each row.
 #   rate          one series of interest rates, accrued over each row.
 #   basis points  one number for each asset.
-Kind = Literal["level", "return", "rate", "basis points"]
+#   amounts       sums of money, each on its own date.
+Kind = Literal["level", "return", "rate", "basis points", "amounts"]
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,12 @@ INPUTS = {
     for declared in (
         Declaration("close", "level"),
         Declaration("volume", "level"),
+        Declaration("dividend", "level"),
+        Declaration("split", "level"),
         Declaration("benchmark", "return", decides_weights=True),
         Declaration("risk_free", "rate"),
         Declaration("cost_bps", "basis points"),
         Declaration("borrow_bps", "basis points"),
+        Declaration("flows", "amounts"),
     )
 }

@@ -71,7 +71,7 @@ class Input:
         return same_dates and np.array_equal(self.values, other.values, equal_nan=True)
 
     def assets_with_values(self) -> list[str]:
-        is_blank = np.isnan(self.values).all(axis=0)
+        is_blank = np.all(np.isnan(self.values), axis=0)
         return [
             asset for asset, blank in zip(self.assets or (), is_blank, strict=True) if not blank
         ]

@@ -77,6 +77,16 @@ SHARE_VOLUMES = (
 # The columns of Chinese vendors, many of whom count volume in lots of 100 shares.
 LOT_VOLUME_SIGNS = frozenset(("tscode", "amount", "pctchg", *REFERENCE_PRICES))
 
+# Cash for each share on its ex-date, and new shares for each old one.
+DIVIDENDS = (
+    *("dividendamount", "7dividendamount", "dividends", "dividend", "divcash", "exdividend"),
+    "divamt",
+)
+SPLITS = (
+    *("splitcoefficient", "8splitcoefficient", "splitfactor", "splitratio", "stocksplits"),
+    *("splits", "split"),
+)
+
 FAILED_COLUMN = re.compile(r"#ERROR|\$\$ER")  # Datastream's.
 MONTH_NAMES = (
     "jan ene gen sty oca",

@@ -23,7 +23,24 @@ def percent(heading: str, digits: int = 3) -> Format:
     return Format(f"{heading} %", f".{digits}f", scale=100)
 
 
+PART_NAMES = {
+    "rounding": "Rounding",
+    "idle_cash": "Idle cash",
+    "commissions": "Commissions",
+    "spread": "Spread",
+    "impact": "Impact",
+    "unfilled": "Unfilled",
+    "borrowing": "Borrowing",
+}
 FORMATS = {
+    **{part: Format(f"{name} %", "+z.2f", scale=100) for part, name in PART_NAMES.items()},
+    "gap": Format("Gap %", "+z.2f", scale=100),
+    "ideal": percent("Ideal return", 2),
+    "account": percent("Account's return", 2),
+    "money_weighted_return": percent("Money-weighted return", 1),
+    "capital": Format("Capital", ",.0f"),
+    "equity": Format("Equity", ",.2f"),
+    "flow": Format("Flow", "+,.2f"),
     "mean": percent("Mean"),
     "std": percent("Volatility"),
     "mad": percent("MAD"),

@@ -8,6 +8,7 @@ from qrport.report.display import RISK
 from qrport.store.outputs import table_path
 
 BRIEF = ["window", "strategy", *RISK, "final_wealth"]
+BY_DATE = ("rolling", "live_account")  # A row for each date is no table to print.
 
 
 def typeset(name: str, table: pd.DataFrame, caveats: list[str]) -> dict[str, bytes]:
@@ -21,7 +22,8 @@ def typeset(name: str, table: pd.DataFrame, caveats: list[str]) -> dict[str, byt
 def typeset_tables(evaluation: Evaluation) -> dict[str, bytes]:
     """The LaTeX and Markdown files of an evaluation. The metrics are cut to fit a page."""
     tables = evaluation.tables | {"metrics": full_period(evaluation)[[*BRIEF, "turnover"]]}
-    tables.pop("rolling", None)  # A row for each date is no table to print.
+    for name in BY_DATE:
+        tables.pop(name, None)
     if "sub_periods" in tables:
         tables["sub_periods"] = tables["sub_periods"][["period", *BRIEF]]
     files: dict[str, bytes] = {}

@@ -9,6 +9,8 @@ from qrport.report.display import cell
 from qrport.settings import EvaluationSettings
 from qrport.text import counted
 
+BASES = {"annual": "a year", "total": "in all"}
+
 
 def basis_points(rate: float | Input) -> str:
     """A cost as text, or the range of the costs if they differ by asset."""
@@ -17,16 +19,36 @@ def basis_points(rate: float | Input) -> str:
     return f"{rate:g} bp"
 
 
+def account_terms(settings: EvaluationSettings) -> str:
+    """The size of the simulated account, and how its orders are sized."""
+    parts = [f"An account of {settings.capital[0]:,.0f}", f"in lots of {settings.lot:g}"]
+    if settings.min_trade:
+        parts.append(f"with orders of {settings.min_trade:,g} or more")
+    if settings.max_participation:
+        parts.append(f"within {100 * settings.max_participation:g}% of volume")
+    if settings.cash_buffer:
+        parts.append(f"keeping {100 * settings.cash_buffer:g}% in cash")
+    if settings.flows:
+        parts.append("with flows")
+    return f"{', '.join(parts)}."
+
+
 def frictions(settings: EvaluationSettings) -> str:
     """The costs, lag and risk-free rate that the results allow for."""
     parts = []
     if settings.cost_bps:
         parts.append(f"a cost of {basis_points(settings.cost_bps)} on trades")
+    if settings.commission:
+        parts.append(f"commissions of {settings.commission}")
+    if settings.impact:
+        parts.append(f"market impact with Y = {settings.impact:g}")
     if settings.borrow_bps:
         parts.append(f"{basis_points(settings.borrow_bps)} a year on shorts")
     if settings.lag:
         parts.append(f"a lag of {counted(settings.lag, 'row')}")
     text = f"Net of {', '.join(parts)}." if parts else "No trading costs."
+    if settings.capital:
+        text = f"{account_terms(settings)} {text}"
     if isinstance(settings.risk_free, Input):
         text += f" Risk-free rate: {settings.risk_free.name}."
     elif settings.risk_free:
@@ -112,3 +134,29 @@ def findings(evaluation: Evaluation, window: int) -> list[str]:
     """What the results of one window size show."""
     metrics = of_window(evaluation, "metrics", window)
     return [*leaders(metrics, evaluation.baselines[window]), *significance(evaluation, window)]
+
+
+def quoted_gaps(gaps: pd.DataFrame) -> pd.DataFrame:
+    """A row for each strategy of a table of gaps: the annual one, if it has that."""
+    return gaps.drop_duplicates("strategy", keep="last") if len(gaps) else gaps
+
+
+def gap_sentence(since: str, account: float, targets: float, tracking_error: float) -> str:
+    """A real account beside its targets, as the rest of a sentence about the account."""
+    text = (
+        f"{account:+z.2%} since {since}, net of flows, against {targets:+z.2%} for the targets: a "
+        f"gap of {account - targets:+z.2%}"
+    )
+    return (
+        text
+        if pd.isna(tracking_error)
+        else f"{text}, at a tracking error of {tracking_error:.2%} a year"
+    )
+
+
+def live_gap(evaluation: Evaluation) -> str:
+    """What a book's real account earned."""
+    total = evaluation.tables["live_gap"].iloc[0]
+    since = cell(evaluation.tables["live_account"]["date"].iloc[0], "date")
+    earned = gap_sentence(since, total["account"], total["ideal"], total["annual_tracking_error"])
+    return f"The recorded holdings earned {earned}."

@@ -19,7 +19,7 @@ from qrport.evaluation.result import (
     sharpe_column,
 )
 from qrport.market.calendar import labels
-from qrport.report import book_report, charts, table_figures, time_figures
+from qrport.report import account_report, book_report, charts, table_figures, time_figures
 from qrport.report.display import RELATIVE, RISK
 from qrport.report.findings import findings, frictions, preset_meanings
 from qrport.report.page import Heading, Item, Page, Section, Table
@@ -110,6 +110,8 @@ class RunReport:
     def headline(self, full: pd.DataFrame, window: int) -> pd.DataFrame:
         """The main measures, with each strategy's verdict against the baseline."""
         columns = HEADLINE if is_annualised(full) else UNDATED_HEADLINE
+        if self.evaluation.settings.flows and "money_weighted_return" in full:
+            columns = [*columns, "money_weighted_return"]
         tests = of_window(self.evaluation, "comparisons", window).to_dict("records")
         verdicts = {test["strategy"]: test["verdict"] for test in tests}
         verdicts[self.evaluation.baselines[window]] = "baseline"
@@ -136,7 +138,7 @@ class RunReport:
     def wealth(self) -> Items:
         settings = self.evaluation.settings
         captions = {"wealth": f"Wealth. {frictions(settings)}", "drawdown": "Drawdown."}
-        if settings.cost_bps or settings.borrow_bps:
+        if settings.has_costs:
             captions["gross_wealth"] = "Wealth before costs."
         for window, wealth in self.by_window("wealth"):
             for column, caption in captions.items():
@@ -304,6 +306,8 @@ class RunReport:
         contents = {
             book_report.TITLE: book_report.book_items(self.run),
             "Findings": self.findings(),
+            "The real account": account_report.live_items(self.evaluation, self.palette),
+            "The simulated account": account_report.simulated_items(self.evaluation, self.palette),
             "Wealth": self.wealth(),
             "Calendar returns": self.calendar_returns(),
             "Drawdowns": self.drawdowns(),

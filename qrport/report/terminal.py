@@ -12,13 +12,22 @@ from rich.table import Table
 from rich.text import Text
 
 from qrport import measures, notices
+from qrport.accounts.gap import PARTS
 from qrport.evaluation.performance import FULL
-from qrport.evaluation.result import Evaluation
+from qrport.evaluation.result import Evaluation, is_annualised, of_window, sharpe_column
 from qrport.market.calendar import is_dated, labels, periods_per_year
 from qrport.market.closures import closures
 from qrport.market.panel import Panel
 from qrport.report.display import RELATIVE, cell, format_of, formatted
-from qrport.report.findings import findings, frictions, preset_meanings
+from qrport.report.findings import (
+    BASES,
+    findings,
+    frictions,
+    gap_sentence,
+    live_gap,
+    preset_meanings,
+    quoted_gaps,
+)
 from qrport.text import counted, listed, printable
 from qrport.trading.account import AccountSummary
 from qrport.trading.check import Check
@@ -141,13 +150,38 @@ def print_fit(
     print_weights(weights)
 
 
+def print_gaps(gaps: pd.DataFrame) -> None:
+    """Prints the parts of each strategy's gap. Those that are all zero are left out."""
+    if gaps.empty:
+        return
+    say(f"The gap from the ideal weights, in return {BASES[gaps['basis'].iloc[0]]}:", "")
+    print_table(gaps[["strategy", "gap", *(part for part in PARTS if gaps[part].any())]])
+
+
+def print_accounts(evaluation: Evaluation, window: int, metrics: pd.DataFrame) -> None:
+    """Prints what only simulated accounts have."""
+    if evaluation.settings.flows:
+        print_table(metrics[["strategy", "annual_return", "money_weighted_return"]])
+    print_gaps(quoted_gaps(of_window(evaluation, "gap", window)))
+    if len(evaluation.settings.capital) > 1:
+        capacity = of_window(evaluation, "capacity", window)
+        earned = "annual_return" if is_annualised(capacity) else "final_wealth"
+        columns = ["strategy", "capital", earned, sharpe_column(capacity), "gap", "active"]
+        print_table(capacity[columns])
+
+
 def print_full_period(evaluation: Evaluation, window: int, metrics: pd.DataFrame) -> None:
     """Prints the tables and sentences of one window size that its sub-periods do not get."""
     print_table(metrics[["strategy", *TRADING]])
     if evaluation.benchmark is not None:
         print_table(metrics[["strategy", *RELATIVE]])
-    if evaluation.settings.cost_bps or evaluation.settings.borrow_bps:
+    if evaluation.settings.has_costs or evaluation.settings.capital:
         print_table(metrics[["strategy", *COSTS]])
+    if evaluation.settings.capital:
+        print_accounts(evaluation, window, metrics)
+    if "live_gap" in evaluation.tables:
+        say(live_gap(evaluation), "")
+        print_gaps(evaluation.tables["live_gap"].head(1))
     say(*findings(evaluation, window))
     say(*notices.messages(evaluation.limitations[window]))
     say(*preset_meanings(evaluation, window))
@@ -195,12 +229,16 @@ def print_account(account: AccountSummary, checks: list[Check]) -> None:
 
 def print_status(status: Status) -> None:
     """Prints a book's state, and the holdings that are furthest from their targets."""
+    earned = None
+    if gap := status.gap:
+        earned = gap_sentence(gap.since, gap.account, gap.targets, gap.annual_tracking_error)
     print_facts(
         [
             ("Strategy", status.strategy),
             ("Decided", f"{status.date}, {counted(status.age, 'day')} ago"),
             ("Data to", status.data_date),
             ("Distance", f"{status.distance:.3f} of wealth, going by {status.measured_on}"),
+            ("Account", earned),
             *(("Note", text) for text in status.notes),
             *(("Problem", text) for text in status.problems),
         ]

@@ -1,13 +1,14 @@
 """The book folder."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
 
 import msgspec
 import pandas as pd
 
+from qrport.backtest.recorded import RecordedAccounts
 from qrport.backtest.result import Backtest, windows_table_of
 from qrport.backtest.run import Run
 from qrport.notices import Notice
@@ -16,7 +17,8 @@ from qrport.store.folder import Folder
 from qrport.store.runs import package_versions
 from qrport.text import unguard_cell
 from qrport.trading.account import Snapshot
-from qrport.trading.book import Book, BookManifest, renamed_weights
+from qrport.trading.book import Book, BookManifest, Decision, renamed_weights
+from qrport.trading.record import as_recorded
 from qrport.trading.status import held_weights
 
 MANIFEST = "book.json"
@@ -99,6 +101,19 @@ def dated_notices(manifest: BookManifest) -> Iterator[tuple[str, Notice]]:
         yield from ((decision.date, each) for each in decision.notices if each.code == "amended")
 
 
+def recorded_accounts(
+    folder: Folder, book: Book, by_row: Mapping[int, Decision]
+) -> RecordedAccounts | None:
+    """The accounts of those decisions that had holdings, if any did."""
+    by_row = {row: each for row, each in by_row.items() if each.cash is not None}
+    if not by_row:
+        return None
+    snapshots = [
+        read_account(folder, book.manifest, each.date, each.cash or 0.0) for each in by_row.values()
+    ]
+    return as_recorded(by_row, snapshots)
+
+
 def live_record(folder: Folder, book: Book) -> Run:
     """The book's decisions as a run, to be evaluated like a backtest."""
     manifest = book.manifest
@@ -124,6 +139,7 @@ def live_record(folder: Folder, book: Book) -> Run:
         inputs=book.inputs,
         live=True,
         held=held,
+        accounts=recorded_accounts(folder, book, in_effect),
         decision_notices=tuple(dated_notices(manifest)),
     )
 

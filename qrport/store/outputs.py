@@ -16,6 +16,7 @@ from qrport.settings import EvaluationSettings
 from qrport.store import migrations
 from qrport.store.folder import Files, Folder
 from qrport.store.formats import FORMAT, checksum, csv_lines, decode_json, encode_csv, encode_json
+from qrport.store.long_csv import encode_long_csv
 from qrport.strategies.spec import is_spec
 
 RECORD = "evaluation.json"
@@ -134,5 +135,8 @@ def evaluation_files(evaluation: Evaluation) -> Iterator[tuple[str, bytes]]:
             yield f"{strategy_path(window, label)}/{name}.csv", own.encode()
         by_strategy = np.argsort(groups.ngroup(), kind="stable")
         yield f"{name}.csv", "".join([header, *(lines[row] for row in by_strategy)]).encode()
+    if evaluation.trades is not None and evaluation.account is not None:
+        yield "trades.csv", encode_long_csv(evaluation.trades, evaluation.caveats)
+        yield "account.csv", encode_csv(evaluation.account, evaluation.caveats)
     for name, table in evaluation.tables.items():
         yield table_path(name, "csv"), encode_csv(table, evaluation.caveats)

@@ -181,7 +181,8 @@ def write_run(folder: Folder, run: Run, earlier: Run | None) -> None:
     unchanged = unchanged_files(run, earlier) if earlier else set()
     if earlier and unchanged == set(stored) and run.settings == earlier.settings:
         adds_backtest = len(run.backtests) > len(earlier.backtests)
-        if not adds_backtest and run.inputs.keys() == earlier.inputs.keys():
+        same_prices = run.origin.last_prices == earlier.origin.last_prices
+        if not adds_backtest and same_prices and run.inputs.keys() == earlier.inputs.keys():
             return
     checksums = {name: digest for name, digest in stored.items() if name in unchanged}
     record, outdated = outputs.outdate(folder, keep_settings=earlier is not None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,13 +38,18 @@ class Constraints:
     assets: int
     gross: float | None = None  # The most that Σ|w| may be.
 
-    @property
+    @cached_property
     def groups(self) -> list[Range]:
         """The ranges that limit a sum of weights."""
         return [item for item in self.ranges if not item.each]
 
     def box(self) -> tuple[FloatArray, FloatArray]:
         """The tightest bounds on each asset."""
+        lower, upper = self._box
+        return lower.copy(), upper.copy()
+
+    @cached_property
+    def _box(self) -> tuple[FloatArray, FloatArray]:
         lower = np.full(self.assets, -np.inf)
         upper = np.full(self.assets, np.inf)
         for item in self.ranges:

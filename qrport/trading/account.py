@@ -127,14 +127,15 @@ class Account:
 class Snapshot:
     """The account that a date's orders were made for.
 
-    ``table`` is by asset. Of its columns, formats 1 and 2 lack the last five:
+    ``table`` is by asset. Of its columns, formats 1 and 2 lack all from ``recent_growth`` on:
 
     - ``shares`` and ``shares_after`` the orders, and the ``price`` that they were sized at;
     - ``spread``, the highest quote over the lowest;
     - ``recent_growth`` up to that price, as the history then had it;
     - ``model``, the weights that the policy started from, and the ``target`` that it came to;
     - ``placed``, that target around the fixed positions;
-    - ``fixed``, 1 for an asset that could not be traded.
+    - ``fixed``, 1 for an asset that could not be traded;
+    - ``carried``, the shares that --max-participation held back, only if it did.
     """
 
     date: str

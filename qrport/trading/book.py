@@ -47,6 +47,12 @@ class Decision(msgspec.Struct, frozen=True, kw_only=True):
     # The holdings that lack a window for a known cause, a halt or an event, and no failed download.
     short_for_cause: list[str] = []
     kept: list[str] = []  # The assets outside the strategy's wealth.
+    doubted: dict[str, float] = {}  # The growth in each price that is suspect, and unconfirmed.
+    awaited: dict[str, float] = {}  # Shares that a merger has taken, and not yet paid for.
+    costs: float = 0.0  # That the orders keep cash back for,
+    commissions: float = 0.0  # of which these are a part.
+    carries: bool = False  # Whether --max-participation left a part of them for the next row.
+    only_carries: bool = False  # No rebalance was due: the targets are the last ones, drifted.
 
 
 class Rename(NamedTuple):
@@ -147,6 +153,7 @@ class BookManifest(msgspec.Struct, frozen=True, kw_only=True):
             earlier_terms.append(Terms(until=decision.date, **terms))
         return msgspec.structs.replace(
             today,
+            origin=today.origin.after(self.origin),
             decisions=[*earlier, decision],
             replaced=[*self.replaced, *self.decisions[len(earlier) :]],
             earlier_terms=earlier_terms,

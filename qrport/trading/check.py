@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from qrport.commission import parse_commission
 from qrport.errors import PreTradeError
 from qrport.settings import Limit, Trading
 from qrport.strategies.model import Model
@@ -49,6 +50,7 @@ class Facts:
     limits: Sequence[Limit]
     trading: Trading
     most_turnover: float | None
+    volumes: pd.Series | None = None  # The average ones, if they limit the orders.
 
 
 def judged(name: str, margins: pd.Series, unit: str) -> Check:
@@ -88,10 +90,27 @@ class Audit:
         self.tolerance = ROUND_OFF * equity
 
         rate = self.trading.cost_bps / 1e4
-        self.cash_after = facts.cash - self.amounts.sum() - rate * self.amounts.abs().sum()
+        self.commission = parse_commission(self.trading.commission)
+        paid = rate * self.amounts.abs().sum() + self._commissions(self.after - self.before)
+        self.cash_after = facts.cash - self.amounts.sum() - paid
         self.aims = facts.target * self.wealth
         # Costs shrink the wealth that weights are shares of, by about this much.
-        self.costs = rate * (self.aims - self.before).abs().sum()
+        wanted = self.aims - self.before
+        self.costs = rate * wanted.abs().sum() + self._commissions(wanted)
+
+    def _commissions(self, values: pd.Series) -> float:
+        """The commissions on trades of these values, each asset's being one order."""
+        schedule = self.commission
+        if schedule is None:
+            return 0.0
+        total = 0.0
+        for asset, value in values[values != 0].abs().items():
+            shares = value / self.facts.prices[asset] if self.facts.prices[asset] > 0 else 0
+            fee = min(
+                max(schedule.per_order + schedule.per_share * shares, schedule.min), schedule.max
+            )
+            total += fee if schedule.max_share is None else min(fee, schedule.max_share * value)
+        return total
 
     def well_formed(self) -> Check:
         """Each order is for a known asset, in its lots and sizes, and its figures agree."""
@@ -177,6 +196,13 @@ class Audit:
         largest = self.amounts.abs().sort_values(ascending=False).index
         return Check("turnover", passed=False, margin=margin, unit="wealth", assets=tuple(largest))
 
+    def volume(self) -> Check:
+        """No asset is traded beyond its share of the average volume."""
+        assert self.facts.volumes is not None and self.trading.max_participation
+        most = self.trading.max_participation * self.facts.volumes * (1 + ROUND_OFF)
+        margins = (most - self.trades.abs()) * self.facts.prices / self.wealth
+        return judged("volume", margins[self.ordered], "wealth")
+
     def _closed(self) -> pd.Series:
         shares = self.facts.shares
         return (shares != 0) & ((shares + self.trades).abs() < 1e-9)
@@ -186,7 +212,10 @@ class Audit:
         sold = self.trades < 0
         bought = (self.after - self.before)[(self.trades > 0) & (self.before >= 0)].sum()
         spare = self.cash_after - self.reserve + bought
-        return bool(spare <= self.trading.min_trade + self.lot_values[sold].max() + self.tolerance)
+        one_order = self.trading.min_trade + self.lot_values[sold].max()
+        if self.commission:
+            one_order += max(self.commission.per_order, self.commission.min)
+        return bool(spare <= one_order + self.tolerance)
 
     def _room(self, before: pd.Series, after: pd.Series, limit: float, lot: pd.Series) -> pd.Series:
         """How much further ``after`` could rise, under a limit on its share of wealth."""
@@ -236,6 +265,8 @@ def check_orders(orders: pd.DataFrame, facts: Facts) -> list[Check]:
         audit.closures(),
         audit.turnover(),
     ]
+    if facts.volumes is not None:
+        checks.append(audit.volume())
     if failed := [check for check in checks if not check.passed]:
         rules = "; ".join(f"{check.name} ({listed(check.assets, 12)})" for check in failed)
         raise PreTradeError(

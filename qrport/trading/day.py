@@ -35,6 +35,10 @@ from qrport.trading.situation import Situation
 Lambdas = list[float | None]  # One for each of the policy's models.
 
 
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
 class TradingDay:
     """Today's data and statement beside the stored book, which is None on its first day."""
 
@@ -86,6 +90,7 @@ class TradingDay:
         self.today = Situation(
             panel=panel,
             history=history,
+            inputs=self.inputs,
             named=named,
             market=self.engine.market,
             policy=policy,
@@ -135,6 +140,8 @@ class TradingDay:
                 before, self.statement, self.trading
             )
         if not (is_due or is_asked_for):
+            if self.statement and before.last.carries:
+                return self._carry(before, self.statement)
             return self._wait(before)
         if not self.amended:
             self.notices += continuity.missed_dates(before, market, scheduled)
@@ -149,6 +156,24 @@ class TradingDay:
         if history.equals(self.stored.returns) and before.manifest == self.stored.manifest:
             return result, None
         return result, dataclasses.replace(before, returns=history, inputs=self.inputs)
+
+    def _carry(self, before: Book, statement: Statement) -> tuple[Rebalance, Book]:
+        """For a date between two rebalances, while the last one's orders are not yet all made."""
+        opening = self._open_account(statement)
+        self._check_window(opening.account.held)
+        decision = Decision(
+            date=self.today.date, recorded_at=now(), fit=before.last.fit, only_carries=True
+        )
+        manifest = replace(
+            before.manifest, decisions=[decision], origin=Origin.of(self.today.panel)
+        )
+        book = Book(
+            manifest=before.manifest.followed_by(manifest, is_amended=False),
+            returns=self.today.history,
+            inputs=self.inputs,
+            targets=before.drifted_targets(self.today.history),
+        )
+        return self._complete(book, opening)
 
     def _repeat(self, before: Book) -> tuple[Rebalance, Book | None]:
         """For a date that is recorded. Missing orders may be added, and others replaced."""
@@ -170,6 +195,8 @@ class TradingDay:
         found = [*before.last.notices, *self.notices]
         if statement:
             account = as_account(statement, before, data_prices(self.today.panel))
+            awaited = pd.Series(before.last.awaited, dtype=float)
+            account = dataclasses.replace(account, shares=account.shares.add(awaited, fill_value=0))
             found += repeats.changes(before.account_on(self.today.date), account, self.trading)
         return outcome("unchanged", before, found), None
 
@@ -177,7 +204,12 @@ class TradingDay:
         message = "These replace the orders that were made earlier for this date."
         self.notices.append(notices.note("orders-replaced", message))
         manifest = before.manifest
-        result, after = self._decide(self._lambdas(manifest) if self.amended else manifest.lambdas)
+        if self.amended:
+            result, after = self._decide(self._lambdas(manifest))
+        elif self.statement and before.last.only_carries:
+            result, after = self._carry(before, self.statement)
+        else:
+            result, after = self._decide(manifest.lambdas)
         if self.amended or not repeats.same_orders(before, after):
             return result, after
         message = "The orders come out the same, so none was replaced."
@@ -236,7 +268,7 @@ class TradingDay:
             self._weigh(account_checks.excess_turnover(turnover, today.date, self.trading))
         decision = Decision(
             date=today.date,
-            recorded_at=datetime.now(UTC).isoformat(timespec="seconds"),
+            recorded_at=now(),
             fit=decided.last_window(),
             turnover=turnover,
         )

@@ -54,6 +54,9 @@ class Event:
     def to_notice(self, since: str) -> Notice:
         since = self.due.since if self.due else since
         assets = [self.asset, *self.shares_of]
+        if self.shares_of == [self.asset]:
+            message = f"Split since {since}: {self.asset} gave shares worth {self.in_shares:,.2f}."
+            return notices.note("split-found", message, assets=assets)
         shares = f"{' and '.join(self.shares_of)} shares worth {self.in_shares:,.2f}"
         cash = f"{self.in_cash:,.2f} in cash"
         received = " and ".join([shares] * bool(self.shares_of) + [cash] * bool(self.in_cash))
@@ -100,7 +103,10 @@ def find_in_shares(events: list[Event], received: pd.Series) -> pd.Series:
     for event in sorted(events, key=nearest_miss):
         least = LEAST_IN_SHARES if event.ends_holding else LEAST_SPUN_OFF
         parts = received / event.value
-        parts = parts[(parts > 0) & (parts < LARGEST_PREMIUM)].drop(event.asset, errors="ignore")
+        parts = parts[(parts > 0) & (parts < LARGEST_PREMIUM)]
+        # An awaited payout may be the asset's own shares, from a split that was booked late.
+        if not (event.due and abs(parts.get(event.asset, 0) - 1) < ADDS_UP):
+            parts = parts.drop(event.asset, errors="ignore")
         chosen: list[str] = []
         for asset in parts.sort_values(ascending=False).index:
             lacking = 1 - parts[chosen].sum()

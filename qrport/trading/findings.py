@@ -14,17 +14,29 @@ from qrport.trading.events import Event
 from qrport.trading.reconciliation import NOTICEABLE, Reconciliation, between
 
 MATERIAL = 0.02  # Of equity.
+EXACT = 0.02  # Of a payout, or of a price.
 LARGEST_FLOW = 2.5  # A deposit or withdrawal may change equity by this factor.
 
 
 def refusals(past: Reconciliation) -> list[Notice]:
     # A missed split also moves equity; the cause is enough.
     found = [*missed_splits(past), *unadjusted_splits(past), *unknown_successors(past)]
+    found += outdated_holdings(past)
     return found or list(unexplained_equity(past))
 
 
+def outdated_holdings(past: Reconciliation) -> Iterator[Notice]:
+    if past.is_outdated:
+        yield notices.refusal(
+            "holdings",
+            f"The holdings have the very counts and prices of {past.last.date}, though the market "
+            "has moved and orders were made. They would be made twice. Export the holdings again.",
+            assets=past.largest(past.unfilled),
+        )
+
+
 def missed_splits(past: Reconciliation) -> Iterator[Notice]:
-    explained = [event.asset for event in past.events if adds_up(past, event)]
+    explained = [event.asset for event in past.events if rules_out_split(past, event)]
     unsplit = apart(past.ratios, FAR_APART) & (past.splits == 1) & (past.shares != 0)
     candidates = past.shares.index[unsplit & ~past.transferred].difference(explained, sort=False)
     if missed := [asset for asset in candidates if past.has_split_ratio(asset)]:
@@ -39,6 +51,15 @@ def missed_splits(past: Reconciliation) -> Iterator[Notice]:
             "a dividend or a spin-off of that value. Update the holdings, or mend the price.",
             assets=missed,
         )
+
+
+def rules_out_split(past: Reconciliation, event: Event) -> bool:
+    """Whether a payout was found so exactly that no deposit could be passing for it."""
+    if event.shares_of:
+        return True
+    miss = abs(event.unfound - past.jump)
+    is_exact = miss <= EXACT * abs(event.value) + NOTICEABLE * past.equity
+    return bool(event.in_cash and is_exact and not past.is_stated_split.get(event.asset, False))
 
 
 def adds_up(past: Reconciliation, event: Event) -> bool:
@@ -68,11 +89,12 @@ def unknown_successors(past: Reconciliation) -> Iterator[Notice]:
     values = past.unordered * past.prices
     strangers = values[~past.in_data & (values != 0) & (past.old_after == 0)]
     for old, value in values[(past.shares == 0) & (values != 0) & past.in_data].items():
-        for new in strangers.index[~apart(-strangers / value, APART)]:
+        same_price = ~apart(past.prices[strangers.index] / past.prices[old], 1 + EXACT)
+        for new in strangers.index[same_price | ~apart(-strangers / value, APART)]:
             yield notices.refusal(
                 "spelling",
                 f"{old} has left the account, and {new}, which the data lacks, has come in at "
-                "the same value. If it is a new name, pair the two in an --aliases file.",
+                "the same price or value. If it is a new name, pair the two in an --aliases file.",
                 assets=[old, new],
             )
 

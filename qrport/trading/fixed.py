@@ -1,8 +1,9 @@
 """The positions that cannot or must not be traded today, each with its reason."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from qrport import notices
@@ -11,8 +12,10 @@ from qrport.market.calendar import labels
 from qrport.market.panel import Panel
 from qrport.notices import Notice
 from qrport.text import listed
-from qrport.trading.account import DATA, GIVEN_PRICES, NAMED, Account, first_quotes
-from qrport.trading.account_checks import APART, apart
+from qrport.trading.account import DATA, GIVEN_PRICES, NAMED, Account, Snapshot, first_quotes
+from qrport.trading.account_checks import APART, FAR_APART, apart
+from qrport.trading.events import is_whole_ratio
+from qrport.trading.reconciliation import QUOTE_PRECISION
 
 JUDGED_ROWS = 30  # Enough to judge the last move against those before it.
 SAME_PRICE = 1e-4  # As a share of it.
@@ -75,25 +78,57 @@ def not_trading(
     return stopped.union(unquoted, sort=False).union(suspended(panel), sort=False)
 
 
-def doubted(
-    account: Account, history: pd.DataFrame, panel: Panel, stale: Collection[str]
-) -> pd.Index:
-    """The assets whose only price today is one that qrport suspects."""
-    recent = history.tail(JUDGED_ROWS)
-    (today,) = labels(recent.index[-1:])
-    # A spike's second leg only takes the price back to where it was.
-    jumped = [
-        suspect.asset
-        for suspect in suspects.jumps(recent)
-        if suspect.date == today and suspect.reason != suspects.SPIKE
-    ]
-    still = [asset for asset in stale if recent[asset].iloc[-1] == 0]
+def suspect_growth(
+    history: pd.DataFrame, panel: Panel, since: str, still_doubted: Mapping[str, float]
+) -> pd.Series:
+    """The factor by which suspect moves have changed each price, unless they undid each other.
+
+    Those up to the date ``since`` have been judged, and left ``still_doubted``.
+    """
+    first = history.index.searchsorted(pd.Timestamp(since), side="right")
+    recent = history.iloc[max(first - JUDGED_ROWS, 0) :]
+    growth = {asset: factor for asset, factor in still_doubted.items() if asset in history}
+    for suspect in suspects.jumps(recent):
+        is_new = suspect.date > since and (suspect.asset, suspect.date) not in panel.reviewed
+        # Both legs of a spike are settled once it is over.
+        if suspect.reason == suspects.SPIKE:
+            growth.pop(suspect.asset, None)
+        elif is_new and suspect.value is not None:
+            growth[suspect.asset] = growth.get(suspect.asset, 1.0) * (1 + suspect.value)
+    factors = pd.Series(growth, dtype=float)
+    return factors[apart(factors, FAR_APART)]
+
+
+def standing_still(history: pd.DataFrame, panel: Panel, stale: Collection[str]) -> pd.Index:
+    """The stale assets that nothing in the data shows to have traded today."""
+    (today,) = labels(history.index[-1:])
+    still = [asset for asset in stale if history[asset].iloc[-1] == 0]
     if "volume" in panel.inputs:
         volumes = panel.inputs["volume"].of_assets(still).row(-1)
         still = [asset for asset, volume in zip(still, volumes, strict=True) if not volume > 0]
-    unreviewed = [asset for asset in (*jumped, *still) if (asset, today) not in panel.reviewed]
-    quotes = account.quotes.reindex(pd.Index(unreviewed, dtype=object).unique())
-    return quotes.index[quotes[DATA].notna() & (quotes.count(axis=1) == 1)]
+    return pd.Index([name for name in still if (name, today) not in panel.reviewed], dtype=object)
+
+
+def unconfirmed(account: Account, assets: pd.Index) -> pd.Index:
+    """Those of the assets that have no price but the data's."""
+    quotes = account.quotes.reindex(assets).drop(columns=DATA)
+    return assets[quotes.isna().all(axis=1)]
+
+
+def frozen_feeds(account: Account, stale: pd.Index) -> pd.Index:
+    """Those of the stale assets whose price has moved at the broker."""
+    return stale[account.price_spreads().reindex(stale) > 1 + SAME_PRICE]
+
+
+def split_unseen(account: Account, last: Snapshot, stopped: pd.Index) -> pd.Series:
+    """The last prices of the stopped holdings whose quote, but not count, is as after a split."""
+    last_prices = last.column("price", stopped)
+    shares = account.shares[stopped]
+    same_count = (shares == last.column("shares_after", stopped)) & (shares != 0)
+    ratios = (last_prices / account.prices[stopped])[same_count]
+    ratios = np.maximum(ratios, 1 / ratios)[apart(ratios, FAR_APART)]
+    split = [name for name, ratio in ratios.items() if is_whole_ratio(ratio, QUOTE_PRECISION)]
+    return last_prices[split]
 
 
 def contradicted(account: Account, panel: Panel) -> pd.Index:
@@ -142,8 +177,18 @@ HALTED = notices.note("not-trading", "Not trading, so kept with no order: {}.")
 NOT_BOUGHT = notices.note("not-trading", "Not trading or without a price today, so not bought: {}.")
 DOUBTED = notices.warning(
     "price-doubted",
-    "Today's price is a suspect that nothing confirms, so it sizes no order: {}. If it is right, "
+    "The price rests on a suspect that nothing confirms, so it sizes no order: {}. If it is right, "
     "give it in --prices or the holdings, with --replace-orders.",
+)
+FROZEN = notices.warning(
+    "price-doubted",
+    "The data's price stands still while the broker's has moved, so there is no order: {}. Mend "
+    "the data. If it has left the market, --accept price:DATE sells it.",
+)
+UNPAID = notices.warning(
+    "payout-missing",
+    "Counted at the last price until the merger's cash or shares come: {}. If they have come and "
+    "gone, add --accept payout:DATE on the next date.",
 )
 SHORT_DOWNLOAD = notices.warning(
     "history-missing",

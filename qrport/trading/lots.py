@@ -1,16 +1,20 @@
 """The whole numbers of lots that come nearest to the wanted trades, and that cash can pay for."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from qrport.arrays import FloatArray
 
 ROUND_OFF = 1e-9  # Of a lot.
 
+Outlays = Callable[[FloatArray], FloatArray]  # The cash that trades of these values take, by asset.
+
 
 class LotPlan:
     """Trades in lots. Each is zero or at least ``smallest``, and lies from ``fewest`` to ``most``.
 
-    ``wanted`` and ``lot_values`` are in money, and ``cost`` is a share of the value traded.
+    ``wanted`` and ``lot_values`` are in money, as is ``per_order``, the fixed cost of an order.
     """
 
     def __init__(
@@ -21,45 +25,60 @@ class LotPlan:
         fewest: FloatArray,
         most: FloatArray,
         min_trade: float,
-        cost: float,
+        outlays: Outlays,
+        per_order: float = 0.0,
     ) -> None:
         self.wanted = wanted
         self.lot_values = lot_values
-        self.cost = cost
-        self.smallest = np.maximum(np.ceil(min_trade / lot_values), 1)
-        self.fewest = self._at_least(np.ceil(fewest - ROUND_OFF))
-        self.most = -self._at_least(np.ceil(-most - ROUND_OFF))
-        nearest = np.round(wanted / lot_values)
-        nearest[np.abs(nearest) < self.smallest] = 0
-        self.nearest = np.clip(nearest, self.fewest, self.most)
-        self.lots = self.nearest.copy()
+        self.outlays = outlays
+        self.per_order = per_order
+        self.smallest = smallest_order(min_trade, lot_values)
+        self.fewest = np.ceil(fewest - ROUND_OFF)
+        self.most = np.floor(most + ROUND_OFF)
+        nearest = np.rint(wanted / lot_values)
+        if min_trade:
+            self.fewest = self._at_least(self.fewest)
+            self.most = -self._at_least(-self.most)
+            nearest[np.abs(nearest) < self.smallest] = 0
+        self.nearest = np.minimum(np.maximum(nearest, self.fewest), self.most)
+        self.lots = self.nearest
+        self.taken = self._cash_for(self.lots)  # By asset.
 
     def outlay(self) -> float:
         """The cash that the trades take, with their costs."""
-        values = self.lots * self.lot_values
-        return float(values.sum() + self.cost * np.abs(values).sum())
+        return float(self.taken.sum())
 
     def fit_within(self, cash: float) -> bool:
         """Trims the trades until ``cash`` pays for them. False if no trades can keep to it."""
         while (shortfall := self.outlay() - cash) > 0:
             if not self._give_up(shortfall):
                 return False
-        by_need = np.argsort(self.lots * self.lot_values - self.wanted)
-        for asset in by_need[(self.lots < self.nearest)[by_need]]:
-            self._take_back(asset, cash)
+        if self.lots is not self.nearest:
+            self._take_back(cash)
         return True
 
     def spend(self, cash: float, shortfalls: FloatArray) -> None:
         """Adds purchases of the smallest size, where that comes nearer than none at all."""
         sizes = self.smallest * self.lot_values
         worthwhile = (self.lots == 0) & (self.smallest <= self.most) & (2 * shortfalls > sizes)
+        if not worthwhile.any():
+            return
+        prices = self.outlays(sizes)
         spare = cash - self.outlay()
+        added = np.zeros(len(sizes), bool)
         largest_first = np.argsort(-shortfalls, kind="stable")
         for asset in largest_first[worthwhile[largest_first]]:
-            price = sizes[asset] * (1 + self.cost)
-            if price <= spare:
-                self.lots[asset] = self.smallest[asset]
-                spare -= price
+            if prices[asset] <= spare:
+                added[asset] = True
+                spare -= prices[asset]
+        self._set(np.where(added, self.smallest, self.lots))
+
+    def _cash_for(self, lots: FloatArray) -> FloatArray:
+        return self.outlays(lots * self.lot_values)
+
+    def _set(self, lots: FloatArray) -> None:
+        self.lots = lots
+        self.taken = self._cash_for(lots)
 
     def _at_least(self, lots: FloatArray) -> FloatArray:
         """The first sizes from ``lots`` up that are not too small to trade."""
@@ -67,31 +86,78 @@ class LotPlan:
         return np.where(too_small, np.where(lots > 0, self.smallest, 0), lots)
 
     def _give_up(self, shortfall: float) -> bool:
-        """Trims the purchase that is most over its mark; sells more only if none is left."""
-        movable = self.lots > self.fewest
-        purchases = movable & (self.lots > 0)
-        choices = np.flatnonzero(purchases if purchases.any() else movable)
+        """Trims the purchases that are most over their marks; sells more only if none is left."""
+        lots = self.lots
+        movable = lots > self.fewest
+        purchases = movable & (lots > 0)
+        if purchases.any():
+            movable = purchases
+        elif not movable.any():
+            return False
+        share_of_shortfall = shortfall / np.count_nonzero(movable)
+        fewer = lots - np.maximum(np.floor(share_of_shortfall / self.lot_values), 1)
+        if movable is purchases:
+            fewer[fewer < self.smallest] = 0
+        else:
+            pays_its_fee = np.floor(self.per_order / self.lot_values) + 1
+            fewer = np.minimum(fewer, -np.maximum(self.smallest, pays_its_fee))
+        fewer = np.maximum(fewer, self.fewest)
+
+        savings = self.taken - self._cash_for(fewer)
+        choices = (movable & (savings > 0)).nonzero()[0]
         if not len(choices):
             return False
-        over_the_mark = self.lots * self.lot_values - self.wanted
-        asset = choices[over_the_mark[choices].argmax()]
-        share_of_shortfall = shortfall / len(choices) // self.lot_values[asset]
-        fewer = self.lots[asset] - max(1.0, share_of_shortfall)
-        if self.lots[asset] <= 0:
-            fewer = min(fewer, -self.smallest[asset])
-        elif fewer < self.smallest[asset]:
-            fewer = 0
-        self.lots[asset] = max(fewer, self.fewest[asset])
+        under_the_mark = self.wanted - lots * self.lot_values
+        choices = choices[under_the_mark[choices].argsort(kind="stable")]
+        needed = choices[: savings[choices].cumsum().searchsorted(shortfall) + 1]
+        lots = lots.copy()
+        lots[needed] = fewer[needed]
+        self._set(lots)
         return True
 
-    def _take_back(self, asset: int, cash: float) -> None:
-        """Restores a trade with spare cash: a large lot that was given up frees small ones."""
-        before = self.lots[asset]
-        with_cost = 1 + self.cost if before >= 0 else 1 - self.cost
-        affordable = (cash - self.outlay()) // (self.lot_values[asset] * with_cost)
-        more = min(before + affordable, self.nearest[asset])
-        if 0 < abs(more) < self.smallest[asset]:
-            more = 0 if more > 0 else -self.smallest[asset]
-        self.lots[asset] = more
-        if self.outlay() > cash:
-            self.lots[asset] = before
+    def _take_back(self, cash: float) -> None:
+        """Restores trades with spare cash: a large lot that was given up frees small ones."""
+        untried = self.lots < self.nearest
+        while untried.any():
+            spare = cash - self.outlay()
+            least = self._at_least(self.lots + 1)
+            untried &= self._cash_for(least) - self.taken <= spare
+            if not untried.any():
+                return
+            lacking = np.where(untried, self.wanted - self.lots * self.lot_values, -np.inf)
+            asset = int(lacking.argmax())
+            untried[asset] = False
+            self._restore(asset, least[asset], cash)
+
+    def _restore(self, asset: int, least: float, cash: float) -> None:
+        """Takes one trade as far toward its nearest size as cash allows, which is to ``least``."""
+        smallest = self.smallest[asset]
+        affordable = self.lots[asset]
+        too_many = np.inf
+        excess = 0.0
+        trial = self.nearest[asset]
+        while affordable < trial < too_many:
+            lots = self.lots.copy()
+            lots[asset] = trial
+            taken = self._cash_for(lots)
+            if taken.sum() > cash:
+                too_many = trial
+                excess = taken.sum() - cash
+            else:
+                affordable = trial
+                self.lots = lots
+                self.taken = taken
+            if affordable == self.nearest[asset]:
+                return
+            # The cash is nearly linear in the lots, so the next trial is interpolated.
+            spare = cash - self.outlay()
+            step = np.floor((too_many - affordable) * spare / (spare + excess))
+            trial = max(affordable + max(step, 1), least)
+            if 0 < abs(trial) < smallest:
+                sizes = (size for size in (-smallest, 0, smallest) if affordable < size)
+                trial = next(sizes, too_many)
+
+
+def smallest_order(min_trade: float, lot_values: FloatArray) -> FloatArray:
+    """The fewest lots of each asset that may be traded."""
+    return np.maximum(np.ceil(min_trade / lot_values), 1)

@@ -7,11 +7,12 @@ import pandas as pd
 
 from qrport.notices import Notice
 from qrport.trading import account_checks, aside, fixed, model
-from qrport.trading.account import Account, Snapshot, Statement, data_prices, valued
+from qrport.trading.account import DATA, Account, Snapshot, Statement, data_prices, valued
 from qrport.trading.book import Book, Decision
 from qrport.trading.events import PayoutDue
 from qrport.trading.reconciliation import NOTICEABLE, Reconciliation
 from qrport.trading.situation import Situation
+from qrport.trading.stated import stated_events
 from qrport.trading.withdrawal import still_waiting
 
 
@@ -37,10 +38,13 @@ class Opening:
         self.account = valued(statement, today.history.columns, self.data_prices, self.trading.lot)
         self._weigh(account_checks.other_spellings(self.account, today.history, today.named))
         self._fix_absent()
+        self.last = self._last_account()
         self._fix_untradable()
 
-        self.last = self._last_account()
         self.past = self._reconcile(self.last, book) if book and self.last else None
+        self.as_read = self.account
+        self.awaited = self._await_mergers()
+        self.fixed.add(self.stopped, fixed.NOT_BOUGHT)
         self._fix_contradicted()
         self._fix_short_histories()
         if book:
@@ -126,14 +130,30 @@ class Opening:
             account, today.history, today.panel, self.data_prices["latest"], today.investable
         ).difference(self.sold_as_absent, sort=False)
         self.fixed.add(stopped.intersection(account.held), fixed.HALTED)
-        self.fixed.add(stopped, fixed.NOT_BOUGHT)
+        self.stopped = stopped
 
-        self.doubted = pd.Index([])
+        if self.last:
+            self._revalue(fixed.split_unseen(account, self.last, stopped))
+        self.doubted = pd.Series(dtype=float)  # The suspect growth in each one's price.
         if not self.trading.accepts("price", today.date):
-            self.doubted = fixed.doubted(account, today.history, today.panel, today.stale)
-        self.fixed.add(self.doubted, fixed.DOUBTED)
-        before_the_move = account.prices[self.doubted] / (1 + today.history[self.doubted].iloc[-1])
-        self._revalue(before_the_move)
+            self._fix_doubted()
+
+    def _fix_doubted(self) -> None:
+        """Fixes the assets whose price is suspect, and values them as before the suspect move."""
+        today = self.today
+        account = self.account
+        since = today.market.dates[max(len(today.history) - 1 - fixed.JUDGED_ROWS, 0)]
+        still_doubted = {}
+        if self.book and (earlier := self.book.account_before(today.date)):
+            since = earlier.date
+            still_doubted = self.decision_of(earlier).doubted
+        growth = fixed.suspect_growth(today.history, today.panel, since, still_doubted)
+        still = fixed.standing_still(today.history, today.panel, today.stale)
+        self.fixed.add(fixed.frozen_feeds(account, still), fixed.FROZEN)
+        growth = growth.combine_first(pd.Series(1.0, still))
+        self.doubted = growth[fixed.unconfirmed(account, growth.index)]
+        self.fixed.add(self.doubted.index, fixed.DOUBTED)
+        self._revalue(account.quotes[DATA].reindex(self.doubted.index) / self.doubted)
 
     def _revalue(self, prices: pd.Series) -> None:
         revalued = prices.reindex(self.account.prices.index).fillna(self.account.prices)
@@ -159,7 +179,14 @@ class Opening:
         self.account.values()  # Refuses a holding that has no price.
         due = [] if self.trading.accepts("payout", self.today.date) else decision.payouts_due
         past = Reconciliation(
-            self.account, last, self.today.history, self.doubted, transferred, due
+            self.account,
+            last,
+            self.today.history,
+            self.doubted.index,
+            transferred,
+            due,
+            decision.costs,
+            stated=stated_events(self.today, last.date),
         )
         self._revalue(past.prices[self.account.prices.dropna().index])
         if not self.trading.accepts("payout", self.today.date):
@@ -167,6 +194,23 @@ class Opening:
         unpaid = [due.asset for due in self.payouts_due if due.is_large]
         self.fixed.add(unpaid, fixed.VALUE_MISSING)
         return past
+
+    def _await_mergers(self) -> dict[str, float]:
+        """Holds on to the shares that a merger has taken and not yet paid for, as fixed positions.
+
+        Without them, wealth would seem to have shrunk, and capped positions would be sold.
+        """
+        if self.past is None or self.trading.accepts("payout", self.today.date):
+            return {}
+        awaited = self.past.await_mergers(self.today.history)
+        assets = awaited.index
+        self.account = dataclasses.replace(
+            self.account,
+            shares=self.account.shares.add(awaited, fill_value=0)[self.account.shares.index],
+        )
+        self._revalue(self.past.prices[assets])
+        self.fixed.add(assets, fixed.UNPAID)
+        return awaited.to_dict()
 
     def _fix_contradicted(self) -> None:
         """Fixes an asset whose close has left its total return, unless the account shows why."""

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 from msgspec.structs import replace
 
 from qrport import notices
+from qrport.errors import InputError
 from qrport.notices import Notice
 from qrport.strategies.constraints import constraints_of
 from qrport.text import listed
@@ -15,9 +17,12 @@ from qrport.trading.book import Decision
 from qrport.trading.check import Facts, check_orders
 from qrport.trading.opening import Opening
 from qrport.trading.orders import (
+    carried_orders,
     cash_after,
-    cash_notices,
+    cash_shortfall,
+    idle_cash,
     make_orders,
+    order_costs,
     signed_trades,
     unmet_targets,
     weights_after,
@@ -53,7 +58,8 @@ class Ordering:
         if opening.past:
             self._weigh(findings.refusals(opening.past))
 
-        orders, placed = make_orders(
+        volumes = self._average_volumes()
+        orders, placed, carried = make_orders(
             self.targets,
             account,
             self.trading,
@@ -62,15 +68,22 @@ class Ordering:
             ),
             fixed=self.is_fixed,
             leaving=self.is_out,
+            volumes=volumes,
         )
         invested = account.invested(self.trading)
         traded = float((orders["shares"] * orders["price"]).sum()) / invested
         most_turnover = self._check_turnover(traded)
-        checks = check_orders(orders, self._facts(placed, most_turnover))
+        checks = check_orders(orders, self._facts(placed, most_turnover, volumes))
 
         reached = weights_after(orders, account, self.trading)
         cash_left = cash_after(orders, account, self.trading)
-        self._explain(orders["asset"], placed, reached, cash_left)
+        costs, commissions = order_costs(orders, account, self.trading)
+        waiting = (carried * account.prices).fillna(0)
+        self.notices += carried_orders(carried, account, self.trading)
+        self._explain(
+            orders["asset"], placed, reached + waiting / invested, cash_left - waiting.sum()
+        )
+        self.notices += cash_shortfall(cash_left, self.trading)
         turnover = (
             traded if self.trading.buy_only else float((placed - opening.weights).abs().sum())
         )
@@ -83,7 +96,7 @@ class Ordering:
             traded=traded,
             cash=account.cash,
             cash_left=cash_left,
-            account=account.summary(),
+            account=opening.as_read.summary(),
             checks=checks,
             owed=float(undone.abs().sum()) * invested,
             cash_buffer=self.trading.cash_buffer,
@@ -92,8 +105,27 @@ class Ordering:
             kept=opening.kept,
             short_for_cause=list(opening.short_for_cause),
             payouts_due=opening.payouts_due,
+            doubted=opening.doubted[opening.doubted != 1].to_dict(),
+            awaited=opening.awaited,
+            costs=costs,
+            commissions=commissions,
+            carries=bool(carried.any()),
         )
-        return decision, orders, self._snapshot(orders, placed)
+        return decision, orders, self._snapshot(orders, placed, carried)
+
+    def _average_volumes(self) -> pd.Series | None:
+        """Those that --max-participation goes by. An asset that has left may have none."""
+        if self.trading.max_participation is None:
+            return None
+        volumes = self.today.average_volumes.reindex(self.assets)
+        is_traded = ((self.targets != 0) | (self.account.shares != 0)) & ~self.is_fixed
+        if len(unknown := self.assets[volumes.isna() & is_traded & ~self.is_out]):
+            raise InputError(
+                f"--max-participation needs the volumes of {listed(unknown, NAMED)} before "
+                f"{self.today.date}, and the data shows none. Add them, or leave those assets "
+                "alone with --keep."
+            )
+        return volumes.fillna(np.inf)
 
     def _weigh(self, found: Iterable[Notice]) -> None:
         self.notices += account_checks.accepted(found, self.today.date, self.trading)
@@ -103,17 +135,17 @@ class Ordering:
     ) -> None:
         """Adds the notices of what has happened, and of what the orders leave undone."""
         opening = self.opening
-        wanted = self.assets[self.targets != 0].difference(opening.held, sort=False)
-        self.notices += opening.fixed.notices(opening.held)
+        held = opening.held.union(list(opening.awaited), sort=False)
+        wanted = self.assets[self.targets != 0].difference(held, sort=False)
+        self.notices += opening.fixed.notices(held)
         self.notices += opening.fixed.notices(wanted)
         self.notices += account_checks.adjusted_prices(self.account, self.today.panel, ordered)
         if opening.past:
             self.notices += findings.notes(opening.past)
         unmet = unmet_targets(placed, reached, self.trading)
-        of_cash = cash_notices(placed, cash_left, self.account, self.trading)
-        if unmet and 1 - placed.sum() < NOTICEABLE:  # That already says why cash is left.
-            of_cash = notices.warnings_among(of_cash)
-        self.notices += unmet + of_cash
+        self.notices += unmet
+        if not (unmet and 1 - placed.sum() < NOTICEABLE):  # That would already say why.
+            self.notices += idle_cash(placed, cash_left, self.account, self.trading)
 
     @property
     def _is_first_purchase(self) -> bool:
@@ -149,7 +181,9 @@ class Ordering:
         self._weigh(refusals)
         return None
 
-    def _facts(self, placed: pd.Series, most_turnover: float | None) -> Facts:
+    def _facts(
+        self, placed: pd.Series, most_turnover: float | None, volumes: pd.Series | None
+    ) -> Facts:
         today = self.today
         account = self.account
         agreed = pd.Series(self.trading.accepts("price", today.date), self.assets)
@@ -170,14 +204,15 @@ class Ordering:
             limits=today.settings.limits,
             trading=self.trading,
             most_turnover=most_turnover,
+            volumes=volumes,
         )
 
-    def _snapshot(self, orders: pd.DataFrame, placed: pd.Series) -> Snapshot:
+    def _snapshot(self, orders: pd.DataFrame, placed: pd.Series, carried: pd.Series) -> Snapshot:
         account = self.account
         history = self.today.history
         doubted = self.opening.doubted
         growth = recent_growth(history, self.today.date)
-        growth[doubted] /= 1 + history[doubted].iloc[-1]
+        growth[doubted.index] /= doubted
         shares_after = account.shares.add(signed_trades(orders), fill_value=0)
         table = account.shares.to_frame("shares").assign(
             price=account.prices,
@@ -189,4 +224,6 @@ class Ordering:
             placed=placed,
             fixed=self.is_fixed.astype(float),
         )
+        if carried.any():
+            table["carried"] = carried
         return Snapshot(self.today.date, account.cash, table.rename_axis("asset"))

@@ -1,15 +1,19 @@
 """Trades as a table of orders, and what those leave undone."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from qrport import measures, notices
+from qrport.commission import parse_commission
 from qrport.notices import Notice
 from qrport.settings import Trading
 from qrport.strategies.constraints import Constraints
 from qrport.text import listed
 from qrport.trading.account import NAMED, Account
 from qrport.trading.check import LEFT_THE_UNIVERSE
+from qrport.trading.costs import Costs
 from qrport.trading.trades import IDLE_CASH, SHARE_DIGITS, Rules, size_trades
 
 FAR_FROM_TARGET = 0.02  # Of wealth.
@@ -54,6 +58,18 @@ def order_table(
     return orders.rename_axis("asset").reset_index()
 
 
+class Orders(NamedTuple):
+    """The table of orders, with two series over the account's assets."""
+
+    table: pd.DataFrame
+    placed: pd.Series  # The weights that they aim at.
+    carried: pd.Series  # The shares that wait for volume.
+
+
+def costs_of(trading: Trading) -> Costs:
+    return Costs(spread=trading.cost_bps / 1e4, commission=parse_commission(trading.commission))
+
+
 def make_orders(
     targets: pd.Series,
     account: Account,
@@ -62,15 +78,20 @@ def make_orders(
     constraints: Constraints,
     fixed: pd.Series,
     leaving: pd.Series,
-) -> tuple[pd.DataFrame, pd.Series]:
-    """The orders, and the weights that they aim at. Every series is over the account's assets."""
+    volumes: pd.Series | None = None,
+) -> Orders:
+    """Every series is over the account's assets. ``volumes`` are the average ones."""
     account.require_prices((targets != 0) & ~fixed)
     account.invested(trading)  # Refuses an account with nothing to invest.
+    most_shares = None
+    if volumes is not None and trading.max_participation:
+        most_shares = trading.max_participation * volumes.to_numpy()
     rules = Rules(
         lots=account.lots.to_numpy(),
         constraints=constraints,
         min_trade=trading.min_trade,
-        cost=trading.cost_bps / 1e4,
+        costs=costs_of(trading),
+        most_shares=most_shares,
         withdraw=trading.withdraw,
         cash_buffer=trading.cash_buffer,
         buy_only=trading.buy_only,
@@ -86,7 +107,8 @@ def make_orders(
     )
     shares = pd.Series(trades.shares, targets.index)
     orders = order_table(shares, leaving, account, trading.split_crossing)
-    return orders, pd.Series(trades.placed, targets.index)
+    carried = pd.Series(0.0 if trades.carried is None else trades.carried, targets.index)
+    return Orders(orders, pd.Series(trades.placed, targets.index), carried)
 
 
 def signed_trades(orders: pd.DataFrame) -> pd.Series:
@@ -95,12 +117,20 @@ def signed_trades(orders: pd.DataFrame) -> pd.Series:
     return shares.groupby(orders["asset"]).sum()
 
 
+def order_costs(orders: pd.DataFrame, account: Account, trading: Trading) -> tuple[float, float]:
+    """What the orders cost in all, and in commissions."""
+    trades = signed_trades(orders)
+    prices = account.prices[trades.index].to_numpy()
+    values = trades.to_numpy() * prices
+    costs = costs_of(trading)
+    return float(costs.total(values, prices).sum()), float(costs.commissions(values, prices).sum())
+
+
 def cash_after(orders: pd.DataFrame, account: Account, trading: Trading) -> float:
     """The cash that the orders leave after their costs, to the cent."""
-    values = signed_trades(orders).reindex(
-        account.shares.index, fill_value=0
-    ) * account.prices.fillna(0)
-    left = account.cash - values.sum() - trading.cost_bps / 1e4 * values.abs().sum()
+    trades = signed_trades(orders)
+    costs, _ = order_costs(orders, account, trading)
+    left = account.cash - (trades * account.prices[trades.index]).sum() - costs
     return round(float(left), 2) + 0.0
 
 
@@ -122,18 +152,24 @@ def unmet_targets(placed: pd.Series, reached: pd.Series, trading: Trading) -> li
     return [notices.note("off-target", message, assets=unmet)]
 
 
-def cash_notices(
+def cash_shortfall(cash_left: float, trading: Trading) -> list[Notice]:
+    """A warning of cash that the orders cannot raise."""
+    short = trading.withdraw - cash_left
+    if short <= 0.01 or trading.buy_only:
+        return []
+    message = (
+        f"These orders leave the cash {short:,.2f} short, as the rest cannot be sold today within "
+        "the rules."
+    )
+    return [notices.warning("cash-short", message)]
+
+
+def idle_cash(
     placed: pd.Series, cash_left: float, account: Account, trading: Trading
 ) -> list[Notice]:
-    """Notices of cash that the orders leave idle, or cannot raise."""
+    """A note on cash that the orders leave idle."""
     invested = account.invested(trading)
     spare = cash_left - (account.equity() - invested)
-    if (short := trading.withdraw - cash_left) > 0.01:
-        message = (
-            f"These orders leave the cash {short:,.2f} short, as the rest cannot be sold today "
-            "within the rules."
-        )
-        return [] if trading.buy_only else [notices.warning("cash-short", message)]
     if spare <= IDLE_CASH * invested:
         return []
     if 1 - placed.sum() > IDLE_CASH:
@@ -142,3 +178,16 @@ def cash_notices(
         cause = "it is too little for the lots and --min-trade"
     message = f"{spare:,.2f} ({spare / invested:.1%} of wealth) waits in cash: {cause}."
     return [notices.note("cash-idle", message)]
+
+
+def carried_orders(carried: pd.Series, account: Account, trading: Trading) -> list[Notice]:
+    """A note on what --max-participation leaves for the next rows."""
+    values = (carried * account.prices)[carried != 0].abs().sort_values(ascending=False)
+    if values.empty:
+        return []
+    message = (
+        f"--max-participation {trading.max_participation:g} holds back orders worth "
+        f"{values.sum():,.2f}: {listed(values.index, NAMED)}. The next runs make them, even if no "
+        "rebalance is due."
+    )
+    return [notices.note("orders-carried", message, assets=values.index)]

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from qrport.trading import events
-from qrport.trading.account import DATA, SAME_COUNT, Account, Snapshot
-from qrport.trading.account_checks import APART, FAR_APART, apart
+from qrport.trading.account import DATA, HOLDINGS, HOLDINGS_VALUE, SAME_COUNT, Account, Snapshot
+from qrport.trading.account_checks import APART, FAR_APART, FEWEST_WITNESSES, apart
 from qrport.trading.events import Event, PayoutDue
 from qrport.trading.history import growth_since
+from qrport.trading.trades import SHARE_DIGITS
 
 NOTICEABLE = 0.002  # Of equity.
 
@@ -17,6 +18,7 @@ NOTICEABLE = 0.002  # Of equity.
 SPECIAL_PAYOUT = 0.03  # Less is an ordinary dividend, or a live price.
 CLOSE_PRECISION = 0.01  # How well two closes measure a split's ratio, dividends included.
 QUOTE_PRECISION = 0.04  # The same for a broker's prices, which may be from any time of day.
+SURE_MOVE = 0.001  # Less may not show in a rounded price.
 SPLIT_NOISE = 0.06  # Of a count. A split's ratio is measured from prices, so it is not exact.
 
 RECENT = pd.Timedelta(days=45)  # A vendor mends a bad price within this long.
@@ -37,7 +39,8 @@ class Reconciliation:
 
     Counts are restated for any split, so that they compare with today's. ``doubted`` assets have a
     return today that is not believed, and ``transferred`` has the counts of those that have
-    entered or left --keep. ``due`` are the payouts that the last account lacked.
+    entered or left --keep. ``due`` are the payouts that the last account lacked, and
+    ``costs`` what its orders were expected to cost. ``stated`` is from ``stated_events``.
     """
 
     def __init__(
@@ -48,6 +51,8 @@ class Reconciliation:
         doubted: Collection[str],
         transferred: pd.Series,
         due: Sequence[PayoutDue],
+        costs: float,
+        stated: pd.DataFrame,
     ) -> None:
         self.account = account
         self.last = last
@@ -60,7 +65,9 @@ class Reconciliation:
         self.trading = history.iloc[-1].reindex(assets).notna() & ~assets.isin(doubted)
         self.transferred = assets.isin(transferred.index)
         self.counts = transferred.reindex(assets).fillna(self.shares)  # As the broker has them.
+        self.stated = stated.reindex(assets, fill_value=1.0)
         self.due = due
+        self.costs = costs
         has_left = (self.shares == 0) & (self.old_after != 0) & ~self.transferred
         self.gone = has_left & self.in_data & ~self.trading
 
@@ -169,12 +176,25 @@ class Reconciliation:
         stock_dividend &= (shares - after).abs() <= CLOSE_PRECISION * shares.abs()
         certain = (large & ~as_ordered & (from_split < from_unsplit)) | stock_dividend
         possible = large & ~certain & (from_split < CLOSE_PRECISION * shares.abs())
-        possible &= shares != self.old_after  # The plainer reading is a full fill, and a payout.
+        # The plainer reading is a full fill and a payout, unless other orders were left open.
+        others_open = (~large & (shares != self.old_after) & (from_unsplit == 0)).any()
+        possible &= (shares != self.old_after) | self.is_stated_split | others_open
         for asset in shares.index[possible]:
             possible[asset] = self.has_split_ratio(asset)
         return certain | (large & (shares == 0)), possible
 
+    @property
+    def is_stated_split(self) -> pd.Series:
+        """Where the data's own column of splits has today's ratio."""
+        return (self.stated["split"] != 1) & ~apart(self.ratios / self.stated["split"], APART)
+
     def has_split_ratio(self, asset: str) -> bool:
+        """Whether a price has moved as in a split, and the data does not call that a payout."""
+        if self.is_stated_split[asset]:
+            return True
+        paid = self.stated["payout"][asset]
+        if paid > APART and abs(self.ratios[asset] / paid - 1) < QUOTE_PRECISION:
+            return False
         quotes = self.account.quotes.reindex([asset], columns=[DATA])
         tolerance = CLOSE_PRECISION if quotes.notna().any(axis=None) else QUOTE_PRECISION
         for spreads in (self.account.price_spreads(), self.last.column("spread", quotes.index)):
@@ -216,7 +236,7 @@ class Reconciliation:
 
         jump = events.find_in_cash(self.events, self.cash_gap + self.unordered_value)
         dividends = float(payouts[~is_special].sum())
-        self.jump = jump - float(np.clip(jump, min(dividends, 0), max(dividends, 0)))
+        self.jump = jump - float(np.clip(jump, min(dividends, 0) - self.costs, max(dividends, 0)))
 
         # A payout stays in the model portfolio's position, as it does in the backtest's.
         paid_out = (event for event in self.events if not event.ends_holding)
@@ -255,6 +275,29 @@ class Reconciliation:
             elif ratio > APART:
                 is_large = bool(ratio > FAR_APART)
                 yield PayoutDue(event.asset, float(event.value), self.last.date, is_large)
+
+    def await_mergers(self, history: pd.DataFrame) -> pd.Series:
+        """The shares that a merger has taken while no cash has moved, which are then no flow."""
+        is_recent = history[history.index >= history.index[-1] - LONGEST_WAIT].notna().any()
+        unpaid = {
+            event.asset: event.value
+            for event in self.events
+            if event.ends_holding and not event.is_found and is_recent[event.asset]
+        }
+        values = pd.Series(unpaid, dtype=float)
+        values = values[abs(self.jump) < events.ADDS_UP * values.abs()]
+        self.flow += values.sum()
+        self.moved = self.moved.drop(values.index)
+        return (values / self.prices[values.index]).round(SHARE_DIGITS)
+
+    @property
+    def is_outdated(self) -> bool:
+        """Whether the broker's counts and prices are the last ones, though the market has moved."""
+        quotes = self.account.quotes.reindex(self.shares.index)
+        quoted = quotes[HOLDINGS].fillna(quotes[HOLDINGS_VALUE])
+        moved = quoted.notna() & ((self.moves - 1).abs() > SURE_MOVE)
+        repeated = (quoted == self.old_prices)[moved]
+        return self.ignores_orders and len(repeated) >= FEWEST_WITNESSES and bool(repeated.all())
 
     def payouts_due(self, today: str) -> list[PayoutDue]:
         """The payouts that are still awaited after today."""

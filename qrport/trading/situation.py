@@ -5,8 +5,12 @@ from functools import cached_property
 
 import pandas as pd
 
+from qrport.errors import InputError
 from qrport.market.arrays import Market
+from qrport.market.bars import bars_of
 from qrport.market.calendar import labels
+from qrport.market.inputs import Inputs
+from qrport.market.liquidity import Liquidity
 from qrport.market.panel import Panel
 from qrport.market.universe import Universe, universe
 from qrport.settings import Settings, Trading
@@ -19,6 +23,7 @@ class Situation:
 
     panel: Panel  # Today's file.
     history: pd.DataFrame  # The book's returns, joined with it.
+    inputs: Inputs  # Likewise.
     named: pd.Index  # The assets that today's file names, even with no values.
     market: Market
     policy: Policy
@@ -52,6 +57,17 @@ class Situation:
     def short_history(self) -> pd.Index:
         """The assets that are left out for want of a full window."""
         return self.history.columns[self._universe.short_history[-1] & ~self.investable]
+
+    @property
+    def average_volumes(self) -> pd.Series:
+        """In today's shares, over the rows before today."""
+        if "volume" not in self.inputs:
+            raise InputError(
+                "--max-participation needs volumes in shares, and the data has none. Give a file "
+                "with a volume column beside its prices."
+            )
+        liquidity = Liquidity(self.history, self.inputs, bars_of(self.history, self.inputs))
+        return pd.Series(liquidity.volume[-1], self.history.columns)
 
     @cached_property
     def _universe(self) -> Universe:

@@ -22,6 +22,17 @@ ADRIFT = 8
 WARNED = 10
 
 
+@dataclass(frozen=True)
+class AccountGap:
+    """What the recorded holdings and the targets have earned in all, net of flows."""
+
+    since: str
+    account: float
+    targets: float
+    gap: float
+    annual_tracking_error: float
+
+
 @dataclass(frozen=True, eq=False)
 class Status:
     """How a book stands. ``exit_code`` is 0 unless there are ``problems``."""
@@ -38,6 +49,7 @@ class Status:
     problems: list[str]
     exit_code: int
     notices: list[Notice] = field(default_factory=list)  # The notes, and then the problems.
+    gap: AccountGap | None = None  # None until holdings have been recorded on two dates.
 
     def _repr_html_(self) -> str:
         facts = {"days old": self.age, "data to": self.data_date, "distance": self.distance}

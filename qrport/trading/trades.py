@@ -1,7 +1,6 @@
 """From a target to trades in shares: a pure function on arrays, quick enough for every date."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +9,15 @@ from qrport.arrays import BoolArray, FloatArray
 from qrport.backtest.projection import place
 from qrport.strategies.constraints import Constraints
 from qrport.strategies.deviations import largest_first
-from qrport.trading.lots import LotPlan
+from qrport.trading.costs import Costs
+from qrport.trading.lots import LotPlan, smallest_order
 
 SHARE_DIGITS = 10  # Enough for any lot, and clear of round-off.
 UNMOVED = 1e-12  # A target this near the holding asks for no trade.
 IDLE_CASH = 0.02  # Of wealth. More is worth a purchase that overshoots a little.
 ROUND_OFF = 1e-12  # Of wealth.
+MOST_COSTS = 0.5  # Of wealth. Trades that would cost more are cut down until they cost less.
+NO_COSTS = Costs()
 
 Amount = FloatArray | float
 
@@ -27,7 +29,8 @@ class Rules:
     lots: FloatArray  # Shares in each asset's lot.
     constraints: Constraints
     min_trade: float = 0.0
-    cost: float = 0.0  # As a share of the value traded.
+    costs: Costs = NO_COSTS
+    most_shares: FloatArray | None = None  # In one order of each asset.
     withdraw: float = 0.0
     cash_buffer: float = 0.0
     buy_only: bool = False
@@ -38,6 +41,7 @@ class Trades(NamedTuple):
 
     shares: FloatArray  # Positive to buy.
     placed: FloatArray  # The weights that they aim at: the target, around the fixed positions.
+    carried: FloatArray | None = None  # The shares that wait because of ``most_shares``, if any do.
 
 
 class Breach(NamedTuple):
@@ -62,12 +66,15 @@ def size_trades(
     ``fixed`` assets are not traded, and need a price only if they are held. ``leaving`` ones are
     closed however small they are.
     """
-    sizing = Sizing(target, shares, np.nan_to_num(prices), cash, rules, fixed)
-    closing = (sizing.placed == 0) & ~fixed & (leaving | (np.abs(sizing.held) >= rules.min_trade))
-    trades, affordable = sizing.nearest(closing & (not rules.buy_only))
-    if not affordable:  # The least that crosses zero costs too much, so stop at zero.
-        trades, _ = sizing.nearest(closing | (sizing.placed * sizing.held < 0))
-    return Trades(sizing.within_constraints(trades).round(SHARE_DIGITS) + 0.0, sizing.placed)
+    prices = np.where(prices > 0, prices, 1.0)  # Any will do for an asset that needs none.
+    sizing = Sizing(target, shares, prices, cash, rules, fixed)
+    trades = sizing.trades(leaving)
+    if not sizing.is_capped():
+        return Trades(trades, sizing.placed)
+    # Nobody would send the whole orders at once, so their impact is left out.
+    uncapped = replace(rules, most_shares=None, costs=replace(rules.costs, impact=None))
+    carried = Sizing(target, shares, prices, cash, uncapped, fixed).trades(leaving) - trades
+    return Trades(trades, sizing.placed, carried if carried.any() else None)
 
 
 class Sizing:
@@ -88,28 +95,76 @@ class Sizing:
         self.rules = rules
         self.fixed = fixed
         self.held = shares * prices
-        self.lot_values = rules.lots * np.where(prices > 0, prices, 1.0)
+        self.lot_values = rules.lots * prices
         equity = cash + self.held.sum()
         self.invested = (equity - rules.withdraw) * (1 - rules.cash_buffer)
         self.reserve = equity - self.invested
-        self.placed = place(target, self.held / self.invested, fixed, rules.constraints)
-        self.expected_costs = rules.cost * np.abs(self.placed * self.invested - self.held).sum()
+        weights = self.held / self.invested
+        self.placed = place(target, weights, fixed, rules.constraints)
+        self.most_lots = self._most_lots()
+        self.expected_costs = self._expected_costs()
 
-    @cached_property
-    def wanted(self) -> FloatArray:
-        """The trades to the placed weights of what costs will leave."""
-        wanted = self.placed * (self.invested - self.expected_costs) - self.held
-        unmoved = np.abs(self.placed - self.held / self.invested) < UNMOVED
-        return np.where(self.fixed | unmoved, 0.0, wanted)
+        # The trades to the placed weights of what costs will leave.
+        self.wanted = self.placed * (self.invested - self.expected_costs) - self.held
+        self.wanted[fixed | (np.abs(self.placed - weights) < UNMOVED)] = 0
+
+    def _most_lots(self) -> FloatArray | None:
+        rules = self.rules
+        if rules.most_shares is None:
+            return None
+        lots = np.floor(rules.most_shares / rules.lots * (1 + ROUND_OFF))
+        return np.where(lots < smallest_order(rules.min_trade, self.lot_values), 0, lots)
+
+    def _expected_costs(self) -> float:
+        """The costs of the orders that are likely to be sent."""
+        sizes = np.abs(self.placed * self.invested - self.held)
+        if self.most_lots is not None:
+            sizes = np.minimum(sizes, self.most_lots * self.lot_values)
+        if self.rules.costs.commission:
+            sizes[sizes < np.maximum(self.rules.min_trade, self.lot_values / 2)] = 0
+        costs = self.rules.costs.total(sizes, self.prices).sum()
+        return min(costs, MOST_COSTS * self.invested)
+
+    def outlays(self, values: FloatArray) -> FloatArray:
+        """The cash that trades of these values take, with their costs."""
+        return values + self.rules.costs.total(values, self.prices)
+
+    def is_capped(self) -> bool:
+        """Whether some wanted trade is larger than an order may be."""
+        if self.most_lots is None:
+            return False
+        return bool((np.abs(self.wanted) > self.most_lots * self.lot_values).any())
+
+    def trades(self, leaving: BoolArray) -> FloatArray:
+        """The shares to trade."""
+        rules = self.rules
+        closing = (self.placed == 0) & ~self.fixed & (not rules.buy_only)
+        if rules.min_trade:
+            closing &= leaving | (np.abs(self.held) >= rules.min_trade)
+        trades, affordable = self.nearest(closing)
+        if not affordable:  # The least that crosses zero costs too much, so stop at zero.
+            trades, _ = self.nearest(closing | (self.placed * self.held < 0))
+        return self.within_constraints(trades).round(SHARE_DIGITS) + 0.0
+
+    def closures(self, closing: BoolArray) -> FloatArray:
+        """The shares that close those positions to the last odd one, or as many as an order may."""
+        shares = np.where(closing, -self.shares, 0.0)
+        if self.most_lots is None or self.rules.most_shares is None:
+            return shares
+        too_many = np.abs(shares) > self.rules.most_shares
+        shares[too_many] = np.sign(shares[too_many]) * (self.most_lots * self.rules.lots)[too_many]
+        return shares
 
     def nearest(self, closing: BoolArray) -> tuple[FloatArray, bool]:
         """The nearest trades in shares, and whether the cash covers them.
 
-        The ``closing`` positions go to the last odd share, and the rest trade in whole lots.
+        The ``closing`` positions are closed first, and the rest trade in whole lots.
         """
         rules = self.rules
-        closed = self.held[closing]
-        cash = self.cash - self.reserve + closed.sum() - rules.cost * np.abs(closed).sum()
+        closures = self.closures(closing)
+        cash = self.cash - self.reserve
+        if closures.any():
+            cash -= self.outlays(closures * self.prices).sum()
         settled = closing | self.fixed | (self.placed == 0)
         shortfalls = np.where(settled, 0.0, self.wanted)
 
@@ -120,22 +175,29 @@ class Sizing:
         wanted = shortfalls
         if rules.buy_only:
             cash = max(cash, 0)
-            wanted = levelled(shortfalls, cash / (1 + rules.cost))
+            wanted = levelled(shortfalls, cash / (1 + float(np.max(rules.costs.spread))))
             fewest = np.zeros(len(wanted))
             most = np.maximum(most, 0)
+        if self.most_lots is not None:
+            fewest = np.clip(fewest, -self.most_lots, self.most_lots)
+            most = np.clip(most, -self.most_lots, self.most_lots)
+            wanted = np.clip(wanted, fewest * self.lot_values, most * self.lot_values)
+        fewest[settled] = 0
+        most[settled] = 0
         plan = LotPlan(
             wanted,
             self.lot_values,
-            fewest=np.where(settled, 0.0, fewest),
-            most=np.where(settled, 0.0, most),
+            fewest=fewest,
+            most=most,
             min_trade=rules.min_trade,
-            cost=rules.cost,
+            outlays=self.outlays,
+            per_order=rules.costs.per_order,
         )
         affordable = plan.fit_within(cash)
         meant_to_wait = (1 - self.placed.sum()) * self.invested
         if rules.buy_only or cash - plan.outlay() - meant_to_wait > IDLE_CASH * self.invested:
             plan.spend(cash, shortfalls)
-        return np.where(closing, -self.shares, rules.lots * plan.lots), affordable
+        return closures + rules.lots * plan.lots, affordable
 
     def within_constraints(self, trades: FloatArray) -> FloatArray:
         """The trades, shrunk until no constraint is more broken than before, beyond one lot.
@@ -149,14 +211,15 @@ class Sizing:
 
     def _excess(self, now: Amount, before: Amount, limit: Amount, lot: Amount) -> Any:
         """How far ``now`` is above both ``before`` and the limit, which is a weight."""
-        with np.errstate(invalid="ignore"):  # No costs, times no limit.
-            allowance = lot + np.nan_to_num(self.expected_costs * np.abs(limit))
+        allowance = lot + self.expected_costs * np.abs(limit) if self.expected_costs else lot
         allowed = np.maximum(before, limit * self.invested + allowance)
         return now - allowed - ROUND_OFF * self.invested
 
     def _breach(self, values: FloatArray) -> Breach | None:
         """The first rule that trades of these values break."""
         constraints = self.rules.constraints
+        if not constraints.ranges and constraints.gross is None:
+            return self._cash_breach(values)
         held = self.held
         after = held + values
         lots = np.where(values != 0, self.lot_values, 0.0)
@@ -182,19 +245,21 @@ class Sizing:
 
     def _cash_breach(self, values: FloatArray) -> Breach | None:
         margin = ROUND_OFF * self.invested
-        left = self.cash - values.sum() - self.rules.cost * np.abs(values).sum()
+        outlays = self.outlays(values)
+        left = self.cash - outlays.sum()
         if (short := min(self.reserve, self.cash) - left - margin) > 0:
-            return Breach(np.ones(len(values)), short)
+            # Even a sale takes cash, if it costs more than it brings.
+            return Breach(np.sign(values) * (outlays > 0), short)
         # A sale past its mark is made only for cash, which a shrunk purchase no longer needs.
-        forced = (values < 0) & (2 * self.wanted > values)
-        forced |= (values < 0) & (self.wanted - values > self.rules.min_trade + self.lot_values)
-        forced &= (self.held + values != 0) | (self.placed > 0)
+        past_its_mark = self.wanted - values > self.rules.min_trade + self.lot_values
+        forced = (values < 0) & (past_its_mark | (2 * self.wanted > values))
+        if forced.any():
+            forced &= (self.held + values != 0) | (self.placed > 0)
         if not forced.any():
             return None
         bought = values[(values > 0) & (self.held >= 0)].sum()
-        needless = (
-            left - self.reserve + bought - self.rules.min_trade - self.lot_values[forced].max()
-        )
+        one_order = self.rules.min_trade + self.lot_values[forced].max()
+        needless = left - self.reserve + bought - one_order - self.rules.costs.per_order
         return Breach(-1.0 * forced, needless) if needless > margin else None
 
     def _shrunk(self, trades: FloatArray, effects: FloatArray, excess: float) -> FloatArray:

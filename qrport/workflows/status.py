@@ -6,13 +6,25 @@ from pathlib import Path
 
 from qrport import notices
 from qrport.errors import InputError
+from qrport.evaluation.live_record import account_gap
+from qrport.market.inputs import Input
 from qrport.reading.bytes.sources import Location
 from qrport.reading.side.rows import SideTable
 from qrport.settings import Trading
-from qrport.store import books
+from qrport.store import books, outputs
+from qrport.store.folder import Folder
 from qrport.trading.account import read_statement
+from qrport.trading.book import Book
 from qrport.trading.opening import as_account
-from qrport.trading.status import Status, status_of
+from qrport.trading.status import AccountGap, Status, status_of
+
+
+def gap_of(folder: Folder, book: Book) -> AccountGap | None:
+    """The real account's gap from its targets, by the flows that were last stated, if any."""
+    last = outputs.read_outputs(folder)
+    stated = last and last.settings and not last.settings.capital and last.settings.flows
+    flows = Input.from_record(stated) if isinstance(stated, dict) else None
+    return account_gap(books.live_record(folder, book), flows)
 
 
 def status(
@@ -44,9 +56,14 @@ def status(
         3
     """
     folder = books.book_folder(Path(book))
-    stored = folder.read_whole(lambda: books.read_book(folder))
-    if stored is None:
-        raise InputError(f"{book} is not a book. Make one with rebalance.")
+
+    def read() -> tuple[Book, AccountGap | None]:
+        if (stored := books.read_book(folder)) is None:
+            raise InputError(f"{book} is not a book. Make one with rebalance.")
+        has_record = len(stored.accounts) > 1
+        return stored, gap_of(folder, stored) if has_record else None
+
+    stored, gap = folder.read_whole(read)
     account = None
     with notices.collecting() as found:
         if holdings is not None:
@@ -56,4 +73,4 @@ def status(
             )
             account = as_account(statement, stored)
     result = status_of(stored, account, max_age, max_distance, strict)
-    return replace(result, notices=[*found, *result.notices])
+    return replace(result, notices=[*found, *result.notices], gap=gap)

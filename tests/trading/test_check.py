@@ -60,11 +60,20 @@ def test_the_check_never_fires_on_orders_that_were_sized(seed):
         withdraw=0 if buy_only else random.choice([0, 0, 0.3]) * size,
         buy_only=buy_only,
         split_crossing=random.random() < 0.3,
+        commission=random.choice([None, None, "per-order=10", "per-share=0.02,min=1,max=1%"]),
+        max_participation=random.choice([None, None, 0.1]),
     )
     fixed = pd.Series(random.random(6) < random.choice([0, 0.3]), NAMES)
     leaving = (target == 0) & (random.random(6) < 0.5)
-    table, placed = orders.make_orders(
-        target, account, trading, constraints=constraints, fixed=fixed, leaving=leaving
+    volumes = size / prices * 10 ** random.uniform(-2, 1, 6) if trading.max_participation else None
+    table, placed, _ = orders.make_orders(
+        target,
+        account,
+        trading,
+        constraints=constraints,
+        fixed=fixed,
+        leaving=leaving,
+        volumes=volumes,
     )
     facts = Facts(
         shares=shares,
@@ -80,6 +89,7 @@ def test_the_check_never_fires_on_orders_that_were_sized(seed):
         limits=limits,
         trading=trading,
         most_turnover=None,
+        volumes=volumes,
     )
     assert all(check.passed for check in check_orders(table, facts))
 
@@ -98,8 +108,8 @@ def in_sizing(change):
 def in_table(change):
     def plant(monkeypatch):
         def made(*arguments, **options):
-            table, placed = orders.make_orders(*arguments, **options)
-            return change(table), placed
+            found = orders.make_orders(*arguments, **options)
+            return found._replace(table=change(found.table))
 
         monkeypatch.setattr(ordering, "make_orders", made)
 

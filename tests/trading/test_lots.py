@@ -11,7 +11,7 @@ def planned(wanted, lot_values, cash, fewest=-np.inf, min_trade=0, cost_bps=0):
         fewest=np.full(len(wanted), fewest, float),
         most=np.full(len(wanted), np.inf),
         min_trade=min_trade,
-        cost=cost_bps / 1e4,
+        outlays=lambda values: values + cost_bps / 1e4 * np.abs(values),
     )
     plan.fit_within(cash)
     return plan.lots.tolist()

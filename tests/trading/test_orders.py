@@ -24,7 +24,7 @@ def account(shares, prices, cash, lot=1):
 def ordered(targets, investable, held, trading, fixed=None):
     """The orders of a strategy without constraints, and the cash that they leave."""
     assets = held.shares.index
-    orders, _ = make_orders(
+    orders, *_ = make_orders(
         targets.reindex(assets, fill_value=0.0),
         held,
         trading,

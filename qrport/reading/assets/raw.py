@@ -22,7 +22,7 @@ PERCENT_SIGNS = Units("percent", "percent signs")
 
 
 class TradedColumn(NamedTuple):
-    """The traded closes or the volumes in one table."""
+    """The traded closes, volumes, dividends or splits in one table."""
 
     heading: str
     values: pd.DataFrame | None  # By date and asset, as written. None unless read for trading.
@@ -33,7 +33,7 @@ class RawValues:
     """One table's prices or returns by date and asset, before their units are settled."""
 
     values: pd.DataFrame
-    traded: dict[str, TradedColumn] = field(default_factory=dict)  # Under "close" and "volume".
+    traded: dict[str, TradedColumn] = field(default_factory=dict)  # By the inputs' names.
     field: str = ""  # The column they came from, where it has a name such as Close.
     stated_units: Units | None = None  # If the format says.
     unread: tuple[str, ...] = ()  # The assets that were not asked for.

@@ -1,4 +1,4 @@
-"""Traded closes and volumes: which columns hold them, and their values on a panel's rows.
+"""Traded closes, volumes, dividends and splits: their columns, and their values on a panel's rows.
 
 Orders are sized by the close, so none is better than a guess. Nothing here refuses a file or
 warns of it: a doubtful cell is NaN.
@@ -18,7 +18,14 @@ from qrport.reading.values.numbers import Numbers
 from qrport.settings import ReadOptions
 from qrport.text import listed
 
-OTHER_UNITS = {"close": "%", "volume": "%$€£¥"}  # Signs in a heading, which its key leaves out.
+# Signs in a heading, which its key leaves out.
+OTHER_UNITS = {"close": "%", "volume": "%$€£¥", "dividend": "%", "split": "%"}
+PLURALS = {
+    "close": "traded closes",
+    "volume": "volumes",
+    "dividend": "dividends",
+    "split": "splits",
+}
 LONGEST_WEEKEND = 4  # Days. Rows that are usually further apart are not daily.
 
 # A dividend makes a return exceed the change in the close. The reverse is rare, beyond rounding.
@@ -72,10 +79,16 @@ def volume_keys(keys: Collection[str], dates: pd.Index) -> list[str]:
 
 
 def traded_headings(headings: Sequence[str], dates: pd.Index) -> dict[str, str]:
-    """The headings of the "close" and the "volume", for each that one column surely holds."""
+    """The heading of each of those inputs that one column surely holds."""
     keys = [vendors.key(heading) for heading in headings]
+    names: dict[str, Sequence[str]] = {
+        "close": close_keys(keys),
+        "volume": volume_keys(keys, dates),
+        "dividend": vendors.DIVIDENDS,
+        "split": vendors.SPLITS,
+    }
     found = {}
-    for name, accepted in (("close", close_keys(keys)), ("volume", volume_keys(keys, dates))):
+    for name, accepted in names.items():
         best = next((key for key in accepted if key in keys), None)
         candidates = [
             heading
@@ -96,9 +109,11 @@ def known_decimal(numbers: Numbers, options: ReadOptions) -> str | None:
 
 
 def possible_values(name: str, heading: str, values: FloatArray) -> FloatArray:
-    """The closes or volumes with NaN for each that cannot be one."""
+    """An input's values, with NaN for each that cannot be one."""
     if vendors.key(heading) in vendors.SIGNED_PRICES:
         values = np.where(np.isin(values, vendors.FRENCH_CODES), np.nan, np.abs(values))
+    if name == "split":  # Some vendors write 0 for none.
+        values = np.where(values == 0, 1.0, values)
     in_range = values > 0 if name == "close" else values >= 0
     return np.where(in_range & np.isfinite(values), values, np.nan)
 
@@ -143,7 +158,7 @@ def merged_on(returns: pd.DataFrame, name: str, parts: list[TradedColumn]) -> Fl
 def traded_inputs(
     found: dict[str, list[TradedColumn]], returns: pd.DataFrame, options: ReadOptions
 ) -> dict[str, Input]:
-    """The closes and the volumes as inputs, each only if it has a value on some row."""
+    """The traded columns as inputs, each only if it has a value on some row."""
     inputs = {}
     for name, parts in found.items():
         values = merged_on(returns, name, parts)
@@ -159,11 +174,12 @@ def traded_inputs(
 
 
 def log_traded_columns(found: dict[str, list[TradedColumn]], log: ReadLog) -> None:
-    """Records one assumption that names the columns of closes and of volumes."""
+    """Records one assumption that names those columns."""
     clauses = []
-    for name, plural in (("close", "traded closes"), ("volume", "volumes")):
+    for name, plural in PLURALS.items():
         if name in found:
             headings = dict.fromkeys(repr(part.heading) for part in found[name])
             clauses.append(f"{plural} are in the column {listed(headings)}")
     if clauses:
-        log.assume("traded-columns", ", and ".join(clauses))
+        *others, last = clauses
+        log.assume("traded-columns", f"{', '.join(others)}, and {last}" if others else last)

@@ -12,19 +12,25 @@ from qrport.reading.assets.traded import possible_values
 from qrport.reading.bytes.sources import reading
 from qrport.reading.side.by_asset import read_basis_points
 from qrport.reading.side.dated import read_rates, read_return_series, read_values, spelling_only
+from qrport.reading.side.flows import read_flows
 from qrport.settings import ReadOptions
 
-TRADED_HEADINGS = {"close": vendors.PRICE_FIELDS, "volume": vendors.SHARE_VOLUMES}
+TRADED_HEADINGS = {
+    "close": vendors.PRICE_FIELDS,
+    "volume": vendors.SHARE_VOLUMES,
+    "dividend": vendors.DIVIDENDS,
+    "split": vendors.SPLITS,
+}
 
 
 def possible_table(name: str, heading: str, table: pd.DataFrame) -> pd.DataFrame:
-    """The closes or the volumes, oldest first, without those that cannot be one."""
+    """A traded input's values, oldest first, without those that cannot be one."""
     values = possible_values(name, heading, table.to_numpy())
     return pd.DataFrame(values, table.index, table.columns).sort_index()
 
 
 def read_levels(name: str, source: Any, options: ReadOptions | None) -> pd.DataFrame:
-    """A table by date and asset. Of a vendor's fields, it is the traded close or the volume."""
+    """A table by date and asset. Of a vendor's fields, it is the one of that name."""
     raw = read_values(source, spelling_only(options), for_trading=True)
     if name in raw.traded:
         heading, table = raw.traded[name]
@@ -44,6 +50,8 @@ def read_input(declared: Declaration, source: Any, options: ReadOptions | None =
     """A declared input from a file or a table, still on its own dates and assets."""
     if declared.kind == "basis points":
         return read_basis_points(source, declared.flag)
+    if declared.kind == "amounts":
+        return read_flows(source, declared.flag)
     if declared.kind == "rate":
         return read_rates(source, declared.flag)
     if declared.kind == "return":

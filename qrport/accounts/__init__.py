@@ -1,0 +1,1 @@
+"""Accounts in shares and cash: simulated ones, and a book's real one."""

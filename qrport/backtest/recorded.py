@@ -1,0 +1,23 @@
+"""The accounts that a book's orders were made for."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from qrport.arrays import BoolArray, FloatArray, IntArray
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RecordedAccounts:
+    """A row for each date that had holdings, and in the tables a column for each asset."""
+
+    rows: IntArray  # Of the book's returns.
+    assets: pd.Index  # With those that the data lacks.
+    cash: FloatArray
+    shares: FloatArray
+    shares_after: FloatArray  # Had the orders been filled.
+    carried: FloatArray  # The shares that --max-participation held back.
+    prices: FloatArray
+    costs: FloatArray  # That the orders kept cash back for,
+    commissions: FloatArray  # of which these are a part.
+    explained: BoolArray  # Whether a corporate event was found since the last date, and no flow.

@@ -1,0 +1,87 @@
+"""The tables of a book's real account, beside what its targets earned."""
+
+import numpy as np
+import pandas as pd
+
+from qrport import measures, notices
+from qrport.accounts import gap
+from qrport.accounts.flows import flows_by_row
+from qrport.accounts.live import LiveAccount, live_account
+from qrport.backtest.run import Run
+from qrport.evaluation.realised import ledger_of
+from qrport.market.calendar import labels, periods_per_year
+from qrport.market.inputs import Input
+from qrport.text import counted, listed
+from qrport.trading.status import AccountGap
+
+
+def real_account(run: Run, flows: Input | None = None) -> LiveAccount | None:
+    """A book's real account; None until it has recorded holdings on two dates."""
+    recorded = run.accounts
+    if recorded is None or len(recorded.rows) < 2:
+        return None
+    (backtest,) = run.backtests
+    ledger = ledger_of(run, backtest, np.ascontiguousarray(run.returns), lag=0).totals()
+    by_row = flows_by_row(flows, run.returns.index, int(recorded.rows[0])) if flows else None
+    return live_account(recorded, run.returns, ledger, by_row)
+
+
+def gap_table(account: LiveAccount, rows_a_year: float) -> pd.DataFrame:
+    if min(account.net.min(), account.ideal.min()) <= -1:
+        return pd.DataFrame()
+    periods = account.spans_a_year(rows_a_year)
+    table = pd.DataFrame(gap.linked(account.parts, account.net, account.ideal, periods))
+    error = gap.tracking_error(account.net, account.ideal, periods)
+    return table.assign(annual_tracking_error=error)
+
+
+def live_tables(run: Run, flows: Input | None, rows_a_year: float) -> dict[str, pd.DataFrame]:
+    """The tables ``live_account`` and ``live_gap``, if the run is a book that has them."""
+    account = real_account(run, flows)
+    if account is None:
+        return {}
+    (backtest,) = run.backtests
+    key = {"window": backtest.window, "strategy": backtest.label}
+    dates = run.returns.index[account.rows]
+    net = np.r_[np.nan, account.net]
+    ideal = np.r_[np.nan, account.ideal]
+    columns = {
+        "date": dates,
+        **key,
+        "cash": account.cash,
+        "equity": account.equity,
+        "flow": account.flows,
+        "return": net,
+        "target_return": ideal,
+        "wealth": measures.wealth(np.nan_to_num(net)),
+        "target_wealth": measures.wealth(np.nan_to_num(ideal)),
+    }
+    if flows is None and account.flows.any():
+        days = labels(dates[account.flows != 0])
+        message = (
+            f"The real account's returns leave out {counted(len(days), 'flow')}, inferred from its "
+            f"cash, of {account.flows.sum():+,.2f} in all: {listed(days, 3)}. To state the true "
+            "ones, give evaluate --flows."
+        )
+        notices.announce(notices.note("flows-inferred", message, dates=days))
+    gaps = gap_table(account, rows_a_year)
+    gaps = gaps.assign(**key)[[*key, *gaps.columns]]
+    return {"live_account": pd.DataFrame(columns), "live_gap": gaps}
+
+
+def account_gap(run: Run, flows: Input | None) -> AccountGap | None:
+    """The gap of a book's real account in a few figures, if it has one."""
+    account = real_account(run, flows)
+    if account is None:
+        return None
+    (since,) = labels(run.returns.index[account.rows[:1]])
+    periods = account.spans_a_year(periods_per_year(run.returns.index) or np.nan)
+    earned = float(np.prod(1 + account.net) - 1)
+    ideal = float(np.prod(1 + account.ideal) - 1)
+    return AccountGap(
+        since=since,
+        account=earned,
+        targets=ideal,
+        gap=earned - ideal,
+        annual_tracking_error=gap.tracking_error(account.net, account.ideal, periods),
+    )

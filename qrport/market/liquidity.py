@@ -1,0 +1,42 @@
+"""How much of each asset usually trades, and how far it usually moves, from earlier rows alone."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from qrport.arrays import FloatArray
+from qrport.market.bars import Bars, on_panel
+from qrport.market.inputs import Inputs
+
+AVERAGED_ROWS = 20
+
+
+def trailing(values: FloatArray, statistic: str) -> FloatArray:
+    """A statistic of the rows before each one. Through a long gap, the last one stands."""
+    recent = pd.DataFrame(values).rolling(AVERAGED_ROWS, min_periods=1)
+    return np.ascontiguousarray(getattr(recent, statistic)().ffill().shift())
+
+
+class Liquidity:
+    """Averages by row and asset, over the ``AVERAGED_ROWS`` before it; NaN if there were none."""
+
+    def __init__(self, returns: pd.DataFrame, inputs: Inputs, bars: Bars) -> None:
+        self.returns = returns
+        self.bars = bars
+        self.volumes = on_panel(inputs, "volume", returns)
+
+    @cached_property
+    def volume(self) -> FloatArray:
+        """In each row's own shares, so that a split does not change what it is worth."""
+        shares_for_one = self.bars.splits.cumprod(axis=0)
+        return trailing(self.volumes / shares_for_one, "mean") * shares_for_one
+
+    @cached_property
+    def traded_value(self) -> FloatArray:
+        return trailing(self.volumes * self.bars.prices, "mean")
+
+    @cached_property
+    def volatility(self) -> FloatArray:
+        """The standard deviation of a row's return."""
+        return trailing(self.returns.to_numpy(), "std")

@@ -1,0 +1,35 @@
+"""The file of deposits and withdrawals."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qrport.errors import InputError
+from qrport.market.inputs import Input
+from qrport.reading.bytes.sources import reading
+from qrport.reading.side.corrections import row_labels
+from qrport.reading.side.dated import source_of
+from qrport.reading.side.records import records
+from qrport.reading.side.rows import name_of
+
+HEADINGS = {"date": ("date",), "amount": ("amount", "flow", "cashflow")}
+
+
+def read_flows(source: Any, flag: str) -> Input:
+    """Each date's deposits less its withdrawals."""
+    if isinstance(source, Mapping | pd.Series) and "date" not in source:
+        pairs = [(str(date)[: len("YYYY-MM-DD")], amount) for date, amount in source.items()]
+        source = pd.DataFrame(pairs, columns=["date", "amount"])
+    with reading(flag), records(source, HEADINGS, ("date", "amount"), None) as file:
+        dates = row_labels(file)
+        amounts = file.numbers("amount")
+        for row, (date, amount) in enumerate(zip(dates, amounts, strict=True)):
+            if date is None or not np.isfinite(amount):
+                raise InputError(f"{file.where(row)} needs a date and an amount.")
+        file.warn_of_others(name_of(source))
+    is_dated = not str(dates[0]).isdigit()
+    index = pd.DatetimeIndex(dates) if is_dated else pd.Index(dates).astype(int)
+    by_date = pd.Series(amounts, index, name="flows").groupby(level=0).sum()
+    return Input.by_date(by_date, source_of(source))
