@@ -82,10 +82,8 @@ class Simulation:
             cash_buffer=terms.settings.cash_buffer,
         )
         self.is_due = np.diff(ideal.decisions, prepend=-1) > 0
-        self.ideal_trades = ideal.trades.any(axis=1)  # Between decisions, after a halt.
-        self.has_events: BoolArray = np.logical_or.reduce(
-            (terms.bars.splits != 1) | (terms.bars.dividends != 0), axis=1
-        )
+        self.ideal_trades = ideal.trades.sum(axis=1) > 0  # Between decisions, after a halt.
+        self.has_events = np.any((terms.bars.splits != 1) | (terms.bars.dividends != 0), axis=1)
 
         self.shares: FloatArray = np.zeros(assets)
         self.cash = capital

@@ -120,7 +120,7 @@ def bars_of(returns: pd.DataFrame, inputs: Inputs, last_prices: tuple[LastPrice,
     if has_closes.any():
         steps = np.ones(prices.shape)
         steps[1:] = growth[1:] * prices[:-1] / prices[1:]
-        stated_splits = on_panel(inputs, "split", returns)
+        stated_splits = on_panel(inputs, "split_ratio", returns)
         stated_dividends = on_panel(inputs, "dividend", returns)
         is_stated = (np.abs(stated_splits - 1) > 0) | (stated_dividends > 0)
         unnoticed = np.where(stated_dividends == 0, ROUNDING, NO_STEP)

@@ -37,7 +37,7 @@ INPUTS = {
         Declaration("close", "level"),
         Declaration("volume", "level"),
         Declaration("dividend", "level"),
-        Declaration("split", "level"),
+        Declaration("split_ratio", "level"),
         Declaration("benchmark", "return", decides_weights=True),
         Declaration("risk_free", "rate"),
         Declaration("cost_bps", "basis points"),

@@ -88,9 +88,9 @@ def unknown_successors(past: Reconciliation) -> Iterator[Notice]:
     """A whole holding has become one that the data lacks, while the old one goes on there."""
     values = past.unordered * past.prices
     strangers = values[~past.in_data & (values != 0) & (past.old_after == 0)]
-    for old, value in values[(past.shares == 0) & (values != 0) & past.in_data].items():
+    for old, value in values[(past.shares == 0) & (past.old_after != 0) & past.in_data].items():
         same_price = ~apart(past.prices[strangers.index] / past.prices[old], 1 + EXACT)
-        for new in strangers.index[same_price | ~apart(-strangers / value, APART)]:
+        for new in strangers.index[same_price | ~apart(-value / strangers, APART)]:
             yield notices.refusal(
                 "spelling",
                 f"{old} has left the account, and {new}, which the data lacks, has come in at "

@@ -91,7 +91,7 @@ def suspect_growth(
     for suspect in suspects.jumps(recent):
         is_new = suspect.date > since and (suspect.asset, suspect.date) not in panel.reviewed
         # Both legs of a spike are settled once it is over.
-        if suspect.reason == suspects.SPIKE:
+        if is_new and suspect.reason == suspects.SPIKE:
             growth.pop(suspect.asset, None)
         elif is_new and suspect.value is not None:
             growth[suspect.asset] = growth.get(suspect.asset, 1.0) * (1 + suspect.value)
@@ -177,7 +177,7 @@ HALTED = notices.note("not-trading", "Not trading, so kept with no order: {}.")
 NOT_BOUGHT = notices.note("not-trading", "Not trading or without a price today, so not bought: {}.")
 DOUBTED = notices.warning(
     "price-doubted",
-    "The price rests on a suspect that nothing confirms, so it sizes no order: {}. If it is right, "
+    "The price of {} rests on a suspect that nothing confirms, so it sizes no order. If it is right, "
     "give it in --prices or the holdings, with --replace-orders.",
 )
 FROZEN = notices.warning(

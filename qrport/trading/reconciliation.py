@@ -293,7 +293,7 @@ class Reconciliation:
     @property
     def is_outdated(self) -> bool:
         """Whether the broker's counts and prices are the last ones, though the market has moved."""
-        quotes = self.account.quotes.reindex(self.shares.index)
+        quotes = self.account.quotes.reindex(self.shares.index, columns=[HOLDINGS, HOLDINGS_VALUE])
         quoted = quotes[HOLDINGS].fillna(quotes[HOLDINGS_VALUE])
         moved = quoted.notna() & ((self.moves - 1).abs() > SURE_MOVE)
         repeated = (quoted == self.old_prices)[moved]

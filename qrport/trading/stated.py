@@ -14,7 +14,7 @@ def stated_events(today: Situation, since: str) -> pd.DataFrame:
         return today.inputs[name].to_table().loc[pd.Timestamp(since) + pd.Timedelta(days=1) :]
 
     factors = {
-        "split": recent("split").prod(),
+        "split": recent("split_ratio").prod(),
         "payout": (1 + recent("dividend") / recent("close")).prod(),
     }
     return pd.DataFrame(factors, dtype=float).fillna(1.0)

@@ -16,6 +16,7 @@ SHARE_DIGITS = 10  # Enough for any lot, and clear of round-off.
 UNMOVED = 1e-12  # A target this near the holding asks for no trade.
 IDLE_CASH = 0.02  # Of wealth. More is worth a purchase that overshoots a little.
 ROUND_OFF = 1e-12  # Of wealth.
+FINEST_LOT = 1e-13  # Of wealth. Finer ones are traded in multiples, or floats would lose count.
 MOST_COSTS = 0.5  # Of wealth. Trades that would cost more are cut down until they cost less.
 NO_COSTS = Costs()
 
@@ -95,10 +96,11 @@ class Sizing:
         self.rules = rules
         self.fixed = fixed
         self.held = shares * prices
-        self.lot_values = rules.lots * prices
         equity = cash + self.held.sum()
         self.invested = (equity - rules.withdraw) * (1 - rules.cash_buffer)
         self.reserve = equity - self.invested
+        self.lots = rules.lots * np.ceil(FINEST_LOT * self.invested / (rules.lots * prices))
+        self.lot_values = self.lots * prices
         weights = self.held / self.invested
         self.placed = place(target, weights, fixed, rules.constraints)
         self.most_lots = self._most_lots()
@@ -112,7 +114,7 @@ class Sizing:
         rules = self.rules
         if rules.most_shares is None:
             return None
-        lots = np.floor(rules.most_shares / rules.lots * (1 + ROUND_OFF))
+        lots = np.floor(rules.most_shares / self.lots * (1 + ROUND_OFF))
         return np.where(lots < smallest_order(rules.min_trade, self.lot_values), 0, lots)
 
     def _expected_costs(self) -> float:
@@ -152,7 +154,7 @@ class Sizing:
         if self.most_lots is None or self.rules.most_shares is None:
             return shares
         too_many = np.abs(shares) > self.rules.most_shares
-        shares[too_many] = np.sign(shares[too_many]) * (self.most_lots * self.rules.lots)[too_many]
+        shares[too_many] = np.sign(shares[too_many]) * (self.most_lots * self.lots)[too_many]
         return shares
 
     def nearest(self, closing: BoolArray) -> tuple[FloatArray, bool]:
@@ -169,7 +171,7 @@ class Sizing:
         shortfalls = np.where(settled, 0.0, self.wanted)
 
         # Rounding must not leave a position on the other side of zero from its target.
-        to_zero = -self.shares / rules.lots
+        to_zero = -self.shares / self.lots
         fewest = np.where(self.placed > 0, to_zero, -np.inf)
         most = np.where(self.placed < 0, to_zero, np.inf)
         wanted = shortfalls
@@ -197,7 +199,7 @@ class Sizing:
         meant_to_wait = (1 - self.placed.sum()) * self.invested
         if rules.buy_only or cash - plan.outlay() - meant_to_wait > IDLE_CASH * self.invested:
             plan.spend(cash, shortfalls)
-        return closures + rules.lots * plan.lots, affordable
+        return closures + self.lots * plan.lots, affordable
 
     def within_constraints(self, trades: FloatArray) -> FloatArray:
         """The trades, shrunk until no constraint is more broken than before, beyond one lot.
@@ -270,11 +272,11 @@ class Sizing:
         asset = culprits[overdone[culprits].argmax()]
         lot_value = self.lot_values[asset]
         cut = max(excess / len(culprits) / abs(effects[asset]) // lot_value, 1)
-        lots = max(np.ceil(abs(trades[asset]) / self.rules.lots[asset] - 1e-6) - cut, 0)
+        lots = max(np.ceil(abs(trades[asset]) / self.lots[asset] - 1e-6) - cut, 0)
         if lots * lot_value < self.rules.min_trade:
             lots = 0
         smaller = trades.copy()
-        smaller[asset] = np.sign(trades[asset]) * lots * self.rules.lots[asset]
+        smaller[asset] = np.sign(trades[asset]) * lots * self.lots[asset]
         return smaller
 
 

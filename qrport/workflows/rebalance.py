@@ -62,8 +62,8 @@ def rebalance(
         settings: What decides the weights: schedule, calibration, universe and limits.
         read: How to read the files.
         compute: The solver.
-        inputs: Further tables by date, by name: ``close``, ``volume``, ``dividend``, ``split`` or
-            ``benchmark``.
+        inputs: Further tables by date, by name: ``close``, ``volume``, ``dividend``,
+            ``split_ratio`` or ``benchmark``.
 
     Example:
         >>> returns = qrport.synthetic_returns(assets=5, rows=120)

@@ -50,8 +50,8 @@ def rollwindow(
         progress: Called with the number of windows done, and their total.
         weights: Strategies from outside, by name: each a table of weights by decision date.
         benchmark: One series, or the name of a column, for specs with ``excess=yes``.
-        inputs: Further tables by date, by name: ``close``, ``volume``, ``dividend``, ``split`` or
-            ``benchmark``.
+        inputs: Further tables by date, by name: ``close``, ``volume``, ``dividend``,
+            ``split_ratio`` or ``benchmark``.
 
     Example:
         >>> returns = qrport.synthetic_returns(assets=5, rows=120)

@@ -195,3 +195,19 @@ def test_the_account_and_the_checks_are_shown_before_the_orders(cli, prices):
     assert checks["cash"]["margin"] == pytest.approx(found["cash_left"])
     printed = cli(line).stdout
     assert printed.index("41,000.00") < printed.index("cash: passed") < printed.index("buy")
+
+
+def test_an_order_past_its_share_of_volume_or_a_forgotten_commission_is_stopped(
+    prices, monkeypatch
+):
+    files = {"inputs": {"volume": 0 * prices + 100}}
+    holdings = FILLED | {"cash": 10_000}
+    result = day(prices, holdings, files, max_participation=0.1, dry_run=True)
+    assert set(result.orders["shares"]) == {10} and "orders-carried" in str(result.notices)
+
+    ignoring("volumes", lambda _: None)(monkeypatch)
+    with pytest.raises(qrport.RefusedError, match=r"volume \(AAA"):
+        day(prices, holdings, files, max_participation=0.1)
+    monkeypatch.setattr(orders, "parse_commission", lambda _: None)
+    with pytest.raises(qrport.RefusedError, match=r"cash \("):
+        day(prices, holdings, commission="per-order=100")

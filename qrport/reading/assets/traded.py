@@ -19,12 +19,12 @@ from qrport.settings import ReadOptions
 from qrport.text import listed
 
 # Signs in a heading, which its key leaves out.
-OTHER_UNITS = {"close": "%", "volume": "%$€£¥", "dividend": "%", "split": "%"}
+OTHER_UNITS = {"close": "%", "volume": "%$€£¥", "dividend": "%", "split_ratio": "%"}
 PLURALS = {
     "close": "traded closes",
     "volume": "volumes",
     "dividend": "dividends",
-    "split": "splits",
+    "split_ratio": "splits",
 }
 LONGEST_WEEKEND = 4  # Days. Rows that are usually further apart are not daily.
 
@@ -85,7 +85,7 @@ def traded_headings(headings: Sequence[str], dates: pd.Index) -> dict[str, str]:
         "close": close_keys(keys),
         "volume": volume_keys(keys, dates),
         "dividend": vendors.DIVIDENDS,
-        "split": vendors.SPLITS,
+        "split_ratio": vendors.SPLITS,
     }
     found = {}
     for name, accepted in names.items():
@@ -112,7 +112,7 @@ def possible_values(name: str, heading: str, values: FloatArray) -> FloatArray:
     """An input's values, with NaN for each that cannot be one."""
     if vendors.key(heading) in vendors.SIGNED_PRICES:
         values = np.where(np.isin(values, vendors.FRENCH_CODES), np.nan, np.abs(values))
-    if name == "split":  # Some vendors write 0 for none.
+    if name == "split_ratio":  # Some vendors write 0 for none.
         values = np.where(values == 0, 1.0, values)
     in_range = values > 0 if name == "close" else values >= 0
     return np.where(in_range & np.isfinite(values), values, np.nan)

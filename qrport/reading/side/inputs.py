@@ -19,7 +19,7 @@ TRADED_HEADINGS = {
     "close": vendors.PRICE_FIELDS,
     "volume": vendors.SHARE_VOLUMES,
     "dividend": vendors.DIVIDENDS,
-    "split": vendors.SPLITS,
+    "split_ratio": vendors.SPLITS,
 }
 
 

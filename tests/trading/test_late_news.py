@@ -1,0 +1,142 @@
+"""The vendor, the broker and the export each learn of things on different days."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import qrport
+from tests.trading.books import (
+    FILLED,
+    codes,
+    day,
+    filled,
+    trades,
+    two_days_of_prices,
+    with_next_day,
+)
+
+
+def priced(holdings, prices):
+    return {name: {"shares": count, "price": prices.get(name)} for name, count in holdings.items()}
+
+
+def as_bars(prices, ratio, **stated):
+    """A long file in which AAA's close is divided by ``ratio`` on the last day."""
+    adjusted = prices.assign(AAA=prices["AAA"] / ratio)
+    closes = pd.concat([prices[:-1], adjusted[-1:]])
+    table = pd.DataFrame({"close": closes.stack(), "adj_close": adjusted.stack()})
+    table = table.assign(dividend_amount=0.0, split_coefficient=1.0)
+    for name, value in stated.items():
+        table.loc[(prices.index[-1], "AAA"), name] = value
+    return table.rename_axis(["date", "ticker"]).reset_index()
+
+
+@pytest.mark.parametrize("factor", [0.1, 2])
+def test_a_suspect_price_sizes_no_order_until_something_confirms_it(prices, factor):
+    prices.iloc[-1, 0] *= factor
+    holdings = FILLED
+    for _ in range(3):
+        result = day(prices, holdings)
+        assert "price-doubted" in codes(result) and "AAA" not in trades(result)
+        assert result.account.equity == pytest.approx(40_000, rel=0.01)
+        holdings = filled(holdings, result)
+        prices = with_next_day(prices)
+    quoted = {"prices": prices.iloc[-1].to_dict()}
+    result = day(prices, holdings, quoted, max_turnover=None)
+    assert np.sign(trades(result)["AAA"]) == np.sign(1 - factor)
+    assert "price-doubted" not in codes(day(with_next_day(prices), filled(holdings, result)))
+
+
+def test_a_price_that_comes_back_is_trusted_again(prices):
+    right = with_next_day(prices)
+    wrong = right.copy()
+    wrong.iloc[-2, 0] *= 0.1
+    result = day(wrong[:-1], FILLED)
+    assert "price-doubted" not in codes(day(wrong, filled(FILLED, result)))
+
+
+def test_a_new_book_does_not_buy_at_the_price_of_a_recent_suspect(prices):
+    prices.iloc[-3:, 0] *= 0.1
+    result = qrport.rebalance(prices, "ew", 50, "new", holdings={"cash": 40_000})
+    assert set(trades(result)) == {"BRK.B", "CCC", "DDD"}
+
+
+def test_an_export_that_was_not_refreshed_does_not_spend_a_deposit_twice(prices):
+    export = priced(FILLED | {"cash": 8000}, prices.iloc[-1])
+    assert sum(trades(day(prices, export)).values()) > 70
+    later = with_next_day(prices)
+    later.iloc[-1] *= 1.01
+    with pytest.raises(qrport.RefusedError, match="very counts and prices"):
+        day(later, export)
+    refreshed = priced(FILLED | {"cash": 8000}, later.iloc[-1])
+    assert "orders-unfilled" in codes(day(later, refreshed))
+
+
+def test_a_frozen_feed_closes_no_position_that_trades_at_the_broker(prices):
+    for _ in range(11):
+        prices = with_next_day(prices)
+    quotes = prices.iloc[-1].copy()
+    prices.iloc[-11:, 0] = prices.iloc[-12, 0]
+    result = day(prices, priced(FILLED, quotes))
+    assert "AAA" not in trades(result) and "price-doubted" in codes(result)
+
+
+def test_a_merger_that_has_not_paid_yet_sells_nothing_else(here):
+    prices = two_days_of_prices()
+    spec = "ols,min=0,max=0.25"
+    day(prices[:-1], {"cash": 40_000}, spec=spec)
+    prices.iloc[-1] = [np.nan, 100.1, 100, 100]
+    without = FILLED | {"AAA": 0}
+    result = day(prices, without, spec=spec)
+    assert trades(result) == {} and "merger-unpaid" in codes(result)
+    assert result.account.equity == 30_010
+    assert "orders-shown-again" not in codes(day(prices, without, spec=spec))
+    assert "merger" in codes(day(with_next_day(prices), without | {"cash": 10_000}, spec=spec))
+
+
+def test_a_deposit_does_not_pass_for_the_shares_of_a_stated_split(prices):
+    day(prices, FILLED, min_trade=500)
+    prices = with_next_day(prices)
+    with pytest.raises(qrport.RefusedError, match="accept split"):
+        day(as_bars(prices, 2, split_coefficient=2), FILLED | {"cash": 5050})
+    assert "special-dividend" in codes(day(as_bars(prices, 2), FILLED | {"cash": 5050}))
+
+
+def test_a_deposit_of_nearly_a_splits_value_is_no_dividend(prices):
+    with pytest.raises(qrport.RefusedError, match="accept split"):
+        day(as_bars(prices, 2), FILLED | {"cash": 4600})
+
+
+def test_a_stated_payout_of_a_splits_size_is_awaited(prices):
+    result = day(as_bars(prices, 2, dividend_amount=50.5), FILLED)
+    assert "payout-missing" in codes(result) and "AAA" not in trades(result)
+
+
+def test_a_small_split_that_is_booked_late_is_no_dividend(prices):
+    prices["AAA"] /= 1.1
+    holdings = filled(FILLED, day(prices, FILLED))
+    result = day(with_next_day(prices), holdings | {"AAA": holdings["AAA"] + 10})
+    assert "split-found" in codes(result)
+    assert not codes(result) & {"special-dividend", "manual-trade"}
+
+
+def test_a_split_on_the_day_of_a_failed_download_refuses_no_later_day(prices):
+    prices["AAA"] /= 2
+    result = day(prices.drop(columns="AAA"), priced(FILLED, prices.iloc[-1]), absent="keep")
+    assert result.account.equity == 39_900
+    later = with_next_day(prices)
+    holdings = priced(filled(FILLED, result) | {"AAA": 200}, later.iloc[-1])
+    assert "split-found" in codes(day(later, holdings, absent="keep"))
+
+
+def test_half_a_fill_and_a_split_are_no_dividend(prices):
+    prices["AAA"] /= 2
+    halves = dict.fromkeys(FILLED, 50) | {"AAA": 100, "cash": 20_000}
+    assert codes(day(prices, halves)) == {"split-found", "orders-partly-filled"}
+
+
+def test_a_new_name_at_the_same_price_is_not_bought_twice_whatever_its_count(prices):
+    holdings = FILLED | {"AAA": 0, "NEW": 120, "cash": -2020}
+    quotes = prices.iloc[-1].to_dict() | {"NEW": 101}
+    with pytest.raises(qrport.RefusedError, match="accept spelling"):
+        day(prices, priced(holdings, quotes), absent="keep")
