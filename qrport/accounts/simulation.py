@@ -13,6 +13,7 @@ from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.backtest.ledger import AssetLedger
 from qrport.errors import InputError
 from qrport.strategies.constraints import Constraints
+from qrport.trading.costs import Costs
 from qrport.trading.trades import SHARE_DIGITS, Rules, size_trades
 
 RUIN = 1e-12  # Of the last row's equity. Less is nothing, but for round-off.
@@ -79,6 +80,7 @@ class Simulation:
             lots=np.full(assets, float(terms.settings.lot)),
             constraints=constraints,
             min_trade=terms.settings.min_trade,
+            costs=Costs(spread=terms.spread, commission=terms.commission),
             cash_buffer=terms.settings.cash_buffer,
         )
         self.is_due = np.diff(ideal.decisions, prepend=-1) > 0
@@ -128,9 +130,12 @@ class Simulation:
         row = self.first + step
         prices = terms.bars.prices[row]
         halted = terms.halted[row]
-        needed = ((target != 0) | (self.shares != 0)) & ~halted
-        costs = terms.costs_on(row, needed)
-        rules = replace(self.rules, costs=costs, most_shares=terms.most_shares_on(row, needed))
+        rules = self.rules
+        if terms.needs_volumes:
+            needed = ((target != 0) | (self.shares != 0)) & ~halted
+            costs = replace(rules.costs, impact=terms.impact_on(row, needed))
+            rules = replace(rules, costs=costs, most_shares=terms.most_shares_on(row, needed))
+        costs = rules.costs
         leaving = self.leaving[self.ideal.decisions[step]]
         trades = size_trades(
             target, self.shares, prices, self.cash, rules, fixed=halted, leaving=leaving
@@ -138,15 +143,15 @@ class Simulation:
         self.waiting = None if trades.carried is None else trades.carried * prices
 
         values = trades.shares * prices
-        commissions = costs.commissions(values, prices)
-        impacts = costs.impacts(values)
-        paid = {"commissions": commissions, "spread": costs.spreads(values), "impact": impacts}
+        sizes = self.traded[step] = np.abs(values)
+        commissions = costs.commissions(sizes, prices)
+        impacts = costs.impacts(sizes)
+        paid = {"commissions": commissions, "spread": costs.spreads(sizes), "impact": impacts}
         self.cash -= values.sum()
         for name, by_asset in paid.items():
             self.money[name][step] = by_asset.sum()
             self.cash -= self.money[name][step]
         self.shares = added(self.shares, trades.shares)
-        self.traded[step] = values
         columns = values.nonzero()[0]
         self.fills.append(
             Fills(
@@ -196,7 +201,7 @@ class Simulation:
             net[-1] = -1.0
             flows[-1] = 0.0
         held = self.held[:steps]
-        traded = np.abs(self.traded[:steps], out=self.traded[:steps])
+        traded = self.traded[:steps]
         held /= start[:, None]
         traded /= start[:, None]
         ideal = self.ideal.part(slice(steps))

@@ -19,7 +19,6 @@ from qrport.market.universe import universe
 from qrport.notices import Notice
 from qrport.settings import EvaluationSettings
 from qrport.text import listed
-from qrport.trading.costs import Costs
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -80,9 +79,12 @@ class Terms:
         most = self.settings.max_participation * self.liquidity.volume
         return np.where(self.has_ended, np.inf, most)
 
-    def costs_on(self, row: int, needed: BoolArray) -> Costs:
-        impact = self._known(self.impact_factors, row, needed, "--impact")
-        return Costs(spread=self.spread, commission=self.commission, impact=impact)
+    @property
+    def needs_volumes(self) -> bool:
+        return bool(self.settings.impact or self.settings.max_participation)
+
+    def impact_on(self, row: int, needed: BoolArray) -> FloatArray | None:
+        return self._known(self.impact_factors, row, needed, "--impact")
 
     def most_shares_on(self, row: int, needed: BoolArray) -> FloatArray | None:
         return self._known(self.most_shares, row, needed, "--max-participation")

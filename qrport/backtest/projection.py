@@ -36,7 +36,7 @@ def place(
     target: FloatArray, held: FloatArray, fixed: BoolArray, constraints: Constraints
 ) -> FloatArray:
     """The weights to trade to. They sum to what the target does, less any cash that has to wait."""
-    if np.array_equal(target[fixed], held[fixed]):
+    if not (target != held)[fixed].any():
         return target.copy()
     spread = spread_by_size(target, held, fixed)
     constraints = constraints.allowing(target)

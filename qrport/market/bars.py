@@ -56,7 +56,7 @@ def filled_prices(known: FloatArray, growth: FloatArray) -> FloatArray:
     log_bases = pd.DataFrame(np.log(known) - log_growth).ffill().bfill().to_numpy()
     prices = np.exp(log_bases + log_growth).clip(min=1e-200)
     unit = 10.0 ** (PRICE_DIGITS - 1 - np.floor(np.log10(prices)))
-    return np.where(missing, np.rint(prices * unit) / unit, known)
+    return np.ascontiguousarray(np.where(missing, np.rint(prices * unit) / unit, known))
 
 
 def likely_splits(steps: FloatArray) -> FloatArray:
@@ -99,7 +99,7 @@ def events(
 
 def bars_of(returns: pd.DataFrame, inputs: Inputs, last_prices: tuple[LastPrice, ...] = ()) -> Bars:
     """The bars of a run or a book."""
-    values = returns.to_numpy()
+    values = np.ascontiguousarray(returns)
     growth = np.maximum(1 + np.nan_to_num(values), SMALLEST_GROWTH)
     known = on_panel(inputs, "close", returns).copy(order="C")
     # A close inside a gap is no trade: the return that ends the gap spans it.

@@ -19,6 +19,8 @@ FAILED_WRITES = {errno.EIO, errno.ENOSPC, errno.EDQUOT}
 POLL_SECONDS = 0.02
 IN_USE_SECONDS = 1.0  # A reader or a virus scanner lets go of a file by then. Excel does not.
 
+Content = bytes | Iterator[bytes]  # Of a file. A large one comes in parts.
+
 
 class FileInUseError(QrportError):
     """A file cannot be replaced or removed. Windows forbids both while a program has it open."""
@@ -110,10 +112,11 @@ def make_folder(path: Path) -> None:
     sync_folders(folder.parent for folder in new)
 
 
-def write_synced(path: Path, data: bytes, sync: Callable[[int], None]) -> None:
+def write_synced(path: Path, data: Content, sync: Callable[[int], None]) -> None:
     make_folder(path.parent)
     with path.open("wb") as file:
-        file.write(data)
+        for part in [data] if isinstance(data, bytes) else data:
+            file.write(part)
         file.flush()
         sync(file.fileno())
 

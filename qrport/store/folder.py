@@ -20,6 +20,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 from qrport.errors import InputError, LockedError, QrportError
 from qrport.store.disk import (
     POLL_SECONDS,
+    Content,
     check_replaceable,
     flush_to_disk,
     if_in_use,
@@ -43,7 +44,7 @@ JOURNAL = "journal.json"
 READ_ONLY_SECONDS = 5.0  # A live writer has finished its renames by then.
 PATIENCE_SECONDS = 60.0  # With a process that holds a lock, but seems to be stuck.
 
-Files = Iterable[tuple[str, bytes]]
+Files = Iterable[tuple[str, Content]]
 T = TypeVar("T")
 
 

@@ -14,6 +14,7 @@ from qrport.evaluation.result import Evaluation
 from qrport.market.inputs import Input
 from qrport.settings import EvaluationSettings
 from qrport.store import migrations
+from qrport.store.disk import Content
 from qrport.store.folder import Files, Folder
 from qrport.store.formats import FORMAT, checksum, csv_lines, decode_json, encode_csv, encode_json
 from qrport.store.long_csv import encode_long_csv
@@ -125,7 +126,7 @@ def outdate(folder: Folder, keep_settings: bool = True) -> tuple[Files, list[str
     return [], [*outdated, RECORD]
 
 
-def evaluation_files(evaluation: Evaluation) -> Iterator[tuple[str, bytes]]:
+def evaluation_files(evaluation: Evaluation) -> Iterator[tuple[str, Content]]:
     """Every table as CSV. The metrics and the wealth also go to each strategy's own folder."""
     for name, table in (("metrics", evaluation.metrics), ("wealth", evaluation.wealth)):
         header, *lines = csv_lines(table, evaluation.caveats)

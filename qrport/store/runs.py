@@ -14,7 +14,7 @@ from qrport.errors import InputError
 from qrport.market.origin import Origin
 from qrport.settings import Settings
 from qrport.store import formats, history, migrations, outputs
-from qrport.store.folder import WORK, Folder
+from qrport.store.folder import WORK, Files, Folder
 from qrport.strategies.spec import restore
 from qrport.strategies.strategy import Outside, Strategy
 from qrport.version import __version__
@@ -187,7 +187,7 @@ def write_run(folder: Folder, run: Run, earlier: Run | None) -> None:
     checksums = {name: digest for name, digest in stored.items() if name in unchanged}
     record, outdated = outputs.outdate(folder, keep_settings=earlier is not None)
 
-    def files() -> Iterator[tuple[str, bytes]]:
+    def files() -> Files:
         for name, data in changed_files(run, unchanged):
             checksums[name] = formats.checksum(data)
             yield name, data

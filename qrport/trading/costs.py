@@ -10,7 +10,7 @@ from qrport.commission import Commission
 
 @dataclass(frozen=True, kw_only=True)
 class Costs:
-    """One date's costs. Each method takes the trades' values by asset, and answers in money."""
+    """One date's costs. Each method takes the trades' values without signs, and answers by asset."""
 
     spread: FloatArray | float = 0.0  # As a share of the value traded.
     commission: Commission | None = None
@@ -21,28 +21,34 @@ class Costs:
         """The commission that even the smallest order may have to pay."""
         return max(self.commission.per_order, self.commission.min) if self.commission else 0.0
 
-    def spreads(self, values: FloatArray) -> FloatArray:
-        return self.spread * np.abs(values)
+    def spreads(self, sizes: FloatArray) -> FloatArray:
+        return self.spread * sizes
 
-    def commissions(self, values: FloatArray, prices: FloatArray) -> FloatArray:
+    def commissions(self, sizes: FloatArray, prices: FloatArray) -> FloatArray:
+        """A step that would change nothing is skipped, as a simulation is mostly such calls."""
         schedule = self.commission
         if schedule is None:
-            return np.zeros(len(values))
-        sizes = np.abs(values)
-        fees = np.maximum(schedule.per_order + schedule.per_share * sizes / prices, schedule.min)
-        cap = schedule.max if schedule.max_share is None else schedule.max_share * sizes
-        return np.minimum(fees, cap) * (sizes > 0)
+            return np.zeros(len(sizes))
+        fees = schedule.per_share * sizes / prices
+        if schedule.per_order:
+            fees += schedule.per_order
+        if schedule.min:
+            fees = np.maximum(fees, schedule.min)
+        if schedule.max_share is not None:
+            return np.minimum(fees, schedule.max_share * sizes)
+        if schedule.max < np.inf:
+            fees = np.minimum(fees, schedule.max)
+        return fees * np.sign(sizes)
 
-    def impacts(self, values: FloatArray) -> FloatArray:
+    def impacts(self, sizes: FloatArray) -> FloatArray:
         if self.impact is None:
-            return np.zeros(len(values))
-        sizes = np.abs(values)
+            return np.zeros(len(sizes))
         return self.impact * sizes * np.sqrt(sizes)
 
-    def total(self, values: FloatArray, prices: FloatArray) -> FloatArray:
-        costs = self.spreads(values)
+    def total(self, sizes: FloatArray, prices: FloatArray) -> FloatArray:
+        costs = self.spread * sizes
         if self.commission is not None:
-            costs += self.commissions(values, prices)
+            costs += self.commissions(sizes, prices)
         if self.impact is not None:
-            costs += self.impacts(values)
+            costs += self.impacts(sizes)
         return costs

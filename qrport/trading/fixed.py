@@ -177,8 +177,8 @@ HALTED = notices.note("not-trading", "Not trading, so kept with no order: {}.")
 NOT_BOUGHT = notices.note("not-trading", "Not trading or without a price today, so not bought: {}.")
 DOUBTED = notices.warning(
     "price-doubted",
-    "The price of {} rests on a suspect that nothing confirms, so it sizes no order. If it is right, "
-    "give it in --prices or the holdings, with --replace-orders.",
+    "The price of {} rests on a suspect that nothing confirms, so it sizes no order. If it is "
+    "right, give it in --prices or the holdings, with --replace-orders.",
 )
 FROZEN = notices.warning(
     "price-doubted",

@@ -42,6 +42,7 @@ class LotPlan:
             nearest[np.abs(nearest) < self.smallest] = 0
         self.nearest = np.minimum(np.maximum(nearest, self.fewest), self.most)
         self.lots = self.nearest
+        self.sells_for_cash = False  # Whether some sale had to go past its nearest size.
         self.taken = self._cash_for(self.lots)  # By asset.
 
     def outlay(self) -> float:
@@ -99,6 +100,7 @@ class LotPlan:
         if movable is purchases:
             fewer[fewer < self.smallest] = 0
         else:
+            self.sells_for_cash = True
             pays_its_fee = np.floor(self.per_order / self.lot_values) + 1
             fewer = np.minimum(fewer, -np.maximum(self.smallest, pays_its_fee))
         fewer = np.maximum(fewer, self.fewest)
@@ -120,6 +122,9 @@ class LotPlan:
         untried = self.lots < self.nearest
         while untried.any():
             spare = cash - self.outlay()
+            untried &= (self.lot_values <= spare) | (self.lots < 0)  # Without their costs, first.
+            if not untried.any():
+                return
             least = self._at_least(self.lots + 1)
             untried &= self._cash_for(least) - self.taken <= spare
             if not untried.any():

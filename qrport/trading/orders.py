@@ -121,9 +121,9 @@ def order_costs(orders: pd.DataFrame, account: Account, trading: Trading) -> tup
     """What the orders cost in all, and in commissions."""
     trades = signed_trades(orders)
     prices = account.prices[trades.index].to_numpy()
-    values = trades.to_numpy() * prices
+    sizes = trades.abs().to_numpy() * prices
     costs = costs_of(trading)
-    return float(costs.total(values, prices).sum()), float(costs.commissions(values, prices).sum())
+    return float(costs.total(sizes, prices).sum()), float(costs.commissions(sizes, prices).sum())
 
 
 def cash_after(orders: pd.DataFrame, account: Account, trading: Trading) -> float:

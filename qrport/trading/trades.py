@@ -45,6 +45,14 @@ class Trades(NamedTuple):
     carried: FloatArray | None = None  # The shares that wait because of ``most_shares``, if any do.
 
 
+class Nearest(NamedTuple):
+    """Trades that have yet to be held to the constraints."""
+
+    shares: FloatArray
+    affordable: bool
+    keeps_cash_rules: bool  # If not, they may or may not.
+
+
 class Breach(NamedTuple):
     """A broken rule."""
 
@@ -129,7 +137,7 @@ class Sizing:
 
     def outlays(self, values: FloatArray) -> FloatArray:
         """The cash that trades of these values take, with their costs."""
-        return values + self.rules.costs.total(values, self.prices)
+        return values + self.rules.costs.total(np.abs(values), self.prices)
 
     def is_capped(self) -> bool:
         """Whether some wanted trade is larger than an order may be."""
@@ -143,10 +151,13 @@ class Sizing:
         closing = (self.placed == 0) & ~self.fixed & (not rules.buy_only)
         if rules.min_trade:
             closing &= leaving | (np.abs(self.held) >= rules.min_trade)
-        trades, affordable = self.nearest(closing)
-        if not affordable:  # The least that crosses zero costs too much, so stop at zero.
-            trades, _ = self.nearest(closing | (self.placed * self.held < 0))
-        return self.within_constraints(trades).round(SHARE_DIGITS) + 0.0
+        found = self.nearest(closing)
+        if not found.affordable:  # The least that crosses zero costs too much, so stop at zero.
+            found = self.nearest(closing | (self.placed * self.held < 0))
+        trades = found.shares
+        if not found.keeps_cash_rules or self._limit_breach(trades * self.prices):
+            trades = self.within_constraints(trades)
+        return trades.round(SHARE_DIGITS) + 0.0
 
     def closures(self, closing: BoolArray) -> FloatArray:
         """The shares that close those positions to the last odd one, or as many as an order may."""
@@ -157,15 +168,16 @@ class Sizing:
         shares[too_many] = np.sign(shares[too_many]) * (self.most_lots * self.lots)[too_many]
         return shares
 
-    def nearest(self, closing: BoolArray) -> tuple[FloatArray, bool]:
-        """The nearest trades in shares, and whether the cash covers them.
+    def nearest(self, closing: BoolArray) -> Nearest:
+        """The nearest trades that the cash allows.
 
         The ``closing`` positions are closed first, and the rest trade in whole lots.
         """
         rules = self.rules
-        closures = self.closures(closing)
         cash = self.cash - self.reserve
-        if closures.any():
+        closures: Amount = 0.0
+        if self.shares[closing].any():
+            closures = self.closures(closing)
             cash -= self.outlays(closures * self.prices).sum()
         settled = closing | self.fixed | (self.placed == 0)
         shortfalls = np.where(settled, 0.0, self.wanted)
@@ -199,7 +211,9 @@ class Sizing:
         meant_to_wait = (1 - self.placed.sum()) * self.invested
         if rules.buy_only or cash - plan.outlay() - meant_to_wait > IDLE_CASH * self.invested:
             plan.spend(cash, shortfalls)
-        return closures + self.lots * plan.lots, affordable
+        # Only a position that has to cross zero, or a lack of cash, sells past the mark.
+        is_plain = affordable and not plan.sells_for_cash and not (plan.most < 0).any()
+        return Nearest(closures + self.lots * plan.lots, affordable, keeps_cash_rules=is_plain)
 
     def within_constraints(self, trades: FloatArray) -> FloatArray:
         """The trades, shrunk until no constraint is more broken than before, beyond one lot.
@@ -219,9 +233,12 @@ class Sizing:
 
     def _breach(self, values: FloatArray) -> Breach | None:
         """The first rule that trades of these values break."""
+        return self._limit_breach(values) or self._cash_breach(values)
+
+    def _limit_breach(self, values: FloatArray) -> Breach | None:
         constraints = self.rules.constraints
         if not constraints.ranges and constraints.gross is None:
-            return self._cash_breach(values)
+            return None
         held = self.held
         after = held + values
         lots = np.where(values != 0, self.lot_values, 0.0)
@@ -229,6 +246,8 @@ class Sizing:
         if constraints.ranges:
             lower, upper = constraints.box()
             for sign, bounds in ((1, upper), (-1, lower)):
+                if (sign * (after - bounds * self.invested)).max() <= 0:  # As is usual.
+                    continue
                 over = self._excess(sign * after, sign * held, sign * bounds, lots)
                 over[self.placed == 0] = 0  # Bounds lapse for an asset that is on its way out.
                 if over.max() > 0:
@@ -243,7 +262,7 @@ class Sizing:
             over = self._excess(*exposures, constraints.gross, lots.max())
             if over > 0:
                 return Breach(np.sign(after), over)
-        return self._cash_breach(values)
+        return None
 
     def _cash_breach(self, values: FloatArray) -> Breach | None:
         margin = ROUND_OFF * self.invested

@@ -158,8 +158,8 @@ def evaluate_and_report(
         except NothingEarnedError:
             if not opened.live:
                 raise
-            files = opening_page(opened).files()
-            outputs.replace_outputs(folder, files.items(), last_settings, record)
+            opening = opening_page(opened).files()
+            outputs.replace_outputs(folder, opening.items(), last_settings, record)
             return None, page_path
         files = dict(outputs.evaluation_files(evaluation))
         files |= typeset_tables(evaluation)
