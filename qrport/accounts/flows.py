@@ -25,7 +25,7 @@ def flows_by_row(flows: Input | None, index: pd.Index, first: int) -> FloatArray
     if (outside := (days < rows[first]) | (days > rows[-1])).any():
         start, end = labels(index[[first, -1]])
         raise InputError(
-            f"--flows has dates outside the account's, which run from {start} to {end}: "
+            f"--flows has dates outside those on which every account is open, {start} to {end}: "
             f"{listed(flows.dates[outside].astype(str))}. Remove them."
         )
     np.add.at(amounts, rows.searchsorted(days), flows.values[:, 0])

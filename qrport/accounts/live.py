@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 
 from qrport.accounts import gap
+from qrport.accounts.flows import flows_by_row
 from qrport.arrays import FloatArray, IntArray
 from qrport.backtest.ledger import Ledger
 from qrport.backtest.recorded import RecordedAccounts
-from qrport.market.inputs import days_of
+from qrport.errors import InputError
+from qrport.market.calendar import labels
+from qrport.market.inputs import Input, days_of
 from qrport.trading.reconciliation import NOTICEABLE, SPECIAL_PAYOUT
 
 SLIPPAGE = 0.01  # Of the value traded: how far fills may be from the prices that sized them.
@@ -25,7 +28,8 @@ class LiveAccount:
     rows: IntArray
     cash: FloatArray
     equity: FloatArray
-    flows: FloatArray  # Since the date before.
+    flows: FloatArray  # Since the date before,
+    inferred: FloatArray  # and the part of them that was not stated.
     net: FloatArray
     ideal: FloatArray
     parts: dict[str, FloatArray]
@@ -78,10 +82,11 @@ class Spans:
     def _miss(self, counts: FloatArray) -> FloatArray:
         return np.abs(counts - between(counts, self.before, self.after))
 
-    def likely_flows(self, equity: FloatArray, days: IntArray) -> FloatArray:
-        """The change in each span's equity that no price, payout, cost or slippage can explain."""
+    def likely_flows(self, equity: FloatArray, days: IntArray, stated: FloatArray) -> FloatArray:
+        """The change in each span's equity that no stated flow, price, payout or cost explains."""
         recorded = self.recorded
-        unexplained = np.diff(equity) - self.price_gains + self.filled * recorded.costs[:-1]
+        unexplained = np.diff(equity) - stated - self.price_gains
+        unexplained += self.filled * recorded.costs[:-1]
         payouts = self.gains - self.price_gains
         merged = (np.abs(self.after) * self.prices * self.vanished).sum(axis=1)
         noise = SLIPPAGE * self.traded + INTEREST * equity[1:] + MERGER_PREMIUM * merged
@@ -103,16 +108,27 @@ class Spans:
 
 
 def live_account(
-    recorded: RecordedAccounts, returns: pd.DataFrame, ledger: Ledger, flows: FloatArray | None
+    recorded: RecordedAccounts, returns: pd.DataFrame, ledger: Ledger, flows: Input | None
 ) -> LiveAccount:
-    """The real account beside the ``ledger`` of its targets. ``flows`` are by row, if known."""
+    """The real account beside the ``ledger`` of its targets, with any flows that are stated."""
     rows = recorded.rows
     spans = Spans(recorded, returns)
     equity = recorded.cash + np.nansum(recorded.shares * recorded.prices, axis=1)
-    if flows is None:
-        moved = spans.likely_flows(equity, days_of(returns.index[rows]).astype(np.int64))
-    else:
-        moved = np.diff(flows.cumsum()[rows])
+    days = days_of(returns.index[rows]).astype(np.int64)
+    stated = np.diff(flows_by_row(flows, returns.index, int(rows[0])).cumsum()[rows])
+    if (too_large := -stated >= equity[:-1] + spans.gains).any():
+        span = int(too_large.argmax())
+        raise InputError(
+            f"--flows withdraws {-stated[span]:,.2f} by {labels(returns.index[rows])[span + 1]}, "
+            f"from an account that was worth {equity[span]:,.2f}."
+        )
+    inferred = spans.likely_flows(equity, days, stated)
+    if flows is not None:  # The cash is a second witness, unless a flow of 0 overrules it.
+        assert flows.dates is not None
+        denied = days[1:].searchsorted(flows.dates[flows.values[:, 0] == 0].astype(np.int64))
+        inferred[denied[denied < len(inferred)]] = 0
+        inferred[np.abs(inferred) <= NOTICEABLE * equity[1:]] = 0
+    moved = stated + inferred
     start = equity[:-1]
     net = (equity[1:] - moved) / start - 1
 
@@ -137,6 +153,7 @@ def live_account(
         cash=recorded.cash,
         equity=equity,
         flows=np.r_[0, moved],
+        inferred=np.r_[0, inferred],
         net=net,
         ideal=ideal,
         parts=parts,

@@ -130,13 +130,14 @@ class Simulation:
         row = self.first + step
         prices = terms.bars.prices[row]
         halted = terms.halted[row]
+        target = np.where(terms.has_ended[row], 0.0, target)  # A delisted asset is sold just once.
         rules = self.rules
         if terms.needs_volumes:
             needed = ((target != 0) | (self.shares != 0)) & ~halted
             costs = replace(rules.costs, impact=terms.impact_on(row, needed))
             rules = replace(rules, costs=costs, most_shares=terms.most_shares_on(row, needed))
         costs = rules.costs
-        leaving = self.leaving[self.ideal.decisions[step]]
+        leaving = self.leaving[self.ideal.decisions[step]] | terms.has_ended[row]
         trades = size_trades(
             target, self.shares, prices, self.cash, rules, fixed=halted, leaving=leaving
         )

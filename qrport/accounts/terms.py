@@ -12,7 +12,7 @@ from qrport.backtest.ledger import halts
 from qrport.backtest.run import Run
 from qrport.commission import Commission, parse_commission
 from qrport.errors import InputError
-from qrport.market.bars import NOTIONAL_PRICE, Bars, bars_of
+from qrport.market.bars import NOTIONAL_PRICE, Bars, bars_of, on_panel
 from qrport.market.calendar import labels
 from qrport.market.liquidity import Liquidity
 from qrport.market.universe import universe
@@ -155,11 +155,16 @@ class Terms:
             yield notices.note("notional-counts", message, assets=unpriced)
         rows, columns = np.nonzero(bars.disputed & traded)
         if len(rows):
+            ratios = on_panel(self.run.inputs, "split_ratio", self.run.returns)[rows, columns]
+            splits_first = np.argsort(np.nan_to_num(ratios, nan=1) == 1, kind="stable")
+            rows = rows[splits_first]
+            columns = columns[splits_first]
             dates = [self.dates[row] for row in rows]
             cases = listed(map(" ".join, zip(assets[columns], dates, strict=True)), 4)
             message = (
                 f"The data's dividends or splits are not what its returns and closes show: "
                 f"{cases}. The account follows the returns there. Either the closes are already "
-                "adjusted, and share counts are notional; or the returns are not, and are wrong."
+                "adjusted, and share counts are notional; or the returns are not, and are wrong: "
+                "then give a file with adjusted closes."
             )
             yield notices.warning("events-disputed", message, assets=assets[columns], dates=dates)

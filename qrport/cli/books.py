@@ -62,6 +62,7 @@ def rebalance(
                 "lambda": result.lam,
                 "turnover": result.turnover,
                 "traded": result.traded,
+                "costs": result.costs,
                 "cash_left": result.cash_left,
                 "account": result.account and vars(result.account),
                 "checks": list(map(vars, result.checks)),
@@ -82,7 +83,12 @@ def rebalance(
         if result.orders is not None:
             terminal.print_table(result.orders)
         terminal.print_facts(
-            {"lambda": result.lam, "turnover": result.turnover, "cash_left": result.cash_left}
+            {
+                "lambda": result.lam,
+                "turnover": result.turnover,
+                "costs": result.costs or None,
+                "cash_left": result.cash_left,
+            }
         )
 
 

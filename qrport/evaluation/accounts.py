@@ -86,6 +86,8 @@ def capacity_row(account: SimulatedAccount, inputs: EvaluationInputs) -> dict[st
     rows = account.holdings.rows
     periods = inputs.periods_in(rows)
     sharpe = float(measures.ratio(net.mean() - inputs.risk_free[rows].mean(), measures.std(net)))
+    if net[-1] <= -1:  # The ratio of a ruined account can even be high.
+        sharpe = np.nan
     gaps = gap_rows(account, periods)
     names = ["gap", *gap.PARTS, "annual_tracking_error"]
     return {

@@ -19,6 +19,7 @@ from qrport.text import counted, listed
 
 TYPICAL_COST_BPS = 10  # One of the costs in the table of costs.
 MATERIAL_CHANGE = 0.01  # Of final wealth.
+OVERDRAWN = 0.05  # Of equity. Less may be the dividends that shorts pay.
 NAMED_ASSETS = 8  # In one message.
 NAMED_STRATEGIES = 4
 
@@ -201,6 +202,28 @@ def doubtful_prices(inputs: EvaluationInputs, portfolios: list[RealisedReturns])
     return list(inputs.terms.price_notices(np.any(held, axis=0)))
 
 
+def unreal_accounts(index: pd.Index, portfolios: list[RealisedReturns]) -> Iterator[Notice]:
+    """A warning for each simulated account that is overdrawn, or that never trades."""
+    for portfolio in portfolios:
+        if (account := portfolio.account) is None:
+            continue
+        if not account.holdings.held.any():
+            message = (
+                f"{portfolio.label} buys nothing: the capital is too small for the lots, "
+                "--min-trade or the commissions."
+            )
+            yield notices.warning("nothing-bought", message)
+        overdrawn = (account.equity > 0) & (-account.cash > OVERDRAWN * account.equity)
+        if dates := labels(index[account.rows[overdrawn]]):
+            most = (-account.cash[overdrawn] / account.equity[overdrawn]).max()
+            message = (
+                f"{portfolio.label} is overdrawn on {counted(len(dates), 'date')} from {dates[0]}, "
+                f"by up to {most:.0%} of its equity, as it could not sell in time. Its returns "
+                "there are leveraged."
+            )
+            yield notices.warning("overdrawn", message, dates=dates)
+
+
 def limitations(
     inputs: EvaluationInputs, evaluation: Evaluation, portfolios: list[RealisedReturns]
 ) -> list[Notice]:
@@ -213,6 +236,7 @@ def limitations(
         *influential_suspects(evaluation, window),
         *no_trading_costs(evaluation, window),
         *doubtful_prices(inputs, portfolios),
+        *unreal_accounts(inputs.index, portfolios),
         *different_starts(evaluation, window),
         *extreme_leverage(evaluation, window),
         *unpriced_holdings(run, portfolios),

@@ -1,17 +1,19 @@
 """The tables of a book's real account, beside what its targets earned."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from qrport import measures, notices
 from qrport.accounts import gap
-from qrport.accounts.flows import flows_by_row
 from qrport.accounts.live import LiveAccount, live_account
 from qrport.backtest.run import Run
 from qrport.evaluation.realised import ledger_of
 from qrport.market.calendar import labels, periods_per_year
 from qrport.market.inputs import Input
-from qrport.text import counted, listed
+from qrport.notices import Notice
+from qrport.text import listed
 from qrport.trading.status import AccountGap
 
 
@@ -22,8 +24,28 @@ def real_account(run: Run, flows: Input | None = None) -> LiveAccount | None:
         return None
     (backtest,) = run.backtests
     ledger = ledger_of(run, backtest, np.ascontiguousarray(run.returns), lag=0).totals()
-    by_row = flows_by_row(flows, run.returns.index, int(recorded.rows[0])) if flows else None
-    return live_account(recorded, run.returns, ledger, by_row)
+    return live_account(recorded, run.returns, ledger, flows)
+
+
+def flow_notices(account: LiveAccount, dates: pd.Index, are_stated: bool) -> Iterator[Notice]:
+    """What the real account's returns take for flows, without having been told."""
+    days = labels(dates[account.inferred != 0])
+    amounts = account.inferred[account.inferred != 0]
+    cases = listed(
+        (f"{amount:+,.2f} on {day}" for day, amount in zip(days, amounts, strict=True)), 4
+    )
+    if not are_stated:
+        message = (
+            f"The real account's flows are inferred from its cash ({cases or 'none was found'}), "
+            "and small ones count as gains or losses. evaluate --flows states the true ones."
+        )
+        yield notices.note("flows-inferred", message, dates=days)
+    elif days:
+        message = (
+            f"The account's cash differs from --flows by {cases}, and the returns go by the cash. "
+            "Bring the file up to date. Where there was no flow, give that date an amount of 0."
+        )
+        yield notices.warning("flows-differ", message, dates=days)
 
 
 def gap_table(account: LiveAccount, rows_a_year: float) -> pd.DataFrame:
@@ -56,14 +78,7 @@ def live_tables(run: Run, flows: Input | None, rows_a_year: float) -> dict[str, 
         "wealth": measures.wealth(np.nan_to_num(net)),
         "target_wealth": measures.wealth(np.nan_to_num(ideal)),
     }
-    if flows is None and account.flows.any():
-        days = labels(dates[account.flows != 0])
-        message = (
-            f"The real account's returns leave out {counted(len(days), 'flow')}, inferred from its "
-            f"cash, of {account.flows.sum():+,.2f} in all: {listed(days, 3)}. To state the true "
-            "ones, give evaluate --flows."
-        )
-        notices.announce(notices.note("flows-inferred", message, dates=days))
+    notices.announce(*flow_notices(account, dates, are_stated=flows is not None))
     gaps = gap_table(account, rows_a_year)
     gaps = gaps.assign(**key)[[*key, *gaps.columns]]
     return {"live_account": pd.DataFrame(columns), "live_gap": gaps}

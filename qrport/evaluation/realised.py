@@ -136,7 +136,10 @@ def simulated(
     simulation = Simulation(
         capital, terms, targets=targets, ideal=ideal, constraints=constraints, leaving=leaving
     )
-    return simulation.run()
+    try:
+        return simulation.run()
+    except InputError as error:
+        raise InputError(f"{backtest.label} (window {backtest.window}): {error}") from None
 
 
 def of_account(account: SimulatedAccount) -> AfterCosts:

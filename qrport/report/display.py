@@ -101,6 +101,7 @@ FORMATS = {
     "largest_gap": Format("Largest gap", ".1e"),
     "variance": Format("Variance %²", ".4f", scale=100**2),
     "value": Format("Value", ",.2f"),
+    "costs": Format("Costs", ",.2f"),
     "cash_left": Format("Cash left", ",.2f"),
     "price": Format("Price", ",.10g"),
     "duality_gap": Format("Duality gap", ".1e"),

@@ -17,10 +17,10 @@ RAMPS = {"qr": "Blues", "pqr": "YlOrRd"}
 PALEST = 0.28
 SHADE_PER_LEVEL = 0.75
 FIXED = {"ols": "#1b9e77", "lasso": "#7b3294", "ew": "#555555"}
-PRESET_COLOUR = "#00a000"
+PRESET_COLOUR = "#d6006f"
 BENCHMARK_COLOUR = "#000000"
 SPARE = (
-    *("#e7298a", "#17becf", "#8c564b", "#9a9a00", "#66a61e", "#b39ddb", "#f4a6c0", "#e6ab02"),
+    *("#17becf", "#8c564b", "#9a9a00", "#66a61e", "#ff7f0e", "#b39ddb", "#f4a6c0", "#e6ab02"),
     *("#005f5f", "#a6761d", "#7f7fff", "#800040", "#80cbc4", "#aaaaaa"),
 )
 

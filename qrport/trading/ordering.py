@@ -20,6 +20,7 @@ from qrport.trading.orders import (
     carried_orders,
     cash_after,
     cash_shortfall,
+    high_costs,
     idle_cash,
     make_orders,
     order_costs,
@@ -84,6 +85,7 @@ class Ordering:
             orders["asset"], placed, reached + waiting / invested, cash_left - waiting.sum()
         )
         self.notices += cash_shortfall(cash_left, self.trading)
+        self.notices += high_costs(costs, orders)
         turnover = (
             traded if self.trading.buy_only else float((placed - opening.weights).abs().sum())
         )

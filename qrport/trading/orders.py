@@ -17,6 +17,7 @@ from qrport.trading.costs import Costs
 from qrport.trading.trades import IDLE_CASH, SHARE_DIGITS, Rules, size_trades
 
 FAR_FROM_TARGET = 0.02  # Of wealth.
+HIGH_COSTS = 0.02  # Of the value traded.
 
 
 def in_two_steps(orders: pd.DataFrame) -> pd.DataFrame:
@@ -162,6 +163,18 @@ def cash_shortfall(cash_left: float, trading: Trading) -> list[Notice]:
         "the rules."
     )
     return [notices.warning("cash-short", message)]
+
+
+def high_costs(costs: float, orders: pd.DataFrame) -> list[Notice]:
+    """A warning of orders that are too small for what they cost."""
+    traded = orders["value"].sum()
+    if costs <= HIGH_COSTS * traded:
+        return []
+    message = (
+        f"These orders cost {costs:,.2f}, for {traded:,.2f} traded. A larger --min-trade leaves "
+        "out the small ones."
+    )
+    return [notices.warning("high-costs", message)]
 
 
 def idle_cash(

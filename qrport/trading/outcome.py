@@ -30,6 +30,7 @@ class Rebalance:
     traded: float | None = None  # The value of the orders, as a share of wealth.
     account: AccountSummary | None = None  # That the orders were made for.
     checks: list[Check] = field(default_factory=list)
+    costs: float | None = None  # That the orders keep cash back for.
 
     def _repr_html_(self) -> str:
         facts = {"λ": self.lam, "turnover": self.turnover, "cash left": self.cash_left}
@@ -65,4 +66,5 @@ def outcome(status: str, book: Book, found: Iterable[Notice]) -> Rebalance:
         traded=decision.traded if has_orders else None,
         account=decision.account if has_orders else None,
         checks=decision.checks if has_orders else [],
+        costs=decision.costs if has_orders else None,
     )

@@ -62,9 +62,22 @@ def test_the_recorded_holdings_earn_what_the_brokers_did(cli):
     assert status["annual_tracking_error"] == pytest.approx(gap["annual_tracking_error"])
     assert f"a gap of {gap['gap']:+.2%}" in " ".join(cli("status book").stdout.split())
 
-    # Flows that are stated replace those that were inferred, in the status too.
-    stated = evaluated("book", flows={account["date"][4]: 30_000}).tables["live_gap"].iloc[0]
-    assert stated["gap"] < -0.05
-    assert qrport.status("book").gap.gap == pytest.approx(stated["gap"])
+    # The cash bears out stated flows, or mends them: too early, mistyped, or left out.
+    dates = account["date"]
+    right = {dates[4]: 30_000, dates[8]: -12_000}
+    for flows in (
+        right,
+        {dates[3]: 30_000, dates[8]: -12_000},
+        right | {dates[4]: 3e5},
+        {dates[4]: 30_000},
+    ):
+        stated = evaluated("book", flows=flows)
+        assert stated.tables["live_gap"]["gap"][0] == pytest.approx(gap["gap"], abs=1e-6)
+        assert ("flows-differ" in str(stated.notices)) == (flows is not right)
+    with pytest.raises(qrport.InputError, match="withdraws 200,000"):
+        evaluated("book", flows={dates[4]: -2e5})
+    denied = evaluated("book", flows=right | {dates[8]: 0}).tables["live_gap"].iloc[0]
+    assert denied["gap"] < -0.05
+    assert qrport.status("book").gap.gap == pytest.approx(denied["gap"])
     cli("report book -j 1")
     assert "The recorded holdings earned" in Path("book/report.html").read_text()

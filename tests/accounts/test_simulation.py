@@ -39,8 +39,8 @@ def test_without_frictions_the_account_is_the_ledger(columns, every):
         account = evaluated(run, lag=lag, **FRICTIONLESS)
         ledger = evaluated(run, lag=lag)
         assert np.allclose(account.wealth["wealth"], ledger.wealth["wealth"], rtol=1e-9, atol=0)
-        for name in ("gross_exposure", "missing_returns"):
-            assert np.allclose(account.metrics[name], ledger.metrics[name], rtol=1e-6)
+        after_its_end = account.trades.query("asset == 'SYN004' and date > @days[70]")
+        assert len(after_its_end) <= 2  # One sale by each strategy.
     is_notional = "notional-counts" in {notice.code for notice in account.notices}
     assert is_notional == (columns in ("adjusted", "returns"))
 
@@ -251,7 +251,7 @@ BAD = {
     "--flows ok.csv": "needs --capital",
     "--capital 1e4 --flows large.csv": "withdraws 20,000.00 on 2005-02-01",
     "--capital 1e5 --capital 1e4 --flows large.csv": "began with 10,000.00",
-    "--capital 1e4 --flows early.csv": "outside the account's",
+    "--capital 1e4 --flows early.csv": "outside those on which",
     "--capital 1e4 --flows blank.csv": "line 2 needs a date and an amount",
     "--capital 1e4 --commission pershare=1": "Did you mean 'per-share'",
     "--capital 1e4 --commission max=0.01": "max=1%",
@@ -307,3 +307,18 @@ def test_a_config_that_sizes_a_books_orders_still_serves_a_backtest(cli, bars):
     }
     assert "orders of 200 or more" in Path("run/report.html").read_text()
     cli("run both.toml -j 1")
+
+
+def test_an_account_that_could_not_exist_says_so(run):
+    day = run.returns.index[WINDOW + 10]
+    capped = evaluated(run, capital=1e8, max_participation=0.3, flows={day: -8e7})
+    assert "overdrawn" in {notice.code for notice in capped.notices}
+    assert "nothing-bought" in str(evaluated(run, capital=5).notices)
+    assert "overdrawn" not in str(evaluated(run, capital=1e8, flows={day: -8e7}).notices)
+
+
+@pytest.mark.parametrize("word", ["withdrawal", "Redemption", "wire out", "DEBIT"])
+def test_a_withdrawal_in_words_is_never_a_deposit(run, word):
+    flows = pd.DataFrame({"date": run.returns.index[[60]], "amount": 2000, "type": word})
+    with pytest.raises(qrport.InputError, match="minus sign"):
+        evaluated(run, capital=1e5, flows=flows)

@@ -109,7 +109,7 @@ def long(returns, heading):
     ("inputs", "cause"),
     [
         (lambda r: {"closes": r}, "Did you mean 'close'"),
-        (lambda r: {"cost_bps": r}, "takes close, volume, benchmark"),
+        (lambda r: {"cost_bps": r}, "takes close, volume, dividend"),
         (lambda r: {"close": r.add_prefix("X")}, "no value for any"),
         (lambda r: {"close": -1 - r}, "no value for any"),
         (lambda r: {"volume": -1 - r}, "no value for any"),

@@ -1,20 +1,36 @@
 """The file of deposits and withdrawals."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from qrport.arrays import FloatArray
 from qrport.errors import InputError
 from qrport.market.inputs import Input
 from qrport.reading.bytes.sources import reading
 from qrport.reading.side.corrections import row_labels
 from qrport.reading.side.dated import source_of
-from qrport.reading.side.records import records
+from qrport.reading.side.records import Records, records
 from qrport.reading.side.rows import name_of
 
 HEADINGS = {"date": ("date",), "amount": ("amount", "flow", "cashflow")}
+OUTFLOW = re.compile(
+    r"withdr|redemp|redeem|debit|outflow|payout|\bout\b|^(w|wd|dr)$", re.IGNORECASE
+)
+
+
+def check_signs(file: Records, amounts: FloatArray) -> None:
+    """Refuses an amount whose row says, in words, that it goes the other way."""
+    for heading, cells in file.others().items():
+        for row, (cell, amount) in enumerate(zip(cells, amounts, strict=True)):
+            if amount > 0 and OUTFLOW.search(cell):
+                raise InputError(
+                    f"{file.where(row)} has {cell!r} under {heading!r}, beside a positive amount. "
+                    "Write a withdrawal with a minus sign; if it is none, remove that word."
+                )
 
 
 def read_flows(source: Any, flag: str) -> Input:
@@ -28,6 +44,7 @@ def read_flows(source: Any, flag: str) -> Input:
         for row, (date, amount) in enumerate(zip(dates, amounts, strict=True)):
             if date is None or not np.isfinite(amount):
                 raise InputError(f"{file.where(row)} needs a date and an amount.")
+        check_signs(file, amounts)
         file.warn_of_others(name_of(source))
     is_dated = not str(dates[0]).isdigit()
     index = pd.DatetimeIndex(dates) if is_dated else pd.Index(dates).astype(int)
