@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from importlib.util import find_spec
 from typing import Any, get_origin
 
@@ -31,6 +31,7 @@ MOST_DRAWS = 10_000_000
 MOST_RESAMPLES = 100_000
 MOST_SAMPLES = 1_000_000
 FEWEST_DRAWS = 100
+SURELY_PERCENT = 2  # Nobody bounds a weight at 200%.
 MOST_CAPITAL = 1e15  # Past this, a float no longer counts whole units of money.
 MOST_ROWS = 10**9  # As a count of rows, more than any data has: this many means "never".
 
@@ -72,18 +73,18 @@ def is_number(value: object) -> bool:
 
 def normalise(settings: Any) -> None:
     """Lets callers give NumPy scalars, and a list or one value where a tuple is kept."""
-    for field in fields(settings):
-        value = plain(getattr(settings, field.name))
+    for each in fields(settings):
+        value = plain(getattr(settings, each.name))
         if isinstance(value, Mapping) or hasattr(value, "columns"):
             continue  # A table of limits or members, which the workflows read.
-        if get_origin(field.type) is tuple:
+        if get_origin(each.type) is tuple:
             alone = isinstance(value, str) or not isinstance(value, Iterable)
             value = (value,) if alone else tuple(map(plain, value))
-        elif field.type in (int, int | None) and value is not None:
+        elif each.type in (int, int | None) and value is not None:
             whole = isinstance(value, int | float) and value % 1 == 0
-            check(settings, field.name, whole, "a whole number")
+            check(settings, each.name, whole, "a whole number")
             value = int(value)
-        object.__setattr__(settings, field.name, value)
+        object.__setattr__(settings, each.name, value)
 
 
 def window_size(window: Any) -> int:
@@ -127,12 +128,16 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class Limit:
-    """Bounds on the summed weight of some assets: one asset, or a named group."""
+    """Bounds on the summed weight of some assets: one asset, or a named group.
+
+    One with a ``factor`` has no assets. It bounds that factor or category of the exposures.
+    """
 
     name: str
     assets: tuple[str, ...]
     min: float | None = None
     max: float | None = None
+    factor: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         normalise(self)
@@ -160,6 +165,7 @@ class Settings:
     cash_column: tuple[str, ...] = ()
     membership: tuple[Membership, ...] = ()
     limits: tuple[Limit, ...] = ()
+    signal_age: int = 35
 
     def __post_init__(self) -> None:
         normalise(self)
@@ -172,8 +178,8 @@ class Settings:
         expected = f"from {FEWEST_DRAWS} to {MOST_DRAWS:,}"
         check(self, "draws", FEWEST_DRAWS <= self.draws <= MOST_DRAWS, expected)
         object.__setattr__(self, "cash_column", tuple(map(str, self.cash_column)))
-        check_at_least(self, 0, "seed", "max_gap", "stale_rows")
-        check_at_most(self, MOST_ROWS, "max_gap", "stale_rows")
+        check_at_least(self, 0, "seed", "max_gap", "stale_rows", "signal_age")
+        check_at_most(self, MOST_ROWS, "max_gap", "stale_rows", "signal_age")
 
 
 @dataclass(frozen=True, kw_only=True)

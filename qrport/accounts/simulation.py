@@ -13,6 +13,7 @@ from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.backtest.ledger import AssetLedger
 from qrport.errors import InputError
 from qrport.strategies.constraints import Constraints
+from qrport.strategies.mandate import Mandate
 from qrport.trading.costs import Costs
 from qrport.trading.trades import SHARE_DIGITS, Rules, size_trades
 
@@ -67,12 +68,14 @@ class Simulation:
         targets: FloatArray,
         ideal: AssetLedger,
         constraints: Constraints,
+        mandate: Mandate,
         leaving: BoolArray,
     ) -> None:
         self.capital = capital
         self.terms = terms
         self.targets = targets
         self.ideal = ideal
+        self.mandate = mandate
         self.leaving = leaving  # By target.
         self.first = int(ideal.rows[0]) - 1
         steps, assets = ideal.held.shape
@@ -82,6 +85,7 @@ class Simulation:
             min_trade=terms.settings.min_trade,
             costs=Costs(spread=terms.spread, commission=terms.commission),
             cash_buffer=terms.settings.cash_buffer,
+            holds_cash=mandate.risk is not None,
         )
         self.is_due = np.diff(ideal.decisions, prepend=-1) > 0
         self.ideal_trades = ideal.trades.sum(axis=1) > 0  # Between decisions, after a halt.
@@ -132,6 +136,11 @@ class Simulation:
         halted = terms.halted[row]
         target = np.where(terms.has_ended[row], 0.0, target)  # A delisted asset is sold just once.
         rules = self.rules
+        if rules.constraints.exposures:
+            rules = replace(rules, constraints=rules.constraints.on(row))
+        if self.mandate.turnover:
+            step_size = float(self.ideal.trades[step].sum())
+            rules = replace(rules, most_traded=max(self.mandate.turnover, step_size))
         if terms.needs_volumes:
             needed = ((target != 0) | (self.shares != 0)) & ~halted
             costs = replace(rules.costs, impact=terms.impact_on(row, needed))

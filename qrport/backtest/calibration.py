@@ -98,7 +98,7 @@ class Calibrator:
     def _match(self, model: Model, median_lambda: float | None) -> float:
         """The λ that gives as many positions as the median regression has."""
         # The match is between the two losses, so it leaves constraints out.
-        market = replace(self.market, limits=())
+        market = replace(self.market, limits=(), exposures=())
         (median,) = parse(f"pqr:0.5,lambda={median_lambda or 'bc'}").models
         median = replace(
             median,
@@ -106,6 +106,7 @@ class Calibrator:
             halflife=model.halflife,
             numeraire=model.numeraire,
             tilt=model.tilt,
+            minvol=model.minvol,
         )
         wanted = self._mean_positions(market, median, self.lam(median))
         return self._search(market, model.unconstrained(), wanted)

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from qrport import notices
 from qrport.arrays import FloatArray, IntArray
-from qrport.backtest import preflight
+from qrport.backtest import mandates, preflight
 from qrport.backtest.calibration import Calibrator
 from qrport.backtest.parallel import walk_in_parallel
 from qrport.backtest.result import Backtest
@@ -51,6 +52,9 @@ class Engine:
         policies = [policy for policy, _ in wanted]
         windows = sorted({*(window for _, window in wanted), *other_windows})
         self.market = preflight.open_market(returns, inputs, windows, settings, policies, delisted)
+        if live:  # The dates before are only replayed, so they need no exposures of their own.
+            exposures = tuple(each.filled_backwards() for each in self.market.exposures)
+            self.market = replace(self.market, exposures=exposures)
 
         self.last_row = len(returns) - (1 if live else 2)
         self.scheduled = {
@@ -66,7 +70,10 @@ class Engine:
         for policy, window in wanted:
             to_fit = self.rows[window][-1:] if live else self.rows[window]
             preflight.check_fittable(self.market, policy, window, to_fit)
+            mandates.check_exposures(self.market, policy, window, to_fit)
         preflight.advise(policies)
+        self.notices = mandates.signal_notices(self.market, wanted, self.rows, settings, live)
+        notices.announce(*self.notices)
 
     def calibrator(self, window: int, latest: bool = False) -> Calibrator:
         """The backtest's calibrator, or with ``latest`` one on the last window."""
@@ -119,6 +126,14 @@ class Engine:
         task = replace(self._task(policy, window, lambdas), start=start or WalkState())
         block, state = on_one_thread(self._walk_to_last_row, task, holdings)
         return self._tabulate(task, block), state
+
+    def decide_exactly(
+        self, policy: Policy, window: int, lambdas: Lambdas, seconds: float
+    ) -> Backtest:
+        """The last row's line of a backtest that begins there, on the best names found."""
+        task = replace(self._task(policy, window, lambdas), exact_seconds=seconds)
+        block, _ = on_one_thread(self._walk_to_last_row, task, np.zeros(len(self.market.assets)))
+        return self._tabulate(task, block)
 
     def _task(self, policy: Policy, window: int, lambdas: Lambdas) -> Task:
         rows = self.rows[window]

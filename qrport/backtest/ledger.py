@@ -1,6 +1,6 @@
 """From target weights to realised returns: drift between rebalances, trades and their costs."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -62,6 +62,7 @@ class AssetLedger:
     held: FloatArray  # At the row's start, after its trades.
     trades: FloatArray  # Their sizes, without signs.
     returns: FloatArray  # NaN where missing.
+    interest: FloatArray  # On its cash, by row.
 
     def gains(self) -> FloatArray:
         return np.where(np.isnan(self.returns), 0, self.held * self.returns)
@@ -76,7 +77,7 @@ class AssetLedger:
 
     def _row_sums(self) -> dict[str, FloatArray]:
         return {
-            "gross": self.gains().sum(axis=1),
+            "gross": self.gains().sum(axis=1) + self.interest,
             "traded": self.trades.sum(axis=1),
             "exposure": np.abs(self.held).sum(axis=1),
             "shorts": -np.minimum(self.held, 0).sum(axis=1),
@@ -164,12 +165,13 @@ def fill_through_halts(
     for row, stopped in enumerate(halted):
         target = targets[ledger.decisions[row]]
         reopened = waiting & ~stopped
+        close = int(ledger.rows[row]) - 1
         after = held
         if is_due[row]:
-            after = place(target, held, stopped, constraints)
+            after = place(target, held, stopped, constraints.on(close))
             waiting = stopped & (target != held)
         elif reopened.any():
-            after = on_reopening(target, held, reopened, stopped, constraints)
+            after = on_reopening(target, held, reopened, stopped, constraints.on(close))
             waiting = waiting & stopped
         ledger.held[row] = after
         ledger.trades[row] = np.abs(after - held)
@@ -182,11 +184,20 @@ def asset_ledger(
     returns: FloatArray,
     lag: int = 0,
     constraints: Constraints | None = None,
+    cash_rates: FloatArray | None = None,
 ) -> AssetLedger:
     """What the targets of ``rows`` hold, if each is bought ``lag`` closes after its own.
 
-    ``constraints`` are those that the targets keep, and that still hold around a halt.
+    ``constraints`` are those that the targets keep, and that still hold around a halt. Cash earns
+    the ``cash_rates`` of each row, or else nothing.
     """
+    if (
+        cash_rates is not None
+    ):  # Counted in units of cash, the weights drift as if it earned nothing.
+        rates = cash_rates[:, None]
+        ledger = asset_ledger(targets, rows, (returns - rates) / (1 + rates), lag, constraints)
+        interest = (1 - ledger.held.sum(axis=1)) * cash_rates[ledger.rows]
+        return replace(ledger, returns=returns[ledger.rows], interest=interest)
     starts = rows + lag + 1
     starts = starts[starts < len(returns)]
     first = starts[0] if len(starts) else len(returns)
@@ -199,6 +210,7 @@ def asset_ledger(
         held=np.zeros(shape),
         trades=np.zeros(shape),
         returns=returns[first:],
+        interest=np.zeros(len(decisions)),
     )
     halted = halts(returns)[first - 1 : -1]  # On the close before each row that is earned.
     if halted[:, targets.any(axis=0)].any():

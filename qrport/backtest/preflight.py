@@ -8,24 +8,21 @@ import pandas as pd
 
 from qrport import notices
 from qrport.arrays import BoolArray, IntArray
-from qrport.backtest.result import Backtest
-from qrport.backtest.schedule import no_assets
+from qrport.backtest.schedule import TRADING_DAYS, no_assets
 from qrport.errors import InputError, suggest
 from qrport.market.arrays import Market
-from qrport.market.calendar import is_dated, labels
+from qrport.market.calendar import is_dated, labels, periods_per_year
 from qrport.market.declarations import INPUTS
+from qrport.market.exposures import limited_exposures
 from qrport.market.inputs import Inputs, days_of
 from qrport.market.universe import never_investable, universe
 from qrport.market.volatility import running_volatility
-from qrport.notices import Notice
 from qrport.settings import Settings
 from qrport.strategies.constraints import constraints_for
 from qrport.strategies.kinds import KINDS
 from qrport.strategies.model import Model
 from qrport.strategies.policies.policy import Policy
 from qrport.text import counted, listed, tail_hint
-
-EXTREME_LEVERAGE = 10  # Times wealth.
 
 
 def check_names(returns: pd.DataFrame, settings: Settings) -> None:
@@ -85,7 +82,7 @@ def investable_by_window(
 def open_market(
     returns: pd.DataFrame,
     inputs: Inputs,
-    windows: Iterable[int],
+    windows: Collection[int],
     settings: Settings,
     policies: Iterable[Policy] = (),
     delisted: Collection[str] = (),
@@ -95,6 +92,8 @@ def open_market(
     values = returns.to_numpy()
     missing = np.isnan(values)
     assets = list(returns.columns)
+    days = days_of(returns.index)
+    lasts_days = {"signal": settings.signal_age}
     market = Market(
         returns=np.where(missing, 0.0, values) if missing.any() else values,
         dates=labels(returns.index),
@@ -102,9 +101,13 @@ def open_market(
         investable=investable_by_window(returns, windows, settings, delisted),
         limits=settings.limits,
         inputs={
-            name: given.of_assets(assets).as_of(days_of(returns.index), INPUTS[name].lasts_days)
+            name: given.of_assets(assets).as_of(days, lasts_days.get(name, INPUTS[name].lasts_days))
             for name, given in sorted(inputs.items())
-            if INPUTS[name].decides_weights
+            if INPUTS[name].decides_weights and INPUTS[name].kind != "factors"
+        },
+        exposures=limited_exposures(settings.limits, inputs.get("exposures"), days, assets),
+        rows_a_year={
+            size: periods_per_year(returns.index[:size]) or TRADING_DAYS for size in windows
         },
     )
     models = [model for policy in policies for model in policy.models]
@@ -112,6 +115,8 @@ def open_market(
         benchmark = market.inputs.get("benchmark")
         if benchmark is None or np.isnan(benchmark.values).any():
             raise InputError(f"{relative[0]} needs a --benchmark with a return on every row.")
+    if (tilted := [model.label for model in models if model.signal]) and "signal" not in inputs:
+        raise InputError(f"{tilted[0]} needs --signal, a file of forecasts by date and asset.")
     needed = sorted({(model.halflife, model.excess) for model in models if model.halflife})
     volatility = {
         (halflife, excess): running_volatility(market.fitted_returns(excess), halflife)
@@ -165,17 +170,3 @@ def advise(policies: Iterable[Policy]) -> None:
             effect = "nothing" if model.numeraire == "none" else "little but favour the numeraire"
             message = f"{label} is long only, so its penalty does {effect}."
             notices.announce(notices.info("idle-penalty", message))
-
-
-def leverage_warnings(backtest: Backtest) -> list[Notice]:
-    gross = backtest.weights.abs().sum(axis=1)
-    if gross.max() <= EXTREME_LEVERAGE:
-        return []
-    largest = backtest.weights.loc[gross.idxmax()].abs().nlargest(2).index
-    (date,) = labels(gross.index[[gross.argmax()]])
-    message = (
-        f"Extreme leverage: {backtest.label} holds {gross.max():,.0f} times its wealth on "
-        f"{date}, most in {listed(largest)}. Look for near-duplicate assets, or add gross= or a "
-        "penalty."
-    )
-    return [notices.warning("extreme-leverage", message, assets=largest, dates=[date])]

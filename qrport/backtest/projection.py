@@ -2,19 +2,22 @@
 
 The fixed positions stay as they are held. The others go to the point x that is nearest to the
 target w, by Σ (x − w)² / |w|, among those that keep every constraint and are fully invested.
-No position is opened that the target lacks, and none changes its side.
+No position is opened that the target lacks, and none changes its side. Where a fixed position
+takes up one of ``holdings``, the smallest that was to be opened waits.
 
 Where no such point exists, things give way in this order: cash waits, an unwanted position is
 kept, a constraint stays broken, cash stays overdrawn. The last two never get worse than they are.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray
-from qrport.solvers.highs_interface import minimise, nearest_to_origin, new_highs
+from qrport.solvers.highs_interface import minimise, new_highs
 from qrport.strategies.constraints import Constraints, Range
+from qrport.strategies.region import nearest_point
 
 TOLERANCE = 1e-9  # Of a weight, as in the solvers' certificate.
 # What each unit of weight that gives way costs.
@@ -38,8 +41,24 @@ def place(
     """The weights to trade to. They sum to what the target does, less any cash that has to wait."""
     if not (target != held)[fixed].any():
         return target.copy()
-    spread = spread_by_size(target, held, fixed)
     constraints = constraints.allowing(target)
+    fixed = fixed.copy()
+    while True:
+        placed = around(target, held, fixed, constraints)
+        openings = ~fixed & (held == 0) & (placed != 0)
+        if not constraints.too_many(placed):
+            openings &= constraints.too_small(placed, TOLERANCE)
+        if not openings.any():
+            return placed
+        fixed[np.where(openings, np.abs(target), np.inf).argmin()] = True
+
+
+def around(
+    target: FloatArray, held: FloatArray, fixed: BoolArray, constraints: Constraints
+) -> FloatArray:
+    """The nearest point, however many positions it has."""
+    spread = spread_by_size(target, held, fixed)
+    constraints = replace(constraints, holdings=None)
     keeps_sides = (spread * target >= 0)[~fixed].all()
     if keeps_sides and constraints.hold(spread, ~fixed & (target != 0), TOLERANCE):
         return spread
@@ -58,8 +77,9 @@ def spread_by_size(target: FloatArray, held: FloatArray, fixed: BoolArray) -> Fl
 def free_box(target: FloatArray, constraints: Constraints) -> tuple[FloatArray, FloatArray]:
     """Each asset's bounds, on its target's side of zero."""
     lower, upper = constraints.box()
-    lower = np.where(target > 0, np.maximum(lower, 0), np.where(target < 0, lower, 0))
-    upper = np.where(target < 0, np.minimum(upper, 0), np.where(target > 0, upper, 0))
+    floor = constraints.smallest
+    lower = np.where(target > 0, np.maximum(lower, floor), np.where(target < 0, lower, 0))
+    upper = np.where(target < 0, np.minimum(upper, -floor), np.where(target > 0, upper, 0))
     return lower, upper
 
 
@@ -96,7 +116,11 @@ def nearest_allowed(
 
     shift = given @ np.array([slack.effect for slack in slacks])
     placed = staying
-    placed[movable] = nearest(target[movable], columns, box, (low - shift, high - shift), weights)
+    goal = target[movable]
+    nearest = nearest_point(
+        goal, np.abs(goal), columns, box, (low - shift, high - shift), TOLERANCE
+    )
+    placed[movable] = np.clip(weights, *box) if nearest is None else nearest
     placed[retainable] += np.sign(excess[retainable]) * given[: len(retainable)]
     return placed
 
@@ -132,28 +156,3 @@ def least_given(
     assert solved, "the holdings themselves are a solution"
     found = np.array(highs.getSolution().col_value)
     return found[:count], found[count:]
-
-
-def nearest(
-    target: FloatArray,
-    columns: FloatArray,
-    box: tuple[FloatArray, FloatArray],
-    ranges: tuple[FloatArray, FloatArray],
-    feasible: FloatArray,
-) -> FloatArray:
-    """The nearest point that keeps the rows; or ``feasible``, should HiGHS not find that."""
-    lower, upper = box
-    low, high = ranges
-    scales = np.sqrt(np.abs(target))  # In these units the distance is Euclid's.
-    at_target = columns @ target
-    steps = nearest_to_origin(
-        (columns * scales).T,
-        box=((lower - target) / scales, (upper - target) / scales),
-        ranges=(low - at_target, high - at_target),
-    )
-    if steps is not None:
-        point = np.clip(target + scales * steps, lower, upper)
-        values = columns @ point
-        if ((values >= low - TOLERANCE) & (values <= high + TOLERANCE)).all():
-            return point
-    return np.clip(feasible, lower, upper)

@@ -12,7 +12,7 @@ from qrport.strategies.model import Model
 from qrport.strategies.spec import is_spec, parse
 from qrport.strategies.strategy import Outside, Strategy
 
-TEXT_COLUMNS = ("numeraire", "solver", "chosen")
+TEXT_COLUMNS = ("numeraire", "solver", "chosen", "overruled")
 Cell = float | str | None
 
 
@@ -35,6 +35,10 @@ def windows_table(block: Block, index: pd.Index) -> pd.DataFrame:
     }
     if (block.chosen != "").any():
         columns["chosen"] = block.chosen
+    if (block.overruled != "").any():
+        columns["overruled"] = pd.Series(block.overruled, index, "string").mask(
+            block.overruled == ""
+        )
     return pd.DataFrame(columns, index)
 
 
@@ -77,6 +81,9 @@ class Backtest:
             duality_gaps=windows["duality_gap"].to_numpy(),
             solvers=windows["solver"].to_numpy(),
             chosen=np.full(len(windows), "") if self.chosen is None else self.chosen.to_numpy(),
+            overruled=np.full(
+                len(windows), ""
+            ),  # Only overlays are overruled, and no source is one.
         )
 
     def followed_by(self, later: "Backtest") -> "Backtest":

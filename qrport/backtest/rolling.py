@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from qrport import notices
-from qrport.backtest import preflight
+from qrport.backtest.concentration import leverage_warnings, target_warnings
 from qrport.backtest.engine import Engine, Pair
 from qrport.backtest.outside import checked_weights, outside_backtest
 from qrport.backtest.run import Run
@@ -74,7 +74,8 @@ def roll(
     backtests = engine.backtest(stored)
     for backtest in backtests:
         if not backtest.candidate:
-            notices.announce(*preflight.leverage_warnings(backtest))
+            notices.announce(*leverage_warnings(backtest))
+            notices.announce(*target_warnings(backtest, returns, settings.limits))
     origin = Origin.of(panel)
     return Run(
         returns=returns,

@@ -8,11 +8,13 @@ from qrport import notices
 from qrport.backtest.recorded import RecordedAccounts
 from qrport.backtest.result import Backtest
 from qrport.errors import InputError, suggest
-from qrport.market.inputs import Inputs
+from qrport.market.exposures import limited_exposures
+from qrport.market.inputs import Inputs, days_of
 from qrport.market.origin import Origin, data_caveats
 from qrport.notebook import card
 from qrport.notices import Notice
 from qrport.settings import Settings
+from qrport.strategies.constraints import Constraints, constraints_of
 from qrport.strategies.strategy import Outside
 from qrport.text import listed
 
@@ -65,6 +67,15 @@ def shown(run: Run) -> list[Backtest]:
     """The backtests that the user asked for, by window size."""
     asked_for = (backtest for backtest in run.backtests if not backtest.candidate)
     return sorted(asked_for, key=lambda backtest: backtest.window)
+
+
+def constraints_in(run: Run, backtest: Backtest) -> Constraints:
+    """What a backtest's targets keep to, on the run's rows."""
+    assets = list(run.returns.columns)
+    limits = run.settings.limits
+    days = days_of(run.returns.index)
+    exposures = limited_exposures(limits, run.inputs.get("exposures"), days, assets)
+    return constraints_of(backtest.strategy, limits, assets, exposures)
 
 
 def find(run: Run, spec: str, window: int) -> Backtest:

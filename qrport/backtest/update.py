@@ -61,10 +61,8 @@ def input_conflict(earlier: Run, panel: Panel) -> str | None:
         given = panel.inputs.get(name)
         if stored and not given and grows:
             return f"it has a {declared.flag}, which the new rows need too"
-        # A benchmark may come later: a strategy that reads one cannot have run without it.
-        if given and not stored and declared.kind == "level":
-            return f"it was made without {declared.flag}"
-        if stored and given and history.is_restated(name, stored, given, earlier.returns.index):
+        # An input may come later: a strategy that reads one cannot have run without it.
+        if stored and given and history.is_restated(name, stored, given, earlier.returns):
             return f"it was made with another {declared.flag}"
     return None
 

@@ -3,6 +3,7 @@
 Workers import this module, so it stays clear of pandas.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qrport import notices
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.backtest.ledger import drift, replay
 from qrport.fitting.block import Block, in_blocks
@@ -50,6 +52,7 @@ class Task:
     lambdas: Lambdas
     solver: str
     start: WalkState = WalkState()
+    exact_seconds: float | None = None  # With any, names are chosen by branch and bound.
 
 
 class Walk:
@@ -93,6 +96,8 @@ class Walk:
         on_the_path = np.zeros(len(unseen), bool)
         if needs_holdings and self.policy.reads_holdings:
             on_the_path = unseen > (self.state.held.row if self.state.held else -1)
+            if self.state.held is None and self.policy.memory < len(unseen):
+                on_the_path[: -math.ceil(self.policy.memory)] = False
         self._pass_over(unseen[~on_the_path])
         for row in unseen[on_the_path].tolist():
             self._step(row)
@@ -157,6 +162,11 @@ class Walk:
             self._backtests[source] = self._roll(source, needed)
         return self._backtests[source]
 
+    @cached_property
+    def _constraints(self) -> Constraints:
+        market = self.market
+        return constraints_of(self.policy, market.limits, market.assets, market.exposures)
+
     # What follows is the protocol ``Today``.
 
     @property
@@ -167,9 +177,18 @@ class Walk:
     def investable(self) -> BoolArray:
         return self.market.investable[self.task.window][self.row - self.market.offset]
 
-    @cached_property
+    @property
     def constraints(self) -> Constraints:
-        return constraints_of(self.policy, self.market.limits, self.market.assets)
+        return self._constraints.on(self.row - self.market.offset)
+
+    @property
+    def rows_a_year(self) -> float:
+        return self.market.rows_a_year[self.task.window]
+
+    @property
+    def window_returns(self) -> FloatArray:
+        stop = self.row + 1 - self.market.offset
+        return self.market.returns[stop - self.task.window : stop]
 
     def input(self, name: str) -> FloatArray:
         return self.market.input(name).row(self.row - self.market.offset)
@@ -210,7 +229,27 @@ class Walk:
                 lam=task.lambdas[model],
                 solver=task.solver,
                 trade_cost=cost,
+                mandate=self.policy.mandate,
             )
             self._fitter = fitter
         place = int(fitter.rows.searchsorted(self.row))
+        if self.task.exact_seconds:
+            return exact_target(fitter, slice(place, place + 1), self.task.exact_seconds)
         return fitter.fit(slice(place, place + 1), held).target_on(self.row)
+
+
+def exact_target(fitter: Fitter, place: slice, seconds: float) -> Target:
+    """The best names of one window. Its duality gap is what the search has left unproven."""
+    from qrport.fitting.exact import exact_selection  # SciPy's sparse arrays are slow to import.
+
+    proof = exact_selection(fitter.selection(place), seconds)
+    block = fitter.block_of(place, proof.trial)
+    target = block.target_on(int(block.rows[0]))
+    if proof.assumed_reach:
+        message = (
+            f"Nothing bounds the weights, so the proof takes each to be within "
+            f"±{proof.assumed_reach:.3g}. With min= and max=, or gross=, it assumes nothing."
+        )
+        notices.announce(notices.note("proof-assumes-bounds", message))
+    gap = proof.trial.objective - proof.bound
+    return target._replace(fit=target.fit._replace(duality_gap=gap, solver="highs-mip"))

@@ -147,6 +147,8 @@ benchmark = click.option(
 # The inputs that go with the data. Each has its declaration's name.
 inputs = together(
     benchmark,
+    click.option("--exposures", type=PATH, help="File of each asset's factors, for --limits."),
+    click.option("--signal", type=PATH, help="Forecasts by date and asset, for signal=."),
 )
 outside = click.option(
     "--weights",
@@ -166,6 +168,7 @@ fitting = section(
     setting(
         Settings, "cash_column", str, "An asset that may stand still. Repeatable.", metavar="ASSET"
     ),
+    setting(Settings, "signal_age", int, "Days after which a forecast lapses.", metavar="DAYS"),
     setting(Settings, "max_gap", int, "Longest run of missing returns counted as zero."),
     setting(Settings, "stale_rows", int, "Zero returns in a row that drop an asset; 0 for never."),
     setting(Settings, "calibration", settings.CALIBRATIONS, "Sample for lambda. full looks ahead."),

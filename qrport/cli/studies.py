@@ -24,6 +24,12 @@ one_window = options.together(
 
 @click.command(cls=shell.Command)
 @one_window
+@click.option(
+    "--exact", is_flag=True, help="Choose the names of holdings= and smallest= by branch and bound."
+)
+@click.option(
+    "--time-limit", default=60.0, show_default=True, metavar="SECONDS", help="For --exact."
+)
 def fit(data: tuple[Path, ...], strategy: str, window: int | None, **flags: Any) -> None:
     """Fit one window, and print its weights.
 
@@ -36,7 +42,8 @@ def fit(data: tuple[Path, ...], strategy: str, window: int | None, **flags: Any)
     from qrport.report import terminal
     from qrport.workflows.fit import fit
 
-    result = fit(data, strategy, window, as_of=flags["as_of"], **options.fit_arguments(flags))
+    chosen = {name: flags[name] for name in ("as_of", "exact", "time_limit")}
+    result = fit(data, strategy, window, **chosen, **options.fit_arguments(flags))
     facts = {
         "strategy": result.strategy,
         "stands_for": result.stands_for,

@@ -60,11 +60,12 @@ def gap_rows(account: SimulatedAccount, periods: float) -> pd.DataFrame:
     ideal = account.ideal
     if account.net[-1] <= -1 or (ideal <= -1).any():
         return pd.DataFrame()
+    ideal_interest = account.holdings.interest  # That is no part of the gap.
     parts = gap.row_parts(
         ideal=ideal,
-        gains=account.gains,
+        gains=account.gains + ideal_interest,
         idle=account.idle - account.ideal_cash,
-        interest=account.interest,
+        interest=account.interest - ideal_interest,
         costs=account.costs,
         unfilled=account.carried,
         unfilled_gains=account.carried_gains,
@@ -112,7 +113,7 @@ def capacity_table(
         assert portfolio.account
         rows = [capacity_row(portfolio.account, inputs)]
         if others:
-            ideal = ledger_of(run, backtest, inputs.returns, inputs.settings.lag)
+            ideal = ledger_of(run, backtest, inputs.returns, inputs.settings.lag, inputs.risk_free)
             for capital in others:
                 rows.append(capacity_row(simulated(backtest, ideal, capital, inputs), inputs))
         tables[portfolio] = pd.DataFrame(rows).sort_values("capital")

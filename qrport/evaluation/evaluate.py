@@ -15,6 +15,7 @@ from qrport.evaluation import (
     inference,
     performance,
 )
+from qrport.evaluation.exposures import exposure_table
 from qrport.evaluation.influence import influence
 from qrport.evaluation.inputs import EvaluationInputs
 from qrport.evaluation.limitations import limitations
@@ -64,6 +65,7 @@ def evaluate_run(run: Run, settings: EvaluationSettings, threads: int) -> Evalua
         "drawdowns": breakdowns.drawdowns(portfolios, index),
         "contributions": breakdowns.asset_contributions(portfolios),
         "holdings": breakdowns.latest_holdings(portfolios),
+        "exposures": exposure_table(run, portfolios),
         "costs": breakdowns.cost_curves(portfolios, inputs),
         "rolling": breakdowns.rolling(portfolios, inputs),
         "suspects": suspects,

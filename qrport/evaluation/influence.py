@@ -104,7 +104,7 @@ def influence(
     for portfolio in portfolios:
         net_without = portfolio.net  # The benchmark is left as it is.
         if backtest := portfolio.backtest:
-            holdings = ledger_of(run, backtest, cleaned, inputs.settings.lag)
+            holdings = ledger_of(run, backtest, cleaned, inputs.settings.lag, inputs.risk_free)
             net_without = after_costs(holdings, inputs).net
             if portfolio.account:  # It is taken to lag its weights by as much as it did.
                 net_without = with_gap_of(portfolio.account, holdings.totals().gross)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qrport import notices
-from qrport.backtest.preflight import EXTREME_LEVERAGE
+from qrport.backtest.concentration import EXTREME_LEVERAGE, target_warnings
 from qrport.backtest.run import Run
 from qrport.evaluation.inference import FEWEST_ROWS
 from qrport.evaluation.inputs import EvaluationInputs
@@ -154,6 +154,11 @@ def extreme_leverage(evaluation: Evaluation, window: int) -> Iterator[Notice]:
         yield notices.warning("extreme-leverage", message)
 
 
+def worrying_targets(run: Run, portfolios: list[RealisedReturns]) -> Iterator[Notice]:
+    for _, backtest in with_backtests(portfolios):
+        yield from target_warnings(backtest, run.returns, run.settings.limits)
+
+
 def unpriced_holdings(run: Run, portfolios: list[RealisedReturns]) -> Iterator[Notice]:
     """A note of the assets that had no return on a row on which they were held."""
     times = sum(int(portfolio.ledger.unpriced.sum()) for portfolio in portfolios)
@@ -239,6 +244,7 @@ def limitations(
         *unreal_accounts(inputs.index, portfolios),
         *different_starts(evaluation, window),
         *extreme_leverage(evaluation, window),
+        *worrying_targets(run, portfolios),
         *unpriced_holdings(run, portfolios),
         *never_investable(evaluation, window),
     ]

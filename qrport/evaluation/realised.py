@@ -13,11 +13,10 @@ from qrport.accounts.simulation import SimulatedAccount, Simulation
 from qrport.arrays import FloatArray, IntArray
 from qrport.backtest.ledger import AssetLedger, Ledger, asset_ledger
 from qrport.backtest.result import Backtest
-from qrport.backtest.run import Run, shown
+from qrport.backtest.run import Run, constraints_in, shown
 from qrport.errors import InputError, NothingEarnedError
 from qrport.evaluation.inputs import EvaluationInputs
 from qrport.market.calendar import labels
-from qrport.strategies.constraints import constraints_of
 
 BENCHMARK = "benchmark"
 TOTAL_LOSS = -1 + 1e-12  # A return of -100%, with room for round-off.
@@ -92,11 +91,15 @@ def contributions(
 ) -> pd.DataFrame:
     """Each asset's part of the mean and of the α-risk. With a row for costs, they sum to those."""
     gains = holdings.part(slice(len(net))).gains()
+    ever_held = holdings.held.any(axis=0)
+    if holdings.interest.any():
+        gains = np.column_stack([gains, holdings.interest[: len(net)]])
+        assets = assets.append(pd.Index(["(cash)"]))
+        ever_held = np.append(ever_held, True)
     worst_rows = np.argsort(net, kind="stable")[: measures.lowest_count(len(net), alpha)]
     of_mean = gains.mean(axis=0)
     of_risk = -gains[worst_rows].mean(axis=0)
     table = pd.DataFrame({"asset": assets, "mean": of_mean, "alpha_risk": of_risk})
-    ever_held = holdings.held.any(axis=0)
     table = table[ever_held].sort_values("mean", ascending=False, kind="stable")
     costs = {
         "asset": "(costs)",
@@ -114,11 +117,18 @@ def unpriced_columns(holdings: AssetLedger) -> tuple[int, ...]:
     return tuple(np.flatnonzero(unpriced.any(axis=0)).tolist())
 
 
-def ledger_of(run: Run, backtest: Backtest, returns: FloatArray, lag: int) -> AssetLedger:
-    """What a backtest holds of each asset, within its constraints."""
-    constraints = constraints_of(backtest.strategy, run.settings.limits, list(run.returns.columns))
-    targets = backtest.weights.to_numpy()
-    return asset_ledger(targets, backtest.rows(run.returns), returns, lag, constraints)
+def ledger_of(
+    run: Run, backtest: Backtest, returns: FloatArray, lag: int, risk_free: FloatArray | None = None
+) -> AssetLedger:
+    """What a backtest holds of each asset, within its constraints. ``risk=`` earns on its cash."""
+    return asset_ledger(
+        backtest.weights.to_numpy(),
+        backtest.rows(run.returns),
+        returns,
+        lag,
+        constraints_in(run, backtest),
+        cash_rates=risk_free if backtest.strategy.mandate.risk else None,
+    )
 
 
 def simulated(
@@ -132,9 +142,14 @@ def simulated(
     leaving = np.zeros(targets.shape, bool)
     if inputs.settings.min_trade:  # Without it, every position is closed whatever its size.
         leaving = ~terms.investable(backtest.window)[backtest.rows(run.returns)]
-    constraints = constraints_of(backtest.strategy, run.settings.limits, list(run.returns.columns))
     simulation = Simulation(
-        capital, terms, targets=targets, ideal=ideal, constraints=constraints, leaving=leaving
+        capital,
+        terms,
+        targets=targets,
+        ideal=ideal,
+        constraints=constraints_in(run, backtest),
+        mandate=backtest.strategy.mandate,
+        leaving=leaving,
     )
     try:
         return simulation.run()
@@ -153,7 +168,7 @@ def of_account(account: SimulatedAccount) -> AfterCosts:
 def of_backtest(run: Run, backtest: Backtest, inputs: EvaluationInputs) -> RealisedReturns:
     """What a backtest's targets earned."""
     settings = inputs.settings
-    holdings = ledger_of(run, backtest, inputs.returns, settings.lag)
+    holdings = ledger_of(run, backtest, inputs.returns, settings.lag, inputs.risk_free)
     if not len(holdings.rows):
         (last_date,) = labels(run.returns.index[-1:])
         raise NothingEarnedError(

@@ -31,6 +31,7 @@ class Block:
     duality_gaps: FloatArray
     solvers: np.ndarray
     chosen: np.ndarray
+    overruled: np.ndarray
     in_sample: Mapping[str, np.ndarray] = field(default_factory=dict)  # Counts and measures.
 
     @staticmethod
@@ -46,6 +47,7 @@ class Block:
             duality_gaps=np.array([fit.duality_gap for fit in fits]),
             solvers=np.array([fit.solver for fit in fits]),
             chosen=np.array([target.chosen for target in targets]),
+            overruled=np.array([target.overruled for target in targets]),
         )
 
     @staticmethod

@@ -1,14 +1,28 @@
 """Fits one model on the market's windows that end on some rows."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from qrport.arrays import FloatArray, IntArray
+from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.fitting.block import Block
-from qrport.fitting.optimizer import Optimizer
-from qrport.fitting.scenarios import prepare
+from qrport.fitting.optimizer import Fitted, Optimizer
+from qrport.fitting.scenarios import lively, prepare
+from qrport.fitting.selection import Selection, Trial
 from qrport.market.arrays import Market
 from qrport.strategies.constraints import constraints_for
+from qrport.strategies.mandate import Mandate
 from qrport.strategies.model import Model
+
+RECENT_ROWS = 21  # Over which ``minvol=`` judges an asset: a month of days.
+
+
+def is_lively(market: Market, model: Model, window: int, ends: IntArray) -> BoolArray:
+    """Where an asset moves enough for ``minvol=``, or has a bound that makes it be held."""
+    lower, upper = constraints_for(model, market.limits, market.assets).box()
+    investable = market.investable[window][ends]
+    moves = lively(market.returns, ends, investable, min(RECENT_ROWS, window), model.minvol)
+    return moves | (lower > 0) | (upper < 0)
 
 
 class Fitter:
@@ -24,6 +38,7 @@ class Fitter:
         lam: float | None,
         solver: str,
         trade_cost: float = 0.0,
+        mandate: Mandate | None = None,
     ) -> None:
         market = market.behind(rows, window)
         self.model = model
@@ -31,6 +46,8 @@ class Fitter:
         self.asset_count = len(market.assets)
         ends = rows - market.offset
         investable = market.investable[window][ends]
+        if model.minvol:
+            investable = investable & is_lively(market, model, window, ends)
         self.columns = np.flatnonzero(investable.any(axis=0))
         assets = [market.assets[column] for column in self.columns]
         self.numeraire_names = np.array([*assets, ""])  # The last is for NO_NUMERAIRE.
@@ -39,9 +56,19 @@ class Fitter:
         if model.halflife:
             volatility = self._fitted_columns(market.volatility[model.halflife, model.excess])
         returns = self._fitted_columns(market.fitted_returns(model.excess))
+        signal = self._fitted_columns(market.input("signal").values[ends]) if model.signal else None
         scenarios, self.windows = prepare(
-            model, lam, window, returns, ends, self._fitted_columns(investable), volatility
+            model, lam, window, returns, ends, self._fitted_columns(investable), volatility, signal
         )
+        self.window = window
+        self.scenarios = scenarios
+
+        exposures = tuple(
+            each._replace(values=self._fitted_columns(each.values)) for each in market.exposures
+        )
+        constraints = constraints_for(model, market.limits, assets, exposures)
+        if mandate:
+            constraints = replace(constraints, holdings=mandate.holdings, smallest=mandate.smallest)
 
         # Not a method: a cycle would keep the solver's arrays alive after the block.
         def name_window(end: int) -> str:
@@ -51,7 +78,7 @@ class Fitter:
             model,
             scenarios,
             window=window,
-            constraints=constraints_for(model, market.limits, assets),
+            constraints=constraints,
             solver=solver,
             trade_cost=trade_cost,
             window_name=name_window,
@@ -65,8 +92,24 @@ class Fitter:
 
     def fit(self, places: slice = slice(None), held: FloatArray | None = None) -> Block:
         """The fits of some of its rows. ``held`` is what the cost of trading is measured from."""
+        held = None if held is None else self._fitted_columns(held)
+        if self.optimizer.constraints.limits_positions:
+            return self.block_of(places, self.selection(places, held).best())
+        return self._block(places, self.optimizer.fit(self.windows.take(places), held))
+
+    def selection(self, place: slice, held: FloatArray | None = None) -> Selection:
+        """The search for the names to hold in one window."""
+        window = self.windows.take(place)
+        (end,) = window.ends
+        return Selection(
+            self.optimizer, window, self.scenarios[end + 1 - self.window : end + 1], held
+        )
+
+    def block_of(self, place: slice, trial: Trial) -> Block:
+        return self._block(place, trial.fitted._replace(weights=trial.weights[None]))
+
+    def _block(self, places: slice, fitted: Fitted) -> Block:
         windows = self.windows.take(places)
-        fitted = self.optimizer.fit(windows, None if held is None else self._fitted_columns(held))
         rows = self.rows[places]
         weights = np.zeros((len(rows), self.asset_count))
         weights[:, self.columns] = fitted.weights
@@ -80,6 +123,7 @@ class Fitter:
             duality_gaps=fitted.gap,
             solvers=fitted.method,
             chosen=np.full(len(rows), ""),
+            overruled=np.full(len(rows), ""),
         )
 
 

@@ -12,8 +12,9 @@ import numpy as np
 
 from qrport.arrays import FloatArray
 from qrport.fitting.scenarios import Windows
+from qrport.market.exposures import Exposure
 from qrport.solvers.program import SlidingProgram, WindowTerms
-from qrport.strategies.constraints import Constraints
+from qrport.strategies.constraints import Constraints, scaled_rows
 from qrport.strategies.model import Model
 
 SCALE_SAMPLE_ROWS = 64  # Enough to find an order of magnitude.
@@ -28,6 +29,7 @@ class HardConstraint(NamedTuple):
     y: float
     lo: float = -np.inf
     up: float = np.inf
+    exposure: Exposure | None = None  # If so, each window fills in the row and scales the bound.
 
     @staticmethod
     def at_least(row: FloatArray, bound: float) -> "HardConstraint":
@@ -75,12 +77,10 @@ class Formulation:
         self.above = np.tile([piece.above for piece in self.pieces], window)
 
         self.min_weights, self.max_weights = constraints.box()
-        self.min_parts = self._as_parts(long=self.min_weights, short=self.max_weights)
-        self.max_parts = self._as_parts(long=self.max_weights, short=self.min_weights)
-        if self.split:  # The penalty's layer already keeps each part at zero or more.
-            self.min_parts[self.min_parts == 0] = -np.inf
+        self.smallest = constraints.smallest
 
         hard = self._hard_constraints(constraints)
+        self.dated = [(term, each.exposure) for term, each in enumerate(hard) if each.exposure]
         self.hard_rows = np.array([constraint.row for constraint in hard])
         self.layers = self._layers(first=len(hard))
         self.fixed_terms = self._fixed_terms(hard)
@@ -96,7 +96,22 @@ class Formulation:
 
     def _as_parts(self, long: FloatArray, short: FloatArray) -> FloatArray:
         """The long parts of the first weights, and the short parts of the second."""
-        return np.maximum(np.concatenate([long, -short]), 0) if self.split else long
+        return np.maximum(np.concatenate([long, -short], axis=-1), 0) if self.split else long
+
+    def _box(self, sides: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The least and the most of each weight, for positions on those sides."""
+        if not self.smallest:
+            return self.min_weights, self.max_weights
+        lower = np.where(sides > 0, np.maximum(self.min_weights, self.smallest), self.min_weights)
+        upper = np.where(sides < 0, np.minimum(self.max_weights, -self.smallest), self.max_weights)
+        return lower, upper
+
+    def _box_of_parts(self, sides: FloatArray) -> tuple[FloatArray, FloatArray]:
+        lower, upper = self._box(sides)
+        least = self._as_parts(long=lower, short=upper)
+        if self.split:  # The penalty's layer already keeps each part at zero or more.
+            least[least == 0] = -np.inf
+        return least, self._as_parts(long=upper, short=lower)
 
     def _hard_constraints(self, constraints: Constraints) -> list[HardConstraint]:
         """The budget, the target, the group limits and the cap, as rows over the parts."""
@@ -108,6 +123,12 @@ class Formulation:
                 hard.append(HardConstraint.at_least(self._signed(group.row), group.low))
             if np.isfinite(group.high):
                 hard.append(HardConstraint.at_most(self._signed(group.row), group.high))
+        blank = np.zeros(self.parts)
+        for each in constraints.exposures:
+            if each.min is not None:
+                hard.append(HardConstraint.at_least(blank, each.min)._replace(exposure=each))
+            if each.max is not None:
+                hard.append(HardConstraint.at_most(blank, each.max)._replace(exposure=each))
         if constraints.gross is not None:
             hard.append(HardConstraint.at_most(np.ones(self.parts), constraints.gross))
         return hard
@@ -115,9 +136,11 @@ class Formulation:
     def _layers(self, first: int) -> dict[str, slice]:
         """The layers of unit rows that the model needs, each with the place of its parts' terms."""
         names = ["penalty"]
-        if np.isfinite(self.min_parts).any():
+        either_side = np.array([[1.0], [-1.0]]) * np.ones(self.assets)
+        min_parts, max_parts = self._box_of_parts(either_side)
+        if np.isfinite(min_parts).any():
             names.append("min")
-        if np.isfinite(self.max_parts).any():
+        if np.isfinite(max_parts).any():
             names.append("max")
         if self.trade_cost > 0:
             names.append("trade")
@@ -177,18 +200,28 @@ class Formulation:
             rows[:, TARGET_ROW, : self.parts] = self._signed(windows.means) * self.scale / ratios
 
         y, lo, up = self.fixed_terms[:, None].repeat(count, axis=1)
+        for term, exposure in self.dated:
+            values, sizes = scaled_rows(exposure, windows.ends)
+            rows[:, term, : self.parts] = self._signed(values) / ratios
+            y[:, term] /= sizes
+
         with np.errstate(over="ignore"):  # An infinite penalty keeps its asset out, as it should.
             penalty = self._repeated(windows.penalties) * self.loss_scale / ratios
         penalty = np.where(investable, penalty, np.inf)
         lo[:, layers["penalty"]] = -penalty
         up[:, layers["penalty"]] = np.inf if self.split else penalty
+        if self.model.signal:
+            rewards = self._signed(windows.rewards) * self.loss_scale / ratios
+            lo[:, layers["penalty"]] += rewards
+            up[:, layers["penalty"]] += rewards
+        min_parts, max_parts = self._box_of_parts(windows.sides)
         if "min" in layers:
-            bounded = investable & np.isfinite(self.min_parts)
-            y[:, layers["min"]] = np.where(bounded, self.min_parts * ratios, 0)
+            bounded = investable & np.isfinite(min_parts)
+            y[:, layers["min"]] = np.where(bounded, min_parts * ratios, 0)
             up[:, layers["min"]] = np.where(bounded, np.inf, 0)
         if "max" in layers:
-            bounded = investable & np.isfinite(self.max_parts)
-            y[:, layers["max"]] = np.where(bounded, self.max_parts * ratios, 0)
+            bounded = investable & np.isfinite(max_parts)
+            y[:, layers["max"]] = np.where(bounded, max_parts * ratios, 0)
             lo[:, layers["max"]] = np.where(bounded, -np.inf, 0)
         if "trade" in layers and held is not None:
             cost = investable * (self.trade_cost * self.loss_scale) / ratios
@@ -208,8 +241,20 @@ class Formulation:
             net = net - beta[:, self.assets : self.parts]
         weights = net / windows.volatility_ratios
         # The certificate allows round-off past a bound; users should see none.
-        weights = np.minimum(np.maximum(weights, self.min_weights), self.max_weights)
+        lower, upper = self._box(windows.sides)
+        weights = np.minimum(np.maximum(weights, lower), upper)
         return np.where(windows.investable, weights, 0.0)
+
+    def pulls(self, multipliers: FloatArray, windows: Windows) -> FloatArray:
+        """How fast the objective would fall as each asset that is kept out began to be held."""
+        first = len(self.below) + self.layers["penalty"].start
+        slopes = multipliers[:, first : first + self.parts] / self.loss_scale
+        slopes = slopes * self._repeated(windows.volatility_ratios)
+        to_buy = slopes[:, : self.assets]
+        to_sell = slopes[:, self.assets :] if self.split else -to_buy
+        as_long = np.where(self.max_weights > 0, windows.rewards - to_buy, -np.inf)
+        as_short = np.where(self.min_weights < 0, -windows.rewards - to_sell, -np.inf)
+        return np.maximum(as_long, as_short) - windows.penalties
 
     def intercepts(self, beta: FloatArray) -> FloatArray:
         """Each window's intercepts, in the units of the returns."""

@@ -14,7 +14,8 @@ from qrport.fitting.scenarios import Windows
 from qrport.solvers.certified import CertifiedSolver, UncertifiedError
 from qrport.solvers.highs import is_unbounded
 from qrport.solvers.program import Solution, WindowTerms
-from qrport.strategies.constraints import Constraints, Range, clash
+from qrport.strategies.constraints import Constraints, Range
+from qrport.strategies.feasibility import clash
 from qrport.strategies.model import Model
 from qrport.strategies.penalties import NON_CONVEX, Penalty, slopes_by_step
 from qrport.text import counted
@@ -32,6 +33,7 @@ class Fitted(NamedTuple):
     objective: FloatArray
     gap: FloatArray
     method: np.ndarray
+    pulls: FloatArray  # From ``Formulation.pulls``, if names are chosen.
 
     def last(self) -> "Fitted":
         return Fitted._make(column[-1:].copy() for column in self)
@@ -40,6 +42,13 @@ class Fitted(NamedTuple):
     def joined(parts: Iterable["Fitted"]) -> "Fitted":
         columns = zip(*parts, strict=True)
         return Fitted._make(np.concatenate(column) for column in columns)
+
+
+class NoFitError(Exception):
+    """One window has no certified fit. The program is left standing at it."""
+
+    def __init__(self, window: Windows) -> None:
+        self.window = window
 
 
 def warm_start_keys(windows: Windows, step: int) -> list[Hashable]:
@@ -84,6 +93,13 @@ class Optimizer:
 
     def fit(self, windows: Windows, held: FloatArray | None = None) -> Fitted:
         """Fit each window, warm from an earlier one. Trades are measured from ``held``."""
+        try:
+            return self.try_fit(windows, held)
+        except NoFitError as error:
+            raise self.explained(error.window) from None
+
+    def try_fit(self, windows: Windows, held: FloatArray | None = None) -> Fitted:
+        """The same, but a failure is a ``NoFitError``, whose cause has not been looked for."""
         count = len(windows.ends)
         fits = []
         if self.model.penalty == "l1":
@@ -160,46 +176,56 @@ class Optimizer:
     def _certified(
         self, windows: Windows, batch: WindowTerms, found: Solution, keys: list[Hashable]
     ) -> Fitted:
-        """The solutions as certified fits. A window that has none raises an error that says why."""
+        """The solutions as certified fits. A window that has none raises an error."""
         formulation = self.formulation
         try:
             optima = self.solver.certified(batch, found, keys)
         except UncertifiedError as error:
             formulation.program.move_to(batch, error.place)
-            error_type, cause = self._explain(windows, error)
-            raise error_type(f"{self.window_name(windows.ends[error.place])}: {cause}.") from None
+            raise NoFitError(windows.take(slice(error.place, error.place + 1))) from None
+        pulls: FloatArray = np.empty((len(windows.ends), 0))
+        if self.constraints.limits_positions:
+            pulls = formulation.pulls(optima.multipliers, windows)
         return Fitted(
             weights=formulation.weights(optima.beta, windows),
             intercepts=formulation.intercepts(optima.beta),
             objective=optima.objective / formulation.loss_scale,
             gap=optima.gap / formulation.loss_scale,
             method=optima.method,
+            pulls=pulls,
         )
 
-    def _explain(self, windows: Windows, error: UncertifiedError) -> tuple[type[QrportError], str]:
-        """Why the window at which the program stands has no fit: an error type, and the cause."""
-        constraints = self.constraints
+    def constraints_on(self, window: Windows) -> Constraints:
+        """All that restricts one window's weights, but for the budget."""
+        constraints = self.constraints.on(int(window.ends[0]))
         target = self.model.target
-        if target is not None:
-            scale = self.formulation.scale
-            target_range = Range(
-                name=f"target={target:g}",
-                row=windows.means[error.place] * scale,
-                low=target * scale,
-                high=target * scale,
-            )
-            constraints = replace(constraints, ranges=[*constraints.ranges, target_range])
-        if names := clash(constraints, windows.investable[error.place]):
+        if target is None:
+            return constraints
+        scale = self.formulation.scale
+        mean = Range(f"target={target:g}", window.means[0] * scale, target * scale, target * scale)
+        return replace(constraints, ranges=[*constraints.ranges, mean])
+
+    def explained(self, window: Windows) -> QrportError:
+        """The error that says why the window at which the program stands has no fit."""
+        name = self.window_name(window.ends[0])
+        (investable,) = window.investable
+        if names := clash(self.constraints_on(window), investable):
             advice = "Relax one"
-            if left_out := int((~windows.investable[error.place]).sum()):
+            if left_out := int((~investable).sum()):
                 advice += (
                     f"; but first check the data, as it leaves {counted(left_out, 'asset')} not "
                     "investable on this date. qrport load shows their gaps"
                 )
-            return InputError, f"these constraints cannot hold together: {names}. {advice}"
+            return InputError(f"{name}: these constraints cannot hold together: {names}. {advice}.")
         if is_unbounded(self.formulation.program):
-            return NoMinimumError, (
-                "the risk has no minimum, because some long-short position gains even on its "
-                "worst days. Add a larger lambda=, bounds with min= and max=, or a longer window"
+            if self.model.signal:
+                return NoMinimumError(
+                    f"{name}: the objective has no minimum, as the signal's reward outgrows the "
+                    "risk. Lower signal=, or add bounds with min= and max=."
+                )
+            return NoMinimumError(
+                f"{name}: the risk has no minimum, because some long-short position gains even on "
+                "its worst days. Add a larger lambda=, bounds with min= and max=, or a longer "
+                "window."
             )
-        return SolverError, str(error)
+        return SolverError(f"{name}: {UncertifiedError(0)}.")

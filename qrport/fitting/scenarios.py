@@ -6,6 +6,7 @@ import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.fitting.numeraire import numeraires
+from qrport.market.signal import scores
 from qrport.strategies.kinds import slope_spread
 from qrport.strategies.model import Model
 
@@ -23,6 +24,8 @@ class Windows(NamedTuple):
     penalties: FloatArray  # On each asset's absolute weight.
     volatility_ratios: FloatArray  # Current over reference. They multiply the shared scenarios.
     means: FloatArray  # Of the returns themselves, for a target return.
+    rewards: FloatArray  # The fall in the objective for each unit of weight, from a signal.
+    sides: FloatArray  # 1 or -1 where a position must be at least ``smallest``, long or short.
 
     def take(self, places: slice | IntArray) -> "Windows":
         return Windows._make(part[places] for part in self)
@@ -47,12 +50,24 @@ def medians(values: FloatArray, counted: BoolArray) -> FloatArray:
     return (ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2
 
 
+def slope_noise(model: Model, sigma: FloatArray) -> FloatArray:
+    """The standard deviation of one row's share of the loss's slope in a weight."""
+    # A squared loss's slope is the residual; a hedged portfolio has about half an asset's risk.
+    return sigma * (sigma / 2 if model.squared else slope_spread(model.levels, model.weights))
+
+
 def noise_lambda(model: Model, sigma: FloatArray, rows: int, assets: IntArray) -> FloatArray:
     """A share of the steepest slope that pure noise would give the loss in any one weight."""
     assert model.rule and model.rule.value
-    # A squared loss's slope is the residual; a hedged portfolio has about half an asset's risk.
-    spread = sigma / 2 if model.squared else slope_spread(model.levels, model.weights)
-    return model.rule.value * sigma * spread * np.sqrt(2 * rows * np.log(assets))
+    return model.rule.value * slope_noise(model, sigma) * np.sqrt(2 * rows * np.log(assets))
+
+
+def lively(
+    returns: FloatArray, ends: IntArray, investable: BoolArray, rows: int, least: float
+) -> BoolArray:
+    """The assets whose last ``rows`` moves are at least that share of the median asset's."""
+    moves = window_means(np.abs(returns), ends, rows)
+    return moves >= least * medians(moves, investable)[:, None]
 
 
 def rescaled(
@@ -77,8 +92,12 @@ def prepare(
     ends: IntArray,
     investable: BoolArray,
     volatility: FloatArray | None = None,
+    signal: FloatArray | None = None,
 ) -> tuple[FloatArray, Windows]:
-    """The shared scenarios, and the windows that end on ``ends``. ``lam`` overrides a rule."""
+    """The shared scenarios, and the windows that end on ``ends``.
+
+    ``lam`` overrides a rule, and ``signal`` has the forecasts of each window.
+    """
     if volatility is None:
         scenarios = returns
         ratios = np.broadcast_to(1.0, investable.shape)
@@ -88,11 +107,15 @@ def prepare(
     lambdas = np.full(len(ends), np.nan if lam is None else lam)
     tilts = 1.0
     from_noise = model.rule is not None and lam is None
-    if from_noise or model.tilt:
+    rewards = np.broadcast_to(0.0, investable.shape)
+    if from_noise or model.tilt or model.signal:
         sigmas = MEAN_ABSOLUTE_TO_STD * window_means(np.abs(scenarios), ends, window) * ratios
         typical = medians(sigmas, investable)
         if from_noise:
             lambdas = noise_lambda(model, typical, window, investable.sum(axis=1))
+        if signal is not None:
+            noise = slope_noise(model, typical) * np.sqrt(window)
+            rewards = model.signal * noise[:, None] * scores(signal, investable)
         relative_sigmas = sigmas / np.where(typical > 0, typical, 1)[:, None]
         tilts = relative_sigmas**model.tilt
     penalties = np.nan_to_num(lambdas)[:, None] * tilts * investable
@@ -114,4 +137,6 @@ def prepare(
         penalties=penalties,
         volatility_ratios=ratios,
         means=means,
+        rewards=rewards,
+        sides=np.broadcast_to(0.0, investable.shape),
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from qrport import notices
 from qrport.arrays import FloatArray, IntArray
 from qrport.errors import InputError
+from qrport.market import exposures
 from qrport.market.calendar import DAILY_STEP, is_dated, labels
 from qrport.market.declarations import Declaration
 from qrport.market.inputs import Input, days_of
@@ -136,6 +137,19 @@ def in_spelling_of(assets: pd.Index, given: Input, flag: str, wildcard: str = ""
     return replace(given, assets=names)
 
 
+def factors_on_rows(given: Input, returns: pd.DataFrame, flag: str) -> Input:
+    """Exposures up to the data's last date. Those without dates stand from its first."""
+    rows = days_of(returns.index)
+    given = exposures.renamed(given, spelling_of(returns.columns))
+    if given.dates is None:
+        return replace(given, dates=rows[:1])
+    days = own_days(given, returns.index, flag)
+    known = int(days.searchsorted(rows.astype(np.int64)[-1], side="right"))
+    if not known:
+        raise InputError(f"{flag} begins on {given.dates[0]}, after the data ends.")
+    return given.rows(slice(known))
+
+
 def on_rows(declared: Declaration, given: Input, returns: pd.DataFrame) -> Input:
     """An input that goes with the data, on the rows and the assets of ``returns``.
 
@@ -143,8 +157,10 @@ def on_rows(declared: Declaration, given: Input, returns: pd.DataFrame) -> Input
     """
     if declared.kind == "return":
         return compounded(given, returns.index, 0, declared.flag)
-    days = own_days(given, returns.index, declared.name)
     rows = days_of(returns.index)
+    if declared.kind == "factors":
+        return factors_on_rows(given, returns, declared.flag)
+    days = own_days(given, returns.index, declared.name)
     table = in_spelling_of(returns.columns, given, declared.name).of_assets(returns.columns)
     aligned = table.as_of(rows, declared.lasts_days)
     if np.isnan(aligned.values).all():

@@ -8,6 +8,7 @@ import numpy as np
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.errors import InputError
 from qrport.market.declarations import INPUTS
+from qrport.market.exposures import Exposure
 from qrport.market.inputs import Input, Inputs
 from qrport.settings import Limit
 
@@ -24,6 +25,8 @@ class Market:
     inputs: Inputs = field(default_factory=dict)  # On the same rows and assets.
     # By half-life, and whether it is of the returns in excess of the benchmark.
     volatility: dict[tuple[float, bool], FloatArray] = field(default_factory=dict)
+    exposures: tuple[Exposure, ...] = ()  # Those that are limited.
+    rows_a_year: dict[int, float] = field(default_factory=dict)  # By window size.
     offset: int = 0
 
     def part(self, rows: slice, window: int) -> "Market":
@@ -36,6 +39,8 @@ class Market:
             investable={window: self.investable[window][span]},
             inputs={name: whole.rows(span) for name, whole in self.inputs.items()},
             volatility={key: whole[span] for key, whole in self.volatility.items()},
+            exposures=tuple(each.part(span) for each in self.exposures),
+            rows_a_year={window: self.rows_a_year[window]},
             offset=rows.start,
         )
 

@@ -5,11 +5,12 @@ from typing import Literal
 
 # How an input is read, and brought to the panel's rows:
 #   level         by date and asset. A row has the latest value on or before its date.
+#   factors       a level for each of several factors, which never lapses.
 #   return        one series, compounded over each row.
 #   rate          one series of interest rates, accrued over each row.
 #   basis points  one number for each asset.
 #   amounts       sums of money, each on its own date.
-Kind = Literal["level", "return", "rate", "basis points", "amounts"]
+Kind = Literal["level", "factors", "return", "rate", "basis points", "amounts"]
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Declaration:
     @property
     def goes_with_data(self) -> bool:
         """Whether it is part of a panel's history. The others are settings of an evaluation."""
-        return self.kind in ("level", "return")
+        return self.kind in ("level", "factors", "return")
 
 
 INPUTS = {
@@ -39,6 +40,8 @@ INPUTS = {
         Declaration("dividend", "level"),
         Declaration("split_ratio", "level"),
         Declaration("benchmark", "return", decides_weights=True),
+        Declaration("signal", "level", decides_weights=True, lasts_days=float("inf")),
+        Declaration("exposures", "factors", decides_weights=True),
         Declaration("risk_free", "rate"),
         Declaration("cost_bps", "basis points"),
         Declaration("borrow_bps", "basis points"),

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from qrport.arrays import BoolArray, FloatArray
+from qrport.market import exposures
 from qrport.market.declarations import INPUTS
 from qrport.market.inputs import Input, Inputs, days_of
 from qrport.market.panel import Panel
@@ -96,9 +97,12 @@ def comparable(name: str, stored: Input, given: Input) -> Input:
     return given
 
 
-def is_restated(name: str, stored: Input, given: Input, rows: pd.Index) -> bool:
-    """Whether a newer input would change what the stored one's assets had on any of ``rows``."""
+def is_restated(name: str, stored: Input, given: Input, returns: pd.DataFrame) -> bool:
+    """Whether a newer input would change what the stored one gave on a row of ``returns``."""
     declared = INPUTS[name]
+    rows = returns.index
+    if declared.kind == "factors":
+        return exposures.differ(stored, given, days_of(rows), list(returns.columns))
     newer = comparable(name, stored, given).filled_from(stored).of_assets(stored.assets or ())
     was = stored.as_of(days_of(rows), declared.lasts_days).values
     now = newer.as_of(days_of(rows), declared.lasts_days).values

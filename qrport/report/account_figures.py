@@ -8,12 +8,12 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from qrport.accounts.gap import PARTS
 from qrport.report.display import PART_NAMES
-from qrport.report.layout import LEGEND_COLUMNS
 from qrport.report.palette import Palette
 from qrport.report.style import (
     AXIS_LABELS,
     DARK_GREY,
     GREY,
+    legend_above,
     legend_beside,
     name_rows,
     panels,
@@ -97,7 +97,7 @@ def capacity_costs(capacity: pd.DataFrame, basis: str, palette: Palette) -> Figu
         panel.set(title=palette.names[strategy], ylabel=GAP_LABELS[basis])
         panel.set_xlim(capacity["capital"].min() / 1.3, capacity["capital"].max() * 1.3)
         capital_axis(panel)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="upper center", ncols=LEGEND_COLUMNS)
+    legend_above(figure, axes[0])
     return figure
 
 

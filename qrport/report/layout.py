@@ -23,6 +23,14 @@ HANDLE = 36  # A legend's sample of a line, and its margins.
 SLACK = 1.06  # Text is drawn a little wider than its outlines measure.
 LOWEST = 2 * LINE  # Of a panel.
 LEGEND_COLUMNS = 4
+LEGEND_CHARACTERS = 150  # That fit across a figure,
+HANDLE_CHARACTERS = 8  # and that the sample of a line takes.
+
+
+def legend_columns(names: Iterable[str]) -> int:
+    """The columns of a legend over a figure: fewer for longer names."""
+    longest = max(map(len, names), default=0) + HANDLE_CHARACTERS
+    return min(max(LEGEND_CHARACTERS // longest, 1), LEGEND_COLUMNS)
 
 
 def widest(texts: Iterable[Text]) -> float:
@@ -50,7 +58,10 @@ def room_above(figure: Figure) -> float:
     """The height of the figure's own legend, or of its colour bar."""
     bars = [axes for axes in figure.axes if not axes.get_subplotspec()]
     bar_share = max((1 - bar.get_position().y0 for bar in bars), default=0)
-    rows = sum(math.ceil(len(legend.get_texts()) / LEGEND_COLUMNS) for legend in figure.legends)
+    rows = 0
+    for legend in figure.legends:
+        names = [text.get_text() for text in legend.get_texts()]
+        rows += math.ceil(len(names) / legend_columns(names))
     legend_height = rows * LINE + EDGE if rows else 0
     return bar_share * INCH * figure.get_figheight() + legend_height
 

@@ -31,6 +31,7 @@ from qrport.text import counted
 Items = Iterator[Item]
 
 MOST_ROWS = 200  # Of a table about the data. Its CSV file has all.
+MOST_EXPOSURES = 24  # In a figure.
 MAIN_CONTRIBUTORS = 3  # At each end of each measure.
 # Longer tables than these start folded.
 MOST_OPEN_DRAWDOWNS = 15
@@ -248,6 +249,16 @@ class RunReport:
             draw = partial(time_figures.weight_maps, weights, self.palette)
             yield Plot(f"weights-ws{window}", caption, draw)
 
+    def exposures(self) -> Items:
+        for window, table in self.by_window("exposures"):
+            names = table["exposure"].unique()
+            caption = f"The exposures of the targets, with their bounds dashed. Window {window}."
+            if len(names) > MOST_EXPOSURES:
+                caption += " tables/exposures.csv has the rest."
+            drawn = table[table["exposure"].isin(names[:MOST_EXPOSURES])]
+            draw = partial(time_figures.exposure_paths, drawn, self.palette)
+            yield Plot(f"exposures-ws{window}", caption, draw)
+
     def in_sample(self) -> Items:
         for window, summary in self.by_window("in_sample"):
             penalised = {}
@@ -317,6 +328,7 @@ class RunReport:
             "Sub-periods": self.sub_periods(),
             "Trading": self.trading(),
             "Holdings": self.holdings(),
+            "Exposures": self.exposures(),
             "Contributions": self.contributions(),
             "In sample": self.in_sample(),
             "Intercepts": self.intercepts(),

@@ -11,6 +11,7 @@ from matplotlib.dates import DAILY, AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from qrport.report.display import format_of
+from qrport.report.layout import legend_columns
 from qrport.text import printable
 
 STYLE: dict[Any, Any] = {
@@ -78,6 +79,13 @@ def legend_beside(panel: Axes, names: list[str]) -> None:
     legend.set_in_layout(False)  # This tells ``arrange`` to leave room for it.
     for line in legend.get_lines():
         line.set_linewidth(2.5)
+
+
+def legend_above(figure: Figure, panel: Axes) -> None:
+    """Names a panel's labelled lines, in a legend over the whole figure."""
+    lines = [line for line in panel.lines if not str(line.get_label()).startswith("_child")]
+    names = [str(line.get_label()) for line in lines]
+    figure.legend(lines, names, loc="upper center", ncols=legend_columns(names))
 
 
 def scaled(table: pd.DataFrame, measure: str) -> np.ndarray:

@@ -11,7 +11,6 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from qrport.evaluation.diagnostics import BOX_QUANTILES, IN_SAMPLE, LEVEL_CURVES
 from qrport.report.display import format_of
-from qrport.report.layout import LEGEND_COLUMNS
 from qrport.report.palette import Palette
 from qrport.report.style import (
     AXIS_LABELS,
@@ -21,6 +20,7 @@ from qrport.report.style import (
     RED,
     asset_label,
     boxes,
+    legend_above,
     legend_beside,
     name_rows,
     panels,
@@ -91,7 +91,7 @@ def level_curves(levels: pd.DataFrame, palette: Palette) -> Figure:
             panel.axhline(value, color=colour, ls="--", label=palette.names[strategy])
         panel.set(xlabel="Quantile level θ", ylabel=AXIS_LABELS[measure])
         panel.locator_params(nbins=5)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="upper center", ncols=LEGEND_COLUMNS)
+    legend_above(figure, axes[0])
     return figure
 
 

@@ -10,11 +10,13 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from qrport.market.calendar import is_dated
 from qrport.report.palette import Palette
-from qrport.report.style import asset_label, legend_beside, panels, time_axis
+from qrport.report.style import asset_label, legend_above, legend_beside, panels, time_axis
+from qrport.text import printable
 
 MOST_IN_ONE_PANEL = 7  # More strategies than this are split by family.
 MOST_IN_A_FAMILY = 12  # The names that fit beside one panel.
 MOST_ASSETS = 15  # In a map of weights.
+LONGEST_TITLE = 36
 MOST_DATES = 500  # In a map of weights, which has no more pixels across.
 SATURATED_QUANTILE = 0.99  # Of the weights' sizes, so that a few large ones do not pale the rest.
 COLOUR_BAR_DROP = 0.67  # Inches from the top of the figure.
@@ -143,4 +145,26 @@ def choice_steps(choices: pd.DataFrame, last_date: pd.Timestamp | int, palette: 
         panel.set_ylabel(label)
         time_axis(panel, dated=choices["date"].dtype.kind == "M")
     legend_beside(axes[0], [palette.names[strategy] for strategy in choices["strategy"].unique()])
+    return figure
+
+
+def exposure_paths(exposures: pd.DataFrame, palette: Palette) -> Figure:
+    """A panel for each exposure, with a line for each strategy and its bounds dashed."""
+    by_name = dict(list(exposures.groupby("exposure", sort=False)))
+    figure, axes = panels(len(by_name), across=3, height=2.3)
+    for panel, (name, table) in zip(axes, by_name.items(), strict=True):
+        for strategy, rows in table.groupby("strategy", sort=False):
+            panel.plot(
+                rows["date"].to_numpy(),
+                rows["value"].to_numpy(),
+                lw=0.8,
+                color=palette.colours[strategy],
+                label=palette.names[strategy],
+            )
+        for bound in (table["min"].max(), table["max"].min()):
+            if np.isfinite(bound):
+                panel.axhline(bound, color="black", ls="--", lw=0.9)
+        panel.set(title=printable(str(name))[:LONGEST_TITLE], ylabel="Σ weight × exposure")
+        time_axis(panel, dated=table["date"].dtype.kind == "M", ticks=5)
+    legend_above(figure, axes[0])
     return figure

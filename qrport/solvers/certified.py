@@ -37,6 +37,7 @@ class Optima(NamedTuple):
     """The certified optimum of each window in a batch."""
 
     beta: FloatArray
+    multipliers: FloatArray
     objective: FloatArray
     gap: FloatArray
     method: np.ndarray  # The name of the method that found it.
@@ -79,7 +80,7 @@ class CertifiedSolver:
         """The solutions, with each that fails its certificate replaced by a slower method's."""
         holds, objective, gap = certify(self.program, batch, found)
         names = np.full(len(holds), self.name, METHOD_NAME_DTYPE)
-        optima = Optima(beta=found.beta, objective=objective, gap=gap, method=names)
+        optima = Optima(found.beta, found.multipliers, objective=objective, gap=gap, method=names)
         for place in np.flatnonzero(~holds).tolist():
             self._warm_start(keys[place]).reset()
             for column, value in zip(optima, self._fall_back(batch, place), strict=True):
@@ -102,13 +103,15 @@ class CertifiedSolver:
             del self.warm_starts[oldest]
         return self.latest
 
-    def _fall_back(self, batch: WindowTerms, place: int) -> tuple[FloatArray, float, float, str]:
+    def _fall_back(
+        self, batch: WindowTerms, place: int
+    ) -> tuple[FloatArray, FloatArray, float, float, str]:
         """One window's row of ``Optima``, from the first slower method that passes."""
         window = batch.take(slice(place, place + 1))
         for name, method in self.fallbacks:
             found = method.solve_batch(window)
             holds, objective, gap = certify(self.program, window, found)
             if holds[0]:
-                return found.beta[0], objective[0], gap[0], name
+                return found.beta[0], found.multipliers[0], objective[0], gap[0], name
             method.reset()
         raise UncertifiedError(place)

@@ -1,20 +1,17 @@
-"""Bounds and group limits as arrays, and the search for the ones that clash."""
+"""Bounds, limits and the rules on positions, as arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from qrport.arrays import BoolArray, FloatArray
+from qrport.arrays import BoolArray, FloatArray, IntArray
+from qrport.market.exposures import Exposure
 from qrport.settings import Limit
 from qrport.strategies.model import Model
 from qrport.strategies.strategy import Strategy
-from qrport.text import counted, listed
-
-INFEASIBLE = 2  # A status of scipy's milp.
-MOST_NAMED = 12  # Of the constraints in a clash.
 
 
 class Range(NamedTuple):
@@ -37,6 +34,29 @@ class Constraints:
     ranges: list[Range]
     assets: int
     gross: float | None = None  # The most that Σ|w| may be.
+    holdings: int | None = None
+    smallest: float = 0.0
+    exposures: tuple[Exposure, ...] = ()  # These vary by date. ``on`` turns them into ranges.
+
+    def on(self, row: int) -> "Constraints":
+        """The constraints of one row of the exposures."""
+        if not self.exposures:
+            return self
+        ranges = [each for exposure in self.exposures for each in ranges_of(exposure, row)]
+        return replace(self, ranges=[*self.ranges, *ranges], exposures=())
+
+    @property
+    def limits_positions(self) -> bool:
+        return self.holdings is not None or self.smallest > 0
+
+    def too_many(self, weights: FloatArray) -> int:
+        """How many positions there are beyond ``holdings``."""
+        return (
+            0 if self.holdings is None else max(int(np.count_nonzero(weights)) - self.holdings, 0)
+        )
+
+    def too_small(self, weights: FloatArray, tolerance: float) -> BoolArray:
+        return (weights != 0) & (np.abs(weights) < self.smallest - tolerance)
 
     @cached_property
     def groups(self) -> list[Range]:
@@ -65,6 +85,8 @@ class Constraints:
             return False
         if self.gross is not None and np.abs(weights).sum() > self.gross + tolerance:
             return False
+        if self.too_many(weights) or self.too_small(weights, tolerance)[bounded].any():
+            return False
         return all(
             group.low - tolerance <= group.row @ weights <= group.high + tolerance
             for group in self.groups
@@ -79,19 +101,47 @@ class Constraints:
             high = float(np.max(values, initial=item.high))
             ranges.append(item._replace(low=low, high=high))
         gross = None if self.gross is None else max(self.gross, float(np.abs(weights).sum()))
-        return replace(self, ranges=ranges, gross=gross)
+        holdings = self.holdings and self.holdings + self.too_many(weights)
+        smallest = float(np.min(np.abs(weights[weights != 0]), initial=self.smallest))
+        return replace(self, ranges=ranges, gross=gross, holdings=holdings, smallest=smallest)
+
+
+def scaled_rows(exposure: Exposure, rows: IntArray | int) -> tuple[FloatArray, FloatArray]:
+    """Some rows of an exposure over their largest sizes, and those. A factor has any units."""
+    values = np.nan_to_num(exposure.values[rows])
+    sizes = np.abs(values).max(axis=-1, keepdims=True)
+    sizes[sizes == 0] = 1
+    return values / sizes, sizes[..., 0]
+
+
+def ranges_of(exposure: Exposure, row: int) -> Iterator[Range]:
+    values, size = scaled_rows(exposure, row)
+    if exposure.min is not None:
+        yield Range(f"{exposure.name} >= {exposure.min:g}", values, low=float(exposure.min / size))
+    if exposure.max is not None:
+        yield Range(f"{exposure.name} <= {exposure.max:g}", values, high=float(exposure.max / size))
 
 
 def constraints_of(
-    strategy: Strategy, limits: Sequence[Limit], assets: Sequence[str]
+    strategy: Strategy,
+    limits: Sequence[Limit],
+    assets: Sequence[str],
+    exposures: tuple[Exposure, ...] = (),
 ) -> Constraints:
     """What a strategy's targets keep to. Only one that is fitted has any constraints."""
     if not strategy.fitted:
         return Constraints([], len(assets))
-    return constraints_for(strategy.models[0], limits, assets)
+    mandate = strategy.mandate
+    convex = constraints_for(strategy.models[0], limits, assets, exposures)
+    return replace(convex, holdings=mandate.holdings, smallest=mandate.smallest)
 
 
-def constraints_for(model: Model, limits: Sequence[Limit], assets: Sequence[str]) -> Constraints:
+def constraints_for(
+    model: Model,
+    limits: Sequence[Limit],
+    assets: Sequence[str],
+    exposures: tuple[Exposure, ...] = (),
+) -> Constraints:
     """A model's bounds and cap, and the user's limits, over these assets."""
     ranges = []
     everyone = np.ones(len(assets))
@@ -100,6 +150,8 @@ def constraints_for(model: Model, limits: Sequence[Limit], assets: Sequence[str]
     if model.max is not None:
         ranges.append(Range(f"max={model.max:g}", everyone, high=model.max, each=True))
     for limit in limits:
+        if limit.factor is not None:
+            continue
         members = set(limit.assets)
         row = np.array([asset in members for asset in assets], float)
         each = limit.assets == (limit.name,)  # A limit on one asset bears its name.
@@ -107,43 +159,4 @@ def constraints_for(model: Model, limits: Sequence[Limit], assets: Sequence[str]
             ranges.append(Range(f"{limit.name} >= {limit.min:g}", row, low=limit.min, each=each))
         if limit.max is not None:
             ranges.append(Range(f"{limit.name} <= {limit.max:g}", row, high=limit.max, each=each))
-    return Constraints(ranges=ranges, assets=len(assets), gross=model.gross)
-
-
-def feasible(constraints: Constraints, investable: BoolArray) -> bool:
-    """Whether any weights on the investable assets meet all the constraints."""
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
-    lower, upper = (np.where(investable, side, 0) for side in constraints.box())
-    if (lower > upper).any():
-        return False
-    # The variables are the long and the short parts of the weights, in which the cap is linear.
-    parts = 2 * len(investable)
-    box = Bounds(lb=np.maximum(np.r_[lower, -upper], 0), ub=np.maximum(np.r_[upper, -lower], 0))
-    rows = []
-    for group in constraints.groups:
-        rows.append(LinearConstraint(np.r_[group.row, -group.row], lb=group.low, ub=group.high))
-    if constraints.gross is not None:
-        rows.append(LinearConstraint(np.ones(parts), ub=constraints.gross))
-    found = milp(np.zeros(parts), constraints=rows, bounds=box)
-    return bool(found.status != INFEASIBLE)
-
-
-def clash(constraints: Constraints, investable: BoolArray) -> str | None:
-    """The names of a minimal set of constraints that cannot hold together, or None if all can."""
-    assets = counted(int(investable.sum()), "investable asset")
-    budget = Range(f"the weights of {assets} sum to 1", np.ones(len(investable)), low=1, high=1)
-    needed = replace(constraints, ranges=[*constraints.ranges, budget])
-    if feasible(needed, investable):
-        return None
-    # Drop each constraint without which the others still clash.
-    uncapped = replace(needed, gross=None)
-    if not feasible(uncapped, investable):
-        needed = uncapped
-    for suspect in needed.ranges:
-        others = replace(needed, ranges=[item for item in needed.ranges if item is not suspect])
-        if not feasible(others, investable):
-            needed = others
-    cap = [] if needed.gross is None else [f"gross={needed.gross:g}"]
-    names = [item.name for item in needed.ranges]
-    return listed([*cap, *names], most=MOST_NAMED)
+    return Constraints(ranges=ranges, assets=len(assets), gross=model.gross, exposures=exposures)

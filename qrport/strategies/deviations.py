@@ -5,14 +5,17 @@ the result moves continuously with the inputs. With none left, every constraint 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray
 from qrport.strategies.constraints import Constraints, Range
+from qrport.strategies.region import Region
 
 TOLERANCE = 1e-10  # Above the round-off by which a fit may itself be outside.
 MAX_PASSES = 1000
+LEFTOVER = 0.001  # An unwanted position below this is closed.
 
 # A rule that takes a total amount off some positive sizes.
 Trim = Callable[[FloatArray, float], FloatArray]
@@ -57,6 +60,53 @@ def worst_breach(weights: FloatArray, constraints: Constraints) -> tuple[BoolArr
     return members, worst
 
 
+def by_groups(
+    wanted: FloatArray, kept: FloatArray, constraints: Constraints, trim: Trim
+) -> FloatArray:
+    """The deviations, trimmed until every limit on a plain sum of weights holds."""
+    for _ in range(MAX_PASSES):
+        members, excess = worst_breach(wanted + kept, constraints)
+        if abs(excess) <= TOLERANCE:
+            return kept
+        # Mend the group, then restore the budget with the assets outside it.
+        mended = lowered(kept, members, excess, trim)
+        kept = lowered(mended, ~members, float(mended.sum()), trim)
+    return np.zeros(len(kept))
+
+
+def by_any_rows(wanted: FloatArray, kept: FloatArray, constraints: Constraints) -> FloatArray:
+    """The nearest smaller deviations that keep rows of any coefficients, as factors have."""
+    weights = wanted + kept
+    everyone = np.ones(len(wanted), bool)
+    total = float(wanted.sum())
+    convex = replace(constraints, smallest=0.0)
+    region = Region.of(convex, everyone, np.ones(len(wanted)), (total, total))
+    region = replace(region, lower=np.minimum(wanted, weights), upper=np.maximum(wanted, weights))
+    if region.keeps_rows(weights):
+        return kept
+    sides = np.sign(np.where(wanted != 0, wanted, weights))
+    found = region.nearest(weights, np.abs(kept), sides)
+    return np.zeros(len(kept)) if found is None else found - wanted
+
+
+def within_limits(
+    wanted: FloatArray,
+    deviations: FloatArray,
+    constraints: Constraints,
+    investable: BoolArray,
+    trim: Trim,
+) -> FloatArray:
+    """The weights ``wanted``, plus as much of ``deviations`` as the convex constraints allow."""
+    lower, upper = constraints.box()
+    kept = np.where(investable, np.clip(wanted + deviations, lower, upper) - wanted, 0)
+    kept = lowered(kept, investable, float(kept.sum()), trim)  # To keep the budget.
+    if all(np.isin(group.row, (0, 1)).all() for group in constraints.groups):
+        kept = by_groups(wanted, kept, constraints, trim)
+    else:
+        kept = by_any_rows(wanted, kept, constraints)
+    return np.where(investable, np.clip(wanted + kept, lower, upper), 0)
+
+
 def deviate(
     wanted: FloatArray,
     deviations: FloatArray,
@@ -64,15 +114,20 @@ def deviate(
     investable: BoolArray,
     trim: Trim,
 ) -> FloatArray:
-    """The weights ``wanted``, plus as much of ``deviations`` as the constraints allow."""
-    lower, upper = constraints.box()
-    kept = np.where(investable, np.clip(wanted + deviations, lower, upper) - wanted, 0)
-    kept = lowered(kept, investable, float(kept.sum()), trim)  # To keep the budget.
-    for _ in range(MAX_PASSES):
-        members, excess = worst_breach(wanted + kept, constraints)
-        if abs(excess) <= TOLERANCE:
-            return np.where(investable, np.clip(wanted + kept, lower, upper), 0)
-        # Mend the group, then restore the budget with the assets outside it.
-        mended = lowered(kept, members, excess, trim)
-        kept = lowered(mended, ~members, float(mended.sum()), trim)
-    return wanted
+    """The weights ``wanted``, plus as much of ``deviations`` as all the constraints allow.
+
+    An unwanted position is closed at once if it is too small, or if its place is needed.
+    """
+    while True:
+        weights = within_limits(wanted, deviations, constraints, investable, trim)
+        if not constraints.limits_positions:
+            return weights
+        too_small = constraints.too_small(weights, TOLERANCE) & (weights != wanted)
+        lingering = np.flatnonzero((wanted == 0) & (weights != 0))
+        smallest_first = lingering[np.argsort(np.abs(weights[lingering]), kind="stable")]
+        crowded_out = smallest_first[: constraints.too_many(weights)]
+        if not too_small.any() and not len(crowded_out):
+            return weights
+        at_the_floor = np.sign(wanted) * constraints.smallest - wanted
+        deviations = np.where(too_small, at_the_floor, deviations)
+        deviations[crowded_out] = 0

@@ -83,6 +83,8 @@ class Model:
     tilt: float = 0.0
     halflife: float | None = None
     excess: bool = False
+    signal: float = 0.0
+    minvol: float = 0.0
 
     @property
     def fitted(self) -> bool:
@@ -107,7 +109,7 @@ class Model:
 
     def unconstrained(self) -> "Model":
         """The same loss under a plain ℓ1 penalty and the budget alone."""
-        return replace(self, penalty="l1", target=None, min=None, max=None, gross=None)
+        return replace(self, penalty="l1", target=None, min=None, max=None, gross=None, signal=0.0)
 
 
 FITTING_KEYS: Keys = {
@@ -116,6 +118,8 @@ FITTING_KEYS: Keys = {
     "max": any_number,
     "gross": number("1 or more, as the weights sum to 1", lambda value: value >= 1),
     "excess": lambda text: one_of("yes", "no")(text) == "yes",
+    "signal": number("a number from 0 to 1000, such as 0.5", lambda value: 0 <= value <= 1000),
+    "minvol": number("a share of the median volatility, such as 0.3", lambda share: 0 <= share < 1),
     "numeraire": one_of("psi1", "none"),
     "halflife": or_none(number("a number of rows, 1 or more, or none", lambda rows: rows >= 1)),
 }

@@ -13,11 +13,15 @@ from qrport.strategies.policies.hold import Hold
 from qrport.strategies.policies.partway import Partway
 from qrport.strategies.policies.policy import Policy
 from qrport.strategies.policies.refit import Refit
+from qrport.strategies.policies.risk import Risk
+from qrport.strategies.policies.turnover import Turnover
 from qrport.strategies.presets import DAILY, PRESETS, Cadence
 from qrport.strategies.syntax import Spec
 
 # Outermost first: each takes its own keys from a spec, and builds on what the rest makes.
 POLICIES: tuple[type[Policy], ...] = (
+    Turnover,
+    Risk,
     Band,
     Partway,
     Choose,

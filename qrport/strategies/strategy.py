@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
+from qrport.strategies.mandate import Mandate
 from qrport.strategies.model import Model
 
 
@@ -17,6 +18,10 @@ class Strategy(ABC):
     @abstractmethod
     def models(self) -> list[Model]:
         """Every model that it may fit."""
+
+    @property
+    def mandate(self) -> Mandate:
+        return Mandate()
 
     @property
     def only_model(self) -> Model | None:

@@ -50,7 +50,10 @@ def path_of(engine: Engine, points: int, caveats: list[Notice]) -> LambdaPath:
     ((policy, window),) = engine.wanted
     model = policy.only_model
     if model is None or model.rule is None or not policy.sources:
-        raise InputError("A path needs one penalised strategy, such as pqr:0.9, without trade=.")
+        raise InputError(
+            "A path needs one penalised strategy, such as pqr:0.9, without trade=, "
+            "holdings= or smallest=."
+        )
     if not 2 <= points <= MOST_POINTS:
         raise InputError(f"--points must be 2 or more, and at most {MOST_POINTS:,}, not {points}.")
 

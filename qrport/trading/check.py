@@ -5,14 +5,16 @@ spec and the settings itself. It should never fail on orders that qrport has siz
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from qrport.commission import parse_commission
 from qrport.errors import PreTradeError
+from qrport.market.exposures import Exposure
 from qrport.settings import Limit, Trading
+from qrport.strategies.mandate import Mandate
 from qrport.strategies.model import Model
 from qrport.text import listed
 
@@ -51,6 +53,8 @@ class Facts:
     trading: Trading
     most_turnover: float | None
     volumes: pd.Series | None = None  # The average ones, if they limit the orders.
+    exposures: Sequence[Exposure] = ()  # Each with today's row alone.
+    mandate: Mandate = field(default_factory=Mandate)
 
 
 def judged(name: str, margins: pd.Series, unit: str) -> Check:
@@ -97,6 +101,8 @@ class Audit:
         # Costs shrink the wealth that weights are shares of, by about this much.
         wanted = self.aims - self.before
         self.costs = rate * wanted.abs().sum() + self._commissions(wanted)
+        # Under risk=, the cash of the target is a position.
+        self.cash_weight = max(1 - facts.target.sum(), 0) if facts.mandate.risk else 0
 
     def _commissions(self, values: pd.Series) -> float:
         """The commissions on trades of these values, each asset's being one order."""
@@ -143,7 +149,8 @@ class Audit:
 
     def cash(self) -> Check:
         """Cash, after costs, keeps the reserve; or if it was short already, is no shorter."""
-        margin = float(self.cash_after - min(self.reserve, self.facts.cash))
+        reserve = self.reserve + self.cash_weight * (self.wealth - self.costs)
+        margin = float(self.cash_after - min(reserve, self.facts.cash))
         if margin >= -self.tolerance:
             return Check("cash", passed=True, margin=max(margin, 0.0), unit="money")
         purchases = self.amounts[self.amounts > 0].sort_values(ascending=False)
@@ -196,6 +203,49 @@ class Audit:
         largest = self.amounts.abs().sort_values(ascending=False).index
         return Check("turnover", passed=False, margin=margin, unit="wealth", assets=tuple(largest))
 
+    def holdings(self) -> Check:
+        """There are no more positions than ``holdings``, or than there were."""
+        were_held = self.facts.shares != 0
+        are_held = (self.facts.shares + self.trades).abs() >= 1e-9
+        counted = self.before.abs().add(self.after.abs()) > 0  # Not those that are worthless.
+        most = max(self.facts.mandate.holdings or 0, (were_held & counted).sum())
+        has_room = (are_held & counted).sum() <= most
+        return all_of("holdings", were_held | ~are_held | has_room)
+
+    def smallest(self) -> Check:
+        """No order leaves a position that is to stay more than one lot under ``smallest``."""
+        floor = self.facts.mandate.smallest * (self.wealth - self.costs) - self.lot_values
+        grows = (self.after * self.before > 0) & (self.after.abs() > self.before.abs())
+        judged_here = self.ordered & ~self._closed() & ~grows & (self.facts.target != 0)
+        if self.facts.volumes is not None:  # A position is then built over several days.
+            judged_here &= False
+        margins = (self.after.abs() - floor + self.tolerance)[judged_here]
+        return judged("smallest", margins / self.wealth, "wealth")
+
+    def turnover_cap(self) -> Check:
+        """The orders trade at most the strategy's cap, unless they raise cash or close leavers."""
+        assert self.facts.mandate.turnover
+        sizes = self.amounts.abs()
+        reserve = self.reserve + self.cash_weight * self.wealth
+        owed = max(reserve - self.facts.cash, 0) * max(self.facts.target.abs().sum(), 1)
+        leavers = sizes[self.orders["reason"] == LEFT_THE_UNIVERSE].sum()
+        room = max(self.facts.mandate.turnover * self.wealth + owed, leavers) - sizes.sum()
+        if room >= -self.tolerance:
+            return Check(
+                "turnover cap",
+                passed=True,
+                margin=max(float(room), 0.0) / self.wealth,
+                unit="wealth",
+            )
+        largest = tuple(sizes.sort_values(ascending=False).index)
+        return Check(
+            "turnover cap",
+            passed=False,
+            margin=float(room / self.wealth),
+            unit="wealth",
+            assets=largest,
+        )
+
     def volume(self) -> Check:
         """No asset is traded beyond its share of the average volume."""
         assert self.facts.volumes is not None and self.trading.max_participation
@@ -211,7 +261,7 @@ class Audit:
         """Whether the sales leave under one smallest order, over the reserve or for purchases."""
         sold = self.trades < 0
         bought = (self.after - self.before)[(self.trades > 0) & (self.before >= 0)].sum()
-        spare = self.cash_after - self.reserve + bought
+        spare = self.cash_after - self.reserve - self.cash_weight * self.wealth + bought
         one_order = self.trading.min_trade + self.lot_values[sold].max()
         if self.commission:
             one_order += max(self.commission.per_order, self.commission.min)
@@ -241,7 +291,18 @@ class Audit:
         if model.gross is not None:
             sizes = self.before.abs().sum(), self.after.abs().sum()
             yield of_sum(f"gross={model.gross:g}", *sizes, model.gross, lots.max())
+        for name, (row,), least, most in self.facts.exposures:
+            size = np.abs(row).max() or 1  # So that the margin is a share of wealth.
+            before = (self.before * row).sum() / size
+            after = (self.after * row).sum() / size
+            lot = (lots * row).abs().max() / size
+            if most is not None:
+                yield of_sum(name, before, after, most / size, lot)
+            if least is not None:
+                yield of_sum(name, -before, -after, -least / size, lot)
         for limit in self.facts.limits:
+            if limit.factor is not None:
+                continue
             members = self.before.index.isin(limit.assets)
             before = self.before[members].sum()
             after = self.after[members].sum()
@@ -267,6 +328,12 @@ def check_orders(orders: pd.DataFrame, facts: Facts) -> list[Check]:
     ]
     if facts.volumes is not None:
         checks.append(audit.volume())
+    if facts.mandate.holdings:
+        checks.append(audit.holdings())
+    if facts.mandate.smallest:
+        checks.append(audit.smallest())
+    if facts.mandate.turnover:
+        checks.append(audit.turnover_cap())
     if failed := [check for check in checks if not check.passed]:
         rules = "; ".join(f"{check.name} ({listed(check.assets, 12)})" for check in failed)
         raise PreTradeError(

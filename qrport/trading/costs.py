@@ -10,7 +10,7 @@ from qrport.commission import Commission
 
 @dataclass(frozen=True, kw_only=True)
 class Costs:
-    """One date's costs. Each method takes the trades' values without signs, and answers by asset."""
+    """One date's costs. Each method takes the trades' unsigned values, and answers by asset."""
 
     spread: FloatArray | float = 0.0  # As a share of the value traded.
     commission: Commission | None = None

@@ -8,14 +8,14 @@ import pandas as pd
 from msgspec.structs import replace
 
 from qrport import notices
+from qrport.backtest.concentration import leverage_warnings, target_warnings
 from qrport.backtest.engine import Engine
-from qrport.backtest.preflight import leverage_warnings
+from qrport.backtest.mandates import count_notices
 from qrport.backtest.schedule import cadence
 from qrport.backtest.walk import WalkState
 from qrport.compute.chains import Execution
 from qrport.errors import InputError
 from qrport.market.calendar import labels
-from qrport.market.history import joined_inputs
 from qrport.market.origin import Origin, data_caveats
 from qrport.market.panel import Panel
 from qrport.notices import Notice
@@ -70,7 +70,7 @@ class TradingDay:
             self.notices += found
             needs_longer_past = trading.amend and window > stored.manifest.window
             history = refreshed(self.before.returns, panel, may_grow_back=needs_longer_past)
-            self.inputs = joined_inputs(self.before.inputs, panel.inputs, rewrite=True)
+            self.inputs = renames.current_inputs(self.before, panel, history)
             settings = renames.under_current_names(settings, self.before.manifest, history.columns)
             policy = self._continue(self.before, policy, window, settings, history)
             self.notices += data_checks.check_continues(self.before.returns, panel, history, window)
@@ -259,6 +259,10 @@ class TradingDay:
             today.policy, today.window, by_model, self._start(), start_from
         )
         self._warn(leverage_warnings(decided))
+        self.notices += self.engine.notices
+        self.notices += target_warnings(decided, today.history, today.settings.limits)
+        if self.before is None and not self.trading.recalibrate:
+            self.notices += count_notices(decided)
         weights = decided.weights.iloc[0]
         targets = weights[weights.index.isin(today.panel.returns.columns) | (weights != 0)]
 

@@ -1,5 +1,6 @@
 """From an opened account and its targets to orders that have passed the check."""
 
+import dataclasses
 from collections.abc import Iterable
 
 import numpy as np
@@ -46,6 +47,9 @@ class Ordering:
         self.is_fixed = pd.Series(self.assets.isin(opening.fixed.assets), self.assets)
         self.is_out = ~self.today.investable.reindex(self.assets, fill_value=False)
         self.targets = targets.reindex(self.assets, fill_value=0.0)
+        self.mandate = self.today.policy.mandate
+        self.exposures = self.today.exposures_of(self.assets)
+        self.step = float(self.targets.sub(opening.model, fill_value=0).abs().sum())
         if self.today.policy.takes_steps:
             has_left = self.is_out & self.assets.isin(self.today.once_investable)
             stuck = has_left & self.is_fixed & (self.account.shares != 0)
@@ -65,11 +69,13 @@ class Ordering:
             account,
             self.trading,
             constraints=constraints_of(
-                self.today.policy, self.today.settings.limits, list(self.assets)
-            ),
+                self.today.policy, self.today.settings.limits, list(self.assets), self.exposures
+            ).on(0),
             fixed=self.is_fixed,
             leaving=self.is_out,
             volumes=volumes,
+            holds_cash=self.mandate.risk is not None,
+            most_traded=self._most_traded,
         )
         invested = account.invested(self.trading)
         traded = float((orders["shares"] * orders["price"]).sum()) / invested
@@ -115,6 +121,11 @@ class Ordering:
         )
         return decision, orders, self._snapshot(orders, placed, carried)
 
+    @property
+    def _most_traded(self) -> float | None:
+        """The cap of ``turnover=``; or the policy's own step, if the limits made that larger."""
+        return self.mandate.turnover and max(self.mandate.turnover, self.step)
+
     def _average_volumes(self) -> pd.Series | None:
         """Those that --max-participation goes by. An asset that has left may have none."""
         if self.trading.max_participation is None:
@@ -144,10 +155,13 @@ class Ordering:
         self.notices += account_checks.adjusted_prices(self.account, self.today.panel, ordered)
         if opening.past:
             self.notices += findings.notes(opening.past)
-        unmet = unmet_targets(placed, reached, self.trading)
+        unmet = unmet_targets(placed, reached, self.trading, bool(self.mandate.turnover))
         self.notices += unmet
-        if not (unmet and 1 - placed.sum() < NOTICEABLE):  # That would already say why.
-            self.notices += idle_cash(placed, cash_left, self.account, self.trading)
+        in_cash = (
+            max(1 - self.targets.sum(), 0) if self.mandate.risk or self.mandate.turnover else 0
+        )
+        if not (unmet and 1 - in_cash - placed.sum() < NOTICEABLE):  # That would already say why.
+            self.notices += idle_cash(placed, cash_left, self.account, self.trading, in_cash)
 
     @property
     def _is_first_purchase(self) -> bool:
@@ -207,6 +221,8 @@ class Ordering:
             trading=self.trading,
             most_turnover=most_turnover,
             volumes=volumes,
+            exposures=self.exposures,
+            mandate=dataclasses.replace(self.mandate, turnover=self._most_traded),
         )
 
     def _snapshot(self, orders: pd.DataFrame, placed: pd.Series, carried: pd.Series) -> Snapshot:

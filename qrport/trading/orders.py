@@ -80,6 +80,8 @@ def make_orders(
     fixed: pd.Series,
     leaving: pd.Series,
     volumes: pd.Series | None = None,
+    holds_cash: bool = False,
+    most_traded: float | None = None,
 ) -> Orders:
     """Every series is over the account's assets. ``volumes`` are the average ones."""
     account.require_prices((targets != 0) & ~fixed)
@@ -96,6 +98,8 @@ def make_orders(
         withdraw=trading.withdraw,
         cash_buffer=trading.cash_buffer,
         buy_only=trading.buy_only,
+        holds_cash=holds_cash,
+        most_traded=most_traded,
     )
     trades = size_trades(
         targets.to_numpy(),
@@ -140,7 +144,9 @@ def weights_after(orders: pd.DataFrame, account: Account, trading: Trading) -> p
     return (after * account.prices).fillna(0) / account.invested(trading)
 
 
-def unmet_targets(placed: pd.Series, reached: pd.Series, trading: Trading) -> list[Notice]:
+def unmet_targets(
+    placed: pd.Series, reached: pd.Series, trading: Trading, is_capped: bool = False
+) -> list[Notice]:
     """A note on the targets that the orders leave half unfilled, or miss by much."""
     miss = (reached - placed).abs()
     halved = (miss > placed.abs() / 2) & (miss > measures.POSITION_THRESHOLD)
@@ -148,6 +154,8 @@ def unmet_targets(placed: pd.Series, reached: pd.Series, trading: Trading) -> li
     if unmet.empty:
         return []
     cause = "--buy-only" if trading.buy_only else "the lots, --min-trade or the cash"
+    if is_capped and not trading.buy_only:
+        cause = f"turnover=, {cause}"
     cases = (f"{asset} ({reached[asset]:.1%} for {placed[asset]:.1%})" for asset in unmet)
     message = f"Off target after these orders, because of {cause}: {listed(cases, NAMED)}."
     return [notices.note("off-target", message, assets=unmet)]
@@ -178,14 +186,14 @@ def high_costs(costs: float, orders: pd.DataFrame) -> list[Notice]:
 
 
 def idle_cash(
-    placed: pd.Series, cash_left: float, account: Account, trading: Trading
+    placed: pd.Series, cash_left: float, account: Account, trading: Trading, meant: float = 0.0
 ) -> list[Notice]:
-    """A note on cash that the orders leave idle."""
+    """A note on cash that the orders leave idle, beyond the share that is ``meant`` to be."""
     invested = account.invested(trading)
-    spare = cash_left - (account.equity() - invested)
+    spare = cash_left - (account.equity() - invested) - meant * invested
     if spare <= IDLE_CASH * invested:
         return []
-    if 1 - placed.sum() > IDLE_CASH:
+    if 1 - meant - placed.sum() > IDLE_CASH:
         cause = "the assets that can be traded today have no room for it"
     else:
         cause = "it is too little for the lots and --min-trade"

@@ -12,9 +12,10 @@ import pandas as pd
 from msgspec.structs import replace
 
 from qrport import notices
-from qrport.market import history
+from qrport.market import exposures, history
 from qrport.market.calendar import labels
-from qrport.market.inputs import Input, Inputs
+from qrport.market.declarations import INPUTS
+from qrport.market.inputs import Input, Inputs, days_of
 from qrport.market.panel import Panel
 from qrport.notices import Notice
 from qrport.settings import Settings
@@ -43,10 +44,31 @@ def merged(table: pd.DataFrame, names: Names) -> pd.DataFrame:
 def merged_inputs(inputs: Inputs, names: Names) -> Inputs:
     return {
         name: Input.by_date_and_asset(name, merged(given.to_table(), names))
-        if given.assets
+        if given.assets and INPUTS[name].kind != "factors"
         else given
         for name, given in inputs.items()
     }
+
+
+def current_inputs(book: Book, panel: Panel, returns: pd.DataFrame) -> Inputs:
+    """The book's inputs joined with today's, on the names that ``returns`` has now.
+
+    The exposures of earlier dates stay as the book knew them then.
+    """
+    inputs = dict(history.joined_inputs(book.inputs, panel.inputs, rewrite=True))
+    name_now = partial(book.manifest.current_name, assets=returns.columns)
+    versions = [
+        exposures.renamed(each["exposures"], name_now)
+        for each in (book.inputs, panel.inputs)
+        if "exposures" in each
+    ]
+    if len(versions) == 2:
+        inputs["exposures"] = exposures.continued(
+            versions[0], versions[1], days_of(returns.index[-1:])
+        )
+    elif versions:
+        inputs["exposures"] = versions[0]
+    return inputs
 
 
 def merged_panel(panel: Panel, names: Names) -> Panel:

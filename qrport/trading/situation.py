@@ -9,6 +9,7 @@ from qrport.errors import InputError
 from qrport.market.arrays import Market
 from qrport.market.bars import bars_of
 from qrport.market.calendar import labels
+from qrport.market.exposures import Exposure
 from qrport.market.inputs import Inputs
 from qrport.market.liquidity import Liquidity
 from qrport.market.panel import Panel
@@ -68,6 +69,14 @@ class Situation:
             )
         liquidity = Liquidity(self.history, self.inputs, bars_of(self.history, self.inputs))
         return pd.Series(liquidity.volume[-1], self.history.columns)
+
+    def exposures_of(self, assets: pd.Index) -> tuple[Exposure, ...]:
+        """Today's limited exposures, as one row over ``assets``. One that is not known is 0."""
+        found = []
+        for exposure in self.market.exposures:
+            today = pd.Series(exposure.values[-1], self.history.columns).reindex(assets).fillna(0)
+            found.append(exposure._replace(values=today.to_numpy()[None]))
+        return tuple(found)
 
     @cached_property
     def _universe(self) -> Universe:

@@ -35,6 +35,8 @@ class Rules:
     withdraw: float = 0.0
     cash_buffer: float = 0.0
     buy_only: bool = False
+    holds_cash: bool = False  # Whether the cash that the target leaves is a position to be kept.
+    most_traded: float | None = None  # As a share of wealth.
 
 
 class Trades(NamedTuple):
@@ -114,6 +116,10 @@ class Sizing:
         self.most_lots = self._most_lots()
         self.expected_costs = self._expected_costs()
 
+        if rules.holds_cash:
+            self.reserve += max(1 - self.placed.sum(), 0) * (self.invested - self.expected_costs)
+        self.departing = np.zeros(len(shares), bool)
+
         # The trades to the placed weights of what costs will leave.
         self.wanted = self.placed * (self.invested - self.expected_costs) - self.held
         self.wanted[fixed | (np.abs(self.placed - weights) < UNMOVED)] = 0
@@ -149,13 +155,15 @@ class Sizing:
         """The shares to trade."""
         rules = self.rules
         closing = (self.placed == 0) & ~self.fixed & (not rules.buy_only)
-        if rules.min_trade:
+        self.departing = closing & leaving
+        if rules.min_trade and not rules.constraints.limits_positions:
             closing &= leaving | (np.abs(self.held) >= rules.min_trade)
         found = self.nearest(closing)
         if not found.affordable:  # The least that crosses zero costs too much, so stop at zero.
             found = self.nearest(closing | (self.placed * self.held < 0))
         trades = found.shares
-        if not found.keeps_cash_rules or self._limit_breach(trades * self.prices):
+        values = trades * self.prices
+        if not found.keeps_cash_rules or self._mandate_breach(values) or self._limit_breach(values):
             trades = self.within_constraints(trades)
         return trades.round(SHARE_DIGITS) + 0.0
 
@@ -208,7 +216,7 @@ class Sizing:
             per_order=rules.costs.per_order,
         )
         affordable = plan.fit_within(cash)
-        meant_to_wait = (1 - self.placed.sum()) * self.invested
+        meant_to_wait = 0 if rules.holds_cash else (1 - self.placed.sum()) * self.invested
         if rules.buy_only or cash - plan.outlay() - meant_to_wait > IDLE_CASH * self.invested:
             plan.spend(cash, shortfalls)
         # Only a position that has to cross zero, or a lack of cash, sells past the mark.
@@ -233,7 +241,39 @@ class Sizing:
 
     def _breach(self, values: FloatArray) -> Breach | None:
         """The first rule that trades of these values break."""
-        return self._limit_breach(values) or self._cash_breach(values)
+        return (
+            self._mandate_breach(values) or self._limit_breach(values) or self._cash_breach(values)
+        )
+
+    def _mandate_breach(self, values: FloatArray) -> Breach | None:
+        rules = self.rules
+        if rules.most_traded is not None:
+            # Cash that is owed is raised, and an asset that has left is sold, whatever the cap.
+            owed = max(self.reserve - self.cash, 0) * max(np.abs(self.placed).sum(), 1)
+            sizes = np.abs(values)
+            allowed = max(rules.most_traded * self.invested + owed, sizes[self.departing].sum())
+            if (over := sizes.sum() - allowed) > ROUND_OFF * self.invested:
+                return Breach(np.sign(values) * ~self.departing, over)
+        constraints = rules.constraints
+        if not constraints.limits_positions:
+            return None
+        after = self.held + values
+        after[np.abs(after) < ROUND_OFF * self.invested] = 0
+        if constraints.too_many(after) > constraints.too_many(self.held):
+            openings = np.where((self.held == 0) & (after != 0), np.abs(after), np.inf)
+            return self._undoing(values, int(openings.argmin()))
+        if rules.most_shares is not None:  # Then a position is built and wound down over days.
+            return None
+        floor = constraints.smallest * (self.invested - self.expected_costs) - self.lot_values
+        too_small = (after != 0) & (np.abs(after) < floor) & (self.placed != 0)
+        too_small &= (after * self.held <= 0) | (np.abs(after) < np.abs(self.held))
+        return self._undoing(values, int(too_small.argmax())) if too_small.any() else None
+
+    def _undoing(self, values: FloatArray, asset: int) -> Breach:
+        """A breach that only dropping that asset's whole trade mends."""
+        effects = np.zeros(len(values))
+        effects[asset] = np.sign(values[asset])
+        return Breach(effects, abs(values[asset]) + self.lot_values[asset])
 
     def _limit_breach(self, values: FloatArray) -> Breach | None:
         constraints = self.rules.constraints

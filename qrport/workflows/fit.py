@@ -60,6 +60,8 @@ def fit(
     read: ReadOptions | None = None,
     compute: Compute | None = None,
     inputs: Sources | None = None,
+    exact: bool = False,
+    time_limit: float = 60,
 ) -> Fit:
     """The portfolio that the backtest holds on one date.
 
@@ -72,7 +74,10 @@ def fit(
         settings: What decides the weights: schedule, calibration, universe and limits.
         read: How to read ``data``.
         compute: The solver.
-        inputs: Further tables by date, by name: ``close``, ``volume`` or ``benchmark``.
+        inputs: Further tables by date, by name: ``signal``, ``exposures`` or ``benchmark``.
+        exact: Choose the names of ``holdings=`` and ``smallest=`` by branch and bound, as for a
+            first purchase. ``duality_gap`` is then what it has left unproven.
+        time_limit: The seconds that this may take.
 
     Example:
         >>> found = qrport.fit(qrport.synthetic_returns(assets=5, rows=120), "qr:0.1", 100)
@@ -82,7 +87,7 @@ def fit(
     with notices.collecting() as found:
         panel = with_inputs(open_panel(data, read), inputs, benchmark, read)
         engine = engine_at(panel, strategy, window, as_of, settings, compute)
-        result = fit_of(engine, data_caveats(panel))
+        result = fit_of(engine, data_caveats(panel), time_limit if exact else None)
     return replace(result, notices=found)
 
 
@@ -115,7 +120,7 @@ def lambda_path(
         settings: The universe and limits.
         read: How to read ``data``.
         compute: The solver.
-        inputs: Further tables by date, by name: ``close``, ``volume`` or ``benchmark``.
+        inputs: Further tables by date, by name: ``signal``, ``exposures`` or ``benchmark``.
 
     Example:
         >>> returns = qrport.synthetic_returns(assets=5, rows=120)

@@ -63,7 +63,7 @@ def rebalance(
         read: How to read the files.
         compute: The solver.
         inputs: Further tables by date, by name: ``close``, ``volume``, ``dividend``,
-            ``split_ratio`` or ``benchmark``.
+            ``split_ratio``, ``signal``, ``exposures`` or ``benchmark``.
 
     Example:
         >>> returns = qrport.synthetic_returns(assets=5, rows=120)

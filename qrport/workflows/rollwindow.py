@@ -51,7 +51,7 @@ def rollwindow(
         weights: Strategies from outside, by name: each a table of weights by decision date.
         benchmark: One series, or the name of a column, for specs with ``excess=yes``.
         inputs: Further tables by date, by name: ``close``, ``volume``, ``dividend``,
-            ``split_ratio`` or ``benchmark``.
+            ``split_ratio``, ``signal``, ``exposures`` or ``benchmark``.
 
     Example:
         >>> returns = qrport.synthetic_returns(assets=5, rows=120)

@@ -12,6 +12,7 @@ from qrport.reading.assets.traded import possible_values
 from qrport.reading.bytes.sources import reading
 from qrport.reading.side.by_asset import read_basis_points
 from qrport.reading.side.dated import read_rates, read_return_series, read_values, spelling_only
+from qrport.reading.side.exposures import read_exposures
 from qrport.reading.side.flows import read_flows
 from qrport.settings import ReadOptions
 
@@ -52,6 +53,8 @@ def read_input(declared: Declaration, source: Any, options: ReadOptions | None =
         return read_basis_points(source, declared.flag)
     if declared.kind == "amounts":
         return read_flows(source, declared.flag)
+    if declared.kind == "factors":
+        return read_exposures(source, declared.flag, options)
     if declared.kind == "rate":
         return read_rates(source, declared.flag)
     if declared.kind == "return":

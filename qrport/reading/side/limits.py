@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,11 +13,10 @@ from qrport.errors import InputError
 from qrport.reading import vendors
 from qrport.reading.side.records import Records, records
 from qrport.reading.side.rows import SideTable, name_of
-from qrport.settings import Limit, ReadOptions
+from qrport.settings import SURELY_PERCENT, Limit, ReadOptions
 from qrport.text import listed
 
 HEADINGS = {"asset": vendors.ASSET_HEADINGS, "group": ("group",), "min": ("min",), "max": ("max",)}
-SURELY_PERCENT = 2  # Nobody bounds a weight at 200%.
 WEIGHT_LIKE = re.compile(r"[-+]?\d{0,2}([.,]\d+)? ?%?")
 
 
@@ -46,14 +46,16 @@ def group_names(cells: list[str]) -> list[str]:
     return names
 
 
-def read_bounds(file: Records) -> Iterator[tuple[float | None, float | None]]:
+def read_bounds(
+    file: Records, of_weights: bool = True
+) -> Iterator[tuple[float | None, float | None]]:
     """Each row's min and max, in decimals; None where blank."""
     columns = {role: file.numbers(role, percent=True) for role in ("min", "max")}
     for role, bounds in columns.items():
         for row, cell in enumerate(file.texts(role)):
             if cell.startswith("#"):
                 raise InputError(f"{file.where(row)}: the {role} is a spreadsheet's error, {cell}.")
-            if abs(bounds[row]) >= SURELY_PERCENT and "%" not in cell:
+            if of_weights and abs(bounds[row]) >= SURELY_PERCENT and "%" not in cell:
                 raise InputError(
                     f"{file.where(row)}: a {role} of {cell} is {bounds[row]:.0%} of the portfolio. "
                     f"For a percentage, write {cell}% or {bounds[row] / 100:g}."
@@ -62,6 +64,17 @@ def read_bounds(file: Records) -> Iterator[tuple[float | None, float | None]]:
         if low > high:
             raise InputError(f"{file.where(row)}: min is above max.")
         yield None if np.isnan(low) else float(low), None if np.isnan(high) else float(high)
+
+
+def all_bounds(
+    file: Records, on_factors: list[bool]
+) -> Iterator[tuple[float | None, float | None]]:
+    """Each row's bounds. Those on a factor are read alone: a beta may follow percentages."""
+    file = replace(file, options=replace(file.options, decimal=file.decimal))
+    of_weights = read_bounds(file.keep(not each for each in on_factors))
+    for row, is_on_factor in zip(file.rows, on_factors, strict=True):
+        alone = replace(file, rows=[row])
+        yield next(read_bounds(alone, of_weights=False) if is_on_factor else of_weights)
 
 
 def warn_of_unbounded(file: Records, groups: list[str], bounded: set[int], name: str) -> None:
@@ -85,7 +98,7 @@ def read_limits(path: SideTable, options: ReadOptions | None = None) -> tuple[Li
 
     Args:
         path: A file or table with the columns asset, group, min and max, or a mapping from
-            each asset to its (min, max).
+            each asset to its (min, max). A group without members is one of the exposures.
         options: Its encoding and decimal mark, if in doubt.
 
     Example:
@@ -93,7 +106,7 @@ def read_limits(path: SideTable, options: ReadOptions | None = None) -> tuple[Li
         >>> qrport.read_limits("limits.csv")
         (Limit(name='ABC', assets=('ABC',), min=None, max=0.05),)
     """
-    with records(path, HEADINGS, ["asset"], options, fields=["min", "max"]) as file:
+    with records(path, HEADINGS, [("asset", "group")], options, fields=["min", "max"]) as file:
         check_other_columns(file)
         file.warn_of_others(name_of(path))
         assets = file.texts("asset")
@@ -105,7 +118,9 @@ def read_limits(path: SideTable, options: ReadOptions | None = None) -> tuple[Li
 
         limits = []
         bounded = set()
-        for row, (low, high) in enumerate(read_bounds(file)):
+        pairs = zip(assets, groups, strict=True)
+        on_factors = [bool(group) and not asset and group not in members for asset, group in pairs]
+        for row, (low, high) in enumerate(all_bounds(file, on_factors)):
             if low is None and high is None:
                 continue
             asset = assets[row]
@@ -114,8 +129,10 @@ def read_limits(path: SideTable, options: ReadOptions | None = None) -> tuple[Li
                 limits.append(Limit(asset, (asset,), min=low, max=high))
             elif group in members:
                 limits.append(Limit(f"group {group}", tuple(members[group]), min=low, max=high))
+            elif group:
+                limits.append(Limit(group, (), min=low, max=high, factor=group))
             else:
-                raise InputError(f"{file.where(row)}: no asset is in the group {group!r}.")
+                raise InputError(f"{file.where(row)} names no asset and no group.")
             bounded.add(row)
         if not limits:
             raise InputError("it sets no min or max.")

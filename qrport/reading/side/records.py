@@ -27,6 +27,7 @@ from qrport.settings import DECIMALS, ReadOptions
 from qrport.text import listed
 
 Headings = Mapping[str, Sequence[str]]  # The names that each role goes by, in order of preference.
+Required = Sequence[str | tuple[str, ...]]  # Roles. Of a tuple, any one will do.
 SEARCHED_ROWS = 40  # For the header, under any titles.
 MISSPELT = 0.75  # How alike a heading and a role must be, from 0 to 1.
 
@@ -61,12 +62,13 @@ class Records:
 
     @staticmethod
     def find(
-        sheet: Sheet, headings: Headings, required: Sequence[str], options: ReadOptions
+        sheet: Sheet, headings: Headings, required: Required, options: ReadOptions
     ) -> "Records":
         """The rows under the first header that has all the ``required`` roles."""
+        choices = [(each,) if isinstance(each, str) else each for each in required]
         for place, (_, header) in enumerate(sheet.rows[:SEARCHED_ROWS]):
             roles = find_roles(header, headings)
-            if not set(required) <= set(roles):
+            if not all(roles.keys() & choice for choice in choices):
                 continue
             keys = [vendors.key(cell) for cell in header]
             for column in roles.values():
@@ -79,7 +81,8 @@ class Records:
                 delimiter=sheet.delimiter,
                 options=options,
             )
-        raise InputError(f"it needs a header row with the columns {', '.join(required)}.")
+        needed = ", ".join(map(" or ".join, choices))
+        raise InputError(f"it needs a header row with the columns {needed}.")
 
     def keep(self, wanted: Iterable[bool]) -> "Records":
         """The same table with only the wanted rows."""
@@ -184,7 +187,7 @@ class Records:
 def records(
     source: SideTable,
     headings: Headings,
-    required: Sequence[str],
+    required: Required,
     options: ReadOptions | None,
     fields: Sequence[str] = (),
 ) -> Iterator[Records]:

@@ -64,7 +64,11 @@ def columns_sheet(frame: pd.DataFrame) -> Sheet:
 
 def frame_sheet(frame: pd.DataFrame) -> Sheet:
     """A DataFrame as rows of text. Its index holds the assets, unless a column does."""
-    if not any(vendors.key(str(name)) in vendors.ASSET_HEADINGS for name in frame.columns):
+    if frame.index.nlevels > 1:  # By date and asset.
+        frame = frame.reset_index()
+    keys = [vendors.key(str(name)) for name in frame.columns]
+    lists_groups = "group" in keys and isinstance(frame.index, pd.RangeIndex)
+    if set(keys).isdisjoint(vendors.ASSET_HEADINGS) and not lists_groups:
         frame = frame.rename_axis("asset").reset_index()
     return columns_sheet(frame)
 

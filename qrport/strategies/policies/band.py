@@ -27,10 +27,10 @@ class Band(Overlay):
         width = spec.values(cls.KEYS)["band"]
         return cls(str(spec), inner, width) if width else replace(inner, label=str(spec))
 
-    def adjust(self, target: Target, held: FloatArray, today: Today) -> FloatArray:
+    def adjust(self, target: Target, held: FloatArray, today: Today) -> Target:
         wanted = target.weights
-        fit = wanted if target.aim is None else target.aim
-        near_the_fit = np.abs(held - fit) <= self.width
+        near_the_fit = np.abs(held - target.fitted_weights) <= self.width
         tolerated = np.where(near_the_fit, held - wanted, 0)
         # What the others' trades cost or raise is met by those nearest the band's edge.
-        return deviate(wanted, tolerated, today.constraints, today.investable, largest_first)
+        weights = deviate(wanted, tolerated, today.constraints, today.investable, largest_first)
+        return target._replace(weights=weights)

@@ -8,6 +8,7 @@ import numpy as np
 from qrport import measures
 from qrport.arrays import FloatArray
 from qrport.notices import Notice
+from qrport.strategies.mandate import Mandate
 from qrport.strategies.model import Model, lambda_rule
 from qrport.strategies.policies.policy import Build, Policy, State, Target, Today
 from qrport.strategies.syntax import Keys, Spec, count, fraction, non_negative, one_of, several
@@ -79,6 +80,10 @@ class Choose(Policy):
     @property
     def reads_holdings(self) -> bool:
         return any(candidate.reads_holdings for candidate in self.candidates)
+
+    @property
+    def mandate(self) -> Mandate:
+        return self.candidates[0].mandate
 
     @property
     def has_state(self) -> bool:

@@ -1,17 +1,18 @@
 """``speed=``: trade a share of the way from the holdings to the target."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from qrport.arrays import FloatArray
-from qrport.strategies.deviations import deviate, in_proportion
+from qrport.strategies.deviations import LEFTOVER, deviate, in_proportion
 from qrport.strategies.policies.policy import Build, Overlay, Policy, Target, Today
 from qrport.strategies.syntax import Keys, Spec, number
 
-LEFTOVER = 0.001  # An unwanted position below this is closed.
 ROUND_OFF = 1e-9
+FORGOTTEN = 1e-12  # The share of old holdings that is as good as none.
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,14 @@ class Partway(Overlay):
     def takes_steps(self) -> bool:
         return True
 
-    def adjust(self, target: Target, held: FloatArray, today: Today) -> FloatArray:
+    @property
+    def memory(self) -> float:
+        return self.inner.memory + math.log(FORGOTTEN) / math.log1p(-self.speed)
+
+    def adjust(self, target: Target, held: FloatArray, today: Today) -> Target:
         wanted = target.weights
         behind = (1 - self.speed) * (held - wanted)
         unwanted = np.abs(wanted) < ROUND_OFF
         behind[unwanted & (np.abs(behind) < LEFTOVER)] = 0
-        return deviate(wanted, behind, today.constraints, today.investable, in_proportion)
+        weights = deviate(wanted, behind, today.constraints, today.investable, in_proportion)
+        return target._replace(weights=weights)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, TypeAlias
 from qrport.arrays import BoolArray, FloatArray
 from qrport.notices import Notice
 from qrport.strategies.constraints import Constraints
+from qrport.strategies.mandate import Mandate
 from qrport.strategies.model import Model
 from qrport.strategies.strategy import Strategy
 from qrport.strategies.syntax import Keys, Spec
@@ -35,6 +36,11 @@ class Target(NamedTuple):
     fit: FitSummary = FitSummary()
     chosen: str = ""  # The spec of that fit, if the policy chooses among several.
     aim: FloatArray | None = None  # The fit's own weights, if an overlay has changed them.
+    overruled: str = ""  # The key of a mandate that had to give way to the limits, if any did.
+
+    @property
+    def fitted_weights(self) -> FloatArray:
+        return self.weights if self.aim is None else self.aim
 
 
 class Today(Protocol):
@@ -53,6 +59,13 @@ class Today(Protocol):
     def input(self, name: str) -> FloatArray:
         """Today's values of an input that is declared to decide weights."""
 
+    @property
+    def rows_a_year(self) -> float: ...
+
+    @property
+    def window_returns(self) -> FloatArray:
+        """The returns of today's window, oldest first."""
+
     def rows_since(self, date: str) -> int: ...
 
     def target(self, source: "Policy") -> Target:
@@ -65,7 +78,10 @@ class Today(Protocol):
         """What that backtest earned on each of the last ``rows`` rows, today's included."""
 
     def refit(self, model: Model, held: FloatArray | None, cost: float) -> Target:
-        """Today's fit with ``cost`` on each unit of weight that differs from ``held``."""
+        """Today's fit with ``cost`` on each unit of weight that differs from ``held``.
+
+        It keeps the policy's ``holdings`` and ``smallest``, and favours the names that are held.
+        """
 
 
 @dataclass(frozen=True)
@@ -107,6 +123,11 @@ class Policy(Strategy):
         return False
 
     @property
+    def memory(self) -> float:
+        """The decisions after which earlier holdings no longer show in its targets."""
+        return math.inf if self.reads_holdings else 0
+
+    @property
     def can_review(self) -> bool:
         """Whether it has ``review``. If not, a date whose target is not needed is stepped too."""
         return False
@@ -138,7 +159,7 @@ class Overlay(Policy):
     inner: Policy
 
     @abstractmethod
-    def adjust(self, target: Target, held: FloatArray, today: Today) -> FloatArray: ...
+    def adjust(self, target: Target, held: FloatArray, today: Today) -> Target: ...
 
     @property
     def models(self) -> list[Model]:
@@ -147,6 +168,10 @@ class Overlay(Policy):
     @property
     def sources(self) -> list[Policy]:
         return self.inner.sources
+
+    @property
+    def mandate(self) -> Mandate:
+        return self.inner.mandate
 
     @property
     def reads_holdings(self) -> bool:
@@ -174,7 +199,5 @@ class Overlay(Policy):
     def step(self, state: State, today: Today, held: FloatArray | None) -> tuple[Target, State]:
         target, state = self.inner.step(state, today, held)
         if held is not None:
-            aim = target.weights if target.aim is None else target.aim
-            target = target._replace(aim=aim)
-            target = target._replace(weights=self.adjust(target, held, today))
+            target = self.adjust(target._replace(aim=target.fitted_weights), held, today)
         return target, state

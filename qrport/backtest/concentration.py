@@ -1,0 +1,125 @@
+"""Warnings from the weights themselves: leverage, and one bet that takes the portfolio."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from qrport import notices
+from qrport.arrays import FloatArray
+from qrport.backtest.mandates import overruled_notices
+from qrport.backtest.result import Backtest
+from qrport.market.calendar import labels
+from qrport.notices import Notice
+from qrport.settings import Limit
+from qrport.strategies.constraints import constraints_of
+from qrport.text import counted, listed
+
+EXTREME_LEVERAGE = 10  # Times wealth.
+LARGE = 1 / 3  # Of wealth. A position is far beyond its peers' if it is this large,
+EQUAL_WEIGHTS = 5  # and this many equal weights,
+DOMINANT = 0.8  # or else this large.
+DELIBERATE = 0.5  # A cap up to this was chosen by someone who has thought about it.
+CANCELLING = 0.35  # A pair cancels if its volatility is under this share of its smaller leg's.
+QUIET = 0.4  # Of the median asset's volatility, or of the asset's own earlier one.
+RECENT_ROWS = 21
+NAMED = 3
+
+
+def leverage_warnings(backtest: Backtest) -> Iterator[Notice]:
+    gross = backtest.weights.abs().sum(axis=1)
+    if gross.max() <= EXTREME_LEVERAGE:
+        return
+    largest = backtest.weights.loc[gross.idxmax()].abs().nlargest(2).index
+    (date,) = labels(gross.index[[gross.argmax()]])
+    message = (
+        f"Extreme leverage: {backtest.label} holds {gross.max():,.0f} times its wealth on "
+        f"{date}, most in {listed(largest)}. Look for near-duplicate assets, or add gross= or a "
+        "penalty."
+    )
+    yield notices.warning("extreme-leverage", message, assets=largest, dates=[date])
+
+
+def cancelling_partner(weights: FloatArray, returns: FloatArray, asset: int) -> int | None:
+    """The opposite position that turns this one into nearly riskless cash, if there is one."""
+    own = weights[asset] * returns[:, asset]
+    for other in np.flatnonzero(weights * np.sign(weights[asset]) < -LARGE / 2).tolist():
+        hedge = weights[other] * returns[:, other]
+        if (own + hedge).std() < CANCELLING * min(own.std(), hedge.std()):
+            return other
+    return None
+
+
+def cause(returns: FloatArray, asset: int, is_numeraire: bool) -> str:
+    """Why one asset is likely to have taken the portfolio, with the key that ends it."""
+    recent = np.abs(returns[-RECENT_ROWS:]).mean(axis=0)
+    relative = recent[asset] / (np.median(recent[recent > 0]) if recent.any() else 1)
+    stretches = np.array_split(np.abs(returns[:, asset]), max(len(returns) // RECENT_ROWS, 1))
+    usual = np.quantile([stretch.mean() for stretch in stretches], 0.75)
+    remedy = f"minvol={QUIET} leaves out such assets, and max=0.15 caps every weight"
+    if relative < QUIET and recent[asset] < QUIET * usual:
+        return f"Its price has gone quiet, as if pinned by a takeover bid or a peg. {remedy}"
+    if relative < QUIET:
+        return f"It moves {relative:.0%} as much as the median asset, like cash or bonds. {remedy}"
+    if is_numeraire:
+        return "It is the numeraire, which the penalty spares. max=0.15 caps every weight"
+    return "It looked the safest in that window, which may not last. max=0.15 caps every weight"
+
+
+def concentration_warnings(
+    backtest: Backtest, returns: pd.DataFrame, limits: Sequence[Limit]
+) -> Iterator[Notice]:
+    """A warning if some position, or a pair, is far beyond its peers on any date."""
+    strategy = backtest.strategy
+    if not strategy.fitted:
+        return
+    assets = backtest.weights.columns
+    weights = backtest.weights.to_numpy()
+    peers = np.minimum(
+        backtest.windows["investable"].to_numpy(), strategy.mandate.holdings or np.inf
+    )
+    thresholds = np.where(peers > 1, np.clip(EQUAL_WEIGHTS / peers, LARGE, DOMINANT), np.inf)
+    lower, upper = constraints_of(strategy, limits, list(assets)).box()
+    is_large = (weights > thresholds[:, None]) & (upper > DELIBERATE) & (weights > lower)
+    is_large |= (weights < -thresholds[:, None]) & (lower < -DELIBERATE) & (weights < upper)
+    if not is_large.any():
+        return
+
+    sizes = np.abs(weights) * is_large
+    peaks = sizes.max(axis=0)
+    asset, *others = np.argsort(-peaks, kind="stable")[: np.count_nonzero(peaks)].tolist()
+    place = int(sizes[:, asset].argmax())
+    row = int(backtest.rows(returns)[place])
+    window = returns.iloc[max(row + 1 - backtest.window, 0) : row + 1][assets].fillna(0).to_numpy()
+    dates = labels(backtest.weights.index)
+    named = [asset]
+    held = f"{backtest.label} holds {weights[place, asset]:.0%} in {assets[asset]}"
+    partner = cancelling_partner(weights[place], window, asset)
+    if partner is None:
+        is_numeraire = assets[asset] in backtest.windows["numeraire"].iloc[[place]].dropna().values
+        message = f"{held} on {dates[place]}. {cause(window, asset, is_numeraire)}."
+    else:
+        named.append(partner)
+        message = (
+            f"{held} and {weights[place, partner]:.0%} in {assets[partner]} on {dates[place]}. "
+            "They cancel into synthetic cash, as a fund and its leveraged twin do. Leave one out, "
+            "or bound them with min=0,max=0.15."
+        )
+    if others := [other for other in others if other not in named]:
+        cases = (f"{assets[other]} ({peaks[other]:.0%})" for other in others)
+        message += f" Also large on some date: {listed(cases, NAMED)}."
+    on_dates = [
+        date for date, any_large in zip(dates, is_large.any(axis=1), strict=True) if any_large
+    ]
+    if len(dates) > 1:
+        message += f" In all on {len(on_dates):,} of {counted(len(dates), 'date')}."
+    yield notices.warning(
+        "concentrated", f"Concentrated: {message}", assets=assets[named + others], dates=on_dates
+    )
+
+
+def target_warnings(
+    backtest: Backtest, returns: pd.DataFrame, limits: Sequence[Limit]
+) -> list[Notice]:
+    """All that its user should know of a strategy's targets, besides their leverage."""
+    return [*concentration_warnings(backtest, returns, limits), *overruled_notices(backtest)]

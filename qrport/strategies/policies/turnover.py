@@ -1,0 +1,154 @@
+"""``turnover=``: trade no more than a share of wealth at a rebalance, unless the limits need it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from qrport.arrays import FloatArray
+from qrport.strategies.deviations import LEFTOVER
+from qrport.strategies.mandate import Mandate
+from qrport.strategies.policies.policy import Build, Overlay, Policy, Target, Today
+from qrport.strategies.region import Region
+from qrport.strategies.syntax import Keys, Spec, number
+from qrport.strategies.volatility_cap import cap_of
+
+TOLERANCE = 1e-10
+BISECTIONS = 50
+
+
+@dataclass(frozen=True)
+class Turnover(Overlay):
+    """An overlay that stops on the way to the target once ``cap`` is bought and sold."""
+
+    cap: float
+
+    KEYS: ClassVar[Keys] = {
+        "turnover": number("a share of wealth, such as 0.05 for 5%", lambda cap: 0 < cap <= 2)
+    }
+
+    @classmethod
+    def from_spec(cls, spec: Spec, build: Build) -> Policy | None:
+        if "turnover" not in spec.options:
+            return None
+        return cls(str(spec), build(spec.without(cls.KEYS)), spec.values(cls.KEYS)["turnover"])
+
+    @property
+    def mandate(self) -> Mandate:
+        return replace(self.inner.mandate, turnover=self.cap)
+
+    @property
+    def takes_steps(self) -> bool:
+        return True
+
+    def adjust(self, target: Target, held: FloatArray, today: Today) -> Target:
+        move = Move(self, target, held, today)
+        weights = move.within(self.cap)
+        is_over = move.traded(weights) > self.cap + TOLERANCE
+        overruled = [target.overruled, "turnover" if is_over else ""]
+        return target._replace(weights=weights, overruled=",".join(filter(None, overruled)))
+
+
+class Move:
+    """One date's way from the holdings to a target that keeps every limit."""
+
+    def __init__(self, policy: Policy, target: Target, held: FloatArray, today: Today) -> None:
+        self.held = held
+        self.wanted = target.weights
+        self.today = today
+        self.constraints = today.constraints
+        # A deposit is invested only as fast as the cap allows.
+        self.invested = (min(float(held.sum()), 1.0), 1.0)
+        self.risk = None
+        if policy.mandate.risk:
+            self.invested = (0.0, 1.0)
+            self.risk = cap_of(policy.mandate.risk, today, target.fitted_weights, policy.fitted)
+            self.risk.cap = max(self.risk.cap, self.risk.forecast(self.wanted))
+
+    def traded(self, weights: FloatArray) -> float:
+        return float(np.abs(weights - self.held).sum())
+
+    def within(self, cap: float) -> FloatArray:
+        """The furthest point that ``cap`` pays for; or else the cheapest that keeps the limits."""
+        cheapest = self.wanted
+        if self.traded(cheapest) <= cap:
+            return cheapest
+        patterns = [(sides, self._region(sides)) for sides in self._patterns()]
+        for sides, region in reversed(patterns):
+            if self.traded(region.clipped(self.held)) > cap:
+                continue
+            start = self._start(region)
+            if start is not None and self.traded(start) <= cap:
+                return self._furthest(start, self._goal(region, sides), cap)
+        for _, region in patterns:
+            if self.traded(region.clipped(self.held)) < self.traded(cheapest):
+                start = self._start(region)
+                if start is not None and self.traded(start) < self.traded(cheapest):
+                    cheapest = start
+        return cheapest
+
+    def _region(self, sides: FloatArray) -> Region:
+        return Region.of(self.constraints, self.today.investable, sides, self.invested)
+
+    def _patterns(self) -> Iterator[FloatArray]:
+        """The sides that positions may have today, from those held on to those wanted."""
+        constraints = self.constraints
+        wanted = np.sign(self.wanted)
+        sides = np.sign(self.held) * self.today.investable
+        if not constraints.limits_positions:
+            yield np.where(wanted != 0, wanted, sides)
+            yield np.where(wanted != 0, wanted, sides * (np.abs(self.held) >= LEFTOVER))
+            return
+        # The smallest unwanted position is closed first, and the largest wanted one opened first.
+        changed = sides != wanted
+        by_size_held = np.argsort(np.abs(self.held), kind="stable")
+        by_size_wanted = np.argsort(-np.abs(self.wanted), kind="stable")
+        closures = [asset for asset in by_size_held if changed[asset] and sides[asset]]
+        openings = [asset for asset in by_size_wanted if changed[asset] and not sides[asset]]
+        while True:
+            if not constraints.too_many(sides):
+                yield sides.copy()
+            has_room = np.count_nonzero(sides) < (constraints.holdings or np.inf)
+            opens = has_room and len(openings) >= (len(closures) if constraints.smallest else 0)
+            if not (changes := openings if opens and openings else closures):
+                return
+            asset = changes.pop(0)
+            sides[asset] = wanted[asset]
+
+    def _start(self, region: Region) -> FloatArray | None:
+        """The weights after the least trade that the limits need."""
+        return self._safe(region.least_trade(self.held, self.wanted))
+
+    def _goal(self, region: Region, sides: FloatArray) -> FloatArray | None:
+        """The region's point nearest to the target."""
+        total = float(self.wanted.sum())
+        region = replace(
+            region, low=np.r_[total, region.low[1:]], high=np.r_[total, region.high[1:]]
+        )
+        if not self.constraints.smallest:
+            sides = np.where(self.wanted != 0, np.sign(self.wanted), sides)
+        return self._safe(region.nearest(self.wanted, np.abs(self.wanted), sides))
+
+    def _safe(self, weights: FloatArray | None) -> FloatArray | None:
+        if weights is None or self.risk is None:
+            return weights
+        weights = self.risk.applied_to(weights)
+        return weights if self.risk.holds(weights) else None
+
+    def _furthest(self, start: FloatArray, goal: FloatArray | None, cap: float) -> FloatArray:
+        """The last point on the line from ``start`` to ``goal`` that trades at most ``cap``."""
+        if goal is None:
+            return start
+        if self.traded(goal) <= cap:
+            return goal
+        low = 0.0
+        high = 1.0
+        for _ in range(BISECTIONS):
+            share = (low + high) / 2
+            if self.traded(start + share * (goal - start)) <= cap:
+                low = share
+            else:
+                high = share
+        weights = start + low * (goal - start)
+        return start if self.constraints.too_small(weights, TOLERANCE).any() else weights

@@ -1,0 +1,88 @@
+"""A portfolio's forecast volatility, and the largest part of it that stays under a cap."""
+
+import numpy as np
+
+from qrport import measures
+from qrport.arrays import FloatArray
+from qrport.strategies.policies.policy import Today
+from qrport.strategies.region import Region
+
+TRADING_DAYS = 252
+HALFLIFE_DAYS = 20
+SHORTEST_HALFLIFE = 12  # Rows.
+MOST_OPTIMISM = 0.5  # Of the volatility that a fit may have taken out of its own window.
+BISECTIONS = 30
+TOLERANCE = 1e-9  # Of the cap.
+
+
+class VolatilityCap:
+    """The cap of one date. ``fitted_positions`` is the number that a fit chose on its window."""
+
+    def __init__(self, cap: float, today: Today, fitted_positions: int) -> None:
+        self.cap = cap
+        self.today = today
+        self.returns = today.window_returns
+        rows = len(self.returns)
+        halflife = max(HALFLIFE_DAYS * today.rows_a_year / TRADING_DAYS, SHORTEST_HALFLIFE)
+        decay = 0.5 ** (np.arange(rows)[::-1] / halflife)
+        self.row_weights = decay / decay.sum()
+        # Weights look safer on the rows that they were fitted to than they turn out.
+        optimism = min(fitted_positions / rows, MOST_OPTIMISM)
+        self.to_yearly = today.rows_a_year**0.5 / (1 - optimism)
+
+    def forecast(self, weights: FloatArray) -> float:
+        """The yearly volatility of these weights."""
+        return float(self.row_weights @ (self.returns @ weights) ** 2) ** 0.5 * self.to_yearly
+
+    def holds(self, weights: FloatArray | None) -> bool:
+        return weights is not None and self.forecast(weights) <= self.cap * (1 + TOLERANCE)
+
+    def applied_to(self, weights: FloatArray) -> FloatArray:
+        """Feasible weights, scaled down to the cap as far as the constraints allow.
+
+        Positions stop at ``smallest``, and the least of them are closed if need be.
+        """
+        if self.holds(weights):
+            return weights
+        constraints = self.today.constraints
+        scaled = weights * (self.cap / self.forecast(weights))
+        if constraints.hold(scaled, self.today.investable, 0.0):
+            return scaled
+
+        sides = np.sign(weights)
+        safest = self._scaled(weights, sides, 0.0)
+        lower, upper = constraints.box()
+        closable = np.flatnonzero((weights != 0) & (lower <= 0) & (upper >= 0))
+        least_first = closable[np.argsort(np.abs(weights[closable]), kind="stable")].tolist()
+        found = safest
+        while not self.holds(found) and constraints.smallest and least_first:
+            sides[least_first.pop(0)] = 0
+            found = self._scaled(weights, sides, 0.0)
+        if found is None or not self.holds(found):
+            is_safer = safest is not None and self.forecast(safest) < self.forecast(weights)
+            return safest if safest is not None and is_safer else weights
+        return self._largest(weights, sides, found)
+
+    def _scaled(self, weights: FloatArray, sides: FloatArray, scale: float) -> FloatArray | None:
+        """The point nearest to ``scale`` times the weights that keeps the constraints."""
+        today = self.today
+        region = Region.of(today.constraints, today.investable, sides, invested=(0, 1))
+        return region.nearest(scale * weights, np.abs(weights), sides)
+
+    def _largest(self, weights: FloatArray, sides: FloatArray, safe: FloatArray) -> FloatArray:
+        low = 0.0
+        high = 1.0
+        for _ in range(BISECTIONS):
+            scale = (low + high) / 2
+            found = self._scaled(weights, sides, scale)
+            if found is not None and self.forecast(found) <= self.cap:
+                low = scale
+                safe = found
+            else:
+                high = scale
+        return safe
+
+
+def cap_of(cap: float, today: Today, fit: FloatArray, is_fitted: bool) -> VolatilityCap:
+    """The cap for a policy whose fit of today has the weights ``fit``."""
+    return VolatilityCap(cap, today, int(measures.active(fit)) if is_fitted else 0)
