@@ -48,6 +48,7 @@ def primal_lp(
     groups=(),
     numeraire=True,
     gross=None,
+    rewards=0,
 ):
     """The textbook primal in (w, |w|, |w - held|, intercepts, e+, e-); returns (objective, w)."""
     rows, n = r.shape
@@ -58,7 +59,7 @@ def primal_lp(
     kappa, held = trade or (0, np.zeros(n))
     above = np.repeat([s * level for s, level in zip(shares, levels, strict=True)], rows)
     below = np.repeat(shares, rows) - above
-    cost = np.r_[np.zeros(n), penalty, np.full(n, kappa), np.zeros(count), above, below]
+    cost = np.r_[np.zeros(n) - rewards, penalty, np.full(n, kappa), np.zeros(count), above, below]
 
     def padded(*blocks):
         left = np.hstack([np.atleast_2d(block) for block in blocks])

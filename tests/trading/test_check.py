@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qrport
+from qrport.market.exposures import Exposure
 from qrport.settings import Limit
 from qrport.strategies.constraints import constraints_of
 from qrport.strategies.spec import parse
@@ -21,6 +22,7 @@ from tests.trading.books import FILLED, day, two_days_of_prices
 
 NAMES = list("ABCDEF")
 SPECS = ["ew", "ols,min=0,max=0.3", "ols,gross=1.5", "ols,min=-0.1,max=0.5", "ols,min=0.05"]
+MANDATES = ["holdings=4", "smallest=0.1", "turnover=0.1", "risk=0.1", "holdings=4,turnover=0.3"]
 
 
 def feasible_target(random, constraints):
@@ -39,8 +41,27 @@ def test_the_check_never_fires_on_orders_that_were_sized(seed):
     random = np.random.default_rng(seed)
     policy = parse(random.choice(SPECS))
     limits = [Limit("group", ("A", "B", "C"), 0.3, 0.6)][: random.integers(2)]
-    constraints = constraints_of(policy, limits, NAMES)
-    target = pd.Series(feasible_target(random, constraints), NAMES)
+    target = feasible_target(random, constraints_of(policy, limits, NAMES))
+    size_and_check(random, policy, target, limits)
+
+
+@given(st.integers(0, 10**9))
+def test_nor_on_those_of_a_mandate(seed):
+    random = np.random.default_rng(seed)
+    policy = parse(f"ols,{random.choice(MANDATES)}")
+    target = random.permutation([*(0.1 + 0.6 * random.dirichlet(np.ones(4))), 0, 0])
+    if policy.mandate.risk:
+        target *= random.uniform(0.2, 1)
+    betas = random.uniform(-0.5, 2, (1, 6)) * random.choice([1, 1000])
+    (beta,) = betas @ target
+    exposures = (Exposure("beta", betas, *np.sort([beta, beta * random.uniform(0.8, 1.2)])),)
+    size_and_check(random, policy, target, exposures=exposures[: random.integers(2)])
+
+
+def size_and_check(random, policy, weights, limits=(), exposures=()):
+    """Sizes the orders of a random account under random rules, and checks them."""
+    constraints = constraints_of(policy, limits, NAMES, exposures).on(0)
+    target = pd.Series(weights, NAMES)
     prices = pd.Series(random.uniform(2, 300, 6), NAMES)
     size = random.choice([2e3, 3e4, 1e7])
     held = random.choice([0, 1]) * (target + random.normal(0, random.choice([0.01, 0.2]), 6))
@@ -74,6 +95,8 @@ def test_the_check_never_fires_on_orders_that_were_sized(seed):
         fixed=fixed,
         leaving=leaving,
         volumes=volumes,
+        holds_cash=policy.mandate.risk is not None,
+        most_traded=policy.mandate.turnover,
     )
     facts = Facts(
         shares=shares,
@@ -90,6 +113,8 @@ def test_the_check_never_fires_on_orders_that_were_sized(seed):
         trading=trading,
         most_turnover=None,
         volumes=volumes,
+        exposures=exposures,
+        mandate=policy.mandate,
     )
     assert all(check.passed for check in check_orders(table, facts))
 
@@ -211,3 +236,38 @@ def test_an_order_past_its_share_of_volume_or_a_forgotten_commission_is_stopped(
     monkeypatch.setattr(orders, "parse_commission", lambda _: None)
     with pytest.raises(qrport.RefusedError, match=r"cash \("):
         day(prices, holdings, commission="per-order=100")
+
+
+@pytest.mark.parametrize(
+    ("keys", "rule", "plant"),
+    [
+        ("holdings=2", "holdings", lambda shares: np.where(shares == 0, 1, shares // 2)),
+        ("smallest=0.2", "smallest", lambda shares: shares // 10),
+        ("risk=0.05", "cash", lambda shares: shares * 3 // 2),
+        ("turnover=0.5", "limits", lambda _: [90, 0, 0, 0]),
+    ],
+)
+def test_orders_that_break_a_mandate_are_stopped(here, monkeypatch, keys, rule, plant):
+    prices = two_days_of_prices()
+    files = {
+        "settings": qrport.Settings(limits=pd.DataFrame({"group": ["beta"], "max": [0.9]})),
+        "inputs": {"exposures": pd.DataFrame({"asset": ["AAA", "*"], "beta": [2, 0.5]})},
+    }
+    spec = f"ols,min=0,{keys}"
+    assert day(prices, {"cash": 1e4}, files, spec, dry_run=True).checks
+
+    in_sizing(plant)(monkeypatch)
+    with pytest.raises(qrport.RefusedError, match=rf"{rule} \("):
+        day(prices, {"cash": 1e4}, files, spec)
+
+
+def test_orders_past_the_turnover_cap_are_stopped(here, monkeypatch):
+    prices = two_days_of_prices()
+    holdings = FILLED | {"AAA": 130, "BRK.B": 70}
+    spec = "ew,turnover=0.02"
+    result = day(prices, holdings, spec=spec, dry_run=True)
+    assert 600 < result.orders["value"].sum() <= 0.02 * 40_060
+
+    in_sizing(lambda shares: 2 * shares)(monkeypatch)
+    with pytest.raises(qrport.RefusedError, match=r"turnover cap \("):
+        day(prices, holdings, spec=spec)

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+import qrport
+
+
+@pytest.fixture
+def returns():
+    return qrport.synthetic_returns(20, 200, seed=3)
+
+
+def warning_of(result):
+    found = [notice for notice in result.notices if notice.code == "concentrated"]
+    return found[0] if found else None
+
+
+def test_a_pinned_price_is_named_with_the_keys_that_end_it(here, returns):
+    returns.iloc[-70:, 4] *= 0.02
+    run = qrport.rollwindow(returns, "steady,min=0", 100)
+    results = [
+        qrport.evaluate(run),
+        qrport.fit(returns, "steady,min=0", 100),
+        qrport.rebalance(returns, "steady,min=0", 100, "book"),
+    ]
+    for result in results:
+        warning = warning_of(result)
+        assert warning.assets[0] == "SYN005"
+        assert "pinned" in warning.message and "minvol=0.4" in warning.message
+    assert qrport.fit(returns, "steady,min=0,minvol=0.4", 100).weights["SYN005"] == 0
+    assert not warning_of(qrport.fit(returns, "steady,min=0,max=0.15", 100))
+
+
+def test_a_fund_of_bills_is_told_from_a_pinned_price(returns):
+    returns.iloc[:, 4] *= 0.05
+    assert "like cash" in warning_of(qrport.fit(returns, "ols,min=0")).message
+
+
+def test_a_pair_that_cancels_is_named(returns):
+    noise = np.random.default_rng(0).normal(0, 2e-4, len(returns))
+    returns.iloc[:, 1] = 3 * returns.iloc[:, 0] + noise
+    warning = warning_of(qrport.fit(returns, "ols"))
+    assert warning.assets[:2] == ("SYN001", "SYN002")
+    assert "synthetic cash" in warning.message
+
+
+def test_a_warning_of_the_weights_does_not_stop_a_strict_book(here, returns):
+    returns.iloc[:, 4] *= 0.3
+    day = qrport.rebalance(returns, "ols,min=0", 100, "book", trading=qrport.Trading(strict=True))
+    assert warning_of(day) and day.status == "decided"
+
+
+def test_a_book_far_from_its_count_says_so(here, returns):
+    returns.iloc[100:] *= 6
+    spec = "pqr:0.5,lambda=active:4"
+    day = qrport.rebalance(returns, spec, 100, "book")
+    (notice,) = [each for each in day.notices if each.code == "inexact-position-count"]
+    assert "not 4" in notice.message and "--recalibrate" in notice.message
+    trading = qrport.Trading(recalibrate=True)
+    day = qrport.rebalance(returns, spec, 100, "other", trading=trading)
+    assert abs((day.targets.abs() > 5e-4).sum() - 4) <= 1

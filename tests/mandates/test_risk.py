@@ -1,0 +1,61 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import qrport
+from qrport.backtest.walk import Walk
+
+
+def test_the_portfolio_is_scaled_to_the_manuals_forecast(returns):
+    full = qrport.fit(returns, "ols,min=0", 100)
+    earned = returns.tail(100) @ full.weights
+    variance = (earned**2).ewm(halflife=20).mean().iloc[-1]
+    forecast = np.sqrt(252 * variance) / (1 - full.measures["active"] / 100)
+    capped = qrport.fit(returns, f"ols,min=0,risk={forecast / 2}", 100)
+    np.testing.assert_allclose(capped.weights, full.weights / 2, atol=1e-9)
+    loose = qrport.fit(returns, f"ols,min=0,risk={forecast * 1.01}", 100)
+    np.testing.assert_allclose(loose.weights, full.weights, atol=1e-9)
+
+
+def test_cash_earns_the_risk_free_rate_between_rebalances(cli, data, returns):
+    cli(f"rollwindow {data} -s ew,risk=0.05 -w 100 -o run --every monthly")
+    cli("evaluate run --risk-free 0.05")
+    targets = qrport.open_run("run").weights("ew,risk=0.05", 100)
+    assert targets.sum(axis=1).max() < 0.8
+    wealth = 1.0
+    for date, row in returns.loc[targets.index[0] :].iterrows():
+        if date != targets.index[0]:
+            positions = positions * (1 + row)
+            cash *= 1.05 ** (1 / 252)
+            wealth = positions.sum() + cash
+        if date in targets.index:
+            positions = wealth * targets.loc[date]
+            cash = wealth - positions.sum()
+    path = pd.read_csv("run/wealth.csv")["wealth"]
+    assert path.iloc[-1] / path.iloc[0] == pytest.approx(wealth, rel=1e-9)
+
+
+def test_the_orders_hold_the_cash(here, returns):
+    prices = 50 * (1 + returns).cumprod()
+    day = qrport.rebalance(prices, "ew,risk=0.05", 100, "book", holdings={"cash": 1e6})
+    assert day.cash_left == pytest.approx(1e6 * (1 - day.targets.sum()), abs=500)
+    assert day.cash_left > 2e5
+    assert "cash-idle" not in [notice.code for notice in day.notices]
+
+
+def test_a_floor_that_allows_no_cash_is_announced(returns):
+    found = qrport.fit(returns, "ols,min=0.1,risk=0.01")
+    np.testing.assert_allclose(found.weights, 0.1, atol=1e-9)
+    assert "risk-exceeded" in [notice.code for notice in found.notices]
+
+
+def test_a_new_book_replays_only_what_still_shows(here, monkeypatch):
+    returns = qrport.synthetic_returns(4, 400)
+    spec = "ols,speed=0.5"
+    backtest = qrport.rollwindow(returns, spec, 30).weights(spec, 30)
+    stepped = []
+    step = Walk._step
+    monkeypatch.setattr(Walk, "_step", lambda *given: stepped.append(0) or step(*given))
+    day = qrport.rebalance(returns[:-1], spec, 30, "book")
+    np.testing.assert_allclose(day.targets, backtest.iloc[-1], atol=1e-11)
+    assert len(stepped) < 50
