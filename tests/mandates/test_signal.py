@@ -20,7 +20,7 @@ def codes(result):
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_the_reward_is_the_manuals_in_a_textbook_lp(returns, solver):
     window = returns.to_numpy()
-    sigma = np.median(np.sqrt(np.pi / 2) * np.abs(window).mean(axis=0))
+    sigma = np.median(1.25 * np.abs(window).mean(axis=0))
     scores = (FORECASTS - FORECASTS.mean()) / FORECASTS.std()
     rewards = 0.8 * sigma * np.sqrt(0.2 * 0.8 * len(window)) * scores
     objective, weights = primal_lp(window, [0.2], bounds=(-0.2, 0.5), rewards=rewards)
