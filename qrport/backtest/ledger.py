@@ -191,9 +191,8 @@ def asset_ledger(
     ``constraints`` are those that the targets keep, and that still hold around a halt. Cash earns
     the ``cash_rates`` of each row, or else nothing.
     """
-    if (
-        cash_rates is not None
-    ):  # Counted in units of cash, the weights drift as if it earned nothing.
+    if cash_rates is not None:
+        # Counted in units of cash, the weights drift as if it earned nothing.
         rates = cash_rates[:, None]
         ledger = asset_ledger(targets, rows, (returns - rates) / (1 + rates), lag, constraints)
         interest = (1 - ledger.held.sum(axis=1)) * cash_rates[ledger.rows]

@@ -94,18 +94,23 @@ def overruled_notices(backtest: Backtest) -> Iterator[Notice]:
     if "overruled" not in backtest.windows:
         return
     keys = backtest.windows["overruled"].dropna()
-    causes = {
-        "turnover": "keeping the limits, or selling an asset that has left, took more trading",
-        "risk": "the floors of the bounds or limits allow no more cash",
-    }
-    for key, cause in causes.items():
-        if dates := labels(keys.index[[key in each for each in keys]]):
-            cap = getattr(backtest.strategy.mandate, key)
-            message = (
-                f"{backtest.label} is over its {key} cap{f' of {cap:g}' if cap else ''} on "
-                f"{counted(len(dates), 'date')} ({listed(dates, 3)}): {cause}. Limits come first."
-            )
-            yield notices.warning(f"{key}-exceeded", message, dates=dates)
+
+    def dates_over(key: str) -> list[str]:
+        return labels(keys.index[[key in each for each in keys]])
+
+    def message(key: str, dates: list[str], cause: str) -> str:
+        cap = getattr(backtest.strategy.mandate, key)
+        return (
+            f"{backtest.label} is over its {key} cap{f' of {cap:g}' if cap else ''} on "
+            f"{counted(len(dates), 'date')} ({listed(dates, 3)}): {cause}. Limits come first."
+        )
+
+    if dates := dates_over("turnover"):
+        cause = "keeping the limits, or selling an asset that has left, took more trading"
+        yield notices.warning("turnover-exceeded", message("turnover", dates, cause), dates=dates)
+    if dates := dates_over("risk"):
+        cause = "the floors of the bounds or limits allow no more cash"
+        yield notices.warning("risk-exceeded", message("risk", dates, cause), dates=dates)
 
 
 def count_notices(decided: Backtest) -> Iterator[Notice]:

@@ -36,9 +36,8 @@ def windows_table(block: Block, index: pd.Index) -> pd.DataFrame:
     if (block.chosen != "").any():
         columns["chosen"] = block.chosen
     if (block.overruled != "").any():
-        columns["overruled"] = pd.Series(block.overruled, index, "string").mask(
-            block.overruled == ""
-        )
+        overruled = pd.Series(block.overruled, index, "string")
+        columns["overruled"] = overruled.mask(block.overruled == "")
     return pd.DataFrame(columns, index)
 
 
@@ -81,9 +80,8 @@ class Backtest:
             duality_gaps=windows["duality_gap"].to_numpy(),
             solvers=windows["solver"].to_numpy(),
             chosen=np.full(len(windows), "") if self.chosen is None else self.chosen.to_numpy(),
-            overruled=np.full(
-                len(windows), ""
-            ),  # Only overlays are overruled, and no source is one.
+            # Only overlays are overruled, and no source is one.
+            overruled=np.full(len(windows), ""),
         )
 
     def followed_by(self, later: "Backtest") -> "Backtest":

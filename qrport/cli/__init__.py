@@ -19,7 +19,7 @@ def qrport(debug: bool) -> None:
 
     \b
     Example:
-      qrport rollwindow returns.csv -s steady -s pqr:0.9 -s ew -w 500 -o run
+      qrport rollwindow returns.csv -s steady,min=0,max=0.15 -s ew -w 500 -o run
       qrport evaluate run --cost-bps 10
       qrport report run
     """

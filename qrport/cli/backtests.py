@@ -74,7 +74,7 @@ def rollwindow(**flags: Any) -> None:
 
     \b
     Example:
-      qrport rollwindow returns.csv -s steady -s pqr:0.9 -s ew -w 500 -o run
+      qrport rollwindow returns.csv -s steady,min=0,max=0.15 -s ew -w 500 -o run
     """
     shell.set_quiet(flags["quiet"])
     summary = roll(flags)

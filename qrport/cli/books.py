@@ -41,7 +41,7 @@ def rebalance(
 
     \b
     Example:
-      qrport rebalance prices.csv -s steady -w 500 -o book \\
+      qrport rebalance prices.csv -s steady,min=0,max=0.15 -w 500 -o book \\
         --holdings holdings.csv --max-age 4 --quiet
     """
     from qrport.workflows.rebalance import rebalance

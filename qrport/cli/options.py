@@ -36,7 +36,10 @@ EXAMPLE_SPECS = (
     "lasso",
     "ew",
 )
-SPEC_HELP = f"kind[:level][,key=value...]: {', '.join(EXAMPLE_SPECS)}."
+SPEC_HELP = (
+    f"kind[:level][,key=value...]: {', '.join(EXAMPLE_SPECS)}. A mandate's keys are min, max, "
+    "gross, holdings, smallest, turnover, risk and minvol."
+)
 
 
 def together(*decorators: Decorator) -> Decorator:

@@ -88,9 +88,8 @@ def program_of(selection: Selection, longs: FloatArray, shorts: FloatArray) -> h
     model.a_matrix_.index_ = matrix.indices
     model.a_matrix_.value_ = matrix.data
     kinds = highspy.HighsVarType
-    model.integrality_ = [kinds.kContinuous] * (matrix.shape[1] - 2 * count) + [kinds.kInteger] * (
-        2 * count
-    )
+    switches = [kinds.kInteger] * (2 * count)
+    model.integrality_ = [kinds.kContinuous] * (matrix.shape[1] - len(switches)) + switches
     return model
 
 

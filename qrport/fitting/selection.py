@@ -158,9 +158,8 @@ class Selection:
         gains = np.maximum(pulls, 0) ** 2 / (2 * np.maximum(unhedged, DUST))
         losses = np.zeros(len(held))
         if count > 1:
-            losses[held] = trial.weights[held] ** 2 / (
-                2 * np.maximum(inverse.diagonal()[:-1], DUST)
-            )
+            flexibility = np.maximum(inverse.diagonal()[:-1], DUST)
+            losses[held] = trial.weights[held] ** 2 / (2 * flexibility)
         return Outlook(unit, gains, losses)
 
     def _unit(self, risk: float) -> float:
@@ -232,14 +231,8 @@ class Selection:
             trial = self._filled(trial)
             outlook = self._outlook(trial)
             to_beat = trial.objective - NO_GAIN * outlook.unit
-            better = next(
-                (
-                    each
-                    for each in self._neighbours(trial, outlook, no_tolls)
-                    if each.objective < to_beat
-                ),
-                None,
-            )
+            neighbours = self._neighbours(trial, outlook, no_tolls)
+            better = next((each for each in neighbours if each.objective < to_beat), None)
             if better is None:
                 break
             trial = better

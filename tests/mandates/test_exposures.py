@@ -30,7 +30,12 @@ def test_limits_on_a_factor_and_a_category_agree_with_a_textbook_lp(
     spec = "pqr:0.2,lambda=0.01,min=-0.1,max=0.5"
     exposures["beta"] *= unit
     found = fitted(returns, exposures, limits, spec, compute=on(solver))
-    rows = [(-BETAS, -1.15), (BETAS, 1.3), (SECTORS == "Tech", 0.1), (-1.0 * (SECTORS == "Banks"), -0.5)]
+    rows = [
+        (-BETAS, -1.15),
+        (BETAS, 1.3),
+        (SECTORS == "Tech", 0.1),
+        (-1.0 * (SECTORS == "Banks"), -0.5),
+    ]
     objective, weights = primal_lp(
         returns.to_numpy(), [0.2], lam=0.01, bounds=(-0.1, 0.5), groups=rows
     )
