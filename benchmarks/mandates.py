@@ -47,7 +47,7 @@ def dropping_a_few(refit: Refit, fit: qrport.Fit) -> qrport.Fit:
     return fit
 
 
-def objectives(window: pd.DataFrame) -> dict[str, float]:
+def objectives(window: pd.DataFrame) -> dict[str, float | None]:
     def refit(names: pd.Index) -> qrport.Fit:
         return qrport.fit(window[names], CHOICE_SPEC)
 

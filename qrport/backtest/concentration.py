@@ -50,14 +50,19 @@ def cancelling_partner(weights: FloatArray, returns: FloatArray, asset: int) -> 
     return None
 
 
+def beside_peers(returns: FloatArray, asset: int) -> float:
+    """An asset's mean absolute return, over the median asset's."""
+    moves = np.abs(returns).mean(axis=0)
+    return float(moves[asset] / np.median(moves[moves > 0])) if moves.any() else 0.0
+
+
 def cause(returns: FloatArray, asset: int, is_numeraire: bool) -> str:
     """Why one asset is likely to have taken the portfolio, with the key that ends it."""
-    recent = np.abs(returns[-RECENT_ROWS:]).mean(axis=0)
-    relative = recent[asset] / (np.median(recent[recent > 0]) if recent.any() else 1)
-    stretches = np.array_split(np.abs(returns[:, asset]), max(len(returns) // RECENT_ROWS, 1))
-    usual = np.quantile([stretch.mean() for stretch in stretches], 0.75)
+    relative = beside_peers(returns[-RECENT_ROWS:], asset)
+    stretches = np.array_split(returns, max(len(returns) // RECENT_ROWS, 1))
+    usual = np.quantile([beside_peers(stretch, asset) for stretch in stretches], 0.75)
     remedy = f"minvol={QUIET} leaves out such assets, and max=0.15 caps every weight"
-    if relative < QUIET and recent[asset] < QUIET * usual:
+    if relative < QUIET <= usual:
         return f"Its price has gone quiet, as if pinned by a takeover bid or a peg. {remedy}"
     if relative < QUIET:
         return f"It moves {relative:.0%} as much as the median asset, like cash or bonds. {remedy}"

@@ -45,7 +45,7 @@ def test_a_pair_that_cancels_is_named(returns):
 
 def test_a_warning_of_the_weights_does_not_stop_a_strict_book(here, returns):
     returns.iloc[:, 4] *= 0.3
-    day = qrport.rebalance(returns, "ols,min=0", 100, "book", trading=qrport.Trading(strict=True))
+    day = qrport.rebalance(returns, "ols,min=0", 100, "book", read=qrport.ReadOptions(strict=True))
     assert warning_of(day) and day.status == "decided"
 
 

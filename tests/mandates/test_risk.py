@@ -22,17 +22,16 @@ def test_cash_earns_the_risk_free_rate_between_rebalances(cli, data, returns):
     cli("evaluate run --risk-free 0.05")
     targets = qrport.open_run("run").weights("ew,risk=0.05", 100)
     assert targets.sum(axis=1).max() < 0.8
-    wealth = 1.0
-    for date, row in returns.loc[targets.index[0] :].iterrows():
-        if date != targets.index[0]:
-            positions = positions * (1 + row)
-            cash *= 1.05 ** (1 / 252)
-            wealth = positions.sum() + cash
+    positions = targets.iloc[0]
+    cash = 1 - positions.sum()
+    for date, row in returns[returns.index > targets.index[0]].iterrows():
+        positions = positions * (1 + row)
+        cash *= 1.05 ** (1 / 252)
+        wealth = positions.sum() + cash
         if date in targets.index:
             positions = wealth * targets.loc[date]
             cash = wealth - positions.sum()
-    path = pd.read_csv("run/wealth.csv")["wealth"]
-    assert path.iloc[-1] / path.iloc[0] == pytest.approx(wealth, rel=1e-9)
+    assert pd.read_csv("run/wealth.csv")["wealth"].iloc[-1] == pytest.approx(100 * wealth, rel=1e-9)
 
 
 def test_the_orders_hold_the_cash(here, returns):
