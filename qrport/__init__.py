@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from qrport.errors import InputError, QrportError, RefusedError, SolverError
 from qrport.notices import Notice
-from qrport.settings import Compute, EvaluationSettings, ReadOptions, Settings, Simulation, Trading
+from qrport.settings import (
+    Compute,
+    EvaluationSettings,
+    ReadOptions,
+    Settings,
+    SideFile,
+    Simulation,
+    Trading,
+)
 from qrport.version import __version__
 
 if TYPE_CHECKING:
@@ -45,6 +53,7 @@ __all__ = [
     "RefusedError",
     "Run",
     "Settings",
+    "SideFile",
     "Simulation",
     "SolverError",
     "Status",

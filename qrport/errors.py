@@ -22,6 +22,10 @@ class NoTableError(InputError):
     """A file holds no rows of numbers at all."""
 
 
+class NoColumnError(InputError):
+    """A table lacks the column that was asked for."""
+
+
 class CutShortError(InputError):
     """A file ends in the middle of a row."""
 

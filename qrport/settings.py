@@ -4,14 +4,22 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from datetime import UTC, datetime
 from importlib.util import find_spec
 from typing import Any, get_origin
+from zoneinfo import ZoneInfo
 
 from qrport.commission import parse_commission
 from qrport.errors import InputError
 from qrport.size_limits import MAX_DATES
 
-KINDS = ("auto", "returns", "percent", "log-returns", "percent-log-returns", "gross", "prices")
+KINDS = (
+    *("auto", "returns", "percent", "bps"),
+    *("log-returns", "percent-log-returns", "gross", "prices"),
+)
+DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
+PERIOD_SIDES = ("start", "end")
+REPEATS = ("first", "last")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMALS = ("point", "comma")
 CALIBRATIONS = ("first", "full")
@@ -93,6 +101,23 @@ def window_size(window: Any) -> int:
     return int(window)
 
 
+def is_date_format(pattern: str | None) -> bool:
+    if pattern is None or pattern in ("unix", "excel"):
+        return True
+    try:
+        datetime.strptime(datetime.now(UTC).strftime(pattern), pattern)
+    except (ValueError, re.error):
+        return False
+    return "%y" in pattern.lower()
+
+
+def is_time_zone(name: str | None) -> bool:
+    try:
+        return name is None or bool(ZoneInfo(name))
+    except (LookupError, ValueError, OSError):
+        return False
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """How to read a data file. Whatever is left unset is worked out from the file, or refused."""
@@ -111,10 +136,20 @@ class ReadOptions:
     ticker_column: tuple[str, ...] = ()
     wide: bool = False
     corrections: Any = None  # A file or a table, as `load --suspects` writes.
+    header_row: int | None = None  # Counted from 1. With 0, there is none.
+    last_row: int | None = None
+    delimiter: str | None = None
+    transpose: bool = False
+    missing: tuple[str, ...] = ()
+    date_format: str | None = None
+    timezone: str | None = None
+    dated_by: str | None = None
+    repeats: str | None = None
+    skip_absent: bool = False
 
     def __post_init__(self) -> None:
         normalise(self)
-        for name in ("assets", "ticker_column"):
+        for name in ("assets", "ticker_column", "missing"):
             object.__setattr__(self, name, tuple(map(str, getattr(self, name))))
         check(self, "wide", not (self.wide and self.column), "left out with --column")
         check_choice(self, "kind", KINDS)
@@ -124,6 +159,23 @@ class ReadOptions:
             b"\0\0\0\0".decode(self.encoding or "utf-8")
         except (LookupError, ValueError):
             check(self, "encoding", False, "a text encoding such as utf-8 or cp1252")
+        check_at_least(self, 0, "header_row")
+        check_at_least(self, (self.header_row or 0) + 1, "last_row")
+        check_choice(self, "delimiter", tuple(DELIMITERS), unset=True)
+        check_choice(self, "dated_by", PERIOD_SIDES, unset=True)
+        check_choice(self, "repeats", REPEATS, unset=True)
+        check(self, "date_format", is_date_format(self.date_format), "like %d.%m.%Y, unix or excel")
+        check(self, "timezone", is_time_zone(self.timezone), "a zone such as Europe/London")
+
+
+@dataclass(frozen=True)
+class SideFile:
+    """A side file or table, with what is declared of it. ``FILE:COLUMN,unit=…`` says the same."""
+
+    source: Any
+    column: str | None = None
+    unit: str | None = None
+    read: ReadOptions | None = None
 
 
 @dataclass(frozen=True)

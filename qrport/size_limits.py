@@ -6,6 +6,8 @@ MAX_BYTES = 8 * 2**30
 MAX_DATES = 1_000_000
 MAX_ASSETS = 100_000
 MAX_CELLS = 1_000_000_000
+MAX_DATED_ROWS = 10_000_000  # Of a side file with a row for each asset and date.
+TITLE_ROWS = 100
 # Market data packs about 3 to 1. Far beyond that, stop before unpacking it all.
 MAX_PACKING = 200
 PACKING_GRACE = 128 * 2**20
@@ -26,6 +28,12 @@ def check_cells(rows: int, columns: int) -> None:
         raise InputError(f"it has {columns:,} columns; the limit is {MAX_ASSETS:,} assets.")
     if rows * columns > MAX_CELLS:
         raise InputError(f"it has {rows:,} by {columns:,} cells; the limit is {MAX_CELLS:,}.")
+
+
+def check_rows(rows: int, most: int) -> None:
+    """Refuses a side file that is far longer than any of its kind."""
+    if rows > most + TITLE_ROWS:
+        raise InputError(f"it has {rows:,} rows; the limit for such a file is {most:,}.")
 
 
 def check_dates(dates: int) -> None:

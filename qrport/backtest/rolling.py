@@ -49,7 +49,7 @@ def roll(
         elif isinstance(backtest.strategy, Outside):
             outside[backtest.label, backtest.window] = widened
     given = {
-        (name, window): checked_weights(name, weights, returns)
+        (name, window): checked_weights(name, weights, panel)
         for (name, window), weights in outside_weights.items()
     }
 

@@ -8,7 +8,8 @@ import pandas as pd
 from qrport.arrays import IntArray
 from qrport.errors import InputError
 from qrport.market.arrays import Market
-from qrport.market.calendar import MONDAY_OFFSET, periods_per_year
+from qrport.market.calendar import periods_per_year
+from qrport.market.periods import MONDAY_OFFSET
 from qrport.strategies.presets import Cadence
 
 TRADING_DAYS = 252

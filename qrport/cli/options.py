@@ -10,7 +10,7 @@ from click.shell_completion import CompletionItem
 
 from qrport import settings
 from qrport.cli.config import use_config
-from qrport.cli.values import FileOrColumn, NamedFile, NumberOrFile
+from qrport.cli.values import FileOrColumn, NamedFile, NumberOrFile, SideName
 from qrport.settings import (
     ABSENT_RULES,
     Compute,
@@ -25,6 +25,7 @@ Flags = dict[str, Any]
 Group = TypeVar("Group")
 
 PATH = click.Path(path_type=Path)
+SIDE_FILE = SideName()
 EXAMPLE_SPECS = (
     "steady",
     "qr:0.9",
@@ -129,17 +130,33 @@ reading = section(
     setting(ReadOptions, "start", str, "Date of the first return to keep.", metavar="DATE"),
     setting(ReadOptions, "end", str, "Date of the last return to keep.", metavar="DATE"),
     setting(
-        ReadOptions, "assets", PATH, "Keep the assets in this file's asset column.", multiple=False
+        ReadOptions,
+        "assets",
+        SIDE_FILE,
+        "Keep the assets in this file's asset column.",
+        multiple=False,
     ),
+    setting(ReadOptions, "skip_absent", bool, "Pass over those of --assets that the data lacks."),
     setting(ReadOptions, "column", str, "Column to read in a long or per-ticker file."),
     setting(ReadOptions, "date_column", str, "Column of dates, if in doubt."),
     setting(ReadOptions, "ticker_column", str, "Column that names each row's asset. Repeatable."),
     setting(ReadOptions, "wide", bool, "Take each column for an asset, whatever it looks like."),
     setting(ReadOptions, "table", str, "Table or sheet to read: its number or title."),
+    setting(ReadOptions, "header_row", int, "Line that names the columns; 0 for none."),
+    setting(ReadOptions, "last_row", int, "Line of the last row of data."),
+    setting(ReadOptions, "delimiter", tuple(settings.DELIMITERS), "What separates cells."),
+    setting(ReadOptions, "transpose", bool, "Dates run across the top."),
+    setting(ReadOptions, "missing", str, "Another spelling of a blank. Repeatable."),
+    setting(ReadOptions, "date_format", str, "As in %d.%m.%Y; or unix, or excel."),
     setting(ReadOptions, "date_order", settings.DATE_ORDERS, "How to read 01/02/03."),
+    setting(ReadOptions, "timezone", str, "Zone whose dates the time stamps stand for."),
+    setting(ReadOptions, "dated_by", settings.PERIOD_SIDES, "Which end of its period a date is."),
+    setting(ReadOptions, "repeats", settings.REPEATS, "Which of a date's rows to keep."),
     setting(ReadOptions, "decimal", settings.DECIMALS, "The decimal mark."),
     setting(ReadOptions, "encoding", str, "Text encoding, if not UTF-8 or UTF-16."),
-    setting(ReadOptions, "corrections", PATH, "File of values to replace, from load --suspects."),
+    setting(
+        ReadOptions, "corrections", SIDE_FILE, "File of values to replace, from load --suspects."
+    ),
     setting(ReadOptions, "strict", bool, "Refuse data that draws a warning."),
 )
 benchmark = click.option(
@@ -150,8 +167,8 @@ benchmark = click.option(
 # The inputs that go with the data. Each has its declaration's name.
 inputs = together(
     benchmark,
-    click.option("--exposures", type=PATH, help="File of each asset's factors, for --limits."),
-    click.option("--signal", type=PATH, help="Forecasts by date and asset, for signal=."),
+    click.option("--exposures", type=SIDE_FILE, help="File of each asset's factors, for --limits."),
+    click.option("--signal", type=SIDE_FILE, help="Forecasts by date and asset, for signal=."),
 )
 outside = click.option(
     "--weights",
@@ -164,9 +181,9 @@ fitting = section(
     setting(
         Settings, "every", str, "daily, weekly, monthly, quarterly, yearly, or a number of rows."
     ),
-    setting(Settings, "limits", PATH, "File of bounds on assets and groups.", multiple=False),
+    setting(Settings, "limits", SIDE_FILE, "File of bounds on assets and groups.", multiple=False),
     setting(
-        Settings, "membership", PATH, "File of index members: asset, from, to.", multiple=False
+        Settings, "membership", SIDE_FILE, "File of index members: asset, from, to.", multiple=False
     ),
     setting(
         Settings, "cash_column", str, "An asset that may stand still. Repeatable.", metavar="ASSET"
@@ -204,7 +221,7 @@ charging = section(
         EvaluationSettings,
         "risk_free",
         NumberOrFile(),
-        "Yearly risk-free rate, as a decimal; or a file of FRED's or French's.",
+        "Yearly risk-free rate, as a decimal; or FILE[:COLUMN][,unit=percent/year].",
     ),
     setting(EvaluationSettings, "lag", int, "Rows from a decision to its trade."),
 )
@@ -277,12 +294,16 @@ simulating = section(
     ),
     sizing(EvaluationSettings),
     setting(EvaluationSettings, "impact", float, "Y of the square-root law of market impact."),
-    setting(EvaluationSettings, "flows", PATH, "File of deposits and withdrawals: date, amount."),
+    setting(
+        EvaluationSettings, "flows", SIDE_FILE, "File of deposits and withdrawals: date, amount."
+    ),
 )
 evaluating = together(charging, simulating, measuring)
 account = section(
     "The account",
-    click.option("--holdings", type=PATH, help="The account's positions and cash, as exported."),
+    click.option(
+        "--holdings", type=SIDE_FILE, help="The account's positions and cash, as exported."
+    ),
     setting(
         Trading,
         "holdings_columns",
@@ -290,12 +311,12 @@ account = section(
         "Its headings, as in asset=Name,shares=Qty,price=Last.",
         metavar="PAIRS",
     ),
-    click.option("--aliases", type=PATH, help="File of the broker's names and the data's."),
+    click.option("--aliases", type=SIDE_FILE, help="File of the broker's names and the data's."),
     setting(Trading, "cash", float, "The account's cash, if the holdings do not show it."),
 )
 ordering = section(
     "Orders",
-    click.option("--prices", type=PATH, help="File of asset and price, for the orders."),
+    click.option("--prices", type=SIDE_FILE, help="File of asset and price, for the orders."),
     sizing(Trading),
     setting(Trading, "cost_bps", float, "Keep cash back for this cost of trading."),
     setting(Trading, "withdraw", float, "Raise this much cash, to be taken out."),

@@ -1,10 +1,35 @@
 """Kinds of value that flags take. Each can find its file relative to a config's folder."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import click
+from click.shell_completion import CompletionItem
+
+from qrport.side_names import split_name
+
+
+def in_folder(text: str, folder: Path) -> str:
+    """A side file's name and declarations, with the path made absolute from ``folder``."""
+    path, declarations = split_name(os.path.expanduser(text), folder)  # noqa: PTH111
+    return f"{(folder / path).resolve()}{declarations}"
+
+
+class SideName(click.ParamType):
+    """A side file, as ``FILE[:COLUMN][,key=value…]``."""
+
+    name = "file"
+
+    def convert(self, value: Any, parameter: Any, context: Any) -> str:
+        return str(value)
+
+    def relative_to(self, text: str, folder: Path) -> str:
+        return text if text == "-" else in_folder(text, folder)
+
+    def shell_complete(self, context: Any, parameter: Any, typed: str) -> list[CompletionItem]:
+        return [CompletionItem(typed, type="file")]
 
 
 class NumberOrFile(click.ParamType):
@@ -12,15 +37,15 @@ class NumberOrFile(click.ParamType):
 
     name = "number|file"
 
-    def convert(self, value: Any, parameter: Any, context: Any) -> float | Path:
+    def convert(self, value: Any, parameter: Any, context: Any) -> float | str:
         with suppress(ValueError, TypeError):
             return float(value)
-        if not Path(value).exists():
+        if not Path(split_name(str(value))[0]).exists():
             self.fail(f"{str(value)!r} is neither a number nor a file", parameter, context)
-        return Path(value)
+        return str(value)
 
     def relative_to(self, text: str, folder: Path) -> str:
-        return str((folder / text).resolve()) if (folder / text).is_file() else text
+        return in_folder(text, folder) if (folder / split_name(text, folder)[0]).is_file() else text
 
 
 class FileOrColumn(click.ParamType):
@@ -32,9 +57,7 @@ class FileOrColumn(click.ParamType):
         return value
 
     def relative_to(self, text: str, folder: Path) -> str:
-        before_column = text.rpartition(":")[0]
-        exists = (folder / text).exists() or (folder / before_column).is_file()
-        return str(folder.resolve() / text) if exists else text
+        return in_folder(text, folder) if (folder / split_name(text, folder)[0]).exists() else text
 
 
 class NamedFile(click.ParamType):
@@ -42,12 +65,12 @@ class NamedFile(click.ParamType):
 
     name = "name=file"
 
-    def convert(self, value: Any, parameter: Any, context: Any) -> tuple[str, Path]:
+    def convert(self, value: Any, parameter: Any, context: Any) -> tuple[str, str]:
         name, equals, path = value.partition("=")
         if not (name and equals and path):
             self.fail(f"{value!r} must be NAME=FILE", parameter, context)
-        return name, Path(path)
+        return name, path
 
     def relative_to(self, text: str, folder: Path) -> str:
         name, equals, path = text.partition("=")
-        return f"{name}={(folder / path).resolve()}" if equals else text
+        return f"{name}={in_folder(path, folder)}" if equals else text

@@ -20,6 +20,7 @@ from qrport.evaluation.influence import influence
 from qrport.evaluation.inputs import EvaluationInputs
 from qrport.evaluation.limitations import limitations
 from qrport.evaluation.live_record import live_tables
+from qrport.evaluation.meanings import side_file_lines
 from qrport.evaluation.realised import by_window, realised_returns
 from qrport.evaluation.result import Evaluation
 from qrport.settings import EvaluationSettings
@@ -93,6 +94,7 @@ def evaluate_run(run: Run, settings: EvaluationSettings, threads: int) -> Evalua
         rolling_rows=breakdowns.rolling_rows(inputs),
         trades=trades,
         account=account,
+        side_files=side_file_lines(inputs),
     )
 
     by_size = {}

@@ -10,7 +10,8 @@ from qrport.accounts.terms import Terms
 from qrport.arrays import FloatArray, IntArray
 from qrport.backtest.run import Run, shown
 from qrport.errors import InputError
-from qrport.market.alignment import accrued, compounded, in_spelling_of
+from qrport.market.alignment import accrued, covered_rows, in_spelling_of
+from qrport.market.benchmarks import joined_benchmark
 from qrport.market.calendar import periods_per_year
 from qrport.market.declarations import INPUTS
 from qrport.market.inputs import Input, days_of
@@ -76,6 +77,7 @@ class EvaluationInputs:
         # No strategy earns an earlier row, so rates and the benchmark need not cover those.
         first_decision = min(int(backtest.rows(run.returns)[0]) for backtest in shown(run))
         first = min(first_decision + settings.lag + 1, len(self.index) - 1)
+        self.first = first
 
         self.usual_periods = periods_per_year(self.index) or np.nan
         self.periods = self.periods_in(np.arange(first, len(self.index)))
@@ -87,12 +89,15 @@ class EvaluationInputs:
 
         rate = setting_as_input(settings, "risk_free")
         self.risk_free = np.zeros(len(self.index))
-        self.risk_free[first:] = accrued(rate, self.index, first, periods, "--risk-free")
+        dates_are_ends = run.origin.dates_are_ends
+        covered = covered_rows(self.index, dates_are_ends)
+        self.risk_free[first:] = accrued(rate, covered, first, periods, "--risk-free")
 
         self.benchmark: FloatArray | None = None
+        self.given_benchmark = benchmark_of(run, settings)
         self.benchmark_name: str | None = None
-        if benchmark := benchmark_of(run, settings):
-            earned = compounded(benchmark, self.index, first, "--benchmark")
+        if benchmark := self.given_benchmark:
+            earned = joined_benchmark(benchmark, run.returns, first, "--benchmark", dates_are_ends)
             self.benchmark = earned.as_of(days_of(self.index)).values[:, 0]
             self.benchmark_name = benchmark.name
 

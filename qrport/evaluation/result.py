@@ -35,6 +35,7 @@ class Evaluation:
     limitations: dict[int, list[Notice]] = field(default_factory=dict)
     trades: pd.DataFrame | None = None  # Of the simulated accounts, if there are any,
     account: pd.DataFrame | None = None  # and their cash and equity.
+    side_files: list[str] = field(default_factory=list)  # What each was taken to mean.
 
     def returns(self, strategy: str, window: int | None = None) -> pd.Series:
         """One strategy's net returns by date, as quantstats takes them.

@@ -8,18 +8,17 @@ import pandas as pd
 
 from qrport.errors import InputError
 from qrport.market.inputs import days_of
+from qrport.market.periods import DAILY_STEP
 
 DAYS_A_YEAR = 365.25
 # Each conventional number of rows a year, and the observed ones that it stands for.
 ORDINARY_YEARS = {365: (350, 366), 252: (220, 280)} | {
     periods: (periods / 1.12, periods / 0.88) for periods in (52, 26, 12, 4, 2, 1)
 }
-DAILY_STEP = 3  # Rows that are usually no more days apart than this are daily.
 FEWEST_STEPS = 20  # To count the rows of a year from. With fewer, one holiday would decide it.
 HOLE_STEPS = 2.5  # A step this many times the usual one is a hole in the data,
 HOLE_DAYS = 7  # if it is also more days than this.
 SATURDAY = 5
-MONDAY_OFFSET = 3  # NumPy counts days from a Thursday.
 
 
 def is_dated(index: pd.Index) -> bool:

@@ -21,6 +21,8 @@ TYPICAL_PERCENT = 0.1  # A median move above this is in percent, not in decimals
 CALM = 0.03  # Of the median asset's volatility.
 SAMPLED_ROWS = 500
 LONGEST_CLOSURE = 14  # Days.
+SUNDAY_SHARE = 0.02
+MOVED_TOLERANCE = 0.25
 SHOWN = 12  # Cases in one message.
 
 # The warnings of this module depend only on the values, so they can be made anew for any window.
@@ -113,10 +115,13 @@ def odd_dates(returns: pd.DataFrame, most: int) -> Iterator[Notice]:
     if not is_dated(index) or len(index) < FEWEST_STEPS:
         return
     mondays, *_, fridays, saturdays, sundays = np.bincount(index.day_of_week, minlength=7)
-    if sundays > len(index) / 10 and mondays and not fridays and not saturdays:
+    # Under summer time alone, a part of the Fridays is missing, and as many Sundays appear.
+    fridays_moved = abs(fridays + sundays - mondays) < MOVED_TOLERANCE * mondays
+    if sundays > len(index) * SUNDAY_SHARE and fridays_moved and not saturdays:
         yield notices.warning(
             "shifted-dates",
-            "Dates run Sunday to Thursday. A time zone may have moved them back a day.",
+            "Some or all weeks run Sunday to Thursday. If a time zone has moved the dates back a "
+            "day, name the market's with --timezone.",
         )
     steps = day_steps(index)
     holes = np.flatnonzero(steps > max(LONGEST_CLOSURE, HOLE_STEPS * np.median(steps)))

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qrport.arrays import BoolArray, IntArray
-from qrport.market.calendar import DAILY_STEP, FEWEST_STEPS, MONDAY_OFFSET
+from qrport.market.calendar import FEWEST_STEPS
+from qrport.market.periods import DAILY_STEP, MONDAY_OFFSET
 
 LONGEST_HOLIDAY = 15  # Rows. China's New Year has closed its exchanges for up to 13 weekdays.
 WEEKEND = (4, 5, 6)  # Friday to Sunday; which of them depends on the country.

@@ -36,6 +36,8 @@ class Input:
     assets: tuple[str, ...] | None = None
     source: str | None = None  # The file that it came from.
     yearly: bool = False  # A rate a year, and not a return over each row.
+    meaning: str = ""  # What its file's numbers were taken for.
+    dates_are_ends: bool = False  # Of their periods, by the user's word.
 
     @staticmethod
     def constant(name: str, value: float) -> "Input":

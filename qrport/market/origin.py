@@ -48,6 +48,7 @@ class Origin:
     corrections: tuple[Correction, ...] = ()
     dead_prices: tuple[Suspect, ...] = ()  # The returns alone do not show these.
     last_prices: tuple[LastPrice, ...] = ()
+    dates_are_ends: bool = False
 
     @staticmethod
     def of(panel: Panel) -> "Origin":
@@ -59,6 +60,7 @@ class Origin:
             corrections=panel.corrections,
             dead_prices=tuple(unmended_zeros(panel)),
             last_prices=last_prices(panel),
+            dates_are_ends=panel.dates_are_ends,
         )
 
     def after(self, earlier: "Origin") -> "Origin":

@@ -53,6 +53,8 @@ class Panel:
     corrections: tuple[Correction, ...] = ()
     reviewed: Reviewed = frozenset()
     synthetic: bool = False
+    meaning: str = ""  # What the file's numbers were taken for.
+    dates_are_ends: bool = False  # Of their periods, by the user's word.
     holidays: int = 0  # The number of rows that were dropped as such.
     blank_last_row: bool = False
     ends_with_line_break: bool = True

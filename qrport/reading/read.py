@@ -1,7 +1,8 @@
 """Any source to a validated panel."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
@@ -16,6 +17,7 @@ from qrport.market.panel import (
     Corrections,
     Panel,
 )
+from qrport.reading import declared
 from qrport.reading.assets.assembly import assemble
 from qrport.reading.assets.collector import Collector
 from qrport.reading.bytes.sources import STDIN, Location, Source, reading, sources
@@ -30,22 +32,43 @@ from qrport.settings import ReadOptions
 from qrport.text import listed
 
 Data: TypeAlias = pd.DataFrame | Location | Sequence[Location]  # Or a table of Polars or Arrow.
+# With any of these, a file's cells are needed as text.
+CELL_OPTIONS = (
+    *("encoding", "decimal", "table", "ticker_column", "last_row", "delimiter", "transpose"),
+    *("missing", "date_format"),
+)
 
 
-def read_grids(source: Source, encoding: str | None, log: ReadLog) -> list[Grid]:
+def read_grids(source: Source, options: ReadOptions, log: ReadLog) -> list[Grid]:
     """The cells of a text file, or of each sheet of a workbook."""
-    if source.data.startswith(workbooks.SIGNATURES):
-        return workbooks.read_grids(source.data)
-    return [delimited.read_grid(source.data, encoding, log, source.name)]
+    if workbooks.is_workbook(source.data):
+        grids = workbooks.read_grids(source.data)
+    else:
+        grids = [delimited.read_grid(source.data, options, log, source.name)]
+    return declared.grids_as_declared(grids, options)
 
 
 def read_tables(source: Source, options: ReadOptions, log: ReadLog) -> list[Table]:
     """The tables of a text file or a workbook."""
-    needs_cells = options.encoding or options.decimal or options.table or options.ticker_column
-    if not needs_cells and (table := plain_table(source.data)):
+    needs_cells = any(getattr(options, name) not in (None, (), False) for name in CELL_OPTIONS)
+    if not needs_cells and options.header_row is None and (table := plain_table(source.data)):
         return [table]
-    grids = read_grids(source, options.encoding, log)
-    return pick_tables(grids, options.table, log, source.name)
+    return pick_tables(read_grids(source, options, log), options.table, log, source.name)
+
+
+def typed_table(frame: pd.DataFrame, options: ReadOptions) -> Table:
+    table = typed.frame_table(declared.frame_as_declared(frame, options))
+    return declared.table_as_declared(table, options)
+
+
+@contextmanager
+def with_doubts(log: ReadLog) -> Iterator[None]:
+    """Adds a guessed encoding to any refusal, as garbled headings may be its cause."""
+    try:
+        yield
+    except InputError as error:
+        guesses = [each.message for each in log.warnings() if each.code == "encoding-guessed"]
+        raise type(error)(" ".join([str(error), *guesses[-1:]])) from None
 
 
 def earlier_corrections(frame: pd.DataFrame) -> list[Correction]:
@@ -59,7 +82,7 @@ def earlier_corrections(frame: pd.DataFrame) -> list[Correction]:
 def add_frame(collector: Collector, frame: pd.DataFrame, asset: str) -> None:
     collector.synthetic |= bool(frame.attrs.get("synthetic"))
     collector.corrections += earlier_corrections(frame)
-    collector.add_table(typed.frame_table(frame), asset)
+    collector.add_table(typed_table(frame, collector.options), asset)
 
 
 def add_source(collector: Collector, source: Source) -> None:
@@ -71,7 +94,12 @@ def add_source(collector: Collector, source: Source) -> None:
             collector.add_table(table, source.asset, source.name)
         return
     collector.synthetic |= SYNTHETIC_KEY in stored.metadata
-    if KIND_KEY in stored.metadata and collector.options.kind in ("auto", "returns"):
+    options = collector.options
+    if (
+        KIND_KEY in stored.metadata
+        and options.kind in ("auto", "returns")
+        and options.dated_by != "start"
+    ):
         collector.log.assume("units", "values are simple returns in decimals, as written by qrport")
         collector.corrections += earlier_corrections(stored.frame)
         collector.add_returns(stored.frame)
@@ -122,8 +150,9 @@ def read_panel(
             add_frame(collector, typed.as_frame(data), "asset")
             return assemble(collector, "DataFrame", corrections)
 
-    add_paths(collector, paths)
     name = listed((STDIN if str(path) == "-" else path for path in paths), 2)
     short_name = name if name == STDIN else listed((path.absolute().name for path in paths), 2)
-    with reading(name):
-        return assemble(collector, short_name, corrections)
+    with with_doubts(collector.log):
+        add_paths(collector, paths)
+        with reading(name):
+            return assemble(collector, short_name, corrections)

@@ -31,11 +31,31 @@ PRICE_FIELDS = (
     *("settle", "zamkniecie", "schluss", "schlusskurs", "zuletzt", "letzter", "cierre", "ultimo"),
     *("fechamento", "preult", "cloture", "dernier", "chiusura", "slot", "kapanis", "simdi"),
     *("收盘", "收盘价", "收盤", "收盤價", "終値", "종가", "цена", "закрытие", "单位净值"),
+    *("navpershare", "netassetvalue", "netassetvaluepershare"),
 )
 VALUE_FIELDS = (*RETURN_FIELDS, *ADJUSTED_FIELDS, *PRICE_FIELDS)
 OTHER_FIELDS = (
     *("open", "high", "low", "volume", "vol", "dividends", "stocksplits", "pxopen", "pxhigh"),
     *("pxlow", "pxvolume", "curmktcap", "marketvalue", "marketcap", "mv", "cfacpr", "ajexdi"),
+    *("sharesoutstanding", "totalnetassets", "netassets", "exdividends"),
+    # Open, high and low in other languages.
+    *("apertura", "abertura", "ouverture", "eroffnung", "erster", "otwarcie", "acilis"),
+    *("massimo", "maximo", "maxima", "plushaut", "hoch", "najwyzszy", "yuksek"),
+    *("minimo", "minima", "plusbas", "tief", "najnizszy", "dusuk"),
+    *(
+        "开盘价",
+        "最高价",
+        "最低价",
+        "开盘",
+        "最高",
+        "最低",
+        "始値",
+        "高値",
+        "安値",
+        "시가",
+        "고가",
+        "저가",
+    ),
 )
 KNOWN_FIELDS = frozenset((*VALUE_FIELDS, *OTHER_FIELDS))
 CLOSE_WORD = re.compile(r"close|closing|收盘|终值|終値|종가")
@@ -103,7 +123,12 @@ MONTH_NAMES = (
     "dec dez dic gru ara",
 )
 
-FRED_SERIES = re.compile(r"[A-Z][A-Z0-9]{2,}")  # Its rates are in percent.
+# Series of yearly rates that their publishers give in percent: FRED's, the Fed's and Yahoo's.
+DISCOUNT_YIELDS = re.compile(r"[DW]?TB\d+(MS|WK|YR)?|\^IRX")
+QUOTED_RATES = re.compile(
+    rf"{DISCOUNT_YIELDS.pattern}|[DW]?GS\d+(MO?|YR)?|DFF|FF|FEDFUNDS|EFFR|OBFR|SOFR\w*|RIF[A-Z]\S+"
+    r"|IR[3S]T\w+|ECB\w+|IUD\w+|\^(FVX|TNX|TYX)"
+)
 
 FRENCH = re.compile(r"(CRSP|Bloomberg) database|Kenneth R\. French|indicated by -99\.99")
 FRENCH_NOT_RETURNS = re.compile(r"number of firms|firm size|market cap|average of|sum of", re.I)
@@ -113,7 +138,15 @@ CRSP_LETTERS = r"^\.?[a-z]$"
 
 
 # Side files. Each role has the names that it goes by, in order of preference.
-ASSET_HEADINGS = ("asset", "symbol", "ticker", "permno", "symbolcusip", "financialinstrument")
+ASSET_HEADINGS = (
+    "asset",
+    "symbol",
+    "ticker",
+    "permno",
+    "symbolcusip",
+    "financialinstrument",
+    "sym",
+)
 PRICE_HEADINGS = (
     *("price", "lastprice", "closeprice", "close", "shareprice", "currentprice", "markprice"),
     *("marketprice", "last"),

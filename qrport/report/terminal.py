@@ -38,6 +38,7 @@ HEADING_WIDTH = 8  # A heading over numbers wraps at this, to leave room for the
 FACT_NAME_WIDTH = 12
 NAMED_ASSETS = 8
 NAMED_PARTIAL_ASSETS = 10  # Those that start late or end early.
+PREVIEWED_ROWS = 5
 FURTHEST_FROM_TARGET = 5
 
 RETURN_AND_RISK = ["mean", "std", "sharpe", "alpha_risk", "psi1", "psi2", "final_wealth"]
@@ -132,6 +133,16 @@ def print_panel(panel: Panel) -> None:
     print_facts(("Assumed", text) for text in notices.assumptions(panel.notices))
 
 
+def print_preview(summary: str, table: pd.DataFrame) -> None:
+    """Prints what a side file was taken to mean, with its first and last rows."""
+    say(summary, "")
+    if len(table) > 2 * PREVIEWED_ROWS:
+        say(f"The first and last {PREVIEWED_ROWS} of {len(table):,} rows:", "")
+        table = pd.concat([table.head(PREVIEWED_ROWS), table.tail(PREVIEWED_ROWS)])
+    if len(table):
+        print_table(table.map(lambda value: f"{value:.6g}" if isinstance(value, float) else value))
+
+
 def print_weights(weights: pd.Series) -> None:
     """Prints the weights that are not zero, largest first."""
     held = weights[weights != 0].sort_values(ascending=False)
@@ -193,6 +204,7 @@ def print_evaluation(evaluation: Evaluation) -> None:
     say(*evaluation.caveats)
     say(f"Out of sample, per row of data. α = {settings.alpha:g}, ψ = {settings.psi:g}.")
     say(frictions(settings))
+    say(*evaluation.side_files, indent="  ")
     for (window, period), metrics in evaluation.metrics.groupby(["window", "period"], sort=False):
         row = metrics.iloc[0]
         kind = "" if period == FULL else " (sub-period)"

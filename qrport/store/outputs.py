@@ -13,6 +13,7 @@ from qrport.errors import InputError
 from qrport.evaluation.result import Evaluation
 from qrport.market.inputs import Input
 from qrport.settings import EvaluationSettings
+from qrport.side_names import split_name
 from qrport.store import migrations
 from qrport.store.disk import Content
 from qrport.store.folder import Files, Folder
@@ -95,7 +96,9 @@ def last_settings(folder: Folder) -> EvaluationSettings | None:
     for name, value in vars(last.settings).items():
         if isinstance(value, dict):
             given = Input.from_record(value)
-            read_again = not last.files and given.source and Path(given.source).exists()
+            read_again = (
+                not last.files and given.source and Path(split_name(given.source)[0]).exists()
+            )
             inputs[name] = given.source if read_again else given
     return replace(last.settings, **inputs)
 

@@ -10,8 +10,8 @@ from qrport.errors import InputError
 from qrport.market.panel import Panel
 from qrport.notices import Notice
 from qrport.reading.side.by_asset import read_aliases, read_prices
+from qrport.reading.side.files import SideTable, name_of
 from qrport.reading.side.holdings import Holdings, read_holdings
-from qrport.reading.side.rows import SideTable, name_of
 from qrport.settings import ReadOptions, Trading
 from qrport.text import listed, spelling_of
 

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from qrport.arrays import BoolArray, FloatArray
-from qrport.market.calendar import DAILY_STEP, day_steps
+from qrport.market.calendar import day_steps
 from qrport.market.panel import Panel
+from qrport.market.periods import DAILY_STEP
 
 # The reader's warnings that name an asset whose download gave nothing.
 FAILED_DOWNLOADS = ("no-returns", "file-left-out")

@@ -7,7 +7,8 @@ import pandas as pd
 
 from qrport import notices
 from qrport.errors import InputError, suggest
-from qrport.market.alignment import on_rows
+from qrport.market.alignment import check_periods, on_rows
+from qrport.market.benchmarks import joined_benchmark
 from qrport.market.declarations import INPUTS
 from qrport.market.inputs import Input
 from qrport.market.panel import NO_CORRECTIONS, Panel
@@ -99,5 +100,13 @@ def with_inputs(
             notices.announce(notices.info("column-is-input", message, assets=[source]))
         else:
             found[name] = read_input(INPUTS[name], source, read)
-    aligned = {name: on_rows(INPUTS[name], each, returns) for name, each in found.items()}
+    aligned = {}
+    for name, each in found.items():
+        declared = INPUTS[name]
+        if declared.kind == "return":
+            aligned[name] = joined_benchmark(each, returns, 0, declared.flag, panel.dates_are_ends)
+            continue
+        if not panel.dates_are_ends:
+            check_periods(each.dates, returns.index, declared.flag)
+        aligned[name] = on_rows(declared, each, returns)
     return replace(panel, returns=returns, inputs={**panel.inputs, **aligned})

@@ -8,7 +8,7 @@ from qrport import notices
 from qrport.errors import CutShortError, IncompleteDataError, InputError
 from qrport.reading.bytes.sources import Location
 from qrport.reading.read import Data
-from qrport.reading.side.rows import SideTable
+from qrport.reading.side.files import SideTable
 from qrport.settings import Compute, ReadOptions, Settings, Trading, window_size
 from qrport.store import books
 from qrport.strategies.spec import parse

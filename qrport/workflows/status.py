@@ -9,7 +9,7 @@ from qrport.errors import InputError
 from qrport.evaluation.live_record import account_gap
 from qrport.market.inputs import Input
 from qrport.reading.bytes.sources import Location
-from qrport.reading.side.rows import SideTable
+from qrport.reading.side.files import SideTable
 from qrport.settings import Trading
 from qrport.store import books, outputs
 from qrport.store.folder import Folder

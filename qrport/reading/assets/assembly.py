@@ -54,11 +54,16 @@ def wanted_returns(collector: Collector, prices: pd.DataFrame | None) -> pd.Data
         collector.log.add(checks.of_prices(crop(prices, options)))
         parts.append(price_returns(prices))
     if absent := sorted(set(options.assets) - set(known)):
-        raise InputError(f"no data for {listed(absent)}.{suggest(absent[0], known)}")
+        if not options.skip_absent or len(absent) == len(set(options.assets)):
+            advice = " --skip-absent reads the others." if set(options.assets) - set(absent) else ""
+            raise InputError(f"no data for {listed(absent)}.{suggest(absent[0], known)}{advice}")
+        what = f"there is no data for {listed(absent)}, so those are left out"
+        collector.log.assume("absent-assets", what, assets=absent)
     if not parts:
         raise NoTableError("no file holds rows of numbers.")
     returns = crop(merge(parts), options)
-    return returns[list(dict.fromkeys(options.assets))] if options.assets else returns
+    wanted = [asset for asset in dict.fromkeys(options.assets) if asset not in absent]
+    return returns[wanted] if wanted else returns
 
 
 def find_holidays(returns: pd.DataFrame) -> BoolArray:
@@ -129,6 +134,8 @@ def assemble(collector: Collector, name: str, corrections: Corrections) -> Panel
         corrections=tuple(made),
         reviewed=corrections.reviewed,
         synthetic=collector.synthetic,
+        meaning=listed(dict.fromkeys(collector.meanings)),
+        dates_are_ends=options.dated_by is not None,
         holidays=int(holidays.sum()),
         blank_last_row=blank_last_row,
         ends_with_line_break=log.ends_with_line_break,

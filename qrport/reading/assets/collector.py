@@ -34,6 +34,7 @@ class Collector:
         self.known_assets: list[str] = []  # With those that were not asked for.
         self.corrections: list[Correction] = []  # Those that a source had been given before.
         self.synthetic = False
+        self.meanings: list[str] = []
 
     def add_table(self, table: Table, asset: str, source: str = "") -> None:
         """Reads a table in any layout. ``asset`` names a lone series that the table does not."""
@@ -45,7 +46,9 @@ class Collector:
         if raw.values.columns.empty:
             return
 
-        values, are_prices = units.settle(raw, self.options.kind, self.log)
+        values, kind = units.settle(raw, self.options.kind, self.log)
+        self.meanings.append(units.DESCRIPTIONS[kind])
+        are_prices = kind == "prices"
         if are_prices:
             self.prices.append(values)
             self._note_untraded(raw, vendors.key(raw.field or table.lone_field))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from qrport.arrays import FloatArray, IntArray
-from qrport.errors import InputError, suggest
+from qrport.errors import InputError, NoColumnError, suggest
 from qrport.reading import vendors
 from qrport.reading.assets.adjustments import adjusting_columns
 from qrport.reading.assets.shapes import JUDGED_COLUMNS, SURE_ROWS, shapes_of, typical_step
@@ -19,6 +19,7 @@ SEPARATORS = (" - ", "(", ".", "_", " ", ":", "-", "|", "/")
 PRINTED_TUPLE = re.compile(r"""^\(['"](.*)['"], ['"](.*)['"]\)$""")  # Two levels, flattened.
 FIELD_HINT = re.compile("high|close|volume")
 CORPORATE_ACTION = re.compile("adj|split|div")
+NAMES_ADVICE = "If another line names the columns, set --header-row; 0 numbers them."
 DRIFT_STEPS = 4  # Two prices of one asset stay within this many typical steps of each other.
 
 
@@ -118,11 +119,13 @@ def pick_field(
     if wanted:
         chosen = next((name for name in names if vendors.key(name) == vendors.key(wanted)), None)
         if chosen is None:
-            raise InputError(f"it has no column {wanted!r}.{suggest(wanted, names)}")
+            raise NoColumnError(
+                f"it has no column {wanted!r}, only {listed(names, 12)}.{suggest(wanted, names)}"
+            )
     else:
         chosen = field_by_name(names) or field_by_values(table, fields, rows)
     if names.count(chosen) > 1:
-        raise InputError(f"more than one column is named {chosen!r}.")
+        raise InputError(f"more than one column is named {chosen!r}. {NAMES_ADVICE}")
     what = f"values come from the column {chosen!r}"
     if is_unadjusted_price(chosen) and not adjusting_columns(chosen, names):
         what += ", which has to be adjusted for splits and dividends already"

@@ -10,14 +10,17 @@ import pyarrow.compute as pc
 
 from qrport import size_limits
 from qrport.arrays import FloatArray
+from qrport.market.inputs import days_of
+from qrport.market.periods import period_ends
 from qrport.reading import vendors
 from qrport.reading.assets.shapes import JUDGED_ROWS, is_counter
-from qrport.reading.assets.tickers import column_named
+from qrport.reading.assets.tickers import SEARCHED_COLUMNS, column_named
 from qrport.reading.cells.spellings import matches
 from qrport.reading.log import ReadLog
 from qrport.reading.table.columns import Table
-from qrport.reading.values.dates import EARLIEST_UNIX_TIME, read_dates
+from qrport.reading.values.dates import read_dates
 from qrport.reading.values.lenient import sampled_numbers
+from qrport.reading.values.stamps import EARLIEST_UNIX_TIME, ticks_by_steps
 from qrport.settings import ReadOptions
 
 INDEX_HEADINGS = ("", "Unnamed: 0", "index")  # What pandas calls an index without a name.
@@ -25,7 +28,7 @@ INDEX_HEADINGS = ("", "Unnamed: 0", "index")  # What pandas calls an index witho
 
 def is_whole(table: Table, column: int) -> bool:
     """Whether every cell of the column is a whole number."""
-    return bool(matches(table.columns[column].cast(pa.string()), r"^\s*\d+\s*$").all())
+    return bool(matches(table.columns[column].cast(pa.string()), r"^\s*-?\d+\s*$").all())
 
 
 def first_numbers(table: Table, column: int) -> FloatArray:
@@ -43,6 +46,20 @@ def holds_unix_times(table: Table, column: int) -> bool:
     steps = np.diff(times)
     in_order = len(steps) > 2 and ((steps >= 0).all() or (steps <= 0).all())
     return bool(in_order and times.min() > EARLIEST_UNIX_TIME and is_whole(table, column))
+
+
+def holds_daily_stamps(table: Table, column: int) -> bool:
+    """Whether the column is Unix times that lie whole days apart, in any order."""
+    rows = np.unique(np.linspace(0, len(table.lines) - 1, JUDGED_ROWS).astype(int))
+    first = sampled_numbers(table, [column], rows[:1])
+    if first % 1 != 0:
+        return False
+    # A long table's first rows may share one date, and rows that are far apart prove little.
+    for sample in (np.arange(min(len(table.lines), JUDGED_ROWS)), rows):
+        stamps = sampled_numbers(table, [column], sample)[:, 0]
+        if not (stamps % 1).any() and ticks_by_steps(stamps):
+            return True
+    return False
 
 
 def with_joined_parts(table: Table) -> Table | None:
@@ -72,6 +89,9 @@ def with_date_column(table: Table, wanted: str | None) -> Table:
         # DAY, TIME and ROW are also tickers, and their cells are not whole numbers.
         if key == "date" or (key in vendors.DATE_NAMES and is_whole(table, column)):
             return replace(table, date_column=column)
+    for column in range(min(len(table.names), SEARCHED_COLUMNS)):
+        if holds_daily_stamps(table, column):
+            return replace(table, date_column=column)
     if table.names[0] in INDEX_HEADINGS or counts_up(table, 0) or holds_unix_times(table, 0):
         return replace(table, date_column=0)
     return table
@@ -82,8 +102,13 @@ def read_index(table: Table, options: ReadOptions, log: ReadLog) -> pd.Index:
     if table.date_column is None:
         index = pd.Index(np.arange(1, len(table.lines) + 1), name="row")
     else:
-        index = read_dates(table, table.date_column, options.date_order, log)
+        index = read_dates(table, table.date_column, options, log)
     if index.name == "row":
         size_limits.check_dates(len(index))
         log.assume("no-dates", "there are no dates, so rows are taken as oldest first")
+    elif options.dated_by == "start":
+        starts, places = np.unique(days_of(index), return_inverse=True)
+        ends = period_ends(starts)
+        log.assume("period-ends", f"a row dated {starts[0]} covers the period to {ends[0]}")
+        index = pd.DatetimeIndex(ends[places].astype("datetime64[us]"), name="date")
     return index

@@ -1,5 +1,9 @@
 """A table to one column an asset: finds its dates and its values, and tells long from wide."""
 
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from qrport.errors import InputError
@@ -7,7 +11,7 @@ from qrport.reading import vendors
 from qrport.reading.assets.index import counts_up, is_whole, read_index, with_date_column
 from qrport.reading.assets.long import read_long
 from qrport.reading.assets.raw import RawValues
-from qrport.reading.assets.tickers import ticker_columns
+from qrport.reading.assets.tickers import factorize, ticker_columns
 from qrport.reading.assets.wide import read_wide
 from qrport.reading.cells.spellings import matches
 from qrport.reading.log import ReadLog
@@ -51,8 +55,20 @@ def data_columns(table: Table, log: ReadLog) -> list[int]:
             f"Left out, with the vendor's error instead of values: column {listed(failed, 12)}.",
         )
     if not kept:
-        raise InputError("it has no columns of values.")
+        raise InputError(
+            f"it has no columns of values, only {listed(table.names)}. Set --delimiter."
+        )
     return kept
+
+
+def without_repeats(
+    table: Table, index: pd.Index, tickers: list[int], keep: str
+) -> tuple[Table, pd.Index]:
+    """The table with one row for each date and asset: the first in the file, or the last."""
+    keys = pd.MultiIndex.from_arrays([index, *(factorize(table, each)[0] for each in tickers)])
+    rows = np.flatnonzero(~keys.duplicated(keep))
+    columns = [cells.take(rows) for cells in table.columns]
+    return replace(table, columns=columns, lines=table.lines[rows]), index[rows]
 
 
 def read_layout(
@@ -62,7 +78,10 @@ def read_layout(
     table = with_date_column(table, options.date_column)
     columns = data_columns(table, log)
     index = read_index(table, options, log)
-    if tickers := ticker_columns(table, columns, index, options):
+    tickers = ticker_columns(table, columns, index, options)
+    if options.repeats:
+        table, index = without_repeats(table, index, tickers, options.repeats)
+    if tickers:
         return read_long(
             table,
             index,

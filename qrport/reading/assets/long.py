@@ -1,5 +1,6 @@
 """Tables with a row for each asset and date."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,13 @@ import pandas as pd
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.errors import InputError
 from qrport.market.calendar import labels
-from qrport.reading import vendors
-from qrport.reading.assets.adjustments import adjusted, adjusting_columns
+from qrport.reading import currencies, vendors
+from qrport.reading.assets.adjustments import (
+    adjusted,
+    adjusting_columns,
+    after_events,
+    event_columns,
+)
 from qrport.reading.assets.fields import field_by_name, pick_field
 from qrport.reading.assets.places import Places, places_of
 from qrport.reading.assets.raw import PERCENT_SIGNS, RawValues, TradedColumn, Units, blank_codes
@@ -23,6 +29,7 @@ from qrport.reading.vendors import CRSP_CODES, FRENCH_CODES
 from qrport.settings import ReadOptions
 from qrport.text import counted, listed
 
+CURRENCY_HEADING = re.compile(rf"{currencies.HEADING.pattern}|curcdd|curcdm|crncy")
 MOST_SERIES = 200  # A column with more distinct cells does not name kinds of row.
 
 
@@ -85,7 +92,8 @@ def find_series(
     (date,) = labels(places.dates[[places.rows[row]]])
     raise InputError(
         f"{asset!r} appears twice on {date}, with different values ({table.where(row)}). If "
-        "another column tells the rows apart, name both with --ticker-column."
+        "another column tells the rows apart, name both with --ticker-column. To keep one row, "
+        "set --repeats first or --repeats last."
     )
 
 
@@ -132,6 +140,14 @@ def traded_rows(
     return traded
 
 
+def warn_of_currencies(table: Table, others: list[int], places: Places, log: ReadLog) -> None:
+    for column in others:
+        if CURRENCY_HEADING.fullmatch(vendors.key(table.names[column])):
+            _, first_rows = np.unique(places.columns, return_index=True)
+            cells = table.texts(column).take(first_rows).to_pylist()
+            log.add(currencies.mixed(dict(zip(places.assets, cells, strict=True))))
+
+
 def read_long(
     table: Table,
     index: pd.Index,
@@ -164,6 +180,12 @@ def read_long(
         factor = read_numbers(table, [table.names.index(name)], options.decimal, ReadLog())
         factors[name] = places.pivot(factor.values[:, 0], kept)
 
+    events = {}
+    for kind, name in event_columns(field, list(fields.values())).items():
+        written = lenient_numbers(table, table.names.index(name), known_decimal(numbers, options))
+        events[kind] = places.pivot_undisputed(written, kept)
+    warn_of_currencies(table, others, places, log)
+
     traded = {}
     if series and vendors.names_fields(list(series.names)):
         traded = traded_rows(series, places, values, for_trading)
@@ -187,8 +209,10 @@ def read_long(
     elif by_permno and vendors.key(field) in vendors.RETURN_FIELDS:
         stated_units = Units("returns", "CRSP's format")
     return RawValues(
-        values=adjusted(frame, field, factors, log),
+        values=after_events(adjusted(frame, field, factors, log), events, log),
         traded=traded,
         field=field,
+        headings=(field,),
+        notes=table.preamble,
         stated_units=stated_units,
     )

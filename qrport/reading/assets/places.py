@@ -61,7 +61,7 @@ def places_of(table: Table, index: pd.Index, tickers: list[int]) -> Places:
         columns, assets = pd.factorize(assets[columns] + " " + names[codes])
     if "" in assets:
         row = np.argmax(columns == assets.get_loc(""))
-        raise InputError(f"{table.where(row)} names no asset.")
+        raise InputError(f"{table.where(row)} names no asset. Set --ticker-column, or --last-row.")
     rows, dates = pd.factorize(index, sort=True)
     size_limits.check_cells(len(dates), len(assets))
     return Places(rows=rows, columns=columns, dates=dates.rename(index.name), assets=assets)

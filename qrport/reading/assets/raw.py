@@ -35,6 +35,8 @@ class RawValues:
     values: pd.DataFrame
     traded: dict[str, TradedColumn] = field(default_factory=dict)  # By the inputs' names.
     field: str = ""  # The column they came from, where it has a name such as Close.
+    headings: tuple[str, ...] = ()  # Those of its values, which may state a unit.
+    notes: str = ""  # The text around the table.
     stated_units: Units | None = None  # If the format says.
     unread: tuple[str, ...] = ()  # The assets that were not asked for.
 

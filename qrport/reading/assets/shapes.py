@@ -40,6 +40,8 @@ ABOVE_SHARE = 0.97  # Vendors' bars have a few faults.
 WIDEST_RANGE = 6  # Typical steps.
 ANCHORED_CHANGES = 1.5  # How far the range strays from its mean, in its own mean changes.
 ANCHORED_STEPS = 0.02  # Allows for a range that never changes.
+RANKED_ROWS = 100
+MOST_PERSISTENCE = 0.7  # Over so many rows, that of two assets' distance is above 0.85.
 OVERNIGHT_SHARE = 0.7  # From a close to the next open, against an open to the next close.
 
 
@@ -51,6 +53,12 @@ def typical_step(series: FloatArray) -> float:
     """The mean size of a change in logs from one row to the next."""
     steps = np.abs(log_steps(series))
     return float(steps.mean()) if len(steps) else 0.0
+
+
+def rank_persistence(series: FloatArray) -> float:
+    """The correlation of each value's rank with the next one's."""
+    ranks = series.argsort(kind="stable").argsort() - (len(series) - 1) / 2
+    return float(ranks[1:] @ ranks[:-1] / (ranks @ ranks))
 
 
 def scatters(series: FloatArray) -> bool:
@@ -132,6 +140,8 @@ class Shapes:
         straying = np.abs(distance - distance.mean()).mean()
         # Between two assets the distance wanders off; within one it is made anew each row.
         anchored = straying <= ANCHORED_CHANGES * changes + ANCHORED_STEPS * step
+        # A crash widens the range for months, yet its rank among the others stays unsteady.
+        anchored |= len(distance) >= RANKED_ROWS and rank_persistence(distance) < MOST_PERSISTENCE
         return bool(anchored and 0 < distance.mean() <= WIDEST_RANGE * step)
 
     def bars(self) -> Bars | None:

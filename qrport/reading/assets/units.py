@@ -12,12 +12,14 @@ from qrport.errors import InputError
 from qrport.market.calendar import periods_per_year
 from qrport.reading import vendors
 from qrport.reading.assets.raw import PERCENT_SIGNS, RawValues, Units
+from qrport.reading.heading_units import SCALE_NAMES, SCALES, split_unit
 from qrport.reading.log import ReadLog
 from qrport.text import listed
 
 # The yearly volatility that the values would imply if they were decimals.
 SURELY_DECIMAL = 1.3
 SURELY_PERCENT = 3.0
+LEAST_VOLATILITY = 0.01  # Under it, a heading's unit has probably been applied already.
 MEDIAN_TO_DEVIATION = 1.48  # A normal's standard deviation, over its median absolute value.
 # Without dates, the evidence has to hold for daily and monthly rows alike. These lie between.
 FEWEST_PERIODS = 40
@@ -39,10 +41,11 @@ GROSS_MEAN_TOLERANCE = 0.01
 GROSS_STEP_RATIO = 1.1
 
 LOG_RETURNS = re.compile(r"(?<![a-z])(log|ln)[ _.-]?ret", re.I)
-CHOICES = "Set --kind to returns, percent, log-returns, percent-log-returns, gross or prices."
+CHOICES = "Set --kind to returns, percent, bps, log-returns, percent-log-returns, gross or prices."
 DESCRIPTIONS = {
     "returns": "simple returns in decimals",
     "percent": "simple returns in percent",
+    "bps": "simple returns in basis points",
     "log-returns": "log returns",
     "percent-log-returns": "log returns in percent",
     "gross": "gross returns",
@@ -86,10 +89,37 @@ def first_values(series: FloatArray, count: int) -> FloatArray:
     return head[~np.isnan(head)][:count]
 
 
+def typical_move(series: list[FloatArray]) -> float:
+    return float(np.median([np.median(np.abs(values[values != 0])) for values in series]))
+
+
+def units_by_headings(
+    headings: tuple[str, ...], series: list[FloatArray], index: pd.Index
+) -> Units | None:
+    """The unit that the headings of returns state. Refuses one that their values belie."""
+    stated = {split_unit(heading)[1]: heading for heading in headings}
+    scale = next(filter(None, stated), None)
+    if scale is None:
+        return None
+    if len(stated) > 1:
+        raise InputError(
+            f"its headings differ in their units ({listed(map(repr, stated.values()))}). Keep one "
+            f"sort with --assets. Or: {CHOICES}"
+        )
+    typical = typical_move(series)
+    periods = periods_per_year(index) or MOST_PERIODS
+    volatility = MEDIAN_TO_DEVIATION * typical * SCALES[scale] * periods**0.5
+    if not LEAST_VOLATILITY < volatility < SURELY_PERCENT:
+        raise InputError(
+            f"the heading {stated[scale]!r} says {SCALE_NAMES[scale]}, but a typical move of "
+            f"{typical:.2g} then means a volatility of {volatility:.2%} a year. {CHOICES}"
+        )
+    return Units("returns" if scale == "decimal" else scale, "the headings")
+
+
 def units_of_returns(series: list[FloatArray], index: pd.Index) -> Units:
     """Decimals or percentages, by the volatility that each would imply."""
-    sizes = [np.median(np.abs(values[values != 0])) for values in series]
-    typical = float(np.median(sizes))
+    typical = typical_move(series)
     periods = periods_per_year(index)
     deviation = MEDIAN_TO_DEVIATION * typical
     least_volatility = deviation * (periods or FEWEST_PERIODS) ** 0.5
@@ -102,6 +132,10 @@ def units_of_returns(series: list[FloatArray], index: pd.Index) -> Units:
     if least_volatility > SURELY_PERCENT and typical < LARGEST_PERCENT_MOVE and enough:
         return Units("percent", evidence)
     raise InputError(f"with {evidence}, the returns could be decimals or percentages. {CHOICES}")
+
+
+def may_be_a_rate(heading: str) -> bool:
+    return split_unit(heading)[1] in ("percent", "bps") and heading.endswith((")", "]", "%"))
 
 
 def infer(raw: RawValues) -> Units:
@@ -128,11 +162,18 @@ def infer(raw: RawValues) -> Units:
             f"some columns look like prices ({listed(levels, 3)}) and some like returns "
             f"({listed(changes, 3)}). Keep one sort with --assets. Or: {CHOICES}"
         )
+    if len(levels) and (rates := list(filter(may_be_a_rate, raw.headings))):
+        raise InputError(
+            f"{rates[0]!r} holds levels, which its heading makes rates and not prices. For a "
+            "price in percent of par, set --kind prices."
+        )
     if len(levels) and field not in vendors.RETURN_FIELDS:
         return Units("prices", "positive values that move little from row to row")
     if not len(changes):
         raise InputError(f"the values could be prices or returns. {CHOICES}")
-    return units_of_returns(list(compress(series, shapes == "change")), sample.index)
+    returns = list(compress(series, shapes == "change"))
+    stated = units_by_headings(raw.headings, returns, sample.index)
+    return stated or units_of_returns(returns, sample.index)
 
 
 def warn_of_log_returns(raw: RawValues, source: str, log: ReadLog) -> None:
@@ -146,19 +187,21 @@ def warn_of_log_returns(raw: RawValues, source: str, log: ReadLog) -> None:
         )
 
 
-def settle(raw: RawValues, kind: str, log: ReadLog) -> tuple[pd.DataFrame, bool]:
-    """The values as prices or as decimal simple returns, and whether they are prices."""
+def settle(raw: RawValues, kind: str, log: ReadLog) -> tuple[pd.DataFrame, str]:
+    """The values as prices or as decimal simple returns, and the kind that they were."""
     kind, evidence = infer(raw) if kind == "auto" else Units(kind, "--kind")
     log.assume("units", f"values are {DESCRIPTIONS[kind]}, going by {evidence}")
     values = raw.values
     has_percent_signs = raw.stated_units == PERCENT_SIGNS
-    if has_percent_signs and kind in ("prices", "gross"):
+    if has_percent_signs and kind in ("prices", "gross", "bps"):
         raise InputError(f"its values have percent signs, so they cannot be {DESCRIPTIONS[kind]}.")
     if has_percent_signs or kind.startswith("percent"):
         values = values / 100
+    elif kind == "bps":
+        values = values * SCALES["bps"]
     if kind == "gross":
         values = values - 1
     if kind.endswith("log-returns"):
         with np.errstate(over="ignore"):
             values = np.expm1(values)
-    return values, kind == "prices"
+    return values, kind

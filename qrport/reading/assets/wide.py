@@ -12,8 +12,14 @@ from qrport.arrays import IntArray
 from qrport.errors import InputError
 from qrport.market.calendar import labels
 from qrport.reading import vendors
-from qrport.reading.assets.adjustments import adjusted, adjusting_columns
+from qrport.reading.assets.adjustments import (
+    adjusted,
+    adjusting_columns,
+    after_events,
+    event_columns,
+)
 from qrport.reading.assets.fields import (
+    NAMES_ADVICE,
     are_fields,
     pick_field,
     prefixed_fields,
@@ -63,16 +69,16 @@ def check_one_row_a_date(table: Table, index: pd.Index) -> None:
     if dates_repeat(index):
         message += (
             " If each row is one asset's, name its column with --ticker-column. "
-            "Intraday data is not supported."
+            "Intraday data is not supported, but for its last price of each day."
         )
-    raise InputError(message)
+    raise InputError(f"{message} To keep one row, set --repeats first or --repeats last.")
 
 
 def asset_columns(table: Table, columns: list[int], log: ReadLog) -> list[int]:
     """The columns that are assets, where none is a field: all but remarks."""
     for column in columns:
         if not table.names[column]:
-            raise InputError(f"column {column + 1} holds values but has no name.")
+            raise InputError(f"column {column + 1} holds values but has no name. {NAMES_ADVICE}")
     remarks = [column for column in columns if is_prose(table, column)]
     if not 0 < len(remarks) < len(columns):
         return columns
@@ -85,7 +91,9 @@ def by_asset(table: Table, columns: list[int]) -> dict[str, int]:
     """The columns by their assets' names. Refuses two of one name."""
     names = [table.names[column] for column in columns]
     if twice := sorted(name for name, count in Counter(names).items() if count > 1):
-        raise InputError(f"more than one column is named {listed(map(repr, twice))}.")
+        raise InputError(
+            f"more than one column is named {listed(map(repr, twice))}. {NAMES_ADVICE}"
+        )
     return dict(zip(names, columns, strict=True))
 
 
@@ -105,13 +113,11 @@ def with_fields(
 
 
 def first_assets_fields(table: Table, columns: list[int]) -> dict[int, str]:
-    """The fields of the first asset, by column. The others are taken to have the same."""
+    """The fields of the first asset that has values. The others are taken to have the same."""
     named = [column for column in columns if table.fields[column]]
-    return {
-        column: table.fields[column]
-        for column in named
-        if table.names[column] == table.names[named[0]]
-    }
+    filled = (column for column in named if table.columns[column].null_count < len(table.lines))
+    asset = table.names[next(filled, named[0])]
+    return {column: table.fields[column] for column in named if table.names[column] == asset}
 
 
 def columns_of_field(table: Table, field: str, assets: pd.Index) -> list[int]:
@@ -188,6 +194,10 @@ def read_wide(
     frame = in_date_order(pd.DataFrame(numbers.values, index, assets, copy=False), log)
 
     headings = list(fields.values())
+    events = {
+        kind: read_traded(table, index, name, assets, known_decimal(numbers, options))
+        for kind, name in event_columns(field, headings).items()
+    }
     factors = {
         name: read_factor(table, index, name, assets, options.decimal).reindex_like(frame)
         for name in adjusting_columns(field, headings)
@@ -204,9 +214,11 @@ def read_wide(
 
     format_units = french_units(table)
     return RawValues(
-        values=adjusted(frame, field, factors, log),
+        values=after_events(adjusted(frame, field, factors, log), events, log),
         traded=traded,
         field=field,
+        headings=(field,) if field else tuple(assets),
+        notes=table.preamble,
         stated_units=PERCENT_SIGNS if numbers.has_percent_signs else format_units,
         unread=tuple(name for name in found if name not in wanted),
     )

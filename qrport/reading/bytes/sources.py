@@ -21,9 +21,10 @@ Location = str | os.PathLike[str]
 
 STDIN = "standard input"
 SUFFIX = re.compile(
-    r"(\.(csv|tsv|tab|txt|dat|parquet|pq|feather|arrow|dta|xlsx|xlsm|xls|ods|gz|zip))+$", re.I
+    r"(\.(csv|tsv|tab|txt|dat|parquet|pq|feather|arrow|dta|xlsx|xlsm|xls|xml|ods|gz|zip))+$", re.I
 )
-HIDDEN = re.compile(r"(^|/)(\.|~\$|__MACOSX)")  # With Excel's lock files and macOS's forks.
+# With Excel's lock files, macOS's forks and Windows's records of a folder.
+HIDDEN = re.compile(r"(^|/)(\.|~\$|__MACOSX|desktop\.ini$|thumbs\.db$)", re.I)
 GZIP_SIGNATURE = b"\x1f\x8b"
 ZIP_SIGNATURE = b"PK\x03\x04"
 WORKBOOK_PARTS = {"xl/workbook.xml", "content.xml"}  # Workbooks are zip files too.

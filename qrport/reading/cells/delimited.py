@@ -12,12 +12,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from qrport import size_limits
+from qrport import settings, size_limits
 from qrport.arrays import IntArray
 from qrport.errors import InputError, NoTableError
 from qrport.reading.bytes.encodings import to_utf8
 from qrport.reading.cells.grid import Column, Grid
 from qrport.reading.log import ReadLog
+from qrport.settings import ReadOptions
 
 # Commas come last: they are also decimal marks and thousands separators.
 DELIMITERS = {b"\t": "tabs", b";": "semicolons", b"|": "bars", b",": "commas"}
@@ -98,8 +99,10 @@ def quoted_records(lines: list[bytes], delimiter: bytes) -> Records:
             try:
                 line, width = requoted(line, numbered, delimiter)
             except csv.Error:
-                message = f"line {number} has a quote that is unclosed or misplaced."
-                raise InputError(message) from None
+                raise InputError(
+                    f"line {number} has a quote that is unclosed or misplaced. If it is a title "
+                    "or a footer, leave it out with --header-row or --last-row."
+                ) from None
         else:
             width = line.count(delimiter) + 1
         texts.append(line)
@@ -145,26 +148,30 @@ def log_open_end(lines: list[bytes], delimiter: bytes, log: ReadLog) -> None:
     log.short_last_cell |= last < shortest
 
 
-def read_grid(data: bytes, encoding: str | None, log: ReadLog, name: str) -> Grid:
+def read_grid(data: bytes, options: ReadOptions, log: ReadLog, name: str) -> Grid:
     """The cells of a text file, whatever its encoding and delimiter."""
-    data = to_utf8(data, encoding, log, name)
+    data = to_utf8(data, options.encoding, log, name)
     if not data.strip():
         raise NoTableError("the file is empty.")
     lines = data.splitlines()
-    delimiter = sniff_delimiter(lines)
+    # A stray quote in the titles or the footer must not swallow the table.
+    titles = max((options.header_row or 0) - 1, 0)
+    lines = [b""] * min(titles, len(lines)) + lines[titles : options.last_row]
+    declared = settings.DELIMITERS.get(options.delimiter or "", "").encode()
+    delimiter = declared or sniff_delimiter(lines)
     if delimiter == SPACES:
         delimiter = b"\t"
         lines = [delimiter.join(WORD_OR_QUOTED.findall(line)) for line in lines]
         log.assume("delimiter", "cells are separated by spaces")
     elif delimiter != b",":
         log.assume("delimiter", f"cells are separated by {DELIMITERS[delimiter]}")
-    if not data.endswith((b"\n", b"\r")):
+    if not data.endswith((b"\n", b"\r")) and not options.last_row:
         log_open_end(lines, delimiter, log)
 
     split = quoted_records if b'"' in data else unquoted_records
     records = split(lines, delimiter)
     if not records.texts:
-        raise NoTableError("the file is empty.")
+        raise NoTableError("the file is empty" + (" from --header-row on." if titles else "."))
     width = int(records.widths.max())
     size_limits.check_cells(len(records.texts), width)
     text = padded_text(records, delimiter)

@@ -31,6 +31,8 @@ class Grid:
     widths: IntArray  # How many cells each row was written with.
     delimiter: str | None = None
     title: str = ""
+    has_header: bool | None = None  # Whether its first row is the header, if that was declared.
+    date_heading: str | None = None  # Likewise declared.
 
     def row(self, index: int) -> list[str]:
         """One row's tidied cells, as many as it was written with."""

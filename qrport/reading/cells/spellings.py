@@ -42,7 +42,7 @@ FORMS = [
     rf"(?P<year>{YEAR}){GAP}(?P<month>{MONTH_NAME})(?:{GAP}{DAY})?",
 ]
 MISSING = (
-    r"^(|[-–—.?]+|n\.?/?a\.?|n/d|nan|nat|<na>|null|none|nil|missing|\\n"
+    r"^(|[-–—.…?]+|n\.?/?[ad]\.?|nan|nat|<na>|null|none|nil|missing|\\n"
     r"|#(n/?a.*|nv|n/[bd]|div/0!|value!|ref!|num!|name\?|null!|wert!))$"
 )
 NUMBER_LIKE = r"^[\s\pZ\"'=(+\-−$€£¥]*[.,]?\d[\d.,'’\s\pZ]*(e[-+−]?\d+)?[\s\pZ%)$€£¥\"-]*$"

@@ -7,17 +7,22 @@ import zipfile
 
 import numpy as np
 import pyarrow as pa
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from qrport import size_limits
 from qrport.errors import InputError
 from qrport.reading.bytes.sources import ZIP_SIGNATURE
 from qrport.reading.cells.grid import Grid
+from qrport.reading.cells.xml_workbooks import is_xml_workbook, xml_sheets
 
 SIGNATURES = (ZIP_SIGNATURE, b"\xd0\xcf\x11\xe0")  # The second is that of .xls files.
 EXACT_INTEGERS = 1e15  # Spreadsheets keep 15 digits.
 EXTENT = re.compile(rb'<dimension ref="\w+:([A-Z]+)(\d+)"')
 EXTENT_WITHIN_BYTES = 4096  # A sheet states its extent before its cells.
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(SIGNATURES) or is_xml_workbook(data)
 
 
 def cell_text(value: object) -> str | None:
@@ -48,8 +53,9 @@ def check_extent(data: bytes) -> None:
 def calamine_sheets(data: bytes) -> dict[str, list]:
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     return {
-        name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        for name in book.sheet_names
+        sheet.name: book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+        for sheet in book.sheets_metadata
+        if sheet.typ != SheetTypeEnum.ChartSheet
     }
 
 
@@ -69,6 +75,8 @@ def openpyxl_sheets(data: bytes) -> dict[str, list]:
 
 def read_sheets(data: bytes) -> dict[str, list]:
     """Each sheet's rows of values, by its name."""
+    if is_xml_workbook(data):
+        return xml_sheets(data)
     faults = []
     for reader in (calamine_sheets, openpyxl_sheets):
         try:

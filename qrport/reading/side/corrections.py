@@ -1,6 +1,7 @@
 """The file of corrections: the suspects' table, as it is or as the user edited it."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from qrport.market.panel import Correction, Corrections
 from qrport.market.suspects import DROP, MISSING_VALUE
 from qrport.reading import vendors
 from qrport.reading.bytes.sources import reading
-from qrport.reading.side.records import Records
-from qrport.reading.side.rows import SideTable, name_of, read_sheet
+from qrport.reading.side.files import SideTable, name_of, side_file
+from qrport.reading.side.records import Records, with_declared
+from qrport.reading.side.rows import read_sheet
 from qrport.settings import ReadOptions
+from qrport.size_limits import MAX_DATES
 
 HEADINGS = {
     "asset": vendors.ASSET_HEADINGS,
@@ -64,9 +67,12 @@ def corrections_in(file: Records) -> list[Correction]:
 
 def read_corrections(source: SideTable, options: ReadOptions) -> Corrections:
     """The corrections that a table proposes. A row with no proposal lets its suspect stand."""
-    with reading(name_of(source)):
-        sheet = read_sheet(source, (), options)
-        file = Records.find(sheet, HEADINGS, REQUIRED, options)
+    with side_file(source, options) as side, reading(name_of(source)):
+        sheet = read_sheet(side, (), MAX_DATES)
+        file = Records.find(
+            sheet, with_declared(HEADINGS, side, "proposed"), REQUIRED, side.options
+        )
+        file = replace(file, declared_scale=side.scale_only())
         has_proposal = list(map(bool, file.texts("proposed")))
         blank = file.keep(not flag for flag in has_proposal)
         dates = (date or "" for date in row_labels(blank))

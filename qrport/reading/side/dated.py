@@ -1,65 +1,94 @@
 """Side tables by date, in any layout that data comes in."""
 
-import os
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from qrport import notices
-from qrport.errors import InputError
+from qrport.errors import InputError, NoColumnError
 from qrport.market.declarations import Declaration
 from qrport.market.inputs import Input
 from qrport.market.panel import Panel
 from qrport.reading import vendors
+from qrport.reading.assets.collector import merge
 from qrport.reading.assets.layouts import read_layout
 from qrport.reading.assets.raw import PERCENT_SIGNS, RawValues
-from qrport.reading.bytes.sources import Source, read_bytes, reading, unpack
+from qrport.reading.bytes.sources import reading, sources
 from qrport.reading.cells.spellings import looks_like_dates
+from qrport.reading.heading_units import SCALE_NAMES, SCALES, split_unit
 from qrport.reading.log import ReadLog
-from qrport.reading.read import read_panel, read_tables
-from qrport.reading.side.rows import name_of
+from qrport.reading.read import read_panel, read_tables, typed_table, with_doubts
+from qrport.reading.side.files import Side, SideTable, name_of, side_file
 from qrport.reading.table import typed
 from qrport.reading.table.columns import Table
 from qrport.settings import ReadOptions
 from qrport.text import listed
 
-HIGHEST_RATE = 0.3  # Of a yearly rate in decimals.
-# French rounds to a thousandth of a percent at the finest, so smaller rates are in decimals.
-FRENCH_SMALLEST_RATE = 0.0009
-FRENCH_DECIMALS = 4
 DATE_LENGTH = len("YYYY-MM-DD")
-DATA_ONLY_FLAGS = re.compile(r"--(kind|column|decimal|date-order|table)")
+KINDS_OF_UNITS = {"decimal": "returns", "percent": "percent", "bps": "bps", "prices": "prices"}
+WEIGHT_HEADINGS = ("weight", "weights", "target")
+WHOLE_PERCENT = 1  # How far from 100 the weights of a file in percent may sum.
 
 
-def spelling_only(options: ReadOptions | None) -> ReadOptions:
-    """The options that a side file shares with the data."""
-    given = options or ReadOptions()
-    return ReadOptions(date_order=given.date_order, decimal=given.decimal, encoding=given.encoding)
+def side_tables(side: Side, log: ReadLog) -> list[tuple[Table, str]]:
+    """The tables of a side file or folder, each with the name for a lone series in it."""
+    if not side.is_file:
+        with reading(name_of(side.data)):
+            return [(typed_table(typed.as_frame(side.data), side.options), "value")]
+    tables = []
+    for source in sources([side.data], log):
+        with reading(source.name):
+            stored = typed.read_frame(source)
+            if stored:
+                tables.append((typed_table(stored.frame, side.options), source.asset))
+            else:
+                tables += [(each, source.asset) for each in read_tables(source, side.options, log)]
+    return tables
 
 
-def first_table(data: Any, options: ReadOptions, log: ReadLog) -> Table:
-    """The table in memory, or the first one in a file."""
-    if not isinstance(data, str | os.PathLike):
-        return typed.frame_table(typed.as_frame(data))
-    file = Source(name=str(data), asset="", data=read_bytes(Path(data)))
-    source = unpack(file, log)[0]
-    if stored := typed.read_frame(source):
-        return typed.frame_table(stored.frame)
-    return read_tables(source, options, log)[0]
+def heading_among(table: Table, keys: Sequence[str]) -> str | None:
+    """The table's heading that has the first of these keys, with any unit."""
+    by_key = {vendors.key(split_unit(name)[0]): name for name in table.names}
+    return next((by_key[key] for key in keys if key in by_key), None)
 
 
-def read_values(data: Any, options: ReadOptions, *, for_trading: bool = False) -> RawValues:
-    """One table's values as they are written, with no judgement of their units."""
+def read_values(
+    side: Side, name: str, headings: Sequence[str] = (), *, for_trading: bool = False
+) -> RawValues:
+    """Values as they are written, with no judgement of their units.
+
+    Of a long table's columns, it reads the one that is declared, or has one of ``headings``.
+    """
     log = ReadLog()
-    with reading(name_of(data)):
-        table = first_table(data, options, log)
-        return read_layout(table, "value", options, log, for_trading=for_trading)
+    parts = []
+    with with_doubts(log):
+        for table, asset in side_tables(side, log):
+            column = side.column or side.options.column or heading_among(table, headings)
+            options = replace(side.options, column=None if side.options.wide else column)
+            with reading(name_of(side.data)):
+                parts.append(read_layout(table, asset, options, log, for_trading=for_trading))
+    side.announce([each for each in log.notices() if each.code != "assumed-value-column"], name)
+    if len({(part.field, part.stated_units) for part in parts}) > 1:
+        raise InputError("its files differ in their columns or units. Set --column.")
+    if len(parts) == 1:
+        return parts[0]
+    return replace(parts[0], values=merge([part.values for part in parts]), traded={})
+
+
+def stated_scale(side: Side, raw: RawValues) -> str | None:
+    """The scale that percent signs, the user or the headings give."""
+    declared = side.unit.scale
+    if raw.stated_units == PERCENT_SIGNS:
+        if declared not in (None, "percent", "discount"):
+            raise InputError(f"its values have percent signs, so their unit is not {declared}.")
+        return declared or "percent"
+    in_headings = {split_unit(heading)[1] for heading in raw.headings}
+    if not declared and len(in_headings) > 1:
+        raise InputError("its headings differ in their units. Set --unit.")
+    return declared or next(iter(in_headings), None)
 
 
 def holds_rows_by_date(data: Any) -> bool:
@@ -72,86 +101,56 @@ def holds_rows_by_date(data: Any) -> bool:
     return bool(looks_like_dates(keys).all())
 
 
-def read_weights(data: Any, options: ReadOptions | None = None) -> pd.DataFrame:
-    """Weights by date and asset, wide or long. A blank cell is NaN."""
+def read_weights(data: SideTable, options: ReadOptions | None = None) -> pd.DataFrame:
+    """Weights in decimals, by date and asset, wide or long. A blank cell is NaN."""
     if holds_rows_by_date(data):
-        data = pd.DataFrame({str(key)[:DATE_LENGTH]: row for key, row in data.items()}).T
-    raw = read_values(data, spelling_only(options))
-    return raw.values / 100 if raw.stated_units == PERCENT_SIGNS else raw.values
+        data = pd.DataFrame({str(key)[:DATE_LENGTH]: row for key, row in data.items()}).T  # type: ignore[union-attr]
+    with side_file(data, options) as side:
+        side.scale_only()
+        raw = read_values(side, "weights", WEIGHT_HEADINGS)
+        weights = raw.values.rename(columns=lambda heading: split_unit(heading)[0])
+        scale = stated_scale(side, raw)
+        if scale is None and ((weights.sum(axis=1) - 100).abs() < WHOLE_PERCENT).all():
+            scale = "percent"
+            log = ReadLog()
+            log.assume("units", f"they are in {SCALE_NAMES[scale]}, as each date's sum to 100")
+            side.announce(log.notices(), "weights")
+    return weights / round(1 / SCALES[scale or "decimal"])
 
 
-def source_of(data: Any) -> str | None:
-    """The file's absolute path; None for a table in memory."""
-    return str(Path(data).absolute()) if isinstance(data, str | os.PathLike) else None
-
-
-def announce_of_input(panel: Panel, name: str) -> None:
-    """Announces what reading an input assumed and found, under the same codes as for the data."""
-    for notice in panel.notices:
-        if notice.code == "assumed-traded-columns":  # Only its returns are used.
-            continue
-        if notice.severity == "warning":
-            message = f"In the {name}: {notice.message}"
-        else:
-            message = f"Assumed of the {name}: {notice.message.removeprefix(notices.ASSUMED)}"
-        notices.announce(replace(notice, message=message))
+def series_panel(side: Side) -> Panel:
+    """The panel of the series that is asked for. Its name may be an asset's, or a column's."""
+    options = side.options
+    if side.unit.scale:
+        if side.unit.scale not in KINDS_OF_UNITS or side.unit.period == "year":
+            raise InputError(f"unit={side.unit} is for a rate. Give returns a row, or prices.")
+        options = replace(options, kind=KINDS_OF_UNITS[side.unit.scale])
+    if side.column is None:
+        return read_panel(side.data, options)
+    try:
+        return read_panel(side.data, replace(options, assets=(side.column,)))
+    except InputError:
+        if not options.column:
+            with suppress(NoColumnError):
+                panel = read_panel(side.data, replace(options, column=side.column, wide=False))
+                if panel.returns.shape[1] == 1:
+                    return replace(panel, returns=panel.returns.set_axis([side.column], axis=1))
+        raise
 
 
 def read_return_series(
-    data: Any, declared: Declaration, options: ReadOptions | None = None
+    data: SideTable, declared: Declaration, options: ReadOptions | None = None
 ) -> Input:
     """One series, in any form that data comes in. FILE:COLUMN picks it from several."""
-    source = source_of(data)
-    column = None
-    if source and not Path(data).exists():
-        data, _, column = str(data).rpartition(":")
-        if not data or not Path(data).exists():
+    with reading(declared.flag), side_file(data, options) as side:
+        if side.is_file and not side.data.exists():
+            raise InputError(f"{str(side.data)!r} is neither a file nor a column of the data.")
+        panel = series_panel(side)
+        if panel.returns.shape[1] > 1:
             raise InputError(
-                f"{declared.flag} {column!r} is neither a file nor a column of the data."
+                f"it holds several series ({listed(panel.returns.columns)}). Pick one, as "
+                "FILE:COLUMN."
             )
-    options = replace(spelling_only(options), assets=(column,) if column else ())
-    with reading(declared.flag):
-        try:
-            panel = read_panel(data, options)
-        except InputError as error:
-            if not DATA_ONLY_FLAGS.search(str(error)):
-                raise
-            raise InputError(
-                f"{error} To do so, pass the file through qrport load first."
-            ) from None
-    if panel.returns.shape[1] > 1:
-        raise InputError(
-            f"{declared.flag} holds several series ({listed(panel.returns.columns)}). "
-            "Pick one, as FILE:COLUMN."
-        )
-    announce_of_input(panel, declared.name)
-    return Input.by_date(panel.returns.iloc[:, 0], None if column else source)
-
-
-def are_percentages(rates: pd.Series, yearly: bool) -> bool:
-    """Whether rates that carry no percent sign are in percent, by their size or their name."""
-    sizes = rates[rates != 0].abs()
-    if yearly:
-        return sizes.max() > HIGHEST_RATE or bool(vendors.FRED_SERIES.fullmatch(rates.name))
-    is_rounded = np.allclose(sizes, sizes.round(FRENCH_DECIMALS), atol=1e-9)
-    return is_rounded and not (sizes < FRENCH_SMALLEST_RATE).any()
-
-
-def read_rates(data: Any, flag: str) -> Input:
-    """French's RF, which is earned over each row; or one series of yearly rates, as FRED's."""
-    with reading(flag):
-        raw = read_values(data, ReadOptions(wide=True))
-        table = raw.values
-        french = [name for name in table.columns if vendors.key(name) == "rf"]
-        if not french and table.shape[1] > 1:
-            raise InputError(f"it needs one column of rates, or one named RF, not {listed(table)}.")
-        rates = table[french[0] if french else table.columns[0]].dropna()
-        if rates.empty:
-            raise InputError("it holds no rates.")
-    yearly = not french
-    in_percent = raw.stated_units is not None or are_percentages(rates, yearly)
-    units = "percentages" if in_percent else "decimals"
-    period = "a year" if yearly else "a row"
-    what = f"the risk-free rates in {rates.name!r} are {units} {period}"
-    notices.announce(notices.assumed("rate-units", what))
-    return Input.by_date(rates / 100 if in_percent else rates, source_of(data), yearly=yearly)
+        side.announce(panel.notices, declared.name)
+    series = Input.by_date(panel.returns.iloc[:, 0], side.source)
+    return replace(series, meaning=panel.meaning, dates_are_ends=panel.dates_are_ends)

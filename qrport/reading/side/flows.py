@@ -12,9 +12,9 @@ from qrport.errors import InputError
 from qrport.market.inputs import Input
 from qrport.reading.bytes.sources import reading
 from qrport.reading.side.corrections import row_labels
-from qrport.reading.side.dated import source_of
+from qrport.reading.side.files import name_of, side_file
 from qrport.reading.side.records import Records, records
-from qrport.reading.side.rows import name_of
+from qrport.size_limits import MAX_DATES
 
 HEADINGS = {"date": ("date",), "amount": ("amount", "flow", "cashflow")}
 OUTFLOW = re.compile(
@@ -38,7 +38,12 @@ def read_flows(source: Any, flag: str) -> Input:
     if isinstance(source, Mapping | pd.Series) and "date" not in source:
         pairs = [(str(date)[: len("YYYY-MM-DD")], amount) for date, amount in source.items()]
         source = pd.DataFrame(pairs, columns=["date", "amount"])
-    with reading(flag), records(source, HEADINGS, ("date", "amount"), None) as file:
+    with (
+        reading(flag),
+        side_file(source) as side,
+        records(side, HEADINGS, ("date", "amount"), "amount", most_rows=MAX_DATES) as file,
+    ):
+        side.check_no_unit()
         dates = row_labels(file)
         amounts = file.numbers("amount")
         for row, (date, amount) in enumerate(zip(dates, amounts, strict=True)):
@@ -49,4 +54,4 @@ def read_flows(source: Any, flag: str) -> Input:
     is_dated = not str(dates[0]).isdigit()
     index = pd.DatetimeIndex(dates) if is_dated else pd.Index(dates).astype(int)
     by_date = pd.Series(amounts, index, name="flows").groupby(level=0).sum()
-    return Input.by_date(by_date, source_of(source))
+    return Input.by_date(by_date, side.source)

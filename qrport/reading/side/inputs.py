@@ -11,11 +11,14 @@ from qrport.reading import vendors
 from qrport.reading.assets.traded import possible_values
 from qrport.reading.bytes.sources import reading
 from qrport.reading.side.by_asset import read_basis_points
-from qrport.reading.side.dated import read_rates, read_return_series, read_values, spelling_only
+from qrport.reading.side.dated import read_return_series, read_values
 from qrport.reading.side.exposures import read_exposures
+from qrport.reading.side.files import Side, side_file
 from qrport.reading.side.flows import read_flows
+from qrport.reading.side.rates import read_rates
 from qrport.settings import ReadOptions
 
+FORECAST_HEADINGS = ("forecast", "prediction")
 TRADED_HEADINGS = {
     "close": vendors.PRICE_FIELDS,
     "volume": vendors.SHARE_VOLUMES,
@@ -30,17 +33,18 @@ def possible_table(name: str, heading: str, table: pd.DataFrame) -> pd.DataFrame
     return pd.DataFrame(values, table.index, table.columns).sort_index()
 
 
-def read_levels(name: str, source: Any, options: ReadOptions | None) -> pd.DataFrame:
+def read_levels(name: str, side: Side) -> pd.DataFrame:
     """A table by date and asset. Of a vendor's fields, it is the one of that name."""
-    raw = read_values(source, spelling_only(options), for_trading=True)
+    own_headings = () if name in TRADED_HEADINGS else (name, *FORECAST_HEADINGS)
+    raw = read_values(side, name, own_headings, for_trading=True)
     if name in raw.traded:
         heading, table = raw.traded[name]
         assert table is not None
         return possible_table(name, heading, table)
     key = vendors.key(raw.field)
     if name not in TRADED_HEADINGS:
-        if key in vendors.KNOWN_FIELDS:
-            raise InputError(f"its column {raw.field!r} holds no {name}.")
+        if key in vendors.KNOWN_FIELDS and not (side.column or side.options.column):
+            raise InputError(f"its column {raw.field!r} holds no {name}. Set --column.")
         return raw.values
     if key in vendors.KNOWN_FIELDS and key not in TRADED_HEADINGS[name]:
         raise InputError(f"its column {raw.field!r} is not the traded {name}.")
@@ -59,6 +63,8 @@ def read_input(declared: Declaration, source: Any, options: ReadOptions | None =
         return read_rates(source, declared.flag)
     if declared.kind == "return":
         return read_return_series(source, declared, options)
-    with reading(declared.name):
-        table = read_levels(declared.name, source, options)
+    with reading(declared.name), side_file(source, options) as side:
+        if declared.name in TRADED_HEADINGS:
+            side.check_no_unit()
+        table = read_levels(declared.name, side)
     return Input.by_date_and_asset(declared.name, table)

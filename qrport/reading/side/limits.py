@@ -11,8 +11,8 @@ import numpy as np
 from qrport import notices
 from qrport.errors import InputError
 from qrport.reading import vendors
+from qrport.reading.side.files import SideTable, name_of, side_file
 from qrport.reading.side.records import Records, records
-from qrport.reading.side.rows import SideTable, name_of
 from qrport.settings import SURELY_PERCENT, Limit, ReadOptions
 from qrport.text import listed
 
@@ -26,7 +26,8 @@ def check_other_columns(file: Records) -> None:
         filled = [cell for cell in cells if cell]
         if filled and all(map(WEIGHT_LIKE.fullmatch, filled)):
             raise InputError(
-                f"it has an unknown column of numbers, {heading!r}. Name it min or max."
+                f"it has an unknown column of numbers, {heading!r}. Name it min or max, or "
+                "give the max as --column."
             )
 
 
@@ -58,7 +59,8 @@ def read_bounds(
             if of_weights and abs(bounds[row]) >= SURELY_PERCENT and "%" not in cell:
                 raise InputError(
                     f"{file.where(row)}: a {role} of {cell} is {bounds[row]:.0%} of the portfolio. "
-                    f"For a percentage, write {cell}% or {bounds[row] / 100:g}."
+                    f"For a percentage, write {cell}% or {bounds[row] / 100:g}, or set "
+                    "--unit percent."
                 )
     for row, (low, high) in enumerate(zip(*columns.values(), strict=True)):
         if low > high:
@@ -106,8 +108,13 @@ def read_limits(path: SideTable, options: ReadOptions | None = None) -> tuple[Li
         >>> qrport.read_limits("limits.csv")
         (Limit(name='ABC', assets=('ABC',), min=None, max=0.05),)
     """
-    with records(path, HEADINGS, [("asset", "group")], options, fields=["min", "max"]) as file:
-        check_other_columns(file)
+    with (
+        side_file(path, options) as side,
+        records(side, HEADINGS, [("asset", "group")], "max", fields=["min", "max"]) as file,
+    ):
+        side.scale_only()
+        if not side.column:
+            check_other_columns(file)
         file.warn_of_others(name_of(path))
         assets = file.texts("asset")
         groups = group_names(file.texts("group"))

@@ -5,9 +5,10 @@ import pyarrow as pa
 from qrport.errors import InputError
 from qrport.reading import vendors
 from qrport.reading.cells.spellings import looks_like_dates
+from qrport.reading.side.files import SideTable, name_of, side_file
 from qrport.reading.side.records import records
-from qrport.reading.side.rows import SideTable, name_of
 from qrport.settings import Membership, ReadOptions
+from qrport.size_limits import MAX_DATES
 
 HEADINGS = {
     "asset": vendors.ASSET_HEADINGS,
@@ -28,7 +29,11 @@ def read_membership(path: SideTable, options: ReadOptions | None = None) -> tupl
         >>> qrport.read_membership("members.csv")
         (Membership(asset='ABC', start='2020-01-02', end=None),)
     """
-    with records(path, HEADINGS, ["asset", "from"], options) as file:
+    with (
+        side_file(path, options) as side,
+        records(side, HEADINGS, ["asset", "from"], "asset", most_rows=MAX_DATES) as file,
+    ):
+        side.check_no_unit()
         for heading, cells in file.others().items():
             if "to" not in file.roles and looks_like_dates(pa.array(cells, pa.string())).any():
                 raise InputError(f"it has an unknown column of dates, {heading!r}. Is it 'to'?")

@@ -18,23 +18,53 @@ from qrport.market.calendar import is_dated, labels
 from qrport.reading import vendors
 from qrport.reading.bytes.sources import reading
 from qrport.reading.cells.spellings import MISSING, looks_like_dates, looks_like_numbers, matches
+from qrport.reading.heading_units import SCALES, split_unit
 from qrport.reading.log import ReadLog
-from qrport.reading.side.rows import Row, Sheet, SideTable, name_of, read_sheet
+from qrport.reading.side.files import Side, name_of
+from qrport.reading.side.rows import Row, Sheet, read_sheet
 from qrport.reading.table.columns import Table
 from qrport.reading.values.dates import read_dates
-from qrport.reading.values.numbers import PROOF, cleaned, read_numbers, spelled
+from qrport.reading.values.numbers import PROOF, Numbers, cleaned, read_numbers, spelled
 from qrport.settings import DECIMALS, ReadOptions
+from qrport.size_limits import MAX_ASSETS
 from qrport.text import listed
 
 Headings = Mapping[str, Sequence[str]]  # The names that each role goes by, in order of preference.
 Required = Sequence[str | tuple[str, ...]]  # Roles. Of a tuple, any one will do.
 SEARCHED_ROWS = 40  # For the header, under any titles.
+PROSE_WORDS = 6  # The fewest that make a cell a remark, and no name.
+SHOWN_HEADINGS = 12
 MISSPELT = 0.75  # How alike a heading and a role must be, from 0 to 1.
+
+
+def heading_key(heading: str) -> str:
+    return vendors.key(split_unit(heading)[0])
+
+
+def with_declared(headings: Headings, side: Side, main: str) -> Headings:
+    """The headings, with those that the user has named in their place. FILE:COLUMN names ``main``."""
+    options = side.options
+    named = {
+        "asset": next(iter(options.ticker_column), None),
+        "date" if "date" in headings else "from": options.date_column,
+    }
+    named[main] = side.column or options.column or named.get(main)
+    return {
+        role: (heading_key(name),) if (name := named.get(role)) else names
+        for role, names in headings.items()
+    }
+
+
+def is_remark(row: Row) -> bool:
+    cells = [cell for cell in row.cells if cell]
+    return not cells or (
+        len(cells[0].split()) >= PROSE_WORDS and not looks_like_numbers(cells).any()
+    )
 
 
 def find_roles(header: list[str], headings: Headings) -> dict[str, int]:
     """The column of each role that the header has."""
-    keys = [vendors.key(cell) for cell in header]
+    keys = list(map(heading_key, header))
     roles = {}
     for role, names in headings.items():
         if present := [name for name in names if name in keys]:
@@ -59,6 +89,7 @@ class Records:
     rows: list[Row]
     delimiter: str | None
     options: ReadOptions
+    declared_scale: str | None = None
 
     @staticmethod
     def find(
@@ -66,7 +97,11 @@ class Records:
     ) -> "Records":
         """The rows under the first header that has all the ``required`` roles."""
         choices = [(each,) if isinstance(each, str) else each for each in required]
-        for place, (_, header) in enumerate(sheet.rows[:SEARCHED_ROWS]):
+        if options.header_row == 0:
+            numbers = [str(place) for place in range(1, len(sheet.rows[0].cells) + 1)]
+            sheet = sheet._replace(rows=[Row(0, numbers), *sheet.rows])
+        searched = sheet.rows[: SEARCHED_ROWS if options.header_row is None else 1]
+        for place, (_, header) in enumerate(searched):
             roles = find_roles(header, headings)
             if not all(roles.keys() & choice for choice in choices):
                 continue
@@ -82,7 +117,29 @@ class Records:
                 options=options,
             )
         needed = ", ".join(map(" or ".join, choices))
-        raise InputError(f"it needs a header row with the columns {needed}.")
+        widest = max((row.cells for row in searched), key=lambda cells: sum(map(bool, cells)))
+        raise InputError(
+            f"it needs a header row with the columns {needed}, but has "
+            f"{listed(map(repr, filter(None, widest)), SHOWN_HEADINGS)}. Name the column of assets "
+            "with --ticker-column, and that of values with --column. With --header-row 0, there is "
+            "no header, and columns go by their numbers."
+        )
+
+    def without_footer(self) -> "Records":
+        """The table without the legal notes that end a fund's list of holdings."""
+        if sum(map(bool, self.header)) < 2:
+            return self
+        start = len(self.rows)
+        for place in reversed(range(len(self.rows))):
+            row = self.rows[place]
+            if is_remark(row):
+                start = place
+            elif sum(map(bool, row.cells)) > 1:
+                break
+        if any(any(row.cells) for row in self.rows[start:]):
+            what = f"{self.where(start)} and those after it are notes"
+            notices.announce(notices.assumed("notes-or-totals", what))
+        return replace(self, rows=self.rows[:start])
 
     def keep(self, wanted: Iterable[bool]) -> "Records":
         """The same table with only the wanted rows."""
@@ -114,7 +171,7 @@ class Records:
             if any(cell and not name for name, cell in list(headed)[1:]):
                 raise InputError(
                     f"line {row.line} has more cells than the header. Quote any cell that holds "
-                    "the delimiter."
+                    "the delimiter, or end the table with --last-row."
                 )
         missing = [role for role in optional if role not in self.roles]
         for name in self.others():
@@ -141,19 +198,34 @@ class Records:
             return self.options.decimal or "point"
         return proven[0] if len(proven) == 1 else self.options.decimal
 
-    def numbers(self, role: str, percent: bool = False) -> FloatArray:
-        """A role's numbers; NaN where blank. With ``percent``, they may carry percent signs."""
+    def written(self, role: str) -> Numbers:
+        """A role's numbers as they are written; NaN where blank."""
         cells = self.texts(role)
         if not any(cells):
-            return np.full(len(cells), np.nan)
-        heading = self.header[self.roles[role]]
-        table = self._one_column(heading, cells, self._lines())
-        numbers = read_numbers(table, [0], self.decimal, ReadLog())
-        if not numbers.has_percent_signs:
-            return numbers.values[:, 0]
-        if not percent:
+            return Numbers(np.full((len(cells), 1), np.nan), has_percent_signs=False, decimal=None)
+        table = self._one_column(self.header[self.roles[role]], cells, self._lines())
+        return read_numbers(table, [0], self.decimal, ReadLog())
+
+    def scale(self, role: str, written: Numbers) -> str | None:
+        """The scale that percent signs, the user or the heading give a role's numbers."""
+        if written.has_percent_signs:
+            if self.declared_scale not in (None, "percent"):
+                raise InputError(
+                    f"its numbers have percent signs, so they are not {self.declared_scale}."
+                )
+            return "percent"
+        heading = self.header[self.roles[role]] if role in self.roles else ""
+        return self.declared_scale or split_unit(heading)[1]
+
+    def numbers(self, role: str, percent: bool = False) -> FloatArray:
+        """A role's numbers; NaN where blank. With ``percent``, any scale is turned into decimals."""
+        written = self.written(role)
+        if percent:
+            return written.values[:, 0] / round(1 / SCALES[self.scale(role, written) or "decimal"])
+        if written.has_percent_signs:
+            heading = self.header[self.roles[role]]
             raise InputError(f"the column {heading!r} cannot hold percentages.")
-        return numbers.values[:, 0] / 100
+        return written.values[:, 0]
 
     def dates(self, *roles: str) -> list[list[str | None]]:
         """Each role's dates, read together so that one can settle another's day and month."""
@@ -163,7 +235,7 @@ class Records:
         if filled.any():
             lines = np.broadcast_to(self._lines(), cells.shape)[filled]
             table = self._one_column(roles[0], list(cells[filled]), lines)
-            index = read_dates(table, 0, self.options.date_order, ReadLog())
+            index = read_dates(table, 0, self.options, ReadLog())
             if not is_dated(index):
                 raise InputError(f"{' and '.join(roles)} must hold dates.")
             days[filled] = labels(index)
@@ -173,7 +245,9 @@ class Records:
         """Each row's asset. Refuses a row without one."""
         names = self.texts("asset")
         if "" in names:
-            raise InputError(f"{self.where(names.index(''))} names no asset.")
+            raise InputError(
+                f"{self.where(names.index(''))} names no asset. If the table ends before it, set --last-row."
+            )
         return names
 
     def warn_of_others(self, name: str) -> None:
@@ -185,19 +259,24 @@ class Records:
 
 @contextmanager
 def records(
-    source: SideTable,
+    side: Side,
     headings: Headings,
     required: Required,
-    options: ReadOptions | None,
+    main: str,
     fields: Sequence[str] = (),
+    most_rows: int = MAX_ASSETS,
 ) -> Iterator[Records]:
-    """A table that is nothing but a header and its rows. ``fields`` name a mapping's values."""
-    options = options or ReadOptions()
-    with reading(name_of(source)):
-        sheet = read_sheet(source, fields, options)
-        found = Records.find(sheet, headings, required, options)
-        found = found.keep(row.cells != found.header for row in found.rows)
+    """A table that is nothing but a header and its rows.
+
+    ``main`` is the role that FILE:COLUMN names, and ``fields`` name a mapping's values.
+    """
+    if side.column or side.options.column:
+        required = list(dict.fromkeys([*required, main]))
+    with reading(name_of(side.data)):
+        sheet = read_sheet(side, fields, most_rows)
+        found = Records.find(sheet, with_declared(headings, side, main), required, side.options)
+        found = found.keep(row.cells != found.header for row in found.rows).without_footer()
         if not found.rows:
             raise InputError("it has a header but no rows.")
         found.check_shape(set(headings) - set(required))
-        yield found
+        yield replace(found, declared_scale=side.unit.scale)

@@ -1,29 +1,27 @@
 """A side file, or a table from Python, as rows of text."""
 
 import json
-import os
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from qrport import notices
+from qrport import notices, size_limits
 from qrport.errors import InputError
 from qrport.reading import vendors
 from qrport.reading.bytes.encodings import evident_encoding, to_utf8
 from qrport.reading.bytes.nesting import check_nesting
-from qrport.reading.bytes.sources import Location, Source, read_bytes
-from qrport.reading.cells.grid import tidy
+from qrport.reading.bytes.sources import Source, read_bytes, unpack
+from qrport.reading.cells.grid import Grid, tidy
 from qrport.reading.cells.workbooks import cell_text
+from qrport.reading.declared import frame_as_declared
 from qrport.reading.log import ReadLog
 from qrport.reading.read import read_grids
+from qrport.reading.side.files import Side
 from qrport.reading.table import typed
 from qrport.settings import ReadOptions
 from qrport.text import listed
-
-SideTable: TypeAlias = Location | Mapping[Any, Any] | pd.DataFrame | pd.Series
 
 JSON_START = re.compile(r'\s*(\[\s*[{\]]|\{\s*")')
 
@@ -40,11 +38,6 @@ class Sheet(NamedTuple):
 
     rows: list[Row]
     delimiter: str | None = None
-
-
-def name_of(source: SideTable) -> str:
-    """What messages call the source: its path, or else its type."""
-    return str(source) if isinstance(source, str | os.PathLike) else type(source).__name__
 
 
 def cell_of(value: Any) -> str:
@@ -117,31 +110,54 @@ def json_sheet(source: Source, encoding: str | None) -> Sheet | None:
     return columns_sheet(frame)
 
 
-def file_sheet(path: Location, encoding: str | None) -> Sheet:
-    """The rows of a file in any format. Of a workbook, they are the first sheet's."""
-    source = Source(name=str(path), asset="", data=read_bytes(Path(path)))
-    if sheet := json_sheet(source, encoding):
-        return sheet
-    if stored := typed.read_frame(source):
-        return frame_sheet(stored.frame)
-    log = ReadLog()
-    grids = read_grids(source, encoding, log)
+def typed_sheet(frame: pd.DataFrame, options: ReadOptions, most_rows: int) -> Sheet:
+    size_limits.check_rows(len(frame), most_rows)
+    size_limits.check_cells(*frame.shape)
+    return frame_sheet(frame_as_declared(frame, options))
+
+
+def chosen_grid(grids: list[Grid], wanted: str | None, log: ReadLog) -> Grid:
+    """The sheet that is asked for, or else the first."""
     if not grids:
         raise InputError("the file is empty.")
+    if wanted is not None:
+        for number, grid in enumerate(grids, 1):
+            if wanted in (str(number), grid.title):
+                return grid
+        raise InputError(f"--table must pick one of {listed(grid.title for grid in grids)}.")
     grid, *others = grids
     if others:
         unread = listed(other.title for other in others)
-        log.warn("several-tables", f"{path}: read the sheet {grid.title!r}, not {unread}.")
-    notices.announce(*log.warnings())
+        log.warn(
+            "several-tables", f"read the sheet {grid.title!r}, not {unread}. --table picks another."
+        )
+    return grid
+
+
+def file_sheet(side: Side, most_rows: int) -> Sheet:
+    """The rows of a file in any format."""
+    log = ReadLog()
+    file = Source(name=str(side.data), asset="", data=read_bytes(side.data))
+    source, *others = unpack(file, log)
+    if others:
+        raise InputError("the archive holds several files. Unpack the one that is wanted.")
+    if sheet := json_sheet(source, side.options.encoding):
+        size_limits.check_rows(len(sheet.rows), most_rows)
+        return sheet
+    if stored := typed.read_frame(source):
+        return typed_sheet(stored.frame, side.options, most_rows)
+    grid = chosen_grid(read_grids(source, side.options, log), side.options.table, log)
+    size_limits.check_rows(len(grid.lines), most_rows)
+    side.announce(log.warnings(), f"file {side.data}")
     columns = [column.to_pylist() for column in grid.columns]
     lines = zip(grid.lines.tolist(), zip(*columns, strict=True), strict=True)
     return Sheet([Row(line, list(map(tidy, cells))) for line, cells in lines], grid.delimiter)
 
 
-def read_sheet(source: SideTable, fields: Sequence[str], options: ReadOptions) -> Sheet:
+def read_sheet(side: Side, fields: Sequence[str], most_rows: int = size_limits.MAX_ASSETS) -> Sheet:
     """Any side table as rows of text. ``fields`` name the values of a mapping or a Series."""
-    if isinstance(source, str | os.PathLike):
-        return file_sheet(source, options.encoding)
-    if isinstance(source, Mapping | pd.Series):
-        return frame_sheet(mapping_frame(dict(source), fields))
-    return frame_sheet(typed.as_frame(source))
+    if side.is_file:
+        return file_sheet(side, most_rows)
+    if isinstance(side.data, Mapping | pd.Series):
+        return typed_sheet(mapping_frame(dict(side.data), fields), side.options, most_rows)
+    return typed_sheet(typed.as_frame(side.data), side.options, most_rows)

@@ -28,7 +28,7 @@ class Candidate:
     @property
     def is_dated(self) -> bool:
         if isinstance(self.content, Section):
-            return self.content.date_column is not None
+            return self.content.is_dated
         return isinstance(self.content, list)
 
     def tables(self, log: ReadLog) -> list[Table]:
@@ -42,7 +42,7 @@ class Candidate:
 
 def candidates_in(grid: Grid) -> list[Candidate]:
     try:
-        if found := blocks(grid):
+        if grid.has_header is None and (found := blocks(grid)):
             return [Candidate(grid.title, len(grid.lines), found)]
         return [
             Candidate(section.title, sum(map(len, section.runs)), section)
@@ -93,7 +93,10 @@ def pick_tables(grids: list[Grid], wanted: str | None, log: ReadLog, name: str) 
     for grid in grids:
         candidates += candidates_in(grid)
     if not candidates:
-        raise NoTableError(f"it holds no rows of numbers. It begins {opening_words(grids)!r}.")
+        raise NoTableError(
+            f"it holds no rows of numbers. It begins {opening_words(grids)!r}. If it has some, "
+            "set --delimiter or --date-format."
+        )
     if wanted is not None:
         return named_candidate(candidates, wanted).tables(log)
     if len(candidates) == 1:

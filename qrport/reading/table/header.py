@@ -7,14 +7,19 @@ import numpy as np
 import pyarrow as pa
 
 from qrport.errors import CutShortError, InputError
+from qrport.reading import currencies
 from qrport.reading.cells.grid import Grid
 from qrport.reading.cells.spellings import YEAR, looks_like_dates, looks_like_numbers
 from qrport.reading.log import ReadLog
 from qrport.reading.table.sections import Section, is_label_row, not_data
-from qrport.reading.vendors import DATE_NAMES, FAILED_COLUMN, key, names_fields
-from qrport.text import counted
+from qrport.reading.vendors import DATE_NAMES, FAILED_COLUMN, KNOWN_FIELDS, key, names_fields
+from qrport.text import counted, listed
 
 HEADER_ROWS = 8  # The most that a vendor's header has.
+DESCRIPTION = re.compile(
+    rf"{currencies.HEADING.pattern}|units?|multiplier|scale|frequency|datatype|fields?|exchange"
+)
+UNIT = re.compile(r"%|percent|index|points?|bps?|\W+", re.I)
 FEWEST_YEARS = 4  # Fewer in sequence may be numeric tickers.
 
 
@@ -32,18 +37,48 @@ def check_not_transposed(header: list[str]) -> None:
     mostly_years = len(years) >= FEWEST_YEARS and len(years) > len(header) / 2
     in_sequence = mostly_years and set(np.abs(np.diff(years))) == {1}
     if mostly_dates or (in_sequence and key(header[0]) not in DATE_NAMES):
-        raise InputError("dates run across the top. Transpose it, so that each row is a date.")
+        raise InputError(f"dates run across the top ({listed(header[1:], 3)}). Add --transpose.")
+
+
+def is_setting(cells: list[str]) -> bool:
+    """Whether a row is one of the download's settings, such as ``Index Level : Price``."""
+    return cells[0].endswith(":") and sum(map(bool, cells[1:])) == 1
+
+
+def is_labelled_as_description(cells: list[str]) -> bool:
+    return bool(DESCRIPTION.fullmatch(key(cells[0])))
+
+
+def holds_currencies(cells: list[str]) -> bool:
+    filled = [cell for cell in cells[1:] if cell and not FAILED_COLUMN.match(cell)]
+    if currencies.HEADING.fullmatch(key(cells[0])):
+        return True
+    return bool(filled) and all(cell in currencies.ALL_SPELLINGS for cell in filled)
+
+
+def describes_columns(cells: list[str]) -> bool:
+    """Whether a row holds currencies, units or field codes, which name no asset."""
+    filled = [cell for cell in cells[1:] if cell]
+    holds_units = all(UNIT.fullmatch(cell) or key(cell) in KNOWN_FIELDS for cell in filled)
+    return is_labelled_as_description(cells) or holds_currencies(cells) or holds_units
+
+
+def warn_of_currencies(rows: list[list[str]], names: list[str], log: ReadLog) -> None:
+    for cells in rows:
+        if cells[1:] != names[1:] and holds_currencies(cells):
+            log.add(currencies.mixed(dict(zip(names[1:], cells[1:], strict=False))))
 
 
 def two_levels(rows: list[list[str]]) -> Header | None:
     """Assets and fields, if one row names fields such as Close. Bloomberg names them twice."""
+    rows = [cells for cells in rows if not is_setting(cells)]
     field_rows = [cells for cells in rows if names_fields(cells[1:])]
     if not field_rows or len(rows) < 2:
         return None
     lowest = rows.index(field_rows[-1])
     fields = carried(field_rows[-1])
     for cells in [*reversed(rows[:lowest]), *rows[lowest:]]:
-        if cells in field_rows:
+        if cells in field_rows or (describes_columns(cells) and len(rows) > 2):
             continue
         # A row of the request's own settings has one value, and that is no name.
         if not cells[1] or looks_like_dates(pa.array([cells[1]])).any():
@@ -56,13 +91,17 @@ def two_levels(rows: list[list[str]]) -> Header | None:
 
 
 def naming_row(rows: dict[int, list[str]]) -> int:
-    """The lowest row that names every column apart; below it may be units or currencies."""
+    """The lowest row that names every column apart, and does not merely describe it."""
 
     def tells_apart(cells: list[str]) -> bool:
         names = [cell for cell in cells[1:] if not FAILED_COLUMN.match(cell)]
         return all(names) and len(set(names)) == len(names) and is_label_row(cells)
 
-    return max((row for row, cells in rows.items() if tells_apart(cells)), default=max(rows))
+    unlabelled = [row for row, cells in rows.items() if not is_labelled_as_description(cells)]
+    apart = [row for row in unlabelled if tells_apart(rows[row])]
+    # One heading under a title is a field, and the title may be anything.
+    naming = [row for row in apart if len(rows[row]) <= 2 or not describes_columns(rows[row])]
+    return max(naming or apart or unlabelled or rows)
 
 
 def header_rows(section: Section, width: int) -> dict[int, list[str]]:
@@ -81,7 +120,7 @@ def header_rows(section: Section, width: int) -> dict[int, list[str]]:
 def names_by_position(section: Section, width: int, log: ReadLog) -> Header:
     """Names for the columns of a table that has no header."""
     grid = section.grid
-    if section.above and any(grid.row(section.above[-1])[1:]):
+    if section.above and any(grid.row(section.above[-1])[1:]) and grid.has_header is None:
         raise uneven(grid, int(section.runs[0][0]), int(grid.widths[section.above[-1]]))
     log.assume("no-header", "there is no header row, so assets are named by position")
     first = 1 if section.date_column is None else 0
@@ -91,11 +130,27 @@ def names_by_position(section: Section, width: int, log: ReadLog) -> Header:
     return Header(names, fields=[])
 
 
+def declared_header(section: Section, width: int, log: ReadLog) -> Header:
+    """The header that is the grid's first row, with any row of fields under it."""
+    first, *below = map(section.grid.row, section.above)
+    if len(first) == width - 1:
+        first = ["", *first]
+    if len(first) < width:
+        raise uneven(section.grid, int(section.runs[0][0]), len(first))
+    check_not_transposed(first)
+    field_rows = [cells for cells in below if names_fields(cells[1:]) != names_fields(first[1:])]
+    header = two_levels([first, *field_rows[:1]]) or Header(first, fields=[])
+    warn_of_currencies(below, header.names, log)
+    return header
+
+
 def read_header(section: Section, width: int, log: ReadLog) -> Header:
     """The header of a section whose data is ``width`` columns wide."""
     grid = section.grid
+    if grid.has_header and section.above[:1] == [0]:
+        return declared_header(section, width, log)
     rows = header_rows(section, width)
-    if not rows:
+    if not rows or grid.has_header is False:
         return names_by_position(section, width, log)
     for cells in rows.values():
         check_not_transposed(cells)
@@ -112,12 +167,14 @@ def read_header(section: Section, width: int, log: ReadLog) -> Header:
         rows[last] = ["", *lowest]  # R leaves the column of row names without a heading.
 
     rows = {row: cells for row, cells in rows.items() if len(cells) == len(rows[last])}
-    if header := two_levels(list(rows.values())):
-        return header
-    chosen = naming_row(rows)
-    if has_numbers or len(section.above) > 1:
-        log.assume("header-row", f"line {grid.lines[chosen]} is the header")
-    return Header(rows[chosen], fields=[])
+    header = two_levels(list(rows.values()))
+    if header is None:
+        chosen = naming_row(rows)
+        header = Header(rows[chosen], fields=[])
+        if has_numbers or len(section.above) > 1:
+            log.assume("header-row", f"line {grid.lines[chosen]} is the header")
+    warn_of_currencies(list(rows.values()), header.names, log)
+    return header
 
 
 def carried(cells: list[str]) -> list[str]:
@@ -134,4 +191,7 @@ def uneven(grid: Grid, row: int, expected: int) -> InputError:
     kind = CutShortError if short and row == len(grid.lines) - 1 else InputError
     cause = "It may be cut short" if short else "Quote any cell that holds the delimiter"
     cells = counted(int(grid.widths[row]), "cell")
-    return kind(f"line {grid.lines[row]} has {cells} where {expected} are expected. {cause}.")
+    advice = "If the table was cut wrongly, set --header-row, --last-row or --delimiter."
+    return kind(
+        f"line {grid.lines[row]} has {cells} where {expected} are expected. {cause}. {advice}"
+    )

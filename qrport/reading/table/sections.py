@@ -21,6 +21,7 @@ DATED_TITLES = 10  # The most rows with a date that may be titles.
 MAX_TEXT_ROWS = 500  # More in a row are data whose dates cannot be read.
 PREAMBLE_CELLS = 9  # Of each row.
 PROSE_WORDS = 3  # The fewest that make a row a remark.
+DATE_ADVICE = "Set --date-format, as in %d.%m.%Y, or --date-column."
 WORD = re.compile(r"[^\W\d]{2,}")
 SUMMARY = re.compile(r"(grand )?(totals?|sum|average|mean|median|std|stdev|count|min|max)\b", re.I)
 
@@ -35,6 +36,12 @@ class Section:
     runs: list[IntArray] = field(default_factory=list)  # Data rows that follow one another.
     ignored: list[int] = field(default_factory=list)  # Notes and totals, between and below them.
     preamble: str = ""
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether it has dates, or a heading that says so of a column of plain numbers."""
+        headings = (cell for row in self.above[-1:] for cell in self.grid.row(row))
+        return self.date_column is not None or not DATE_NAMES.isdisjoint(map(key, headings))
 
     @property
     def title(self) -> str:
@@ -63,11 +70,12 @@ def find_date_column(grid: Grid) -> int | None:
     rows_with_figures = (numbers | dates).any(axis=0).sum()
     found = list(compress(columns, dates.sum(axis=1) > rows_with_figures / 3))
 
+    names = {key(grid.date_heading)} if grid.date_heading else DATE_NAMES
     for column in found:
         top = grid.columns[column][:FIRST_ROWS].to_pylist()
-        if any(key(cell or "") in DATE_NAMES for cell in top):
+        if any(key(cell or "") in names for cell in top):
             return column
-    return found[0] if found else None
+    return found[0] if found and not grid.date_heading else None
 
 
 def has_fractions(cells: list[str], more_than: float = 0) -> bool:
@@ -116,6 +124,8 @@ def find_sections(grid: Grid) -> list[Section]:
     """The grid's tables, from top to bottom."""
     date_column = find_date_column(grid)
     is_data = undated_rows(grid) if date_column is None else dated_rows(grid, date_column)
+    if grid.has_header or (grid.has_header is False and date_column is None):
+        is_data[0] = not grid.has_header
     if not is_data.any():
         return []
     sections: list[Section] = []
@@ -179,8 +189,18 @@ def ignore(section: Section, rows: list[int]) -> None:
 def not_data(grid: Grid, row: int, date_column: int | None) -> InputError:
     """The error for a row that should be data, but has no date."""
     if row == len(grid.lines) - 1 and grid.widths[row] < grid.widths[row - 1]:
-        return CutShortError(f"line {grid.lines[row]}, the last, is cut short.")
+        return CutShortError(
+            f"line {grid.lines[row]}, the last, is cut short. If it is no data, set --last-row "
+            f"{grid.lines[row - 1]}."
+        )
     cells = grid.row(row)
     column = date_column or 0
     cell = cells[column] if column < len(cells) else ""
-    return InputError(f"line {grid.lines[row]}: {cell[:QUOTED_CHARACTERS]!r} is not a date.")
+    line = grid.lines[row]
+    dated = np.flatnonzero(looks_like_dates(grid.columns[column], years_too=True))
+    advice = DATE_ADVICE
+    if len(dated) and row < dated[0]:
+        advice = f"If it is above the data, give the header's line with --header-row. Or: {advice}"
+    elif len(dated):
+        advice = f"If the data ends before it, set --last-row {line - 1}. Or: {advice}"
+    return InputError(f"line {line}: {cell[:QUOTED_CHARACTERS]!r} is not a date. {advice}")

@@ -2,7 +2,7 @@
 
 import calendar
 import re
-from datetime import UTC, date, datetime, timedelta
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,9 @@ from qrport.reading.cells.grid import QUOTED_CHARACTERS, Column, tidy
 from qrport.reading.cells.spellings import FORMS, MONTHS, NUMERIC, TIME, WEEKDAY, YEAR
 from qrport.reading.log import ReadLog
 from qrport.reading.table.columns import Table
+from qrport.reading.table.sections import DATE_ADVICE
+from qrport.reading.values import stamps
+from qrport.settings import ReadOptions
 
 PATTERNS = [re.compile(f"{WEEKDAY}{form}{TIME}") for form in [*FORMS, rf"(?P<year>{YEAR})"]]
 NUMERIC_PATTERN = re.compile(f"{WEEKDAY}{NUMERIC}{TIME}")
@@ -27,12 +30,9 @@ LOWEST_YEAR = 1600  # A column with a smaller whole number counts rows.
 SPAN_RATIO = 3  # An order is unlikely if its dates span this many times the least, and a year.
 DAYS_IN_LEAP_YEAR = 366
 
-SERIAL_OR_UNIX_TIME = re.compile(r"\d{5}(\.\d+)?|\d{9,19}")
-EXCEL_EPOCH = date(1899, 12, 30)
-LATEST_SERIAL = 80_000  # 2119.
-EARLIEST_UNIX_TIME = 1e8  # 1973.
-LATEST_UNIX_TIME = 4e9  # 2096.
-TICKS_A_SECOND = (1, 1e3, 1e6, 1e9)
+PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?(e\+?\d+)?")
+ZONED_STAMP = re.compile(r"\d{4}-\d\d-\d\d[t ]\d\d:\d\d.*")
+COMPACT_DATE = re.compile(rf"{YEAR}[01]\d([0-3]\d)?(\.0)?")
 
 Days = list[date | None]  # None where a text is no date.
 
@@ -112,20 +112,29 @@ def decide_order(texts: list[str], log: ReadLog) -> str:
     return order
 
 
-def counted_days(texts: list[str], log: ReadLog) -> Days | None:
-    """Dates stored as plain numbers: Excel's serial days, or Unix time."""
-    if not all(map(SERIAL_OR_UNIX_TIME.fullmatch, texts)):
+def counted_days(texts: list[str], timezone: str | None, log: ReadLog) -> np.ndarray | None:
+    """Dates stored as plain numbers: Excel's serial days, Unix times, or months as 1990.01."""
+    if not all(map(PLAIN_NUMBER.fullmatch, texts)) or all(map(COMPACT_DATE.fullmatch, texts)):
         return None
     numbers = np.array(texts, float)
-    if numbers.max() < LATEST_SERIAL:
+    if not np.isfinite(numbers).all():
+        return None
+    if (days := stamps.excel_days(numbers)) is not None:
         log.assume("excel-dates", "dates are Excel serial numbers (1900 system)")
-        return [EXCEL_EPOCH + timedelta(int(number)) for number in numbers]
-    for ticks in TICKS_A_SECOND:
-        seconds = numbers / ticks
-        if seconds.min() > EARLIEST_UNIX_TIME and seconds.max() < LATEST_UNIX_TIME:
-            log.assume("unix-times", "dates are Unix times, in UTC")
-            return [datetime.fromtimestamp(second, UTC).date() for second in seconds]
-    return None
+    elif (days := stamps.dotted_months(numbers)) is not None:
+        log.assume("date-order", "dates are year.month")
+    elif (days := stamps.unix_days(numbers, timezone)) is not None:
+        log.assume("unix-times", f"dates are Unix times, in {timezone or 'UTC'}")
+    return days
+
+
+def zoned_days(texts: list[str], timezone: str | None) -> np.ndarray | None:
+    """The dates that time stamps have in ``timezone``. One without an offset is in UTC."""
+    if not timezone or not all(map(ZONED_STAMP.fullmatch, texts)):
+        return None
+    upper = [text.upper() for text in texts]
+    moments = pd.to_datetime(upper, utc=True, format="ISO8601", errors="coerce")
+    return stamps.local_days(moments, timezone)
 
 
 def iso_days(cells: Column) -> np.ndarray | None:
@@ -148,11 +157,11 @@ def date_index(days: np.ndarray, table: Table, column: int) -> pd.DatetimeIndex:
     if not valid.all():
         row = int(valid.argmin())
         cell = table.texts(column)[row].as_py()[:QUOTED_CHARACTERS]
-        raise InputError(f"{table.where(row)}: {cell!r} is not a valid date.")
+        raise InputError(f"{table.where(row)}: {cell!r} is not a valid date. {DATE_ADVICE}")
     return pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
 
 
-def read_dates(table: Table, column: int, order: str | None, log: ReadLog) -> pd.Index:
+def read_dates(table: Table, column: int, options: ReadOptions, log: ReadLog) -> pd.Index:
     """A date for each row of the table, or the column's own numbers where it only counts rows."""
     if table.columns[column].type == pa.date32():  # A clean CSV's, parsed and all distinct.
         size_limits.check_dates(len(table.lines))
@@ -168,9 +177,10 @@ def read_dates(table: Table, column: int, order: str | None, log: ReadLog) -> pd
         texts = [tidy(text).lower().lstrip("'") for text in distinct.to_pylist()]
         if are_row_numbers(texts, table.names[column]):
             return pd.Index(np.array(texts, np.int64)[codes], name="row")
-        parsed = counted_days(texts, log)
-        if parsed is None:
-            order = order or decide_order(texts, log)
-            parsed = [parse_date(text, order) for text in texts]
-        days = np.array(parsed, "datetime64[D]")
+        days = counted_days(texts, options.timezone, log)
+        if days is None:
+            days = zoned_days(texts, options.timezone)
+        if days is None:
+            order = options.date_order or decide_order(texts, log)
+            days = np.array([parse_date(text, order) for text in texts], "datetime64[D]")
     return date_index(days[codes], table, column)

@@ -1,5 +1,6 @@
 """Numbers as people write them. The decimal mark is decided from the whole table."""
 
+import shlex
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,11 @@ REWRITES = [
     (r"^\((.+)\)(%?)$|^([\d.,]+)-$", r"-\1\2\3"),
 ]
 PLAIN = r"^[-+]?[\d.,]*(e[-+]?\d+)?%?$"  # Needs none of the rewrites.
+
+AS_BLANK = "If it stands for a blank, add --missing {cell}"
+NOT_A_NUMBER = f"is not a number. {AS_BLANK}. To read other columns, set --column or --assets"
+NOT_FINITE = f"is not a finite number. {AS_BLANK}"
+NO_PERCENT_SIGN = "has no percent sign, unlike other cells. Read one sort with --column or --assets"
 
 
 class Numbers(NamedTuple):
@@ -88,7 +94,10 @@ def decide_decimal(table: Table, texts: dict[int, Column], log: ReadLog) -> str:
     point_proof = example(spelled(PROOF, "point"))
     comma_proof = comma and example(spelled(PROOF, "comma"))
     if point_proof and comma_proof:
-        raise InputError(f"it mixes decimal points ({point_proof}) and commas ({comma_proof}).")
+        raise InputError(
+            f"it mixes decimal points ({point_proof}) and commas ({comma_proof}). Correct the "
+            "cells, or read only one sort with --assets."
+        )
     if not (point_proof or comma_proof) and (unclear := comma or example(r"\.")):
         raise InputError(
             f"{unclear} could hold a decimal mark or a thousands separator. "
@@ -132,15 +141,15 @@ def read_numbers(
         if decimal == "comma":
             cells = cleaned(cells, missing)
         invalid = np.array(cells.is_valid()) & ~matches(cells, spelled(VALID, decimal))
-        refuse_cells(table, [wanted[place]], invalid[None, :], "is not a number")
+        refuse_cells(table, [wanted[place]], invalid[None, :], NOT_A_NUMBER)
         percent[place] = np.array(pc.ends_with(cells, "%").fill_null(False))
         values[place] = written_floats(cells, decimal)
 
-    refuse_cells(table, wanted, np.isinf(values), "is not a finite number")
+    refuse_cells(table, wanted, np.isinf(values), NOT_FINITE)
     has_percent_signs = bool(percent.any())
     if has_percent_signs:
         bare = ~percent & (np.abs(values) > 0)
-        refuse_cells(table, wanted, bare, "has no percent sign, unlike other cells")
+        refuse_cells(table, wanted, bare, NO_PERCENT_SIGN)
     return Numbers(values.T, has_percent_signs, decimal if texts else None)
 
 
@@ -151,4 +160,5 @@ def refuse_cells(table: Table, columns: list[int], faulty: BoolArray, fault: str
     place, row = np.argwhere(faulty)[0].tolist()
     column = columns[place]
     cell = str(table.columns[column][row].as_py())[:QUOTED_CHARACTERS]
+    fault = fault.format(cell=shlex.quote(cell))
     raise InputError(f"{table.where(row)}, column {table.names[column]!r}: {cell!r} {fault}.")

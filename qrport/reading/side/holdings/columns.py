@@ -9,8 +9,7 @@ import numpy as np
 
 from qrport.arrays import FloatArray
 from qrport.errors import InputError
-from qrport.reading import vendors
-from qrport.reading.side import currencies
+from qrport.reading import currencies, vendors
 from qrport.reading.side.holdings import headings
 from qrport.reading.side.holdings.declared import Declared
 from qrport.reading.side.holdings.figures import HUNDREDTH, are_numbers, figures, without_currencies

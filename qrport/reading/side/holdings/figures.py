@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qrport.arrays import BoolArray, FloatArray
+from qrport.reading import currencies
 from qrport.reading.cells.spellings import MISSING, looks_like_dates, looks_like_numbers
-from qrport.reading.side import currencies
 from qrport.reading.side.records import Records
 from qrport.reading.side.rows import Row
 from qrport.reading.values.numbers import VALID, cleaned, spelled, written_floats

@@ -4,8 +4,7 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from qrport.reading import vendors
-from qrport.reading.side import currencies
+from qrport.reading import currencies, vendors
 
 # Each list is in order of preference.
 SYMBOLS = (

@@ -7,7 +7,7 @@ from math import isnan
 from typing import Literal
 
 from qrport.errors import InputError
-from qrport.reading.side import currencies
+from qrport.reading import currencies
 from qrport.reading.side.holdings.figures import HUNDREDTH
 from qrport.text import listed
 

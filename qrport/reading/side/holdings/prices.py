@@ -7,8 +7,8 @@ from math import isnan
 
 from qrport.errors import InputError
 from qrport.notices import Notice, note
-from qrport.reading.side import currencies
-from qrport.reading.side.currencies import PENCE, POUNDS
+from qrport.reading import currencies
+from qrport.reading.currencies import PENCE, POUNDS
 from qrport.reading.side.holdings import headings
 from qrport.reading.side.holdings.declared import Declared
 from qrport.reading.side.holdings.figures import HUNDREDTH, figures, is_valued_at

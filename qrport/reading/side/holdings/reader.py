@@ -10,9 +10,11 @@ from math import isnan
 import numpy as np
 import pandas as pd
 
+from qrport import size_limits
 from qrport.errors import InputError
 from qrport.notices import Notice, announce, assumed, note
 from qrport.reading.bytes.sources import reading
+from qrport.reading.side.files import Side, SideTable, name_of, side_file
 from qrport.reading.side.holdings import headings
 from qrport.reading.side.holdings.columns import (
     FACTORS,
@@ -20,7 +22,7 @@ from qrport.reading.side.holdings.columns import (
     ticker_in,
     with_roles,
 )
-from qrport.reading.side.holdings.declared import FLAG, Columns, Declared, shown
+from qrport.reading.side.holdings.declared import FLAG, USAGE, Columns, Declared, shown
 from qrport.reading.side.holdings.instruments import Line, cash_amount, with_kinds
 from qrport.reading.side.holdings.lines import Sorted, read_lines, sort_rows, texts
 from qrport.reading.side.holdings.prices import in_one_currency
@@ -28,7 +30,7 @@ from qrport.reading.side.holdings.statements import is_statement, positions_shee
 from qrport.reading.side.holdings.table import find_table
 from qrport.reading.side.holdings.totals import reconcile
 from qrport.reading.side.records import Records
-from qrport.reading.side.rows import Row, Sheet, SideTable, columns_sheet, name_of, read_sheet
+from qrport.reading.side.rows import Row, Sheet, columns_sheet, read_sheet
 from qrport.settings import ReadOptions
 from qrport.text import listed
 
@@ -47,15 +49,20 @@ class Holdings:
     notices: list[Notice]
 
 
-def holdings_sheet(source: SideTable, options: ReadOptions) -> Sheet:
+def holdings_sheet(side: Side) -> Sheet:
     """The source as one plain table of text, perhaps with titles."""
+    side.check_no_unit()
+    if side.column or side.options.column or side.options.ticker_column:
+        raise InputError(f"its columns are named by another flag. {USAGE}")
+    source = side.data
     if (
         isinstance(source, pd.DataFrame)
         and isinstance(source.index, pd.RangeIndex)
         and len(source.select_dtypes(exclude="number").columns)
     ):
+        size_limits.check_rows(len(source), size_limits.MAX_ASSETS)
         return columns_sheet(source)  # The assets are in a column; the index only counts.
-    sheet = read_sheet(source, ["shares"], options)
+    sheet = read_sheet(side, ["shares"])
     return positions_sheet(sheet) if is_statement(sheet) else sheet
 
 
@@ -216,12 +223,11 @@ def read_holdings(
     ``known`` are the names that are surely assets, whatever else they look like. ``columns``
     gives any role its heading or number, as ``"asset=Name,shares=3"`` or as a mapping.
     """
-    options = options or ReadOptions()
     declared = Declared.parse(columns)
     known = set(known)
     name = name_of(source)
-    with reading(name):
-        above, file = find_table(holdings_sheet(source, options), declared, known, options)
+    with side_file(source, options) as side, reading(name):
+        above, file = find_table(holdings_sheet(side), declared, known, side.options)
         header = file.header
         with showing(header, {}):
             file = with_roles(file, declared, known)

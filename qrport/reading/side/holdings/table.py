@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from qrport.errors import InputError
-from qrport.reading.side import currencies
+from qrport.reading import currencies
 from qrport.reading.side.holdings import headings
 from qrport.reading.side.holdings.declared import Declared, columns_called, is_number
 from qrport.reading.side.holdings.figures import are_numbers, has_digit

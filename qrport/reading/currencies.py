@@ -1,9 +1,12 @@
 """The currency that a cell, a heading or a column states."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 
+from qrport import notices
+from qrport.notices import Notice
 from qrport.reading import vendors
+from qrport.text import listed
 
 PENCE = "GBX"
 POUNDS = "GBP"
@@ -21,6 +24,8 @@ SIGNS = {
 }
 # Signs that several currencies share. Beside one of those, the sign is taken to mean it.
 SHARED_SIGNS = {"$": DOLLARS, "¥": ("JPY", "CNY", "CNH"), "kr": ("SEK", "NOK", "DKK", "ISK")}
+DATASTREAM_SIGNS = ("U$", "E", "Y", "SF", "K$", "SK", "DK", "NK", "KW", "TW", "CH", "IR", "RI")
+ALL_SPELLINGS = frozenset((*CODES, *SIGNS, *SHARED_SIGNS, *DATASTREAM_SIGNS)) - {"p"}
 READ_AS_NUMBERS = ("$", "€", "£", "¥")  # The reader of numbers drops these itself.
 
 MARK = "|".join(map(re.escape, sorted([*CODES, *SIGNS, *SHARED_SIGNS], key=len, reverse=True)))
@@ -83,3 +88,18 @@ def distinct(stated: Iterable[str]) -> list[str]:
     """The different currencies among those stated."""
     found = set(stated) - {""}
     return sorted(each for each in found if found.isdisjoint(SHARED_SIGNS.get(each, ())))
+
+
+def mixed(by_asset: Mapping[str, str]) -> Iterator[Notice]:
+    """A warning if assets are quoted in several currencies. Pence and pounds give equal returns."""
+    assets_in: dict[str, list[str]] = {}
+    for asset, cell in by_asset.items():
+        if (code := spelt(cell)) and code != "NA" and not vendors.FAILED_COLUMN.match(asset):
+            assets_in.setdefault(POUNDS if code == PENCE else code, []).append(asset)
+    if len(distinct(assets_in)) > 1:
+        cases = listed(f"{code} ({listed(assets, 2)})" for code, assets in assets_in.items())
+        message = (
+            f"The assets are in several currencies: {cases}. Their returns leave out the exchange "
+            "rates. Convert the prices to one currency, or keep one with --assets."
+        )
+        yield notices.warning("mixed-currencies", message, assets=by_asset)

@@ -1,0 +1,160 @@
+"""The unit of a series of interest rates. It must be plausible, and rivals need a witness."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from qrport.arrays import FloatArray
+from qrport.errors import InputError
+from qrport.market.calendar import DAYS_A_YEAR, day_steps, is_dated, periods_per_year
+from qrport.reading import vendors
+from qrport.reading.heading_units import SCALE_NAMES, SCALES, YEARLY
+from qrport.reading.side.files import Unit
+from qrport.text import listed
+
+# Yearly rates, as decimals.
+LOWEST = -0.03
+HIGHEST = {"percent/year": 0.6, "decimal/year": 0.3}
+HIGHEST_OTHERWISE = 0.2  # Of rates a row, and of a fund's growth.
+HIGHEST_STATED = 1.5  # If the file states its unit, a high inflation is likelier than a mistake.
+HIGHEST_DECLARED = 10.0
+LIKELY = 0.07  # A guess that gives more on average is refused, and a lower one draws a warning.
+
+JUMPY = 0.002  # A typical change in the rate, for each root of a day. The bills of 1980 had less.
+FEWEST_CHANGES = 5
+FUND_VOLATILITY = 0.02
+SMALLEST_PRICE = 0.9
+ASSUMED_PERIODS = 52  # Without dates: between daily and monthly rows.
+BILL_DAYS = 91
+
+ROW_NAME = re.compile(r"rf|rfree|rfr|r?ret|.*returns?")
+YEAR_NAME = re.compile(
+    rf"{YEARLY}|yield|yld|bill|\btbl\b|ibor|sofr|sonia|saron|eonia|estr|corra|funds"
+    r"|\d ?(m|mo|months?|w|wk|weeks?|y|yr|years?)\b",
+    re.I,
+)
+PRICE_NAME = re.compile(r"adj|nav|index|level")
+YEARLY_FIRST = ("decimal/year", "percent/year", "decimal/row", "percent/row", "prices")
+BY_ROW_FIRST = ("decimal/row", "percent/row", "decimal/year", "percent/year", "prices")
+
+
+class Reading(NamedTuple):
+    """A series of rates under one unit."""
+
+    unit: Unit
+    rates: pd.Series  # As decimals, a year or a row.
+    yearly: FloatArray  # The same at a yearly pace.
+
+    @property
+    def meaning(self) -> str:
+        if self.unit.scale == "prices":
+            return "a fund's prices"
+        if self.unit.scale == "discount":
+            return "a 13-week bill's discount yield, converted"
+        assert self.unit.scale
+        return f"{SCALE_NAMES[self.unit.scale]} a {self.unit.period}"
+
+    def __str__(self) -> str:
+        return f"--unit {self.unit} ({self.yearly.mean():.2%} a year)"
+
+
+def reading_as(unit: Unit, written: pd.Series) -> Reading:
+    periods = periods_per_year(written.index) or ASSUMED_PERIODS
+    if unit.scale == "prices":
+        rates = written.where(written > 0).dropna().pct_change().iloc[1:]
+    elif unit.scale == "discount":
+        price = 1 - written / 100 * BILL_DAYS / 360
+        rates = price ** (-365 / BILL_DAYS) - 1
+    else:
+        rates = written / round(1 / SCALES[str(unit.scale)])
+    is_yearly = unit.period == "year" or unit.scale == "discount"
+    return Reading(unit, rates, rates.to_numpy() * (1 if is_yearly else periods))
+
+
+def is_in_range(reading: Reading, highest: float) -> bool:
+    yearly = reading.yearly
+    if reading.unit.scale == "prices":  # A fund's price may dip on a row.
+        yearly = yearly.mean(keepdims=True) if len(yearly) else np.array([np.nan])
+    return bool(yearly.min() >= LOWEST and yearly.max() <= highest)
+
+
+def is_jumpy(reading: Reading) -> bool:
+    """Whether the rate changes faster than real ones do, as percentages read as decimals do."""
+    (changes,) = np.nonzero(np.diff(reading.yearly))
+    if len(changes) < FEWEST_CHANGES or not is_dated(reading.rates.index):
+        return False
+    days = np.diff(day_steps(reading.rates.index).cumsum()[changes], prepend=0)
+    return bool(np.median(np.abs(np.diff(reading.yearly)[changes]) / np.sqrt(days)) > JUMPY)
+
+
+def grows_like_a_fund(written: pd.Series) -> bool:
+    if len(written) < FEWEST_CHANGES or written.min() < SMALLEST_PRICE:
+        return False
+    steps = np.diff(np.log(written.to_numpy()))
+    periods = periods_per_year(written.index) or DAYS_A_YEAR
+    is_calm = steps.std() * periods**0.5 < FUND_VOLATILITY
+    return bool(is_calm and steps.sum() > 0 and (steps != 0).mean() > 0.25)
+
+
+def plausible(written: pd.Series, order: tuple[str, ...]) -> list[Reading]:
+    found = []
+    for text in order:
+        reading = reading_as(Unit.parse(text), written)
+        if not is_in_range(reading, HIGHEST.get(text, HIGHEST_OTHERWISE)):
+            continue
+        if text == "prices" and not grows_like_a_fund(written):
+            continue
+        # A rate a row is rounded so coarsely that its last digit looks like a jump.
+        if reading.unit.scale != "decimal" or not is_jumpy(reading):
+            found.append(reading)
+    return found
+
+
+def fits(unit: Unit, known: Unit) -> bool:
+    return all(part in (None, own) for own, part in zip(unit, known, strict=True))
+
+
+def suggested(written: pd.Series) -> list[Unit]:
+    """What the series' name is a witness of."""
+    name = str(written.name)
+    if vendors.QUOTED_RATES.fullmatch(name):
+        is_as_quoted = np.allclose(written, written.round(3), rtol=0, atol=1e-9)
+        return [Unit(period="year"), *([Unit("percent")] if is_as_quoted else [])]
+    if YEAR_NAME.search(name):
+        return [Unit(period="year")]
+    return [Unit("prices")] if PRICE_NAME.search(vendors.key(name)) else []
+
+
+def settle(written: pd.Series, stated: Unit, is_declared: bool) -> tuple[Reading, list[Reading]]:
+    """The reading of the rates, and any rivals that nothing rules out. ``stated`` is no guess."""
+    seen = f"{written.name!r} runs from {written.min():g} to {written.max():g}"
+    if stated.scale in ("prices", "discount") or all(stated):
+        reading = reading_as(stated, written)
+        if not is_in_range(reading, HIGHEST_DECLARED if is_declared else HIGHEST_STATED):
+            raise InputError(
+                f"{seen}, which is no plausible rate as {reading.meaning}. Set --unit."
+            )
+        return reading, []
+
+    by_row = ROW_NAME.fullmatch(vendors.key(str(written.name)))
+    order: tuple[str, ...] = BY_ROW_FIRST if by_row else YEARLY_FIRST
+    if stated.scale == "bps":
+        order = tuple(text.replace("percent", "bps") for text in order)
+    found = [each for each in plausible(written, order) if fits(each.unit, stated)]
+    if not found:
+        hint = f" as {stated}" if any(stated) else ""
+        raise InputError(
+            f"{seen}, which is no plausible rate{hint}, nor the price of a fund of bills. Say what "
+            "it is: --unit percent/year, --unit bps/year or --unit prices."
+        )
+    for witness in suggested(written):
+        found = [each for each in found if fits(each.unit, witness)] or found
+    best, *rivals = found
+    if not by_row:  # Rates a row go by a few names only.
+        rivals = [each for each in rivals if each.unit != Unit("percent", "row")]
+    rivals = [each for each in rivals if not np.array_equal(each.yearly, best.yearly)]
+    if rivals and best.yearly.mean() >= LIKELY:
+        raise InputError(f"{seen}, and nothing shows its unit. Set one of {listed(found)}.")
+    return best, rivals
