@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qrport import notices
-from qrport.arrays import FloatArray
+from qrport.arrays import BoolArray, FloatArray
 from qrport.backtest.mandates import overruled_notices
 from qrport.backtest.result import Backtest
 from qrport.market.calendar import labels
@@ -22,8 +22,10 @@ DOMINANT = 0.8  # or else this large.
 DELIBERATE = 0.5  # A cap up to this was chosen by someone who has thought about it.
 CANCELLING = 0.35  # A pair cancels if its volatility is under this share of its smaller leg's.
 QUIET = 0.4  # Of the median asset's volatility, or of the asset's own earlier one.
+CASH_LIKE = 0.2  # Likewise.
 RECENT_ROWS = 21
 NAMED = 3
+SHORT = "It is a short sale, which max= does not bound. min=0 forbids them, and gross=1.6 caps them"
 
 
 def leverage_warnings(backtest: Backtest) -> Iterator[Notice]:
@@ -41,9 +43,9 @@ def leverage_warnings(backtest: Backtest) -> Iterator[Notice]:
 
 
 def cancelling_partner(weights: FloatArray, returns: FloatArray, asset: int) -> int | None:
-    """The opposite position that turns this one into nearly riskless cash, if there is one."""
+    """The other position that turns this one into nearly riskless cash, if there is one."""
     own = weights[asset] * returns[:, asset]
-    for other in np.flatnonzero(weights * np.sign(weights[asset]) < -LARGE / 2).tolist():
+    for other in np.flatnonzero(np.abs(weights) > LARGE / 2).tolist():
         hedge = weights[other] * returns[:, other]
         if (own + hedge).std() < CANCELLING * min(own.std(), hedge.std()):
             return other
@@ -71,6 +73,23 @@ def cause(returns: FloatArray, asset: int, is_numeraire: bool) -> str:
     return "It looked the safest in that window, which may not last. max=0.15 caps every weight"
 
 
+def cash_like_warnings(
+    backtest: Backtest, returns: pd.DataFrame, uncapped: BoolArray
+) -> Iterator[Notice]:
+    """A warning if a few assets that hardly move take the portfolio between them."""
+    moves = returns[backtest.weights.columns].abs().mean()
+    quiet = moves.index[(moves < CASH_LIKE * moves.median()) & uncapped]
+    shares = backtest.weights[quiet].sum(axis=1)
+    if shares.max() > DOMINANT and len(quiet) > 1:
+        (date,) = labels(shares.index[[shares.argmax()]])
+        message = (
+            f"Concentrated: {backtest.label} holds {shares.max():.0%} in {listed(quiet)} on "
+            f"{date}. They move like cash or bonds. minvol={QUIET} leaves out such assets."
+        )
+        dates = labels(shares.index[shares > DOMINANT])
+        yield notices.warning("concentrated", message, assets=quiet, dates=dates)
+
+
 def concentration_warnings(
     backtest: Backtest, returns: pd.DataFrame, limits: Sequence[Limit]
 ) -> Iterator[Notice]:
@@ -88,6 +107,7 @@ def concentration_warnings(
     is_large = (weights > thresholds[:, None]) & (upper > DELIBERATE) & (weights > lower)
     is_large |= (weights < -thresholds[:, None]) & (lower < -DELIBERATE) & (weights < upper)
     if not is_large.any():
+        yield from cash_like_warnings(backtest, returns, uncapped=upper > DELIBERATE)
         return
 
     sizes = np.abs(weights) * is_large
@@ -102,13 +122,14 @@ def concentration_warnings(
     partner = cancelling_partner(weights[place], window, asset)
     if partner is None:
         is_numeraire = assets[asset] in backtest.windows["numeraire"].iloc[[place]].dropna().values
-        message = f"{held} on {dates[place]}. {cause(window, asset, is_numeraire)}."
+        why = cause(window, asset, is_numeraire) if weights[place, asset] > 0 else SHORT
+        message = f"{held} on {dates[place]}. {why}."
     else:
         named.append(partner)
         message = (
             f"{held} and {weights[place, partner]:.0%} in {assets[partner]} on {dates[place]}. "
-            "They cancel into synthetic cash, as a fund and its leveraged twin do. Leave one out, "
-            "or bound them with min=0,max=0.15."
+            "They cancel into synthetic cash, as a fund and its leveraged or inverse twin do. "
+            "Leave one out, or bound them with min=0,max=0.15."
         )
     if others := [other for other in others if other not in named]:
         cases = (f"{assets[other]} ({peaks[other]:.0%})" for other in others)

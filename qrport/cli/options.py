@@ -141,7 +141,7 @@ reading = section(
     setting(ReadOptions, "date_column", str, "Column of dates, if in doubt."),
     setting(ReadOptions, "ticker_column", str, "Column that names each row's asset. Repeatable."),
     setting(ReadOptions, "wide", bool, "Take each column for an asset, whatever it looks like."),
-    setting(ReadOptions, "table", str, "Table or sheet to read: its number or title."),
+    setting(ReadOptions, "table", str, "Table or sheet to read: its number or title, or all."),
     setting(ReadOptions, "header_row", int, "Line that names the columns; 0 for none."),
     setting(ReadOptions, "last_row", int, "Line of the last row of data."),
     setting(ReadOptions, "delimiter", tuple(settings.DELIMITERS), "What separates cells."),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qrport.arrays import BoolArray, FloatArray, IntArray
+from qrport.arrays import BoolArray, FloatArray, IntArray, smallest_first
 from qrport.fitting.optimizer import Fitted, NoFitError, Optimizer
 from qrport.fitting.scenarios import Windows
 from qrport.strategies.feasibility import feasible_sides
@@ -26,6 +26,7 @@ ROUNDS = 50
 # that is sold. docs/mandates.md says how they were chosen.
 MARGIN = 0.005
 MARGIN_PER_WEIGHT = 0.15
+ENTRY_MARGIN = 0.002  # For an empty place. Without it, the last place changes hands every few days.
 
 
 class Trial(NamedTuple):
@@ -123,7 +124,7 @@ class Selection:
     def _dispensable(self, trial: Trial, costs: FloatArray) -> IntArray:
         """The positions that may be dropped, the cheapest first."""
         assets = np.flatnonzero(trial.held & ~self.forced)
-        return assets[np.argsort(costs[assets], kind="stable")]
+        return assets[smallest_first(costs[assets])]
 
     def _without(self, trial: Trial, dropped: IntArray) -> Trial | None:
         names = trial.held
@@ -183,8 +184,11 @@ class Selection:
         names[added] = True
         return self.trial(names, trial.sides)
 
-    def _filled(self, trial: Trial) -> Trial:
-        """A trial with challengers in its empty places. Each must want to be of a size to hold."""
+    def _filled(self, trial: Trial, least_gain: float = 0.0) -> Trial:
+        """A trial with challengers in its empty places. Each must want to be of a size to hold.
+
+        Where places are scarce, each must also promise ``least_gain``.
+        """
         for _ in range(ROUNDS):
             if (room := self.most - int(trial.held.sum())) <= 0:
                 break
@@ -192,6 +196,8 @@ class Selection:
             challengers = self._challengers(
                 outlook, min(room, CHALLENGERS) if self.smallest else room
             )
+            if np.count_nonzero(outlook.gains) > room:
+                challengers = challengers[outlook.gains[challengers] > least_gain]
             if not len(challengers):
                 break
             names = trial.names if trial.names.sum() + len(challengers) <= self.most else trial.held
@@ -251,7 +257,7 @@ class Selection:
         """The incumbents' trial, after the swaps that are clearly worth their trades."""
         tolls = MARGIN + MARGIN_PER_WEIGHT * sizes_held
         for _ in range(ROUNDS):
-            trial = self._filled(trial)
+            trial = self._filled(trial, ENTRY_MARGIN)
             outlook = self._outlook(trial)
             challenger = int(outlook.gains.argmax())
             costs = (outlook.losses + tolls)[trial.held & ~self.forced]

@@ -178,10 +178,29 @@ def in_spelling_of(assets: pd.Index, given: Input, flag: str, wildcard: str = ""
     return replace(given, assets=names)
 
 
+def check_names(given: Input, assets: pd.Index, flag: str) -> None:
+    """Refuses exposures that name none of the assets, and warns where * may hide a misspelling."""
+    named = {key.asset for key in exposures.Key.all_of(given)}
+    unknown = sorted(named - {*assets, exposures.EVERY_OTHER})
+    unlisted = [asset for asset in assets if asset not in named]
+    if unknown and len(unlisted) == len(assets):
+        raise InputError(
+            f"{flag} names none of the data's assets: it has {listed(unknown, 3)}, and the data "
+            f"has {listed(assets, 3)}. Spell them as the data does."
+        )
+    if unknown and unlisted:
+        message = (
+            f"{flag} lists {listed(unknown)}, which the data lacks, and has no row of their own "
+            f"for {listed(unlisted)}."
+        )
+        notices.announce(notices.warning("unknown-asset", message, assets=unknown))
+
+
 def factors_on_rows(given: Input, returns: pd.DataFrame, flag: str) -> Input:
     """Exposures up to the data's last date. Those without dates stand from its first."""
     rows = days_of(returns.index)
     given = exposures.renamed(given, spelling_of(returns.columns))
+    check_names(given, returns.columns, flag)
     if given.dates is None:
         return replace(given, dates=rows[:1])
     days = own_days(given, returns.index, flag)

@@ -13,13 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qrport import notices
 from qrport.arrays import FloatArray
 from qrport.errors import InputError, suggest
 from qrport.market.inputs import Input
+from qrport.notices import Notice
 from qrport.settings import SURELY_PERCENT, Limit
 from qrport.text import as_seen, listed
 
 NUMERIC = ""  # In place of a category.
+UNIT_GAP = 10
 EVERY_OTHER = "*"  # The asset that stands for all those without a value of their own.
 
 
@@ -60,6 +63,22 @@ class Exposure(NamedTuple):
 
 def same_word(one: str, other: str) -> bool:
     return as_seen(one).casefold() == as_seen(other).casefold()
+
+
+def unit_warnings(exposure: Exposure) -> Iterator[Notice]:
+    """A warning if a bound is so far from a factor's values that their units seem to differ."""
+    values = exposure.values[-1][~np.isnan(exposure.values[-1])]
+    if not values.any():
+        return
+    too_high = exposure.max is not None and exposure.max > UNIT_GAP * np.abs(values).max()
+    too_low = exposure.min is not None and 0 < exposure.min < values.min() / UNIT_GAP
+    if too_high or too_low:
+        message = (
+            f"The bound of {exposure.max if too_high else exposure.min:g} on {exposure.name} will "
+            f"hardly bind: its values run from {values.min():g} to {values.max():g}. Are both in "
+            "the same unit? A percent sign, in a cell or a heading, divides by 100."
+        )
+        yield notices.warning("no-bound", message)
 
 
 class Exposures:
@@ -149,7 +168,10 @@ class Exposures:
                     f"--limits: a bound of {largest:g} on {group} is {largest:.0%} of the "
                     f"portfolio. For a percentage, write {largest:g}% or {largest / 100:g}."
                 )
-            yield self.of(factor, category)._replace(min=limit.min, max=limit.max)
+            exposure = self.of(factor, category)._replace(min=limit.min, max=limit.max)
+            if category == NUMERIC:
+                notices.announce(*unit_warnings(exposure))
+            yield exposure
 
 
 def limited_exposures(

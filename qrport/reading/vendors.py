@@ -38,6 +38,7 @@ OTHER_FIELDS = (
     *("open", "high", "low", "volume", "vol", "dividends", "stocksplits", "pxopen", "pxhigh"),
     *("pxlow", "pxvolume", "curmktcap", "marketvalue", "marketcap", "mv", "cfacpr", "ajexdi"),
     *("sharesoutstanding", "totalnetassets", "netassets", "exdividends"),
+    *("成交量", "成交金额", "涨跌幅", "涨跌额", "换手率", "总市值"),
     # Open, high and low in other languages.
     *("apertura", "abertura", "ouverture", "eroffnung", "erster", "otwarcie", "acilis"),
     *("massimo", "maximo", "maxima", "plushaut", "hoch", "najwyzszy", "yuksek"),

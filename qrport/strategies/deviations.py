@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qrport.arrays import BoolArray, FloatArray
+from qrport.arrays import BoolArray, FloatArray, smallest_first
 from qrport.strategies.constraints import Constraints, Range
 from qrport.strategies.region import Region
 
@@ -124,8 +124,8 @@ def deviate(
             return weights
         too_small = constraints.too_small(weights, TOLERANCE) & (weights != wanted)
         lingering = np.flatnonzero((wanted == 0) & (weights != 0))
-        smallest_first = lingering[np.argsort(np.abs(weights[lingering]), kind="stable")]
-        crowded_out = smallest_first[: constraints.too_many(weights)]
+        by_size = lingering[smallest_first(np.abs(weights[lingering]))]
+        crowded_out = by_size[: constraints.too_many(weights)]
         if not too_small.any() and not len(crowded_out):
             return weights
         at_the_floor = np.sign(wanted) * constraints.smallest - wanted

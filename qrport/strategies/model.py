@@ -171,6 +171,8 @@ def read_model(spec: Spec, other_keys: Collection[str]) -> Model:
     if unknown := list(spec.without(keys).options):
         key = unknown[0]
         hint = suggest(key, {*keys, *other_keys} - {key})
+        if key in keys_of(KINDS["qr"]) and spec.kind == "ew":
+            hint = " It is for fitted strategies."
         if kind.penalised_twin and key in PENALTY_KEYS:
             hint = f" Use {kind.penalised_twin} for a penalty."
         raise ValueError(f"{spec.head} has no option {key!r}.{hint}")

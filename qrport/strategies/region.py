@@ -70,7 +70,7 @@ class Region:
         if constraints.smallest:
             lower = np.where(sides > 0, np.maximum(lower, constraints.smallest), lower)
             upper = np.where(sides < 0, np.minimum(upper, -constraints.smallest), upper)
-        groups = constraints.groups
+        groups = [each for each in constraints.groups if each.row.any() or each.low > 0]
         return Region(
             lower=lower,
             upper=upper,

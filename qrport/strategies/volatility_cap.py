@@ -3,7 +3,7 @@
 import numpy as np
 
 from qrport import measures
-from qrport.arrays import FloatArray
+from qrport.arrays import FloatArray, smallest_first
 from qrport.strategies.policies.policy import Today
 from qrport.strategies.region import Region
 
@@ -50,18 +50,31 @@ class VolatilityCap:
             return scaled
 
         sides = np.sign(weights)
-        safest = self._scaled(weights, sides, 0.0)
         lower, upper = constraints.box()
         closable = np.flatnonzero((weights != 0) & (lower <= 0) & (upper >= 0))
-        least_first = closable[np.argsort(np.abs(weights[closable]), kind="stable")].tolist()
-        found = safest
+        least_first = closable[smallest_first(np.abs(weights[closable]))].tolist()
+        found = self._scaled(weights, sides, 0.0)
         while not self.holds(found) and constraints.smallest and least_first:
             sides[least_first.pop(0)] = 0
             found = self._scaled(weights, sides, 0.0)
         if found is None or not self.holds(found):
-            is_safer = safest is not None and self.forecast(safest) < self.forecast(weights)
-            return safest if safest is not None and is_safer else weights
+            least = self._down_to_floors(weights)
+            return least if self.forecast(least) < self.forecast(weights) else weights
         return self._largest(weights, sides, found)
+
+    def _down_to_floors(self, weights: FloatArray) -> FloatArray:
+        """The weights scaled down alike, each to its own floor, until a group's is reached."""
+        today = self.today
+        region = Region.of(today.constraints, today.investable, np.sign(weights), invested=(0, 1))
+        low = 0.0
+        high = 1.0
+        for _ in range(2 * BISECTIONS):
+            scale = (low + high) / 2
+            if region.keeps_rows(region.clipped(scale * weights)):
+                high = scale
+            else:
+                low = scale
+        return region.clipped(high * weights)
 
     def _scaled(self, weights: FloatArray, sides: FloatArray, scale: float) -> FloatArray | None:
         """The point nearest to ``scale`` times the weights that keeps the constraints."""

@@ -234,7 +234,7 @@ class Audit:
             return Check(
                 "turnover cap",
                 passed=True,
-                margin=max(float(room), 0.0) / self.wealth,
+                margin=float(max(room, 0.0) / self.wealth),
                 unit="wealth",
             )
         largest = tuple(sizes.sort_values(ascending=False).index)

@@ -188,7 +188,7 @@ def test_outside_weights_go_through_the_same_ledger(cli, run, returns):
     ("weights", "cause"),
     [
         ({"2005-06-01": {"SYN01": 1.0}}, "Did you mean"),
-        ({"2005-06-04": {"SYN001": 1.0}}, "dated 2005-06-04"),
+        ({"2004-06-04": {"SYN001": 1.0}}, "dated 2004-06-04"),
         ({"2005-06-01": {"SYN001": 0.5, "SYN002": 0.4}}, "sum to 0.9"),
     ],
 )

@@ -58,3 +58,13 @@ def test_a_book_far_from_its_count_says_so(here, returns):
     trading = qrport.Trading(recalibrate=True)
     day = qrport.rebalance(returns, spec, 100, "other", trading=trading)
     assert abs((day.targets.abs() > 5e-4).sum() - 4) <= 1
+
+
+def test_a_fund_and_its_inverse_are_a_pair(returns):
+    returns.iloc[:, 1] = np.random.default_rng(0).normal(0, 2e-4, len(returns)) - returns.iloc[:, 0]
+    assert set(warning_of(qrport.fit(returns, "ols,min=0")).assets) == {"SYN001", "SYN002"}
+
+
+def test_several_funds_of_bills_are_named_together(returns):
+    returns.iloc[:, :5] = np.random.default_rng(0).normal(0, 3e-4, (len(returns), 5))
+    assert warning_of(qrport.fit(returns, "ols,min=0")).assets == tuple(returns.columns[:5])

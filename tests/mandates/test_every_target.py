@@ -176,3 +176,21 @@ def test_a_book_with_a_mandate_has_the_targets_of_its_backtest(here, keys):
         day = qrport.rebalance(returns.loc[:date], spec, WINDOW, "book", **how)
         found = day.targets.reindex(returns.columns, fill_value=0)
         np.testing.assert_allclose(found, backtest.loc[date], atol=1e-9)
+
+
+@pytest.mark.parametrize("keys", ["turnover=0.05", "holdings=4,smallest=0.05", "risk=0.08"])
+def test_a_book_with_holdings_records_its_mandates_checks(here, returns, keys):
+    prices = 50 * (1 + returns).cumprod()
+    account = {"cash": 1e6}
+    for end in (-2, -1):
+        day = qrport.rebalance(prices[:end], f"ols,min=0,{keys}", 100, "book", holdings=account)
+        account |= day.orders.set_index("asset")["shares_after"].to_dict() | {"cash": day.cash_left}
+        assert day.status == "decided" and all(check.passed for check in day.checks)
+
+
+def test_a_cap_too_low_to_open_a_position_is_announced(returns):
+    def codes(cap):
+        found = qrport.fit(returns[:105], f"ols,min=0,smallest=0.05,turnover={cap}", 100)
+        return [notice.code for notice in found.notices]
+
+    assert "names-frozen" in codes(0.09) and "names-frozen" not in codes(0.1)

@@ -86,3 +86,12 @@ def test_the_report_has_each_exposure_beside_its_bounds(cli, data, exposures):
     assert set(table.loc[("ols,min=0", "beta"), "max"]) == {0.8}
     assert table.loc[("ew", "sector=Tech"), "value"].to_numpy() == pytest.approx(3 / 8)
     assert table.loc[("ew", "beta"), "max"].isna().all()
+
+
+def test_a_wildcard_does_not_hide_that_no_name_matches(returns):
+    exposures = pd.DataFrame({"asset": ["SYN001 US", "*"], "sector": ["tech", "other"]})
+    limits = pd.DataFrame({"group": ["tech"], "max": [0.1]})
+    with pytest.raises(qrport.InputError, match="names none of the data's assets"):
+        qrport.fit(
+            returns, "ols", settings=qrport.Settings(limits=limits), inputs={"exposures": exposures}
+        )

@@ -58,3 +58,14 @@ def test_a_new_book_replays_only_what_still_shows(here, monkeypatch):
     day = qrport.rebalance(returns[:-1], spec, 30, "book")
     np.testing.assert_allclose(day.targets, backtest.iloc[-1], atol=1e-11)
     assert len(stepped) < 50
+
+
+def test_an_unreachable_cap_scales_down_to_a_floor_and_reshuffles_nothing(returns):
+    betas = pd.Series(np.linspace(0.5, 1.5, 8), returns.columns, name="beta")
+    how = {
+        "settings": qrport.Settings(limits=pd.DataFrame({"group": ["beta"], "min": [0.4]})),
+        "inputs": {"exposures": betas.to_frame()},
+    }
+    full = qrport.fit(returns, "ols,min=0", **how).weights
+    capped = qrport.fit(returns, "ols,min=0,risk=0.001", **how).weights
+    np.testing.assert_allclose(capped, full * 0.4 / (full @ betas), atol=1e-9)

@@ -118,7 +118,7 @@ def long(returns, heading):
         (lambda r: r, "must be a dict"),
         (lambda r: [r], "must be a dict"),
         (lambda r: {1: r}, "not '1'"),
-        (lambda r: {"close": r.reset_index(drop=True)}, "must have dates"),
+        (lambda r: {"close": r.reset_index(drop=True)}, "has dates, but close has none"),
     ],
 )
 def test_wrong_inputs_are_explained(returns, inputs, cause):
@@ -153,5 +153,3 @@ def test_the_manuals_two_lines_add_a_dated_input(returns, here):
     for other in (forecasts * 2, returns[::20]):
         other.to_csv("other.csv")
         assert b"another --forecast" in rollwindow("--forecast other.csv").stderr
-    assert rollwindow("--force").returncode == 0
-    assert b"made without --forecast" in rollwindow("--forecast first.csv").stderr

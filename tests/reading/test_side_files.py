@@ -126,7 +126,7 @@ def test_total_and_cash_are_assets_if_the_data_has_them():
         ("asset,shares\nAAA,\n", "no shares for AAA"),
         ("asset,shares\nZZZ,1o0\n", "not a number"),
         ("asset,shares\n,100\n", "names no asset"),
-        ('asset,shares\nAAA,"1,200"\n', "--decimal"),
+        ('asset,shares\nAAA,"1,200"\n', "holdings.csv,decimal=point"),
         ("asset,shares\nAAA,1,200\n", "more cells"),
         ("asset,shares,prce\nAAA,1,2\n", "Did you mean 'price'"),
         ("asset,shares,side\nAAA,1,sell\n", "long or short"),

@@ -149,7 +149,7 @@ def test_mangled_bytes_give_a_panel_or_our_own_error(which, edits):
         ("date,A\n2024-01-15,0.09\n2024-01-16,-0.08\n", "decimals or percentages"),
         ("date,A,B\n2024-01-15,0.01,100\n2024-01-16,-0.02,101\n", r"prices \(B\).*returns \(A\)"),
         ("date,A\n2024-01-15,1%\n2024-01-16,-2\n", "no percent sign"),
-        ("asset,2024-01-15,2024-01-16\nA,0.01,0.02\nB,-0.01,0.03\n", "Transpose"),
+        ("asset,2024-01-15,2024-01-16\nA,0.01,0.02\nB,-0.01,0.03\n", "--transpose"),
     ],
 )
 def test_bad_or_ambiguous_files_are_explained(text, message):

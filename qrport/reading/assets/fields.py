@@ -19,7 +19,7 @@ SEPARATORS = (" - ", "(", ".", "_", " ", ":", "-", "|", "/")
 PRINTED_TUPLE = re.compile(r"""^\(['"](.*)['"], ['"](.*)['"]\)$""")  # Two levels, flattened.
 FIELD_HINT = re.compile("high|close|volume")
 CORPORATE_ACTION = re.compile("adj|split|div")
-NAMES_ADVICE = "If another line names the columns, set --header-row; 0 numbers them."
+NAMES_ADVICE = "Pick one series with --column. If another line names the columns, set --header-row."
 DRIFT_STEPS = 4  # Two prices of one asset stay within this many typical steps of each other.
 
 

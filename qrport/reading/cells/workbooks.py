@@ -73,14 +73,29 @@ def openpyxl_sheets(data: bytes) -> dict[str, list]:
     return sheets
 
 
+def xlrd_sheets(data: bytes) -> dict[str, list]:
+    """The same for the older .xls files, such as MSCI's."""
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
+
+    def value(cell: xlrd.sheet.Cell) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        return "" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+    return {sheet.name: [list(map(value, row)) for row in sheet] for sheet in book.sheets()}
+
+
 def read_sheets(data: bytes) -> dict[str, list]:
     """Each sheet's rows of values, by its name."""
     if is_xml_workbook(data):
         return xml_sheets(data)
     faults = []
-    for reader in (calamine_sheets, openpyxl_sheets):
+    is_zip = data.startswith(ZIP_SIGNATURE)
+    for reader in (calamine_sheets, openpyxl_sheets if is_zip else xlrd_sheets):
         try:
-            if data.startswith(ZIP_SIGNATURE):
+            if is_zip:
                 check_extent(data)
             return reader(data)
         except (InputError, KeyboardInterrupt, SystemExit):

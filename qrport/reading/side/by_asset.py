@@ -136,6 +136,8 @@ def read_basis_points(source: SideTable, option: str) -> Input:
         rates = pd.Series(written.values[:, 0], file.assets(), name="bps")
         rates *= round(SCALES[scale or "bps"] / SCALES["bps"])
         check_listed_once(rates.index)
+        if "*" not in rates and rates.notna().any():
+            rates = rates.dropna()  # An asset without a rate is refused if it is ever held.
         wrong = rates.isna() | (rates < 0)
         if wrong.any():
             raise InputError(f"it needs a number, 0 or more, for {listed(rates.index[wrong])}.")

@@ -25,7 +25,7 @@ SHARED = ("date_order", "decimal", "encoding")  # The data's options that hold f
 PERIODS = ("year", "row")
 WHOLE_UNITS = ("prices", "discount")
 FLAG_VALUES = (
-    r"point|comma|[dmy]{3}\b|first|last|start|end|prices|gross|(?:percent-)?log-returns|\d+"
+    r"point|comma|[dmy]{3}\b|all|first|last|start|end|prices|gross|(?:percent-)?log-returns|\d+"
     r"|(?:decimal|percent|bps)(?:/\w+)?|discount|(?<=missing )(?:'[^']*'|\S+?(?=\.?(?:\s|$)))"
 )
 FLAG = re.compile(rf"(?<![\w-])--({'|'.join(KEYS)}|assets)(?![\w-])(?: ({FLAG_VALUES}))?")

@@ -42,7 +42,7 @@ def heading_key(heading: str) -> str:
 
 
 def with_declared(headings: Headings, side: Side, main: str) -> Headings:
-    """The headings, with those that the user has named in their place. FILE:COLUMN names ``main``."""
+    """The headings, with the user's in their place. FILE:COLUMN names ``main``."""
     options = side.options
     named = {
         "asset": next(iter(options.ticker_column), None),
@@ -218,7 +218,7 @@ class Records:
         return self.declared_scale or split_unit(heading)[1]
 
     def numbers(self, role: str, percent: bool = False) -> FloatArray:
-        """A role's numbers; NaN where blank. With ``percent``, any scale is turned into decimals."""
+        """A role's numbers; NaN where blank. With ``percent``, any scale becomes decimals."""
         written = self.written(role)
         if percent:
             return written.values[:, 0] / round(1 / SCALES[self.scale(role, written) or "decimal"])
@@ -246,7 +246,8 @@ class Records:
         names = self.texts("asset")
         if "" in names:
             raise InputError(
-                f"{self.where(names.index(''))} names no asset. If the table ends before it, set --last-row."
+                f"{self.where(names.index(''))} names no asset. If the table ends before it, set "
+                "--last-row."
             )
         return names
 

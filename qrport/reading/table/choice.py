@@ -1,6 +1,6 @@
 """Picks one of a file's tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qrport.errors import InputError, NoTableError
 from qrport.reading.cells.grid import Grid
@@ -9,6 +9,8 @@ from qrport.reading.table.columns import Table
 from qrport.reading.table.cutting import block_tables, to_table
 from qrport.reading.table.pairs import blocks
 from qrport.reading.table.sections import Section, find_sections
+
+EVERY_TABLE = "all"
 
 # How much of a file a message shows.
 SHOWN_TABLES = 12
@@ -97,6 +99,12 @@ def pick_tables(grids: list[Grid], wanted: str | None, log: ReadLog, name: str) 
             f"it holds no rows of numbers. It begins {opening_words(grids)!r}. If it has some, "
             "set --delimiter or --date-format."
         )
+    if wanted == EVERY_TABLE:
+        return [
+            replace(table, asset=table.asset or each.title)
+            for each in candidates
+            for table in each.tables(log)
+        ]
     if wanted is not None:
         return named_candidate(candidates, wanted).tables(log)
     if len(candidates) == 1:
@@ -107,7 +115,8 @@ def pick_tables(grids: list[Grid], wanted: str | None, log: ReadLog, name: str) 
     menu = menu_of(candidates)
     log.warn(
         "several-tables",
-        f"{name} holds several tables ({menu}). Read {number}; --table picks another.",
+        f"{name} holds several tables ({menu}). Read {number}; --table picks another, and "
+        f"--table {EVERY_TABLE} joins them.",
     )
     try:
         return chosen.tables(log)

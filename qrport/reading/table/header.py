@@ -72,7 +72,7 @@ def warn_of_currencies(rows: list[list[str]], names: list[str], log: ReadLog) ->
 def two_levels(rows: list[list[str]]) -> Header | None:
     """Assets and fields, if one row names fields such as Close. Bloomberg names them twice."""
     rows = [cells for cells in rows if not is_setting(cells)]
-    field_rows = [cells for cells in rows if names_fields(cells[1:])]
+    field_rows = [cells for cells in rows if names_fields(cells[1:]) and cells[1]]
     if not field_rows or len(rows) < 2:
         return None
     lowest = rows.index(field_rows[-1])

@@ -61,7 +61,7 @@ def excel_days(serials: FloatArray) -> np.ndarray | None:
 
 
 def dotted_months(numbers: FloatArray) -> np.ndarray | None:
-    """The ends of consecutive months that are written 1990.01. A spreadsheet's October is 1990.1."""
+    """The ends of consecutive months, written as 1990.01. A spreadsheet's October is 1990.1."""
     years, months = np.divmod(np.round(100 * numbers), 100)
     in_range = YEARS[0] < years.min() and years.max() < YEARS[1]
     is_exact = np.allclose(numbers, years + months / 100, rtol=0, atol=1e-6)

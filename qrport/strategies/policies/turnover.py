@@ -6,7 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from qrport.arrays import FloatArray
+from qrport.arrays import FloatArray, smallest_first
+from qrport.notices import Notice, warning
 from qrport.strategies.deviations import LEFTOVER
 from qrport.strategies.mandate import Mandate
 from qrport.strategies.policies.policy import Build, Overlay, Policy, Target, Today
@@ -42,6 +43,18 @@ class Turnover(Overlay):
     def takes_steps(self) -> bool:
         return True
 
+    @property
+    def notices(self) -> list[Notice]:
+        smallest = self.mandate.smallest
+        if self.cap >= 2 * smallest:
+            return super().notices
+        message = (
+            f"turnover={self.cap:g} cannot pay for a new position of smallest={smallest:g} and the "
+            f"sale that funds it, so the names will hardly change. Raise it to {2 * smallest:g} or "
+            "more, or lower smallest=."
+        )
+        return [*super().notices, warning("names-frozen", message)]
+
     def adjust(self, target: Target, held: FloatArray, today: Today) -> Target:
         move = Move(self, target, held, today)
         weights = move.within(self.cap)
@@ -72,19 +85,20 @@ class Move:
     def within(self, cap: float) -> FloatArray:
         """The furthest point that ``cap`` pays for; or else the cheapest that keeps the limits."""
         cheapest = self.wanted
-        if self.traded(cheapest) <= cap:
+        affordable = cap + TOLERANCE / 2  # So that round-off does not decide a tie.
+        if self.traded(cheapest) <= affordable:
             return cheapest
         patterns = [(sides, self._region(sides)) for sides in self._patterns()]
         for sides, region in reversed(patterns):
-            if self.traded(region.clipped(self.held)) > cap:
+            if self.traded(region.clipped(self.held)) > affordable:
                 continue
             start = self._start(region)
-            if start is not None and self.traded(start) <= cap:
+            if start is not None and self.traded(start) <= affordable:
                 return self._furthest(start, self._goal(region, sides), cap)
         for _, region in patterns:
             if self.traded(region.clipped(self.held)) < self.traded(cheapest):
                 start = self._start(region)
-                if start is not None and self.traded(start) < self.traded(cheapest):
+                if start is not None and self.traded(start) < self.traded(cheapest) - TOLERANCE:
                     cheapest = start
         return cheapest
 
@@ -102,8 +116,8 @@ class Move:
             return
         # The smallest unwanted position is closed first, and the largest wanted one opened first.
         changed = sides != wanted
-        by_size_held = np.argsort(np.abs(self.held), kind="stable")
-        by_size_wanted = np.argsort(-np.abs(self.wanted), kind="stable")
+        by_size_held = smallest_first(np.abs(self.held))
+        by_size_wanted = smallest_first(-np.abs(self.wanted))
         closures = [asset for asset in by_size_held if changed[asset] and sides[asset]]
         openings = [asset for asset in by_size_wanted if changed[asset] and not sides[asset]]
         while True:
@@ -140,13 +154,13 @@ class Move:
         """The last point on the line from ``start`` to ``goal`` that trades at most ``cap``."""
         if goal is None:
             return start
-        if self.traded(goal) <= cap:
+        if self.traded(goal) <= cap + TOLERANCE / 2:
             return goal
         low = 0.0
         high = 1.0
         for _ in range(BISECTIONS):
             share = (low + high) / 2
-            if self.traded(start + share * (goal - start)) <= cap:
+            if self.traded(start + share * (goal - start)) <= cap + TOLERANCE / 2:
                 low = share
             else:
                 high = share
