@@ -17,6 +17,7 @@ from qrport.fitting.scenarios import Windows
 from qrport.strategies.feasibility import feasible_sides
 
 DUST = 1e-9  # A smaller weight is round-off.
+ROUND_OFF = 1e-12  # Of a weight that sits on a bound.
 NO_GAIN = 1e-9
 DROPPED_AT_ONCE = 0.2  # Of the positions that are too many.
 CHALLENGERS = 8  # That a search without incumbents tries in each round,
@@ -117,9 +118,12 @@ class Selection:
             count = max(int(DROPPED_AT_ONCE * excess), 1)
             attempts = [dispensable[:count], *dispensable[:EVICTIONS, None]][: len(dispensable)]
             trial = next(filter(None, (self._without(trial, each) for each in attempts)), None)
-        while trial and (too_small := trial.held & (np.abs(trial.weights) < self.smallest)).any():
+        while trial and (too_small := trial.held & self._under_floor(trial)).any():
             trial = next(filter(None, self._roundings(trial, too_small)), None)
         return trial
+
+    def _under_floor(self, trial: Trial) -> BoolArray:
+        return np.abs(trial.weights) < self.smallest - ROUND_OFF
 
     def _dispensable(self, trial: Trial, costs: FloatArray) -> IntArray:
         """The positions that may be dropped, the cheapest first."""
@@ -204,7 +208,7 @@ class Selection:
             names = names.copy()
             names[challengers] = True
             wider = self.trial(names, trial.sides)
-            if wider and (timid := (np.abs(wider.weights) < self.smallest) & ~trial.held).any():
+            if wider and (timid := self._under_floor(wider) & ~trial.held).any():
                 if not (wider.held & ~trial.held & ~timid).any():
                     break
                 wider = self.trial(wider.held & ~timid, trial.sides)

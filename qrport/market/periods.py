@@ -79,19 +79,23 @@ def period_ends(starts: np.ndarray) -> np.ndarray:
     return np.r_[starts[1:], after_last]
 
 
+def trading_days_between(one: np.ndarray, other: np.ndarray) -> IntArray:
+    """The weekdays after the earlier of two days, up to the later."""
+    return np.busday_count(np.minimum(one, other) + 1, np.maximum(one, other) + 1)
+
+
 def at_same_close(days: np.ndarray, closes: np.ndarray) -> np.ndarray:
     """The days, each replaced by the one of ``closes`` that is the same close, if one is.
 
     Friday the 29th and Sunday the 31st are the same. So are two that a holiday parts.
     """
-    after = np.minimum(closes.searchsorted(days), len(closes) - 1)
-    before = np.maximum(after - 1, 0)
-    is_nearer = np.abs(closes[after] - days) < np.abs(closes[before] - days)
-    nearest = closes[np.where(is_nearer, after, before)]
-    earlier = np.minimum(days, nearest)
-    later = np.maximum(days, nearest)
-    trading_days = np.busday_count(earlier + 1, later + 1)
-    is_near = (later - earlier).astype(np.int64) <= LONG_WEEKEND
+    following = closes.searchsorted(days)
+    before = closes[np.maximum(following - 1, 0)]
+    after = closes[np.minimum(following, len(closes) - 1)]
+    is_before = trading_days_between(before, days) < trading_days_between(days, after)
+    nearest = np.where(is_before, before, after)
+    trading_days = trading_days_between(days, nearest)
+    is_near = np.abs(days - nearest).astype(np.int64) <= LONG_WEEKEND
     by_a_holiday = is_near & (trading_days == 1)
     is_same = is_near & (trading_days == 0)
     if usual_step(closes) > DAILY_STEP and by_a_holiday.mean() < RARE:

@@ -111,7 +111,7 @@ def assemble(collector: Collector, name: str, corrections: Corrections) -> Panel
 
     holidays = find_holidays(returns)
     if holidays.all():
-        where = " in those dates" if options.start or options.end else ""
+        where = " between --start and --end" if options.start or options.end else ""
         raise InputError(f"it holds no returns{where}.")
     blank_last_row = bool(np.isnan(returns.to_numpy()[-1]).all())
     returns = without_empty(returns, holidays, log).rename_axis(columns=None)

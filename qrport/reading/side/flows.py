@@ -48,7 +48,10 @@ def read_flows(source: Any, flag: str) -> Input:
         amounts = file.numbers("amount")
         for row, (date, amount) in enumerate(zip(dates, amounts, strict=True)):
             if date is None or not np.isfinite(amount):
-                raise InputError(f"{file.where(row)} needs a date and an amount.")
+                raise InputError(
+                    f"{file.where(row)} needs a date and an amount. If the table ends before "
+                    "it, set --last-row."
+                )
         check_signs(file, amounts)
         file.warn_of_others(name_of(source))
     is_dated = not str(dates[0]).isdigit()

@@ -36,7 +36,10 @@ def read_membership(path: SideTable, options: ReadOptions | None = None) -> tupl
         side.check_no_unit()
         for heading, cells in file.others().items():
             if "to" not in file.roles and looks_like_dates(pa.array(cells, pa.string())).any():
-                raise InputError(f"it has an unknown column of dates, {heading!r}. Is it 'to'?")
+                raise InputError(
+                    f"it has an unknown column of dates, {heading!r}. If it is when each "
+                    "leaves, name it 'to'."
+                )
         file.warn_of_others(name_of(path))
         assets = file.assets()
         starts, ends = file.dates("from", "to")

@@ -97,7 +97,7 @@ def pick_tables(grids: list[Grid], wanted: str | None, log: ReadLog, name: str) 
     if not candidates:
         raise NoTableError(
             f"it holds no rows of numbers. It begins {opening_words(grids)!r}. If it has some, "
-            "set --delimiter or --date-format."
+            "set --delimiter, --date-format or --transpose."
         )
     if wanted == EVERY_TABLE:
         return [
