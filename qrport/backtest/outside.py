@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from qrport import notices
 from qrport.backtest.ledger import drift
 from qrport.backtest.result import Backtest
 from qrport.errors import InputError, suggest
@@ -47,12 +48,15 @@ def checked_weights(name: str, weights: pd.DataFrame, panel: Panel) -> pd.DataFr
         if not panel.dates_are_ends:
             check_periods(days_of(weights.index), closes, f"--weights {name}")
         days = at_same_close(days_of(weights.index), days_of(closes))
+        if moved := labels(weights.index[days != days_of(weights.index)]):
+            what = f"the weights of {name!r} on {listed(moved, 3)} are bought at the nearest close"
+            notices.announce(notices.assumed("period-ends", what, dates=moved))
         weights = weights.set_axis(pd.DatetimeIndex(days).as_unit(closes.unit))
     if strangers := labels(weights.index[~weights.index.isin(closes) | weights.index.duplicated()]):
         raise fault(
             f"are dated {listed(strangers, 3)}, when the data has no return. Date each row by "
-            "the close at which it is bought. If a date stands for the period that it begins, add "
-            "dated-by=start after the file's name."
+            "the close at which it is bought. If the data's dates begin their periods, set "
+            "--dated-by start. If the weights' dates do, add dated-by=start after the file's name."
         )
     weights = weights.reindex(columns=returns.columns).fillna(0.0)
     totals = weights.sum(axis=1)

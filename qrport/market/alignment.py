@@ -54,8 +54,7 @@ def not_covered(series: Input, index: pd.Index, first: int, flag: str) -> InputE
     assert series.dates is not None
     return InputError(
         f"{flag} runs from {series.dates[0]} to {series.dates[-1]}, but has to cover "
-        f"{' to '.join(labels(index[[first, -1]]))}. Give a longer file, or shorten the data: "
-        "rollwindow takes --start and --end."
+        f"{' to '.join(labels(index[[first, -1]]))}. Give a longer file, or use --start and --end."
     )
 
 
@@ -90,8 +89,9 @@ def compounded(series: Input, index: pd.Index, first: int, flag: str) -> tuple[I
         row = first + int(np.argmax(too_old if too_old.any() else counts == 0))
         raise InputError(
             f"{flag} has no value for {labels(index[[row]])[0]}, nor one near enough. Its dates "
-            "must be the data's, or more frequent. If they are the starts of their periods, add "
-            "dated-by=start after its name."
+            "must be the data's, or more frequent. Leave an unfinished last period out with "
+            "--end. If dates begin their periods, say so with --dated-by start for the data, or "
+            "with dated-by=start after the file's name."
         )
     told = []
     if (counts != 1).any():

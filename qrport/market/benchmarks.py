@@ -1,7 +1,9 @@
 """Joins a benchmark to the data by the period that each row covers, with a check of the join."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -41,32 +43,30 @@ def average_returns(returns: pd.DataFrame) -> FloatArray:
     return returns.mean(axis=1).fillna(0).to_numpy()
 
 
-def by_period(
-    series: Input, index: pd.Index, first: int, flag: str, dates_are_ends: bool
-) -> Input | None:
-    """The join if dates that begin a period stand for all of it; None if that changes nothing."""
-    assert series.dates is not None
-    rows = days_of(index)
-    days = series.dates
-    moves_rows = not dates_are_ends and periods.may_be_starts(rows)
-    moves_days = not series.dates_are_ends and periods.may_be_starts(days)
-    if not (moves_rows or moves_days) or np.array_equal(
-        days[days >= rows[first]][:2], rows[first:][:2]
-    ):
-        return None
-    if moves_days:
-        days = periods.period_ends(days)
-    if moves_rows:
-        rows = periods.period_ends(rows)
-        if rows[-2] < days[-1] < rows[-1]:  # The last bar is of a period that has not ended.
-            rows[-1] = days[-1]
+def as_ends(days: np.ndarray, are_ends: bool) -> list[np.ndarray]:
+    """The dates as they are, and also as their periods' last days if they may be the first."""
+    if are_ends or not periods.may_be_starts(days):
+        return [days]
+    ends = periods.period_ends(days)
     # A vendor may add today's price to its last bar, as a row of the same period.
-    if (np.diff(days) <= 0).any():
-        days = np.r_[np.minimum(days[:-1], days[1:] - 1), days[-1]]
-    with suppress(InputError):
-        joined, _ = compounded(replace(series, dates=days), pd.DatetimeIndex(rows), first, flag)
-        return replace(joined, dates=days_of(index[first:]))
-    return None
+    return [days, np.r_[np.minimum(ends[:-1], ends[1:] - 1), ends[-1]]]
+
+
+def joins_by_period(
+    series: Input, index: pd.Index, first: int, flag: str, dates_are_ends: bool
+) -> Iterator[Input]:
+    """The joins in which dates that begin a period, on either side, stand for all of it."""
+    assert series.dates is not None
+    own = days_of(index)
+    if np.array_equal(series.dates[series.dates >= own[first]][:2], own[first:][:2]):
+        return  # The two are dated alike.
+    _, *moved = product(as_ends(own, dates_are_ends), as_ends(series.dates, series.dates_are_ends))
+    for rows, days in moved:
+        if rows is not own and rows[-2] < days[-1] < rows[-1]:  # The last period has not ended.
+            rows = np.r_[rows[:-1], days[-1]]
+        with suppress(InputError):
+            joined, _ = compounded(replace(series, dates=days), pd.DatetimeIndex(rows), first, flag)
+            yield replace(joined, dates=own[first:])
 
 
 def warn_of_lag(joined: Input, average: FloatArray, flag: str) -> None:
@@ -106,7 +106,8 @@ def joined_benchmark(
     """
     own_days(series, returns.index, flag)
     average = average_returns(returns.iloc[first:])
-    moved = by_period(series, returns.index, first, flag, dates_are_ends)
+    joins = joins_by_period(series, returns.index, first, flag, dates_are_ends)
+    moved = max(joins, key=lambda each: correlation(each.values[:, 0], average), default=None)
     try:
         joined, told = compounded(series, returns.index, first, flag)
     except InputError:
@@ -121,7 +122,9 @@ def joined_benchmark(
                 f"dates that begin a period stand for all of it, when {flag} is joined to the data"
             )
             told = [notices.assumed("period-ends", what)]
-        elif not is_clearly_higher(as_dated, as_moved, len(average)):
+        elif not (
+            moved.has_values_of(joined) or is_clearly_higher(as_dated, as_moved, len(average))
+        ):
             message = (
                 f"{flag} is joined to the data date by date, though one of them may be dated by "
                 "the start of each period. Say so, or not, with --dated-by for the data, and with "

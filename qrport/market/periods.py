@@ -3,6 +3,7 @@
 import numpy as np
 
 from qrport.arrays import IntArray
+from qrport.errors import InputError
 
 # All in days.
 DAILY_STEP = 3  # Rows that are usually no further apart than this are daily.
@@ -69,6 +70,10 @@ def period_ends(starts: np.ndarray) -> np.ndarray:
     if step >= SHORTEST_MONTH and on_first_of_month(starts):
         months = starts.astype("datetime64[M]") + round(step / MEAN_MONTH)
         return months.astype("datetime64[D]") - 1
+    if step >= SHORTEST_MONTH and on_first_of_month(starts + FIRST_DAYS):
+        raise InputError(
+            f"its dates end their months, as {starts[0]} does, so they begin no period."
+        )
     if step == WEEK:
         first_weekday = np.bincount(weekdays(starts)).argmax()
         return starts + (WEEK - 1 - (weekdays(starts) - first_weekday) % WEEK)
@@ -98,6 +103,6 @@ def at_same_close(days: np.ndarray, closes: np.ndarray) -> np.ndarray:
     is_near = np.abs(days - nearest).astype(np.int64) <= LONG_WEEKEND
     by_a_holiday = is_near & (trading_days == 1)
     is_same = is_near & (trading_days == 0)
-    if usual_step(closes) > DAILY_STEP and by_a_holiday.mean() < RARE:
+    if usual_step(closes) <= DAILY_STEP or by_a_holiday.mean() < RARE:
         is_same |= by_a_holiday
     return np.where(is_same & ~np.isin(nearest, days), nearest, days)

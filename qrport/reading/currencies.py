@@ -26,6 +26,10 @@ SIGNS = {
 SHARED_SIGNS = {"$": DOLLARS, "¥": ("JPY", "CNY", "CNH"), "kr": ("SEK", "NOK", "DKK", "ISK")}
 DATASTREAM_SIGNS = ("U$", "E", "Y", "SF", "K$", "SK", "DK", "NK", "KW", "TW", "CH", "IR", "RI")
 ALL_SPELLINGS = frozenset((*CODES, *SIGNS, *SHARED_SIGNS, *DATASTREAM_SIGNS)) - {"p"}
+IN_WORDS = re.compile(
+    r"([\w.]+ ){0,2}(dollars?|euros?|yen|pounds?|sterling|francs?|kron[ae]r?|yuan|won|rupees?)",
+    re.I,
+)
 READ_AS_NUMBERS = ("$", "€", "£", "¥")  # The reader of numbers drops these itself.
 
 MARK = "|".join(map(re.escape, sorted([*CODES, *SIGNS, *SHARED_SIGNS], key=len, reverse=True)))
@@ -67,6 +71,16 @@ def in_text(text: str) -> str:
         return PENCE
     match = MARK_IN_TEXT.search(text)
     return spelt(match[1] or match[2]) if match else ""
+
+
+def in_brackets(name: str) -> str:
+    """The currency that ends a name, as in ``Nestlé (CHF)``; or blank."""
+    return name[-4:-1] if name[-5:-4] == "(" and name[-4:-1] in CODES else ""
+
+
+def is_named_in(cell: str) -> bool:
+    """Whether a cell holds a currency's code, sign or name, and nothing else."""
+    return cell in ALL_SPELLINGS or bool(IN_WORDS.fullmatch(cell))
 
 
 def are_codes(cells: Iterable[str]) -> bool:

@@ -10,6 +10,8 @@ WORDS = {
     "decimal": r"decimals?|fractions?",
 }
 YEARLY = r"p\.? ?a\.?|per[ _](?:annum|year)|annual(?:i[sz]ed)?|a year|yearly"
+PERIOD_DAYS = {"day": 1.0, "week": 7.0, "month": 30.4, "quarter": 91.3}
+PER_PERIOD = re.compile(rf"(?:(?<![a-z])(?:per|a)[ _]|/ ?)({'|'.join(PERIOD_DAYS)})(?![a-z])", re.I)
 # A unit ends its heading. After a digit it is part of a name, such as "Treasury 2.5%".
 ENDINGS = {
     scale: re.compile(
@@ -38,3 +40,9 @@ def scale_in(text: str) -> str | None:
         if re.search(rf"(?<![a-z\d])(?:{words})(?![a-z])", text, re.I)
     ]
     return found[0] if len(found) == 1 else None
+
+
+def days_of_period(text: str) -> float | None:
+    """The length of the period that a text gives a rate for, as in ``% per month``."""
+    found = PER_PERIOD.search(text)
+    return PERIOD_DAYS[found[1].lower()] if found else None

@@ -133,6 +133,10 @@ def print_panel(panel: Panel) -> None:
     print_facts(("Assumed", text) for text in notices.assumptions(panel.notices))
 
 
+def in_full(value: object) -> object:
+    return f"{value:.6g}" if isinstance(value, float) else value
+
+
 def print_preview(summary: str, table: pd.DataFrame) -> None:
     """Prints what a side file was taken to mean, with its first and last rows."""
     say(summary, "")
@@ -140,7 +144,7 @@ def print_preview(summary: str, table: pd.DataFrame) -> None:
         say(f"The first and last {PREVIEWED_ROWS} of {len(table):,} rows:", "")
         table = pd.concat([table.head(PREVIEWED_ROWS), table.tail(PREVIEWED_ROWS)])
     if len(table):
-        print_table(table.map(lambda value: f"{value:.6g}" if isinstance(value, float) else value))
+        print_table(table.map(in_full, na_action="ignore"))
 
 
 def print_weights(weights: pd.Series) -> None:

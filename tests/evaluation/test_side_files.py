@@ -42,6 +42,10 @@ def codes(evaluation):
         ({"rf": 4.5}, "", 0.045, False),
         ({"Yield (%)": 0.05}, "", 0.0005, False),
         ({"3M (bps)": 150}, "", 0.015, False),
+        ({"bps_rate": 21}, "", 0.0021, False),
+        ({"cash (% per day)": 0.01}, "", 1.0001**252 - 1, False),
+        ({"1 Month TBill return (%)": 0.01}, "", 1.0001**252 - 1, True),
+        ({"rate": 9.5}, "", 0.095, True),
         ({"DTB3": 0.05}, "", 0.0005, False),
         ({"DTB3": 0.0512}, "", 0.0512, True),
         ({"RATE": 0.0512}, "", 0.0512, True),
@@ -67,7 +71,13 @@ def test_a_rates_unit_comes_from_its_witnesses(run, columns, declared, yearly, i
 
 @pytest.mark.parametrize(
     ("columns", "declared"),
-    [({"rf": 0.045}, ""), ({"x": 100 + 30 * WAVE}, ""), ({"x": 4.5}, ",unit=percent/row")],
+    [
+        ({"rf": 0.045}, ""),
+        ({"% per month": 0.3}, ""),
+        ({"x": 1.0001}, ""),
+        ({"x": 100 + 30 * WAVE}, ""),
+        ({"x": 4.5}, ",unit=percent/row"),
+    ],
 )
 def test_an_ambiguous_or_impossible_rate_is_refused(run, columns, declared):
     pd.DataFrame(columns, DAYS).to_csv("rates.csv")
@@ -112,6 +122,8 @@ MONDAYS = WEEKLY.index - pd.Timedelta(days=4)
         (MONTHLY, FIRSTS + pd.offsets.BMonthEnd(), MONTHLY.index),
         (WEEKLY, MONDAYS, WEEKLY.index),
         (WEEKLY, WEEKLY.index, MONDAYS),
+        (WEEKLY, MONDAYS, MONDAYS + pd.Timedelta(days=6)),
+        (WEEKLY, MONDAYS + pd.Timedelta(days=6), MONDAYS),
     ],
 )
 def test_an_index_has_a_beta_of_one_to_itself(prices, data_labels, index_labels):
@@ -167,7 +179,7 @@ def test_weights_are_bought_at_the_first_close_or_the_last_before_a_weekend():
 
 
 def test_a_fees_unit_is_taken_from_its_heading_or_its_cells(run):
-    for text in ("Symbol,Fee (%)\n*,0.3\n", "asset,fee\n*,0.3%\n", "asset,cost_bps\n*,30\n"):
+    for text in ("Symbol,Fee (%)\n*,0.3\n", "asset,fee\n*,0.3%\n", "asset,% cost\n*,0.3\n"):
         Path("costs.csv").write_text(text)
         found = evaluated(run, cost_bps="costs.csv").metrics["final_wealth"][0]
         assert found == pytest.approx(evaluated(run, cost_bps=30).metrics["final_wealth"][0])

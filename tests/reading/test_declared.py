@@ -86,7 +86,7 @@ SIDE_REFUSED = {
     "odd blank": ("date,rate\n2024-01-12,n.q.\n" + rows("{},4.5"), "risk-free", "4.50% a year"),
     "day or month": ("date,amount\n01/02/2024,5\n", "flows", "2024-02-01"),
     "decimal mark": ('date,amount\n2024-01-02,"1,200"\n', "flows", "1,200.00 paid in"),
-    "percent fees": ("#SYM|FEERATE\nA|0.25\nB|0.4\nC|30\n", "borrow-bps", "25 to 3000 basis"),
+    "percent fees": ("#SYM|FEE\nA|0.25\nB|0.4\nC|30\n", "borrow-bps", "25 to 3000 basis"),
     "percent limits": ("asset,max\nA,5\n", "limits", "0.05"),
     "transposed": (
         "asset,2024-01-15,2024-01-16\nA,0.4,0.5\nB,0.6,0.5\n",
@@ -258,3 +258,12 @@ def test_bars_are_one_assets_through_a_crash():
     bars = {"a": ticks[:, 0], "b": ticks.max(axis=1), "c": ticks.min(axis=1), "d": ticks[:, -1]}
     table = pd.DataFrame(bars, pd.bdate_range("2020-01-01", periods=250))
     np.testing.assert_allclose(qrport.load(table), table[["d"]].pct_change()[1:])
+
+
+@pytest.mark.parametrize(
+    "second_row",
+    [",PX_LAST,TOT_RETURN_INDEX_GROSS_DVDS", ",US Dollar,Euro", ",($/oz),($/bbl)", "Sector,a,b"],
+)
+def test_a_row_that_describes_the_columns_neither_names_nor_drops_one(second_row):
+    Path("data.csv").write_text(f"Date,A,B\n{second_row}\n" + rows("{0},{1},{1}"))
+    assert qrport.load("data.csv").columns.tolist() == ["A", "B"]

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from qrport.arrays import IntArray
 from qrport.errors import InputError, suggest
-from qrport.reading import vendors
+from qrport.reading import currencies, vendors
 from qrport.reading.cells.grid import Column, tidy
 from qrport.reading.cells.spellings import MISSING, looks_like_numbers, matches
 from qrport.reading.table.columns import Table
@@ -18,6 +18,7 @@ JUDGED_CELLS = 200  # Enough to tell text from numbers.
 SEARCHED_COLUMNS = 40
 REPEATED_SHARE = 0.25  # With fewer repeats than this, a repeated date is a fault.
 MOST_TURNOVER = 3  # Tickers in all, for each that is on the busiest date.
+LAST_RESORT = 0.2  # Currencies name the assets only if nothing else does, as in a table of rates.
 TOLD_APART_SHARE = 0.6  # Of the rows, by their date and ticker. The rest may be other series.
 
 
@@ -69,6 +70,8 @@ def ticker_column_by_values(table: Table, columns: list[int], index: pd.Index) -
         if 1 < len(names) <= MOST_TURNOVER * busiest and len(names) < len(days):
             pairs = np.unique(days * len(names) + codes)
             told_apart[column] = round(len(pairs) / len(days), 2)
+            if currencies.HEADING.search(vendors.key(table.names[column])):
+                told_apart[column] -= LAST_RESORT
     best = max(told_apart, key=lambda column: told_apart[column], default=None)
     return best if best is not None and told_apart[best] > TOLD_APART_SHARE else None
 

@@ -131,7 +131,9 @@ def units_of_returns(series: list[FloatArray], index: pd.Index) -> Units:
     enough = sum(map(len, series)) >= FEWEST_PERCENTAGES or min(map(np.min, series)) < -1
     if least_volatility > SURELY_PERCENT and typical < LARGEST_PERCENT_MOVE and enough:
         return Units("percent", evidence)
-    raise InputError(f"with {evidence}, the returns could be decimals or percentages. {CHOICES}")
+    raise InputError(
+        f"with {evidence}, the returns could be decimals or percentages, or basis points. {CHOICES}"
+    )
 
 
 def may_be_a_rate(heading: str) -> bool:

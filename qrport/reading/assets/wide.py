@@ -11,7 +11,7 @@ import pyarrow as pa
 from qrport.arrays import IntArray
 from qrport.errors import InputError
 from qrport.market.calendar import labels
-from qrport.reading import vendors
+from qrport.reading import currencies, vendors
 from qrport.reading.assets.adjustments import (
     adjusted,
     adjusting_columns,
@@ -101,7 +101,12 @@ def with_fields(
     table: Table, columns: list[int], rows: IntArray, asset: str, options: ReadOptions
 ) -> Table:
     """The table with an asset and a field for each column, if its columns are fields at all."""
-    if table.fields or options.wide:
+    if table.fields:
+        assets = [table.names[column] for column in columns]
+        is_one_each = len(set(assets)) == len(assets)
+        differ = len({table.fields[column] for column in columns}) > 1
+        return replace(table, fields=[]) if is_one_each and differ else table
+    if options.wide:
         return table
     named = [column for column in columns if table.names[column]]
     is_chosen = vendors.key(options.column or "?") in map(vendors.key, table.names)
@@ -118,6 +123,13 @@ def first_assets_fields(table: Table, columns: list[int]) -> dict[int, str]:
     filled = (column for column in named if table.columns[column].null_count < len(table.lines))
     asset = table.names[next(filled, named[0])]
     return {column: table.fields[column] for column in named if table.names[column] == asset}
+
+
+def warn_of_lacking(table: Table, columns: list[int], field: str, log: ReadLog) -> None:
+    having = {table.names[column] for column in columns if table.fields[column] == field}
+    if lacking := sorted({table.names[column] for column in columns} - having - {""}):
+        message = f"Left out, with no column {field!r}: {listed(lacking)}. --column picks another."
+        log.warn("no-returns", message, assets=lacking)
 
 
 def columns_of_field(table: Table, field: str, assets: pd.Index) -> list[int]:
@@ -179,6 +191,7 @@ def read_wide(
     if table.fields:
         fields = first_assets_fields(table, columns)
         field = pick_field(table, fields, rows, options.column, log)
+        warn_of_lacking(table, columns, field, log)
         columns = [column for column in columns if table.fields[column] == field]
         is_one_asset = table.fields is flat.names
         if is_one_asset and not options.column:
@@ -187,6 +200,7 @@ def read_wide(
         columns = asset_columns(table, columns, log)
 
     found = by_asset(table, columns)
+    log.add(currencies.mixed({name: currencies.in_brackets(name) for name in found}))
     wanted = set(options.assets or found)
     assets = pd.Index([name for name in found if name in wanted])
     numbers = read_numbers(table, [found[name] for name in assets], options.decimal, log)

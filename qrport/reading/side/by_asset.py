@@ -1,5 +1,6 @@
 """Side tables with a row for each asset: lists, prices, rates and other names."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -12,7 +13,7 @@ from qrport.market.inputs import Input
 from qrport.reading import currencies, vendors
 from qrport.reading.bytes.sources import reading
 from qrport.reading.cells.spellings import matches
-from qrport.reading.heading_units import SCALE_NAMES, SCALES
+from qrport.reading.heading_units import SCALE_NAMES, SCALES, days_of_period
 from qrport.reading.side.files import SideTable, name_of, side_file
 from qrport.reading.side.records import Records, records
 from qrport.reading.side.rows import Row, read_sheet
@@ -23,6 +24,8 @@ ASSET = {"asset": vendors.ASSET_HEADINGS}
 NO_TICKER = r"^(|-+|cash_\w+)$"
 CLASS_HEADINGS = ("assetclass", "securitytype")
 NOT_AN_ASSET = r"^(cash|money market|futures?|fx|forwards?)\b"
+KNOWN_SCALES = {"feerate": "percent"}  # Interactive Brokers'.
+IN_MONEY = re.compile(r"[$€£¥]|share|cents?\b(?<!percent)(?<!per cent)", re.I)
 # In basis points. A lower median more likely means another unit.
 LEAST_MEDIAN = {"--cost-bps": 0.1, "--borrow-bps": 5.0}
 MOST_BASIS_POINTS = {"--cost-bps": 5_000, "--borrow-bps": 500_000}
@@ -132,7 +135,12 @@ def read_basis_points(source: SideTable, option: str) -> Input:
             side.scale_only()
         written = file.written("bps")
         heading = file.header[file.roles["bps"]]
-        scale = file.scale("bps", written)
+        scale = file.scale("bps", written) or KNOWN_SCALES.get(vendors.key(heading))
+        if not side.unit.scale and (days_of_period(heading) or IN_MONEY.search(heading)):
+            raise InputError(
+                f"{heading!r} is not a share of the value traded, nor a fee a year. Convert it; or "
+                "if it is one after all, set --unit."
+            )
         rates = pd.Series(written.values[:, 0], file.assets(), name="bps")
         rates *= round(SCALES[scale or "bps"] / SCALES["bps"])
         check_listed_once(rates.index)

@@ -18,7 +18,7 @@ from qrport.reading.assets.layouts import read_layout
 from qrport.reading.assets.raw import PERCENT_SIGNS, RawValues
 from qrport.reading.bytes.sources import reading, sources
 from qrport.reading.cells.spellings import looks_like_dates
-from qrport.reading.heading_units import SCALE_NAMES, SCALES, split_unit
+from qrport.reading.heading_units import SCALE_NAMES, SCALES, scale_in, split_unit
 from qrport.reading.log import ReadLog
 from qrport.reading.read import read_panel, read_tables, typed_table, with_doubts
 from qrport.reading.side.files import Side, SideTable, name_of, side_file
@@ -86,6 +86,8 @@ def stated_scale(side: Side, raw: RawValues) -> str | None:
             raise InputError(f"its values have percent signs, so their unit is not {declared}.")
         return declared or "percent"
     in_headings = {split_unit(heading)[1] for heading in raw.headings}
+    if raw.field:  # A ticker may hold anything, but a field's heading does not.
+        in_headings = {scale_in(raw.field)}
     if not declared and len(in_headings) > 1:
         raise InputError("its headings differ in their units. Set --unit.")
     return declared or next(iter(in_headings), None)

@@ -25,8 +25,9 @@ SHARED = ("date_order", "decimal", "encoding")  # The data's options that hold f
 PERIODS = ("year", "row")
 WHOLE_UNITS = ("prices", "discount")
 FLAG_VALUES = (
-    r"point|comma|[dmy]{3}\b|all|first|last|start|end|prices|gross|(?:percent-)?log-returns|\d+"
-    r"|(?:decimal|percent|bps)(?:/\w+)?|discount|(?<=missing )(?:'[^']*'|\S+?(?=\.?(?:\s|$)))"
+    r"(?<=missing )(?:'[^']*'|\S+?(?=\.?(?:\s|$)))|(?:decimal|percent|bps)/\w+"
+    r"|(?:point|comma|[dmy]{3}|all|first|last|start|end|prices|gross|(?:percent-)?log-returns|\d+"
+    r"|decimal|percent|bps|discount)\b"
 )
 FLAG = re.compile(rf"(?<![\w-])--({'|'.join(KEYS)}|assets)(?![\w-])(?: ({FLAG_VALUES}))?")
 
@@ -103,7 +104,7 @@ class Side:
             return message
         if not self.is_file:
             return f"{message} For a table, qrport.SideFile declares that."
-        key, value = next((pair for pair in pairs if pair[1]), pairs[0])
+        key, value = pairs[0]
         example = f"{self.typed or self.data},{key}={value or '…'}"
         return f"{message} A side file's key follows its name: {shlex.quote(example)}"
 

@@ -10,7 +10,7 @@ from qrport.arrays import FloatArray
 from qrport.errors import InputError
 from qrport.market.calendar import DAYS_A_YEAR, day_steps, is_dated, periods_per_year
 from qrport.reading import vendors
-from qrport.reading.heading_units import SCALE_NAMES, SCALES, YEARLY
+from qrport.reading.heading_units import SCALE_NAMES, SCALES
 from qrport.reading.side.files import Unit
 from qrport.text import listed
 
@@ -28,13 +28,11 @@ FUND_VOLATILITY = 0.02
 SMALLEST_PRICE = 0.9
 ASSUMED_PERIODS = 52  # Without dates: between daily and monthly rows.
 BILL_DAYS = 91
+QUOTED_DECIMALS = 3
+LARGEST_GROWTH_FACTOR = 1.006
 
-ROW_NAME = re.compile(r"rf|rfree|rfr|r?ret|.*returns?")
-YEAR_NAME = re.compile(
-    rf"{YEARLY}|yield|yld|bill|\btbl\b|ibor|sofr|sonia|saron|eonia|estr|corra|funds"
-    r"|\d ?(m|mo|months?|w|wk|weeks?|y|yr|years?)\b",
-    re.I,
-)
+ROW_NAME = re.compile(r"(?<![a-z])(rf|rfree|rfr|r?ret|tr)(?![a-z])|return", re.I)
+YEAR_NAME = re.compile(r"yield|yld|\btbl\b|ibor|sofr|sonia|saron|eonia|estr|corra|funds", re.I)
 PRICE_NAME = re.compile(r"adj|nav|index|level")
 YEARLY_FIRST = ("decimal/year", "percent/year", "decimal/row", "percent/row", "prices")
 BY_ROW_FIRST = ("decimal/row", "percent/row", "decimal/year", "percent/year", "prices")
@@ -89,6 +87,11 @@ def is_jumpy(reading: Reading) -> bool:
     return bool(np.median(np.abs(np.diff(reading.yearly)[changes]) / np.sqrt(days)) > JUMPY)
 
 
+def is_coarse(written: pd.Series) -> bool:
+    """Whether the figures have no more decimals than percentages are quoted to."""
+    return np.allclose(written, written.round(QUOTED_DECIMALS), rtol=0, atol=1e-9)
+
+
 def grows_like_a_fund(written: pd.Series) -> bool:
     if len(written) < FEWEST_CHANGES or written.min() < SMALLEST_PRICE:
         return False
@@ -106,8 +109,9 @@ def plausible(written: pd.Series, order: tuple[str, ...]) -> list[Reading]:
             continue
         if text == "prices" and not grows_like_a_fund(written):
             continue
-        # A rate a row is rounded so coarsely that its last digit looks like a jump.
-        if reading.unit.scale != "decimal" or not is_jumpy(reading):
+        # A bill's true returns scatter, so only coarse figures that jump are no decimals a row.
+        is_judged = text == "decimal/year" or (text == "decimal/row" and is_coarse(written))
+        if not (is_judged and is_jumpy(reading)):
             found.append(reading)
     return found
 
@@ -120,8 +124,7 @@ def suggested(written: pd.Series) -> list[Unit]:
     """What the series' name is a witness of."""
     name = str(written.name)
     if vendors.QUOTED_RATES.fullmatch(name):
-        is_as_quoted = np.allclose(written, written.round(3), rtol=0, atol=1e-9)
-        return [Unit(period="year"), *([Unit("percent")] if is_as_quoted else [])]
+        return [Unit(period="year"), *([Unit("percent")] if is_coarse(written) else [])]
     if YEAR_NAME.search(name):
         return [Unit(period="year")]
     return [Unit("prices")] if PRICE_NAME.search(vendors.key(name)) else []
@@ -138,7 +141,10 @@ def settle(written: pd.Series, stated: Unit, is_declared: bool) -> tuple[Reading
             )
         return reading, []
 
-    by_row = ROW_NAME.fullmatch(vendors.key(str(written.name)))
+    is_near_one = written.between(1, LARGEST_GROWTH_FACTOR).all() and not is_coarse(written)
+    if is_near_one and not stated.scale and not grows_like_a_fund(written):
+        raise InputError(f"{seen}, like growth factors. Subtract 1, or set --unit percent/year.")
+    by_row = ROW_NAME.search(str(written.name))
     order: tuple[str, ...] = BY_ROW_FIRST if by_row else YEARLY_FIRST
     if stated.scale == "bps":
         order = tuple(text.replace("percent", "bps") for text in order)
@@ -152,9 +158,9 @@ def settle(written: pd.Series, stated: Unit, is_declared: bool) -> tuple[Reading
     for witness in suggested(written):
         found = [each for each in found if fits(each.unit, witness)] or found
     best, *rivals = found
-    if not by_row:  # Rates a row go by a few names only.
-        rivals = [each for each in rivals if each.unit != Unit("percent", "row")]
     rivals = [each for each in rivals if not np.array_equal(each.yearly, best.yearly)]
     if rivals and best.yearly.mean() >= LIKELY:
         raise InputError(f"{seen}, and nothing shows its unit. Set one of {listed(found)}.")
+    if best.yearly.mean() >= LIKELY and not (stated.scale or suggested(written)):
+        rivals.append(reading_as(Unit("bps", "year"), written))
     return best, rivals

@@ -10,13 +10,13 @@ from qrport import notices
 from qrport.errors import InputError
 from qrport.market.calendar import is_dated, periods_per_year
 from qrport.market.inputs import Input, days_of
-from qrport.market.periods import on_first_of_month, period_ends
+from qrport.market.periods import on_first_of_month, period_ends, usual_step
 from qrport.reading import vendors
 from qrport.reading.assets.layouts import read_layout
 from qrport.reading.assets.raw import RawValues
 from qrport.reading.assets.units import SURELY_DECIMAL
 from qrport.reading.bytes.sources import reading
-from qrport.reading.heading_units import YEARLY, scale_in
+from qrport.reading.heading_units import YEARLY, days_of_period, scale_in
 from qrport.reading.log import ReadLog
 from qrport.reading.read import with_doubts
 from qrport.reading.side.dated import heading_among, side_tables, stated_scale
@@ -28,6 +28,7 @@ from qrport.settings import ReadOptions
 from qrport.text import listed
 
 SHOWN_COLUMNS = 14
+SHOWN_CHARACTERS = 80
 MARKET_ROWS = 500
 UNTOLD = ("assumed-value-column", "dividends-left-out")  # These are about prices.
 
@@ -86,11 +87,27 @@ def french_unit(table: Table, rates: pd.Series) -> Unit | None:
 def stated_unit(side: Side, raw: RawValues, table: Table, rates: pd.Series) -> Unit:
     """What the user or the file says of the unit, the user first."""
     french = french_unit(table, rates) or Unit()
-    scale = stated_scale(side, raw) or french.scale or scale_in(raw.notes)
+    heading = str(rates.name)
+    scale = stated_scale(side, raw) or scale_in(heading) or french.scale or scale_in(raw.notes)
     if scale in ("prices", "discount"):
         return Unit(scale)
-    says_yearly = re.search(YEARLY, str(rates.name), re.I)
-    return Unit(scale, side.unit.period or french.period or ("year" if says_yearly else None))
+    period = side.unit.period or french.period or stated_period(heading, rates)
+    return Unit(scale, period or stated_period(raw.notes, rates))
+
+
+def stated_period(text: str, rates: pd.Series) -> str | None:
+    """``year`` or ``row``, if a text says so. Refuses a period that is not that of the rows."""
+    if re.search(rf"(?<![a-z])(?:{YEARLY})(?![a-z])", text, re.I):
+        return "year"
+    days = days_of_period(text)
+    if days is None:
+        return None
+    if is_dated(rates.index) and not 1 / 2 < usual_step(days_of(rates.index)) / days < 2:
+        raise InputError(
+            f"{text[:SHOWN_CHARACTERS]!r} gives a rate for another period than its rows have. "
+            "Convert it; or if it is a rate a year or a row after all, set --unit."
+        )
+    return "row"
 
 
 def read_rates(data: SideTable, flag: str) -> Input:
@@ -117,8 +134,6 @@ def read_rates(data: SideTable, flag: str) -> Input:
     if rivals:
         doubt = f"{rates.name!r} is read as {best}. It could also be {listed(rivals)}."
         log.warn("rate-unit-doubted", doubt)
-    if not is_dated(rates.index) and not is_yearly:
-        meaning += ", without dates"
     side.announce([each for each in log.notices() if each.code not in UNTOLD], "risk-free rates")
     what = f"the risk-free rates in {rates.name!r} are {meaning}"
     notices.announce(notices.assumed("rate-units", what))

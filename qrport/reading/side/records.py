@@ -18,7 +18,7 @@ from qrport.market.calendar import is_dated, labels
 from qrport.reading import vendors
 from qrport.reading.bytes.sources import reading
 from qrport.reading.cells.spellings import MISSING, looks_like_dates, looks_like_numbers, matches
-from qrport.reading.heading_units import SCALES, split_unit
+from qrport.reading.heading_units import SCALES, scale_in, split_unit
 from qrport.reading.log import ReadLog
 from qrport.reading.side.files import Side, name_of
 from qrport.reading.side.rows import Row, Sheet, read_sheet
@@ -33,6 +33,7 @@ Headings = Mapping[str, Sequence[str]]  # The names that each role goes by, in o
 Required = Sequence[str | tuple[str, ...]]  # Roles. Of a tuple, any one will do.
 SEARCHED_ROWS = 40  # For the header, under any titles.
 PROSE_WORDS = 6  # The fewest that make a cell a remark, and no name.
+SENTENCE_WORDS = 3
 SHOWN_HEADINGS = 12
 MISSPELT = 0.75  # How alike a heading and a role must be, from 0 to 1.
 
@@ -57,9 +58,13 @@ def with_declared(headings: Headings, side: Side, main: str) -> Headings:
 
 def is_remark(row: Row) -> bool:
     cells = [cell for cell in row.cells if cell]
-    return not cells or (
-        len(cells[0].split()) >= PROSE_WORDS and not looks_like_numbers(cells).any()
+    if not cells:
+        return True
+    words = len(cells[0].split())
+    is_sentence = (
+        len(cells) == 1 and words >= SENTENCE_WORDS and (cells[0].endswith(".") or "©" in cells[0])
     )
+    return (words >= PROSE_WORDS or is_sentence) and not looks_like_numbers(cells).any()
 
 
 def find_roles(header: list[str], headings: Headings) -> dict[str, int]:
@@ -120,8 +125,8 @@ class Records:
         widest = max((row.cells for row in searched), key=lambda cells: sum(map(bool, cells)))
         raise InputError(
             f"it needs a header row with the columns {needed}, but has "
-            f"{listed(map(repr, filter(None, widest)), SHOWN_HEADINGS)}. Name the column of assets "
-            "with --ticker-column, and that of values with --column. With --header-row 0, there is "
+            f"{listed(map(repr, filter(None, widest)), SHOWN_HEADINGS)}. Name the column of values "
+            "with --column, and that of assets with --ticker-column. With --header-row 0, there is "
             "no header, and columns go by their numbers."
         )
 
@@ -215,7 +220,7 @@ class Records:
                 )
             return "percent"
         heading = self.header[self.roles[role]] if role in self.roles else ""
-        return self.declared_scale or split_unit(heading)[1]
+        return self.declared_scale or split_unit(heading)[1] or scale_in(heading)
 
     def numbers(self, role: str, percent: bool = False) -> FloatArray:
         """A role's numbers; NaN where blank. With ``percent``, any scale becomes decimals."""

@@ -18,8 +18,9 @@ from qrport.text import counted, listed
 HEADER_ROWS = 8  # The most that a vendor's header has.
 DESCRIPTION = re.compile(
     rf"{currencies.HEADING.pattern}|units?|multiplier|scale|frequency|datatype|fields?|exchange"
+    r"|sector|industry|country|region|assetclass|source"
 )
-UNIT = re.compile(r"%|percent|index|points?|bps?|\W+", re.I)
+UNIT = re.compile(r"%|percent|index|points?|bps?|\W+|\(.*\)|[$€£¥]\s?/.*", re.I)
 FEWEST_YEARS = 4  # Fewer in sequence may be numeric tickers.
 
 
@@ -53,7 +54,7 @@ def holds_currencies(cells: list[str]) -> bool:
     filled = [cell for cell in cells[1:] if cell and not FAILED_COLUMN.match(cell)]
     if currencies.HEADING.fullmatch(key(cells[0])):
         return True
-    return bool(filled) and all(cell in currencies.ALL_SPELLINGS for cell in filled)
+    return bool(filled) and all(map(currencies.is_named_in, filled))
 
 
 def describes_columns(cells: list[str]) -> bool:
