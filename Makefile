@@ -39,6 +39,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.commands $(PANELS)
 	$(BIN)/python -m benchmarks.accounts $(if $(BARS),"$(BARS)")
 	$(BIN)/python -m benchmarks.mandates $(PANELS)
+	$(BIN)/python -m benchmarks.forecasts $(PANELS)
 
 bench-portfolios: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.portfolios $(if $(SINCE),--since $(SINCE)) $(PANELS)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from qrport.backtest.run import Run
     from qrport.estimator import QuantilePortfolio as QuantilePortfolio
     from qrport.evaluation.result import Evaluation
+    from qrport.forecasting.outlook import Risk
     from qrport.reading.side.limits import read_limits
     from qrport.reading.side.membership import read_membership
     from qrport.studies.lambda_path import LambdaPath
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from qrport.workflows.fit import fit, lambda_path
     from qrport.workflows.load import load
     from qrport.workflows.rebalance import rebalance
+    from qrport.workflows.risk import risk
     from qrport.workflows.rollwindow import rollwindow
     from qrport.workflows.simulate import simulate
     from qrport.workflows.status import status
@@ -51,6 +53,7 @@ __all__ = [
     "ReadOptions",
     "Rebalance",
     "RefusedError",
+    "Risk",
     "Run",
     "Settings",
     "SideFile",
@@ -67,6 +70,7 @@ __all__ = [
     "read_limits",
     "read_membership",
     "rebalance",
+    "risk",
     "rollwindow",
     "simulate",
     "status",
@@ -86,6 +90,8 @@ _LAZY = {
     "synthetic.panels": ("synthetic_returns",),
     "trading.outcome": ("Rebalance",),
     "trading.status": ("Status",),
+    "forecasting.outlook": ("Risk",),
+    "workflows.risk": ("risk",),
     "workflows.status": ("status",),
     "workflows.evaluate": ("evaluate", "open_run", "write_report"),
     "workflows.fit": ("fit", "lambda_path"),

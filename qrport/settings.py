@@ -33,6 +33,9 @@ SOLVERS = ("highs", "pivot")
 FIGURE_FORMATS = ("svg", "pdf", "png")
 ACCOUNT_SETTINGS = ("lot", "min_trade", "cash_buffer", "commission", "impact", "max_participation")
 NumberOrTable = Any  # A number; or a file, a table or a mapping of them.
+RISK_LEVELS = (0.05, 0.01)
+LEAST_RISK_LEVEL = 0.001
+MOST_RISK_LEVEL = 0.25
 DEFAULT_WINDOWS = (500, 1000)
 # Far past any gain in precision; more would only exhaust memory or patience.
 MOST_DRAWS = 10_000_000
@@ -99,6 +102,18 @@ def window_size(window: Any) -> int:
     if not isinstance(plain(window), int):
         raise InputError(f"A window must be a whole number of rows, not {window!r}.")
     return int(window)
+
+
+def risk_levels(given: Any) -> tuple[float, ...]:
+    levels = tuple(dict.fromkeys(given if isinstance(given, Iterable) else [given]))
+    if not levels or not all(
+        is_number(each) and LEAST_RISK_LEVEL <= each <= MOST_RISK_LEVEL for each in levels
+    ):
+        raise InputError(
+            f"--risk-level must be from {LEAST_RISK_LEVEL} to {MOST_RISK_LEVEL}, such as 0.01 for "
+            f"99% confidence, not {given!r}."
+        )
+    return levels
 
 
 def is_date_format(pattern: str | None) -> bool:
@@ -288,6 +303,10 @@ class EvaluationSettings:
     impact: float = 0.0
     max_participation: float | None = None
     flows: Any = None  # A file, a table or a mapping of amounts by date.
+    risk_level: tuple[float, ...] = RISK_LEVELS
+    start: str | None = None
+    end: str | None = None
+    common: bool = False
 
     @property
     def has_costs(self) -> bool:
@@ -313,6 +332,10 @@ class EvaluationSettings:
             object.__setattr__(self, "capital", ())
         normalise(self)
         self._check_account()
+        object.__setattr__(self, "risk_level", risk_levels(self.risk_level))
+        for name in ("start", "end"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, str(getattr(self, name)))
         for name in ("alpha", "psi"):
             check(self, name, 0 < getattr(self, name) < 1, "between 0 and 1")
         numbers = [name for name in ("cost_bps", "borrow_bps") if is_number(getattr(self, name))]

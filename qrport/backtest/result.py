@@ -11,6 +11,7 @@ from qrport.fitting.block import Block
 from qrport.strategies.model import Model
 from qrport.strategies.spec import is_spec, parse
 from qrport.strategies.strategy import Outside, Strategy
+from qrport.strategies.syntax import split_name
 
 TEXT_COLUMNS = ("numeraire", "solver", "chosen", "overruled")
 Cell = float | str | None
@@ -84,6 +85,11 @@ class Backtest:
             overruled=np.full(len(windows), ""),
         )
 
+    def part(self, decisions: slice) -> "Backtest":
+        return replace(
+            self, weights=self.weights.iloc[decisions], windows=self.windows.iloc[decisions]
+        )
+
     def followed_by(self, later: "Backtest") -> "Backtest":
         weights = pd.concat([self.weights, later.weights])
         windows = pd.concat([self.windows, later.windows])
@@ -132,6 +138,8 @@ class Backtest:
 
     def answers_to(self, spec: str) -> bool:
         """Whether ``spec`` is a spelling of its label, or of what that stands for."""
+        if not isinstance(self.strategy, Outside) and spec == split_name(self.label)[1]:
+            return True
         if isinstance(self.strategy, Outside) or not is_spec(spec):
             return spec == self.label
         return parse(spec) in (self.strategy, parse(self.label))

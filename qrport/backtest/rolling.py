@@ -1,6 +1,7 @@
 """A whole run: every policy and window size, on top of what an earlier run holds."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import pandas as pd
 
@@ -19,6 +20,8 @@ from qrport.settings import Settings
 from qrport.strategies.policies.policy import Policy
 from qrport.strategies.spec import resolved
 from qrport.strategies.strategy import Outside
+from qrport.strategies.sweeps import check_names
+from qrport.strategies.syntax import split_name
 
 Named = tuple[str, int]  # A label and a window size.
 
@@ -58,7 +61,14 @@ def roll(
         same_size = [each for each, size in stored if size == window]
         pace = cadence(returns.index, window, settings.every)
         wanted.append((resolved(policy, pace, same_size), window))
-    wanted = list(dict.fromkeys(wanted))
+    # Two spellings of one strategy are equal. The first stands, unless a later one has a name.
+    named = {pair: pair[0] for pair in wanted if split_name(pair[0].label)[1]}
+    wanted = [(named.get(pair, pair[0]), pair[1]) for pair in dict.fromkeys(wanted)]
+    for pair in named.keys() & stored.keys():
+        stored[pair] = replace(stored[pair], strategy=named[pair])
+    check_names(
+        [*(policy.label for policy, _ in wanted), *(name for name, _ in (*outside, *given))]
+    )
     check_distinct(wanted, [*outside, *given])
 
     sizes = [window for _, window in given]

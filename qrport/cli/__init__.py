@@ -5,7 +5,7 @@ Commands import their workflow when they run, so that ``--help`` needs neither N
 
 import click
 
-from qrport.cli import backtests, books, data, studies
+from qrport.cli import backtests, books, data, risk, studies
 from qrport.cli.shell import Program
 from qrport.garbage import collect_rarely
 from qrport.version import __version__
@@ -50,6 +50,7 @@ for command in (
     studies.simulate,
     books.rebalance,
     books.status,
+    risk.risk,
     data.sample,
     completion,
 ):

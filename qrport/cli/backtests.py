@@ -86,6 +86,7 @@ def rollwindow(**flags: Any) -> None:
 @click.argument("run", type=options.PATH)
 @options.output_format("table", "csv", "json")
 @options.benchmark
+@options.period
 @options.evaluating
 def evaluate(run: Path, **flags: Any) -> None:
     """Measure a run or a book, and write its tables.
@@ -157,7 +158,8 @@ def run(**flags: Any) -> None:
         for name in ACCOUNT_SETTINGS:
             if source_of(name) is ParameterSource.DEFAULT_MAP:
                 del flags[name]
-    settings = options.build(EvaluationSettings, flags, benchmark=None)  # The run will hold it.
+    # The run will hold the benchmark, and these dates are the data's.
+    settings = options.build(EvaluationSettings, flags, benchmark=None, start=None, end=None)
     roll(flags)
     evaluation, page = evaluate_and_report(
         flags["output"], settings, None, flags["figure_format"], flags["jobs"]

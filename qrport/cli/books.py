@@ -66,6 +66,8 @@ def rebalance(
                 "cash_left": result.cash_left,
                 "account": result.account and vars(result.account),
                 "checks": list(map(vars, result.checks)),
+                "risk_before": list(map(vars, result.risk_before)),
+                "risk_after": list(map(vars, result.risk_after)),
                 "notes": result.notes,
                 "notices": shell.notices_so_far(),
                 "weights": result.targets.to_dict(),
@@ -73,7 +75,7 @@ def rebalance(
             }
         )
     elif not flags["quiet"]:
-        from qrport.report import terminal  # Slow to import, and cron prints nothing.
+        from qrport.report import risk_terminal, terminal  # Slow, and cron prints nothing.
 
         dry = " Dry run: nothing was recorded." if trading.dry_run else ""
         terminal.say(HEADLINES[result.status].format(date=result.date) + dry, "")
@@ -90,6 +92,7 @@ def rebalance(
                 "cash_left": result.cash_left,
             }
         )
+        risk_terminal.print_before_and_after(result.risk_before, result.risk_after)
 
 
 @click.command(cls=shell.Command)

@@ -92,7 +92,9 @@ def complete_spec(_: click.Context, __: click.Parameter, typed: str) -> list[Com
 
 
 def strategy(multiple: bool = False) -> Decorator:
-    text = f"{SPEC_HELP} Repeatable." if multiple else SPEC_HELP
+    text = (
+        f"{SPEC_HELP} Repeatable. Braces make a sweep: pqr:{{0.1,0.5}}." if multiple else SPEC_HELP
+    )
     more: Flags = {"multiple": multiple, "shell_complete": complete_spec, "metavar": "SPEC"}
     return click.option("-s", "--strategy", required=not multiple, help=text, **more)
 
@@ -164,10 +166,20 @@ benchmark = click.option(
     type=FileOrColumn(),
     help="An index: a file, FILE:COLUMN, or a column of the data.",
 )
+exposures = click.option("--exposures", type=SIDE_FILE, help="File of each asset's factors.")
+prices = click.option("--prices", type=SIDE_FILE, help="File of asset and price.")
+risk_level = click.option(
+    "--risk-level",
+    type=float,
+    multiple=True,
+    default=settings.RISK_LEVELS,
+    show_default=True,
+    help="Tail of the risk forecasts. Repeatable.",
+)
 # The inputs that go with the data. Each has its declaration's name.
 inputs = together(
     benchmark,
-    click.option("--exposures", type=SIDE_FILE, help="File of each asset's factors, for --limits."),
+    exposures,
     click.option("--signal", type=SIDE_FILE, help="Forecasts by date and asset, for signal=."),
 )
 outside = click.option(
@@ -244,6 +256,8 @@ measuring = section(
     setting(
         EvaluationSettings, "alpha", float, "Tail of value at risk and alpha-risk; 0.05 for 95%."
     ),
+    setting(EvaluationSettings, "common", bool, "Measure all on the dates that they share."),
+    risk_level,
     setting(EvaluationSettings, "psi", float, "Level of psi1 and psi2."),
     setting(
         EvaluationSettings,
@@ -298,6 +312,11 @@ simulating = section(
         EvaluationSettings, "flows", SIDE_FILE, "File of deposits and withdrawals: date, amount."
     ),
 )
+period = section(
+    "The period",
+    setting(EvaluationSettings, "start", str, "First date to measure.", metavar="DATE"),
+    setting(EvaluationSettings, "end", str, "Last date to measure.", metavar="DATE"),
+)
 evaluating = together(charging, simulating, measuring)
 account = section(
     "The account",
@@ -316,7 +335,7 @@ account = section(
 )
 ordering = section(
     "Orders",
-    click.option("--prices", type=SIDE_FILE, help="File of asset and price, for the orders."),
+    prices,
     sizing(Trading),
     setting(Trading, "cost_bps", float, "Keep cash back for this cost of trading."),
     setting(Trading, "withdraw", float, "Raise this much cash, to be taken out."),

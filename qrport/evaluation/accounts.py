@@ -6,10 +6,9 @@ import pandas as pd
 from qrport import measures
 from qrport.accounts import gap
 from qrport.accounts.simulation import SimulatedAccount
-from qrport.backtest.run import Run
 from qrport.evaluation.breakdowns import stacked
 from qrport.evaluation.inputs import EvaluationInputs
-from qrport.evaluation.realised import RealisedReturns, ledger_of, simulated, with_backtests
+from qrport.evaluation.realised import RealisedReturns, measured_ledger, simulated, with_backtests
 
 WithAccounts = list[tuple[RealisedReturns, SimulatedAccount]]
 
@@ -103,9 +102,7 @@ def capacity_row(account: SimulatedAccount, inputs: EvaluationInputs) -> dict[st
     }
 
 
-def capacity_table(
-    run: Run, portfolios: list[RealisedReturns], inputs: EvaluationInputs
-) -> pd.DataFrame:
+def capacity_table(portfolios: list[RealisedReturns], inputs: EvaluationInputs) -> pd.DataFrame:
     """Every strategy at every capital, the smallest first."""
     _, *others = inputs.settings.capital
     tables = {}
@@ -113,7 +110,7 @@ def capacity_table(
         assert portfolio.account
         rows = [capacity_row(portfolio.account, inputs)]
         if others:
-            ideal = ledger_of(run, backtest, inputs.returns, inputs.settings.lag, inputs.risk_free)
+            ideal = measured_ledger(backtest, inputs.returns, inputs)
             for capital in others:
                 rows.append(capacity_row(simulated(backtest, ideal, capital, inputs), inputs))
         tables[portfolio] = pd.DataFrame(rows).sort_values("capital")

@@ -6,16 +6,20 @@ import numpy as np
 import pandas as pd
 
 from qrport import measures
+from qrport.arrays import FloatArray
 from qrport.backtest.result import Backtest
 from qrport.backtest.run import Run, shown
-from qrport.evaluation.inference import kupiec
 from qrport.evaluation.performance import FULL
 from qrport.evaluation.realised import RealisedReturns, with_backtests
 from qrport.fitting import belloni
 from qrport.fitting.block import BLOCK_ROWS
 from qrport.fitting.in_sample import in_sample_returns
+from qrport.forecasting.coverage import kupiec
 from qrport.market.inputs import days_of
+from qrport.market.volatility import running_volatility
 from qrport.settings import EvaluationSettings
+from qrport.strategies.policies.policy import Overlay
+from qrport.strategies.syntax import split_name
 from qrport.threads import on_one_thread
 
 IN_SAMPLE = ("mean", "std", "mad", "value_at_risk", "alpha_risk", "psi1", "psi2", "sharpe")
@@ -92,8 +96,30 @@ def in_sample_summary(run: Run, settings: EvaluationSettings) -> pd.DataFrame:
     return pd.concat(summaries, ignore_index=True)
 
 
+def own_quantiles(run: Run, backtest: Backtest, levels_by_date: FloatArray) -> FloatArray:
+    """Each target's quantiles on its fit's scenarios, where it is not the fit itself."""
+    model = backtest.strategy.models[0]
+    scenarios = run.returns.fillna(0).to_numpy()
+    if model.excess:
+        benchmark = run.inputs["benchmark"].as_of(days_of(run.returns.index)).values
+        scenarios = scenarios - benchmark
+    weights = backtest.weights.to_numpy()
+    rows = backtest.rows(run.returns)
+    if model.halflife:
+        volatility = running_volatility(scenarios, model.halflife)
+        scenarios = scenarios / volatility
+        weights = weights * volatility[rows]
+    places = np.ceil(levels_by_date * backtest.window - measures.FLOOR_NUDGE).astype(int) - 1
+    found = np.full(places.shape, np.nan)
+    for first in range(int(rows.searchsorted(backtest.window - 1)), len(rows), BLOCK_ROWS):
+        part = slice(first, first + BLOCK_ROWS)
+        earned = in_sample_returns(weights[part], scenarios, rows[part], backtest.window)
+        found[part] = np.take_along_axis(np.sort(earned.T), places[part], axis=1)
+    return found
+
+
 def intercepts(portfolios: list[RealisedReturns], run: Run) -> pd.DataFrame:
-    """Each fitted intercept, the out-of-sample residuals, and how often returns were below it."""
+    """Each intercept, the out-of-sample residuals, and how often returns were below it."""
     rows = []
     for portfolio, backtest in with_backtests(portfolios):
         earned = portfolio.ledger.gross
@@ -102,9 +128,12 @@ def intercepts(portfolios: list[RealisedReturns], run: Run) -> pd.DataFrame:
             earned = earned - benchmark.values[portfolio.rows, 0]
         in_force = portfolio.ledger.decisions
         levels_by_date = np.array([model.levels for model in backtest.models()])
+        thresholds = backtest.intercepts
+        if isinstance(backtest.strategy, Overlay) and levels_by_date.size:
+            thresholds = own_quantiles(run, backtest, levels_by_date)
         for column, levels in enumerate(levels_by_date.T):
             fitted = pd.Series(backtest.intercepts[:, column])
-            residuals = pd.Series(earned - fitted.to_numpy()[in_force])
+            residuals = pd.Series(earned - thresholds[in_force, column])
             hits = int((residuals < 0).sum())
             expected_rate = levels[in_force].mean()
             # Kupiec's test assumes one rate throughout.
@@ -126,7 +155,7 @@ def intercepts(portfolios: list[RealisedReturns], run: Run) -> pd.DataFrame:
 
 def family_of(label: str) -> str:
     """A spec without its level and its λ: ``pqr,max=0.1`` for ``pqr:0.9,lambda=0.2,max=0.1``."""
-    return re.sub(r"^(\w+):[^,]*|,lambda=[^,]*", r"\1", label)
+    return re.sub(r"^(\w+):[^,]*|,lambda=[^,]*", r"\1", split_name(label)[0])
 
 
 def level_curves(metrics: pd.DataFrame, run: Run) -> pd.DataFrame:

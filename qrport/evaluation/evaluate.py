@@ -12,6 +12,7 @@ from qrport.evaluation import (
     breakdowns,
     data_summary,
     diagnostics,
+    forecasts,
     inference,
     performance,
 )
@@ -21,12 +22,23 @@ from qrport.evaluation.inputs import EvaluationInputs
 from qrport.evaluation.limitations import limitations
 from qrport.evaluation.live_record import live_tables
 from qrport.evaluation.meanings import side_file_lines
-from qrport.evaluation.realised import by_window, realised_returns
+from qrport.evaluation.overfitting import overfitting
+from qrport.evaluation.period import accounts_between, through_end
+from qrport.evaluation.realised import by_window, realised_returns, with_backtests
 from qrport.evaluation.result import Evaluation
+from qrport.evaluation.risk_tests import risk_comparisons
+from qrport.evaluation.sweeps import sweep_table
 from qrport.settings import EvaluationSettings
+from qrport.strategies.strategy import Outside
+from qrport.strategies.sweeps import short_names
+from qrport.strategies.syntax import split_name
 from qrport.text import tail_hint
 
 LARGEST_TAIL = 0.5  # A larger α is probably a confidence level, such as 0.95.
+
+
+def dated_first(table: pd.DataFrame) -> pd.DataFrame:
+    return table[["date", *table.columns.drop("date")]]
 
 
 def evaluate_run(run: Run, settings: EvaluationSettings, threads: int) -> Evaluation:
@@ -38,12 +50,27 @@ def evaluate_run(run: Run, settings: EvaluationSettings, threads: int) -> Evalua
         raise InputError(
             "--flows is for a book, or for a simulated account, which needs --capital."
         )
-    inputs = EvaluationInputs(run, settings)
     notices.record(*caveats(run))
+    run = through_end(run, settings)
+    inputs = EvaluationInputs(run, settings)
     index = run.returns.index
 
     portfolios = realised_returns(run, inputs)
+    live_run = replace(
+        run, accounts=accounts_between(run.accounts, inputs.first - 1 - settings.lag, len(index))
+    )
+    run = replace(run, backtests=tuple(backtest for _, backtest in with_backtests(portfolios)))
+    records = {each: each.forecasts for each in portfolios if each.forecasts}
+    for portfolio, record in records.items():
+        notices.record(*forecasts.missing_notices(portfolio.label, record, index))
     metrics = performance.metrics(portfolios, inputs)
+    own_names = {
+        each.label: split_name(each.label)[1]
+        for each in run.backtests
+        if not isinstance(each.strategy, Outside)
+    }
+    if any(own_names.values()):
+        metrics["name"] = metrics["strategy"].map(own_names)
     baselines = {
         window: inference.baseline_of(group, inputs) for window, group in by_window(portfolios)
     }
@@ -60,6 +87,17 @@ def evaluate_run(run: Run, settings: EvaluationSettings, threads: int) -> Evalua
         "intercepts": diagnostics.intercepts(portfolios, run),
         "intervals": intervals,
         "comparisons": comparisons,
+        "risk_comparisons": risk_comparisons(portfolios, baselines, inputs),
+        "overfitting": overfitting(portfolios, inputs),
+        "sweeps": sweep_table(run, metrics),
+        "forecasts": dated_first(
+            breakdowns.stacked(
+                {each: forecasts.forecast_rows(record, inputs) for each, record in records.items()}
+            )
+        ),
+        "forecast_tests": breakdowns.stacked(
+            {each: forecasts.coverage_rows(record, inputs) for each, record in records.items()}
+        ),
         "choices": diagnostics.choices(portfolios),
         "yearly_returns": breakdowns.calendar_returns(portfolios, index, by_month=False),
         "monthly_returns": breakdowns.calendar_returns(portfolios, index, by_month=True),
@@ -75,12 +113,12 @@ def evaluate_run(run: Run, settings: EvaluationSettings, threads: int) -> Evalua
         "data_rules": data_rules,
         "never_investable": never_investable,
         "solvers": diagnostics.solver_use(run),
-        **live_tables(run, None if settings.capital else settings.flows, inputs.periods),
+        **live_tables(live_run, None if settings.capital else inputs.flows, inputs.periods),
     }
     trades = account = None
     if simulated := accounts.with_accounts(portfolios):
         tables["gap"] = accounts.gap_table(simulated, inputs)
-        tables["capacity"] = accounts.capacity_table(run, portfolios, inputs)
+        tables["capacity"] = accounts.capacity_table(portfolios, inputs)
         trades = accounts.trades_table(simulated, inputs)
         account = accounts.account_table(simulated, index)
     evaluation = Evaluation(
@@ -95,6 +133,11 @@ def evaluate_run(run: Run, settings: EvaluationSettings, threads: int) -> Evalua
         trades=trades,
         account=account,
         side_files=side_file_lines(inputs),
+        names=short_names(
+            fitted=(each.label for each in run.backtests if each.strategy.fitted),
+            others=(each.label for each in portfolios),
+        ),
+        periods=inputs.periods,
     )
 
     by_size = {}

@@ -1,5 +1,7 @@
 """The exposures of each strategy's targets, by date and beside their bounds."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -7,18 +9,22 @@ from qrport.backtest.run import Run
 from qrport.evaluation.breakdowns import stacked
 from qrport.evaluation.realised import RealisedReturns, with_backtests
 from qrport.market.exposures import Exposure, Exposures, limited_exposures
-from qrport.market.inputs import days_of
+from qrport.market.inputs import Inputs, days_of
+from qrport.settings import Limit
 
 MOST_CATEGORIES = 20  # Of a factor with more, only those that are limited are listed.
 
 
-def listed_exposures(run: Run) -> list[Exposure]:
+def listed_exposures(
+    returns: pd.DataFrame, inputs: Inputs, limits: Sequence[Limit]
+) -> list[Exposure]:
     """Those that are limited, with their tightest bounds, and then the others."""
-    given = run.inputs["exposures"]
-    days = days_of(run.returns.index)
-    assets = list(run.returns.columns)
+    if (given := inputs.get("exposures")) is None:
+        return []
+    days = days_of(returns.index)
+    assets = list(returns.columns)
     by_name: dict[str, Exposure] = {}
-    for each in limited_exposures(run.settings.limits, given, days, assets):
+    for each in limited_exposures(limits, given, days, assets):
         same = by_name.get(each.name, each)
         floors = [bound for bound in (same.min, each.min) if bound is not None]
         caps = [bound for bound in (same.max, each.max) if bound is not None]
@@ -35,9 +41,7 @@ def listed_exposures(run: Run) -> list[Exposure]:
 
 def exposure_table(run: Run, portfolios: list[RealisedReturns]) -> pd.DataFrame:
     """Each target's ``Σ w·exposure``. It is missing where a position's exposure is not known."""
-    if "exposures" not in run.inputs:
-        return pd.DataFrame()
-    exposures = listed_exposures(run)
+    exposures = listed_exposures(run.returns, run.inputs, run.settings.limits)
     tables = {}
     for portfolio, backtest in with_backtests(portfolios):
         weights = backtest.weights.to_numpy()

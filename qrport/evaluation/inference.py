@@ -73,8 +73,11 @@ def stepdown(differences: FloatArray, draws: FloatArray) -> tuple[FloatArray, Fl
     standard_errors = draws.std(axis=0)
     standard_errors = np.where(standard_errors > ROUND_OFF, standard_errors, np.inf)
     observed = np.abs(differences) / standard_errors
-    simulated = np.abs(draws - differences) / standard_errors
+    return romano_wolf(observed, np.abs(draws - differences) / standard_errors)
 
+
+def romano_wolf(observed: FloatArray, simulated: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The p-values of some scores, alone and adjusted, from draws of all of them under the null."""
     weakest_first = np.argsort(observed)
     largest_so_far = np.maximum.accumulate(simulated[:, weakest_first], axis=1)
     stepwise = share_beyond(largest_so_far, observed[weakest_first])
@@ -206,15 +209,3 @@ def infer(
             tests.append(sharpe_tests(differences, baseline, window_sizes=len(baselines)))
     comparisons = pd.concat(tests, ignore_index=True) if tests else pd.DataFrame()
     return pd.DataFrame(intervals), comparisons
-
-
-def kupiec(hits: int, rows: int, expected: float) -> float:
-    """The p-value of the likelihood ratio test that hits occur at the expected rate."""
-
-    def log_likelihood(rate: float) -> float:
-        outcomes = [(hits, rate), (rows - hits, 1 - rate)]
-        return sum(count * math.log(chance) for count, chance in outcomes if count)
-
-    log_ratio = max(log_likelihood(hits / rows) - log_likelihood(expected), 0)
-    # Twice the log of the ratio is χ² with one degree of freedom.
-    return math.erfc(math.sqrt(log_ratio))

@@ -12,7 +12,7 @@ from qrport.arrays import FloatArray
 from qrport.backtest.ledger import AssetLedger
 from qrport.backtest.run import Run
 from qrport.evaluation.inputs import EvaluationInputs
-from qrport.evaluation.realised import RealisedReturns, after_costs, ledger_of
+from qrport.evaluation.realised import RealisedReturns, after_costs, measured_ledger
 from qrport.market import suspects
 from qrport.market.calendar import rows_through
 from qrport.market.suspects import Suspect
@@ -104,7 +104,7 @@ def influence(
     for portfolio in portfolios:
         net_without = portfolio.net  # The benchmark is left as it is.
         if backtest := portfolio.backtest:
-            holdings = ledger_of(run, backtest, cleaned, inputs.settings.lag, inputs.risk_free)
+            holdings = measured_ledger(backtest, cleaned, inputs)
             net_without = after_costs(holdings, inputs).net
             if portfolio.account:  # It is taken to lag its weights by as much as it did.
                 net_without = with_gap_of(portfolio.account, holdings.totals().gross)

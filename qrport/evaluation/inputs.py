@@ -10,6 +10,8 @@ from qrport.accounts.terms import Terms
 from qrport.arrays import FloatArray, IntArray
 from qrport.backtest.run import Run, shown
 from qrport.errors import InputError
+from qrport.evaluation.period import first_rows, start_row
+from qrport.forecasting.forecast import Forecaster
 from qrport.market.alignment import accrued, covered_rows, in_spelling_of
 from qrport.market.benchmarks import joined_benchmark
 from qrport.market.calendar import periods_per_year
@@ -75,8 +77,7 @@ class EvaluationInputs:
         self.returns = np.ascontiguousarray(run.returns)  # The ledger reads by row.
 
         # No strategy earns an earlier row, so rates and the benchmark need not cover those.
-        first_decision = min(int(backtest.rows(run.returns)[0]) for backtest in shown(run))
-        first = min(first_decision + settings.lag + 1, len(self.index) - 1)
+        first = min(start_row(run, settings), len(self.index) - 1)
         self.first = first
 
         self.usual_periods = periods_per_year(self.index) or np.nan
@@ -102,17 +103,33 @@ class EvaluationInputs:
             self.benchmark_name = benchmark.name
 
     @cached_property
+    def flows(self) -> Input | None:
+        """The flows, without those that are outside a period that was asked for."""
+        flows: Input | None = self.settings.flows
+        if flows is None or flows.dates is None or flows.dates.dtype != days_of(self.index).dtype:
+            return flows
+        days = days_of(self.index)
+        is_cut = self.settings.start or self.settings.common
+        first = flows.dates.searchsorted(days[self.first - 1]) if is_cut else 0
+        stop = flows.dates.searchsorted(days[-1], side="right") if self.settings.end else None
+        return flows.rows(slice(first, stop))
+
+    @cached_property
+    def forecaster(self) -> Forecaster:
+        return Forecaster(self.returns)
+
+    @cached_property
     def terms(self) -> Terms:
         """What a simulated account meets. Every flow must fall while all the accounts are open."""
-        first_decisions = [int(each.rows(self.run.returns)[0]) for each in shown(self.run)]
-        all_open = min(max(first_decisions) + self.settings.lag, len(self.index) - 1)
+        last_to_begin = max(*first_rows(self.run, self.settings.lag), self.first)
+        all_open = min(last_to_begin - 1, len(self.index) - 1)
         return Terms(
             run=self.run,
             settings=self.settings,
             spread=self.trading_cost,
             borrow_fee=self.borrow_fee,
             risk_free=self.risk_free,
-            flows=flows_by_row(self.settings.flows, self.index, all_open),
+            flows=flows_by_row(self.flows, self.index, all_open),
         )
 
     def periods_in(self, rows: IntArray) -> float:

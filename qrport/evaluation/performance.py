@@ -88,6 +88,8 @@ def target_measures(portfolio: RealisedReturns, part: slice) -> dict[str, float]
     windows = portfolio.backtest.windows
     in_force = np.unique(portfolio.ledger.decisions[part])
     inherited = portfolio.ledger.decisions[part.start - 1] if part.start else 0
+    if not part.start and not portfolio.ledger.traded[0]:  # The period begins between two trades.
+        inherited = in_force[0]
     new = in_force[in_force > inherited]
     changes = np.abs(weights[new] - weights[new - 1]).sum(axis=1)
     return {

@@ -15,6 +15,7 @@ from qrport.backtest.ledger import AssetLedger, Ledger, asset_ledger
 from qrport.backtest.result import Backtest
 from qrport.backtest.run import Run, constraints_in, shown
 from qrport.errors import InputError, NothingEarnedError
+from qrport.evaluation.forecasts import ForecastRecord, forecast_record
 from qrport.evaluation.inputs import EvaluationInputs
 from qrport.market.calendar import labels
 
@@ -40,6 +41,7 @@ class RealisedReturns:
     contributions: pd.DataFrame | None = None
     unpriced_columns: tuple[int, ...] = ()  # The assets that it ever held without a return.
     account: SimulatedAccount | None = None  # Which earned them, if they are not the weights' own.
+    forecasts: ForecastRecord | None = None
 
     @property
     def key(self) -> dict[str, object]:
@@ -131,6 +133,18 @@ def ledger_of(
     )
 
 
+def measured_part(holdings: AssetLedger, inputs: EvaluationInputs) -> AssetLedger:
+    return holdings.part(slice(int(holdings.rows.searchsorted(inputs.first)), None))
+
+
+def measured_ledger(
+    backtest: Backtest, returns: FloatArray, inputs: EvaluationInputs
+) -> AssetLedger:
+    """A backtest's ledger over the rows that are measured."""
+    whole = ledger_of(inputs.run, backtest, returns, inputs.settings.lag, inputs.risk_free)
+    return measured_part(whole, inputs)
+
+
 def simulated(
     backtest: Backtest, ideal: AssetLedger, capital: float, inputs: EvaluationInputs
 ) -> SimulatedAccount:
@@ -175,6 +189,17 @@ def of_backtest(run: Run, backtest: Backtest, inputs: EvaluationInputs) -> Reali
             f"{backtest.label} has earned no return yet: the data ends on "
             f"{last_date}, before its first weights take effect."
         )
+    earlier = holdings.part(slice(int(holdings.rows.searchsorted(inputs.first))))
+    if (earlier.totals().gross <= TOTAL_LOSS).any():
+        raise InputError(
+            f"{backtest.label} had lost everything before the period that is measured."
+        )
+    forecasts = forecast_record(backtest, holdings, inputs)
+    holdings = measured_part(holdings, inputs)
+    # The decision before the first one in force is kept, as the first trade starts from it.
+    dropped = max(int(holdings.decisions[0]) - 1, 0)
+    backtest = backtest.part(slice(dropped, None))
+    holdings = replace(holdings, decisions=holdings.decisions - dropped)
     account = None
     if settings.capital:
         account = simulated(backtest, holdings, settings.capital[0], inputs)
@@ -190,6 +215,7 @@ def of_backtest(run: Run, backtest: Backtest, inputs: EvaluationInputs) -> Reali
         contributions=contributions(holdings, net, settings.alpha, run.returns.columns),
         unpriced_columns=unpriced_columns(holdings.part(slice(len(net)))),
         account=account,
+        forecasts=forecasts.on(ledger.rows),
     )
 
 

@@ -1,5 +1,6 @@
 """The result of an evaluation, and ways to read it."""
 
+import math
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -10,6 +11,8 @@ from qrport.notebook import card
 from qrport.notices import Notice
 from qrport.settings import EvaluationSettings
 from qrport.strategies.spec import is_spec, parse
+from qrport.strategies.sweeps import ShortNames
+from qrport.strategies.syntax import split_name
 from qrport.text import listed
 
 NOTEBOOK_COLUMNS = [
@@ -36,6 +39,8 @@ class Evaluation:
     trades: pd.DataFrame | None = None  # Of the simulated accounts, if there are any,
     account: pd.DataFrame | None = None  # and their cash and equity.
     side_files: list[str] = field(default_factory=list)  # What each was taken to mean.
+    names: ShortNames = field(default_factory=lambda: ShortNames({}))
+    periods: float = math.nan  # Rows a year.
 
     def returns(self, strategy: str, window: int | None = None) -> pd.Series:
         """One strategy's net returns by date, as quantstats takes them.
@@ -64,6 +69,8 @@ def label_of(strategy: str, labels: list[str]) -> str:
     if strategy in labels:
         return strategy
     for label in labels:
+        if is_spec(label) and split_name(label)[1] == strategy:
+            return label
         if is_spec(label) and is_spec(strategy) and parse(label) == parse(strategy):
             return label
     raise InputError(f"The run has no {strategy!r}.{suggest(strategy, labels)}")

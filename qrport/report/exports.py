@@ -8,7 +8,8 @@ from qrport.report.display import RISK
 from qrport.store.outputs import table_path
 
 BRIEF = ["window", "strategy", *RISK, "final_wealth"]
-BY_DATE = ("rolling", "live_account", "exposures")  # A row for each date is no table to print.
+# A row for each date is no table to print.
+BY_DATE = ("rolling", "live_account", "exposures", "forecasts")
 
 
 def typeset(name: str, table: pd.DataFrame, caveats: list[str]) -> dict[str, bytes]:

@@ -9,6 +9,8 @@ from qrport.report.display import cell
 from qrport.settings import EvaluationSettings
 from qrport.text import counted
 
+MOST_NAMED = 4
+RISK_NAMES = {"std": "volatility", "alpha_risk": "shortfall"}
 BASES = {"annual": "a year", "total": "in all"}
 
 
@@ -124,6 +126,50 @@ def significance(evaluation: Evaluation, window: int) -> list[str]:
     return sentences
 
 
+def risk_significance(evaluation: Evaluation, window: int) -> list[str]:
+    """Sentences on whose volatility and shortfall differ from the baseline's."""
+    tests = of_window(evaluation, "risk_comparisons", window)
+    if tests.empty:
+        return []
+    baseline = tests["baseline"].iloc[0]
+    sentences = []
+    for verdict in ("lower", "higher"):
+        found = tests[tests["verdict"] == verdict]
+        by_strategies: dict[str, list[str]] = {}
+        for measure, rows in found.groupby("measure", sort=False):
+            names = (
+                " and ".join(rows["strategy"])
+                if len(rows) <= MOST_NAMED
+                else f"{len(rows)} strategies"
+            )
+            by_strategies.setdefault(names, []).append(RISK_NAMES[measure])
+        for names, risks in by_strategies.items():
+            what = f"a {verdict} {' and '.join(risks)}"
+            sentences.append(f"The data supports {what} than {baseline}'s for {names}.")
+    return sentences or [f"No volatility or shortfall differs clearly from {baseline}'s."]
+
+
+def flattery(evaluation: Evaluation, window: int) -> list[str]:
+    """A sentence on how far the best strategy owes its place to the number that were tried."""
+    found = of_window(evaluation, "overfitting", window)
+    if found.empty:
+        return []
+    best = found.iloc[0]
+    sentence = (
+        f"As the best of {best['trials']} tried, {best['strategy']} has a deflated Sharpe ratio of "
+        f"{best['deflated_sharpe']:.2f} (0.95 would be convincing)"
+    )
+    if pd.isna(best["overfitting_probability"]):
+        return [f"{sentence}."]
+    scale = 1 if pd.isna(evaluation.periods) else evaluation.periods**0.5
+    return [
+        f"{sentence}, the probability of backtest overfitting is "
+        f"{best['overfitting_probability']:.0%}, and choosing the best so far would have given a "
+        f"Sharpe ratio of {scale * best['walk_forward_sharpe']:.3g}, against "
+        f"{scale * best['hindsight_sharpe']:.3g} with hindsight."
+    ]
+
+
 def preset_meanings(evaluation: Evaluation, window: int) -> list[str]:
     """A line for each preset, with the spec that it stands for."""
     presets = of_window(evaluation, "presets", window).to_dict("records")
@@ -133,7 +179,12 @@ def preset_meanings(evaluation: Evaluation, window: int) -> list[str]:
 def findings(evaluation: Evaluation, window: int) -> list[str]:
     """What the results of one window size show."""
     metrics = of_window(evaluation, "metrics", window)
-    return [*leaders(metrics, evaluation.baselines[window]), *significance(evaluation, window)]
+    return [
+        *leaders(metrics, evaluation.baselines[window]),
+        *significance(evaluation, window),
+        *risk_significance(evaluation, window),
+        *flattery(evaluation, window),
+    ]
 
 
 def quoted_gaps(gaps: pd.DataFrame) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import cycle
 
 import matplotlib
@@ -50,8 +50,10 @@ def short_names(labels: Iterable[str]) -> dict[str, str]:
 class Palette:
     """The colours and short names of a report's strategies, by label."""
 
-    def __init__(self, strategies: Iterable[Strategy]) -> None:
-        by_label = {strategy.label: strategy for strategy in strategies}
+    def __init__(
+        self, strategies: Iterable[Strategy], names: Mapping[str, str] | None = None
+    ) -> None:
+        by_label = {(names or {}).get(each.label, each.label): each for each in strategies}
         spare = cycle(SPARE)
         self.colours: dict[str, str] = {}
         for label, strategy in by_label.items():

@@ -19,9 +19,17 @@ from qrport.evaluation.result import (
     sharpe_column,
 )
 from qrport.market.calendar import labels
-from qrport.report import account_report, book_report, charts, table_figures, time_figures
+from qrport.report import (
+    account_report,
+    book_report,
+    charts,
+    risk_report,
+    table_figures,
+    time_figures,
+)
 from qrport.report.display import RELATIVE, RISK
 from qrport.report.findings import findings, frictions, preset_meanings
+from qrport.report.naming import name_key, with_short_names
 from qrport.report.page import Heading, Item, Page, Section, Table
 from qrport.report.palette import Palette
 from qrport.report.plot import Plot
@@ -76,9 +84,10 @@ class RunReport:
 
     def __init__(self, run: Run, evaluation: Evaluation) -> None:
         self.run = run
-        self.evaluation = evaluation
+        self.evaluation = evaluation = with_short_names(evaluation)
+        self.names = evaluation.names.by_label
         strategies = [backtest.strategy for backtest in shown(run)]
-        self.palette = Palette([*strategies, Outside.named(BENCHMARK)])
+        self.palette = Palette([*strategies, Outside.named(BENCHMARK)], self.names)
         self.tables = evaluation.tables | {
             "full": full_period(evaluation),
             "wealth": evaluation.wealth,
@@ -107,6 +116,7 @@ class RunReport:
                 yield Heading("What could make this wrong")
                 yield notices.messages(limitations)
             yield from preset_meanings(self.evaluation, window)
+        yield from name_key(self.evaluation)
 
     def headline(self, full: pd.DataFrame, window: int) -> pd.DataFrame:
         """The main measures, with each strategy's verdict against the baseline."""
@@ -207,6 +217,11 @@ class RunReport:
                 "adjusted p allows for every strategy and window size in this run."
             )
             yield Table(caption, tests.drop(columns="baseline"))
+        for window, tests in self.by_window("risk_comparisons"):
+            caption = (
+                f"Volatility and α-risk over those of {tests['baseline'].iloc[0]}, window {window}."
+            )
+            yield Table(caption, tests.drop(columns="baseline"))
 
     def sub_periods(self) -> Items:
         for window, metrics in self.by_window("sub_periods"):
@@ -242,7 +257,7 @@ class RunReport:
             yield Plot(f"choices-ws{window}", f"What pqr:auto held. Window {window}.", draw)
         for window, _ in self.by_window("full"):
             weights = {
-                backtest.label: time_figures.largest_holdings(backtest.weights)
+                self.names[backtest.label]: time_figures.largest_holdings(backtest.weights)
                 for backtest in self.fitted(window)
             }
             caption = f"Target weights of each strategy's largest holdings. Window {window}."
@@ -263,7 +278,8 @@ class RunReport:
         for window, summary in self.by_window("in_sample"):
             penalised = {}
             for backtest in self.fitted(window):
-                penalised[backtest.label] = any(model.rule for model in backtest.strategy.models)
+                models = backtest.strategy.models
+                penalised[self.names[backtest.label]] = any(model.rule for model in models)
             for has_penalty, rows in summary.groupby(summary["strategy"].map(penalised)):
                 kind = "penalised" if has_penalty else "unpenalised"
                 caption = (
@@ -277,7 +293,8 @@ class RunReport:
         for window, table in self.by_window("intercepts"):
             caption = (
                 f"Window {window}. A residual is the out-of-sample return less the intercept, and "
-                "a hit is a negative one. A small Kupiec p rejects a hit rate equal to the level."
+                "a hit is a negative one. A target that is not the fit itself is held against its own "
+                "quantile instead. A small Kupiec p rejects a hit rate equal to the level."
             )
             yield Table(caption, table)
 
@@ -325,6 +342,8 @@ class RunReport:
             "Against the benchmark": self.relative(),
             "Measures": self.measures(),
             "Significance": self.significance(),
+            "Choosing the best": risk_report.sweep_items(self.evaluation),
+            "Risk forecasts": risk_report.forecast_items(self.evaluation, self.palette),
             "Sub-periods": self.sub_periods(),
             "Trading": self.trading(),
             "Holdings": self.holdings(),

@@ -51,6 +51,8 @@ AXIS_LABELS = {
     "sharpe": "Sharpe ratio (a period)",
     "turnover": "Turnover (× wealth a rebalance)",
     "annual_sharpe": "Annualised Sharpe ratio",
+    "annual_std": "Annualised volatility (%)",
+    "traded_turnover": "Traded (× wealth a period)",
     "variance": "Variance (%² a period)",
     "kurtosis": "Kurtosis (normal = 3)",
     "skewness": "Skewness (normal = 0)",

@@ -28,6 +28,7 @@ from qrport.report.findings import (
     preset_meanings,
     quoted_gaps,
 )
+from qrport.report.naming import name_key, with_short_names
 from qrport.text import counted, listed, printable
 from qrport.trading.account import AccountSummary
 from qrport.trading.check import Check
@@ -204,11 +205,12 @@ def print_full_period(evaluation: Evaluation, window: int, metrics: pd.DataFrame
 
 def print_evaluation(evaluation: Evaluation) -> None:
     """Prints the main measures of each window size and period, and what they show."""
+    evaluation = with_short_names(evaluation)
     settings = evaluation.settings
     say(*evaluation.caveats)
     say(f"Out of sample, per row of data. α = {settings.alpha:g}, ψ = {settings.psi:g}.")
     say(frictions(settings))
-    say(*evaluation.side_files, indent="  ")
+    say(*evaluation.side_files, *name_key(evaluation), indent="  ")
     for (window, period), metrics in evaluation.metrics.groupby(["window", "period"], sort=False):
         row = metrics.iloc[0]
         kind = "" if period == FULL else " (sub-period)"

@@ -16,7 +16,7 @@ from qrport.strategies.policies.refit import Refit
 from qrport.strategies.policies.risk import Risk
 from qrport.strategies.policies.turnover import Turnover
 from qrport.strategies.presets import DAILY, PRESETS, Cadence
-from qrport.strategies.syntax import Spec
+from qrport.strategies.syntax import Spec, split_name
 
 # Outermost first: each takes its own keys from a spec, and builds on what the rest makes.
 POLICIES: tuple[type[Policy], ...] = (
@@ -49,14 +49,21 @@ def spelled_out(spec: Spec, cadence: Cadence) -> Spec:
 
 def parse(text: str, cadence: Cadence = DAILY) -> Policy:
     """The policy that a spec describes. A preset takes the values that suit ``cadence``."""
-    label = "".join(str(text).lower().split())
+    unnamed, name = split_name(str(text))
+    label = "".join(unnamed.lower().split())
     label = re.sub(r"^(\w+)\((.*?)\)", r"\1:\2", label)  # The paper's PQR(0.9).
     try:
+        if "{" in label:
+            raise ValueError("braces make several strategies, which only rollwindow and run take.")
+        if name is not None and (name in ("", "benchmark") or not name.isprintable()):
+            raise ValueError("name must be some printable text other than benchmark.")
         spec = Spec.split(label)
         policy = build(spelled_out(spec, cadence))
     except ValueError as error:
         raise InputError(f"Strategy {text!r}: {error}") from None
-    return replace(policy, label=label, stands_for=policy.label) if spec.kind in PRESETS else policy
+    if spec.kind in PRESETS:
+        policy = replace(policy, label=label, stands_for=policy.label)
+    return replace(policy, label=f"{policy.label},name={name}") if name else policy
 
 
 def is_spec(text: str) -> bool:
@@ -84,8 +91,8 @@ def resolved(policy: Policy, cadence: Cadence, stored: Iterable[Policy] = ()) ->
 
 def is_same_request(one: str, other: str, cadence: Cadence) -> bool:
     """Whether two specs set the same keys to the same values, whatever a preset adds to them."""
-    same_keys = Spec.split(one).options.keys() == Spec.split(other).options.keys()
-    return same_keys and parse(one, cadence) == parse(other, cadence)
+    keys, other_keys = (Spec.split(each).options.keys() - {"name"} for each in (one, other))
+    return keys == other_keys and parse(one, cadence) == parse(other, cadence)
 
 
 def with_lambda_of(stored: Policy, wanted: Policy) -> Policy:

@@ -4,12 +4,20 @@ A fault is raised as a ValueError, to which ``parse`` adds the spec's name.
 """
 
 import math
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 Convert = Callable[[str], Any]  # A converter: it reads one key's value, or raises ValueError.
 Keys = Mapping[str, Convert]
+NAME = re.compile(r",\s*name\s*=([^,]*)", re.I)
+
+
+def split_name(text: str) -> tuple[str, str | None]:
+    """A spec without its ``name=``, and that name, whose case and spaces are kept."""
+    found = NAME.search(text)
+    return (NAME.sub("", text, count=1), " ".join(found[1].split())) if found else (text, None)
 
 
 @dataclass(frozen=True)

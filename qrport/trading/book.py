@@ -1,7 +1,7 @@
 """The record of a live portfolio: one decision a date, and the state that the next starts from."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import msgspec
@@ -11,6 +11,7 @@ import pandas as pd
 from qrport.backtest.ledger import drift
 from qrport.backtest.result import Cell
 from qrport.backtest.walk import HeldWeights, WalkState
+from qrport.forecasting.outlook import Forecast
 from qrport.market.arrays import Market
 from qrport.market.inputs import Inputs
 from qrport.market.origin import Origin
@@ -53,6 +54,8 @@ class Decision(msgspec.Struct, frozen=True, kw_only=True):
     commissions: float = 0.0  # of which these are a part.
     carries: bool = False  # Whether --max-participation left a part of them for the next row.
     only_carries: bool = False  # No rebalance was due: the targets are the last ones, drifted.
+    risk_before: list[Forecast] = []  # Of the next row, for what was held,
+    risk_after: list[Forecast] = []  # and once the orders are filled.
 
 
 class Rename(NamedTuple):
@@ -177,6 +180,10 @@ class Book:
     @property
     def last(self) -> Decision:
         return self.manifest.decisions[-1]
+
+    def with_last(self, decision: Decision) -> "Book":
+        decisions = [*self.manifest.decisions[:-1], decision]
+        return replace(self, manifest=msgspec.structs.replace(self.manifest, decisions=decisions))
 
     def account_before(self, date: str) -> Snapshot | None:
         return next((each for each in reversed(self.accounts) if each.date < date), None)

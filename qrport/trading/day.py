@@ -23,7 +23,7 @@ from qrport.settings import REFUSALS, Compute, Settings, Trading
 from qrport.strategies.policies.policy import Policy
 from qrport.strategies.spec import resolved
 from qrport.text import listed
-from qrport.trading import account_checks, continuity, data_checks, renames, repeats
+from qrport.trading import account_checks, continuity, data_checks, forecasts, renames, repeats
 from qrport.trading.account import Statement, data_prices
 from qrport.trading.book import Book, BookManifest, Decision, SavedState
 from qrport.trading.history import named_assets, refreshed
@@ -326,6 +326,13 @@ class TradingDay:
         found = distinct(found)
         overruled = [notice.code for notice in found if notice.code in REFUSALS]
         decision = replace(decision, notices=found, accepted=overruled)
-        manifest = replace(book.manifest, decisions=[*book.manifest.decisions[:-1], decision])
-        book = dataclasses.replace(book, manifest=manifest)
+        book = book.with_last(decision)
+        before, after = forecasts.before_and_after(book, self._held(opening))
+        book = book.with_last(replace(decision, risk_before=before, risk_after=after))
         return outcome("decided", book, found), book
+
+    def _held(self, opening: Opening | None) -> pd.Series | None:
+        """The weights before today's orders, as shares of all the equity."""
+        if opening:
+            return forecasts.account_weights(opening.account)[0]
+        return self.before.drifted_targets(self.today.history) if self.before else None

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from qrport import notices
+from qrport.forecasting.outlook import Forecast
 from qrport.notebook import card, positions
 from qrport.notices import Notice
 from qrport.trading.account import AccountSummary
@@ -31,6 +32,8 @@ class Rebalance:
     account: AccountSummary | None = None  # That the orders were made for.
     checks: list[Check] = field(default_factory=list)
     costs: float | None = None  # That the orders keep cash back for.
+    risk_before: list[Forecast] = field(default_factory=list)
+    risk_after: list[Forecast] = field(default_factory=list)
 
     def _repr_html_(self) -> str:
         facts = {"λ": self.lam, "turnover": self.turnover, "cash left": self.cash_left}
@@ -67,4 +70,6 @@ def outcome(status: str, book: Book, found: Iterable[Notice]) -> Rebalance:
         account=decision.account if has_orders else None,
         checks=decision.checks if has_orders else [],
         costs=decision.costs if has_orders else None,
+        risk_before=decision.risk_before,
+        risk_after=decision.risk_after,
     )

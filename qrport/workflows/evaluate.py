@@ -13,6 +13,7 @@ from qrport.compute.workers import cores
 from qrport.errors import InputError, NothingEarnedError
 from qrport.evaluation.evaluate import evaluate_run
 from qrport.evaluation.inputs import series_of
+from qrport.evaluation.period import through_end
 from qrport.evaluation.result import Evaluation
 from qrport.market.declarations import INPUTS
 from qrport.market.inputs import Input
@@ -163,7 +164,11 @@ def evaluate_and_report(
             return None, page_path
         files = dict(outputs.evaluation_files(evaluation))
         files |= typeset_tables(evaluation)
-        files |= RunReport(opened, evaluation).page().files(figure_format, each)
+        files |= (
+            RunReport(through_end(opened, evaluation.settings), evaluation)
+            .page()
+            .files(figure_format, each)
+        )
         outputs.replace_outputs(folder, files.items(), evaluation.settings, record)
     return replace(evaluation, notices=found), page_path
 

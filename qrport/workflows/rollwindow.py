@@ -17,6 +17,7 @@ from qrport.settings import DEFAULT_WINDOWS, Compute, ReadOptions, Settings, win
 from qrport.store import runs
 from qrport.store.checkpoints import SavedBlocks
 from qrport.strategies.spec import parse
+from qrport.strategies.sweeps import all_expanded
 from qrport.workflows.load import Sources, open_panel, open_settings, with_inputs
 
 
@@ -39,7 +40,7 @@ def rollwindow(
 
     Args:
         data: Returns or prices: a table, a path or several paths.
-        strategies: One spec or several, such as ``"pqr:0.9"``.
+        strategies: One spec or several, such as ``"pqr:0.9"``. Braces make a sweep.
         windows: One window size or several, in rows.
         output: A folder to store the run in. A run that is already there gains the new rows and
             strategies.
@@ -60,7 +61,7 @@ def rollwindow(
         (20, 5)
     """
     specs = [strategies] if isinstance(strategies, str) else strategies
-    policies = list(map(parse, specs))
+    policies = list(map(parse, all_expanded(specs)))
     sizes = list(map(window_size, windows if isinstance(windows, Iterable) else [windows]))
     if not sizes or not (policies or weights):
         raise InputError("Give at least one strategy (-s) and one window size (-w).")

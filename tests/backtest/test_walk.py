@@ -11,6 +11,7 @@ from qrport.backtest.parallel import BlockWork
 from qrport.backtest.preflight import open_market
 from qrport.backtest.walk import HeldWeights, Task, WalkState
 from qrport.market import declarations
+from qrport.market.exposures import Exposure
 from qrport.market.inputs import Input
 from qrport.settings import Limit
 from qrport.strategies import spec
@@ -126,12 +127,15 @@ def test_every_field_of_the_market_and_the_task_names_a_checkpoint(returns):
         "inputs": {"forecast": Input.constant("forecast", 1)},
         "volatility": {key: 2 * values for key, values in market.volatility.items()},
         "offset": 1,
+        "rows_a_year": 12.0,
+        "exposures": (Exposure("beta", market.returns, max=1.0),),
     }
     task_changes = {
         "policy": spec.parse("pqr:0.1,lambda=0.1,halflife=10"),
         "rows": rows[::3],
         "lambdas": {policy.models[0]: 0.2},
         "solver": "pivot",
+        "exact_seconds": 1.0,
         "start": WalkState(held=HeldWeights(59, np.ones(8))),
     }
     assert set(market_changes) == {field.name for field in fields(market)}

@@ -72,7 +72,10 @@ def test_fit_prints_one_json_object(cli, data, returns):
         ("rollwindow returns.csv -s ols -w 50 -o returns.csv", "is a file"),
         ("fit returns.csv -s ols --as-of 03/04/2005", "YYYY-MM-DD"),
         ("load returns.csv -o returns.csv", "also a source"),
-        ("load returns.csv -o out.parquet --start 2030-01-01", "no returns between --start and --end"),
+        (
+            "load returns.csv -o out.parquet --start 2030-01-01",
+            "no returns between --start and --end",
+        ),
         ("evaluate out", "not a run"),
         ("evaluate out --bootstrap 1000000000", "to 100,000"),
         ("evaluate out --formula-draws 1000000000", "to 10,000,000"),

@@ -1,0 +1,194 @@
+"""Value at risk and expected shortfall of the next row, from earlier rows alone.
+
+docs/risk.md defines the method, and says how its constants were chosen.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from qrport.arrays import BoolArray, FloatArray
+
+# All in rows.
+HISTORY = 500
+FEWEST_ROWS = 60
+FEWEST_OWN_ROWS = 20  # Of one asset, or before an error is counted.
+HALFLIVES = (3, 10, 30)
+CALIBRATION_HALFLIFE = 90
+MARKET_HALFLIVES = (6, 50)
+PRIOR_ROWS = 400  # That the Laplace distribution counts for, beside the record's own errors.
+BLOCK = 128
+
+LONG_RUN_SHARE = 0.2
+ASYMMETRY = 0.5  # A loss counts for 1 + this, and a gain for 1 - this.
+MARKET_ASYMMETRY = 0.8
+MARKET_POWER = 0.1  # On the ratio of two variances.
+MOST_MARKET_RATIO = 10.0
+LARGEST_ERROR = 6.0  # Volatilities. One crash must not raise a year of forecasts.
+MEAN_ABSOLUTE_TO_STD = 1.3
+LAPLACE_SCALE = math.sqrt(0.5)  # At a variance of 1.
+PRIOR_BREACHES = 10
+UNKNOWN_SHARE = 0.1  # Of gross exposure, that may be in assets with hardly any history.
+MOST_OPTIMISM = 0.5
+
+TOO_FEW_ROWS = f"there are fewer than {FEWEST_ROWS} earlier rows"
+TOO_NEW = f"over a tenth is held in assets with fewer than {FEWEST_OWN_ROWS} earlier returns"
+
+
+class Fitting(NamedTuple):
+    """The rows that weights were fitted to, on which they look safer than they are."""
+
+    window: int = 1
+    positions: float = 0.0
+
+    @property
+    def allowance(self) -> float:
+        return 1 / (1 - min(self.positions / self.window, MOST_OPTIMISM))
+
+
+class Forecasts(NamedTuple):
+    """Losses as shares of wealth: a row for each row of weights, and a column for each level."""
+
+    value_at_risk: FloatArray
+    expected_shortfall: FloatArray
+    reasons: np.ndarray  # Why a row has none; blank if it has.
+
+
+def earlier_mean(values: FloatArray, halflife: float) -> FloatArray:
+    """On each row, an exponential mean of the values on the rows before it."""
+    return pd.Series(values).ewm(halflife=halflife, ignore_na=True).mean().shift().to_numpy()
+
+
+@cache
+def kernels(rows: int) -> tuple[FloatArray, FloatArray]:
+    """What each of ``rows`` earlier rows counts for, oldest first: as a gain, and as a loss."""
+    ages = np.arange(rows)[::-1]
+    decays = [0.5 ** (ages / halflife) for halflife in HALFLIVES]
+    recent = (1 - LONG_RUN_SHARE) * np.mean([decay / decay.sum() for decay in decays], axis=0)
+    long_run = LONG_RUN_SHARE / max(rows, 1)
+    return long_run + (1 - ASYMMETRY) * recent, long_run + (1 + ASYMMETRY) * recent
+
+
+def row_weights(earned: FloatArray) -> FloatArray:
+    """What each of a portfolio's earlier returns counts for in its variance. Time runs across."""
+    of_gains, of_losses = kernels(earned.shape[-1])
+    return np.where(earned < 0, of_losses, of_gains)
+
+
+def laplace_tail(level: float) -> tuple[float, float]:
+    """The value at risk and the shortfall of a Laplace distribution with a variance of 1."""
+    value_at_risk = -LAPLACE_SCALE * math.log(2 * level)
+    return value_at_risk, value_at_risk + LAPLACE_SCALE
+
+
+def tail_of(losses: FloatArray, level: float) -> tuple[FloatArray, FloatArray]:
+    """On each row, the value at risk and shortfall of the standardised losses before it."""
+    prior, prior_shortfall = laplace_tail(level)
+    earlier = pd.Series(losses).shift().expanding()
+    counts = np.nan_to_num(earlier.count().to_numpy())
+    own = np.nan_to_num(earlier.quantile(1 - level).to_numpy())
+    value_at_risk = np.maximum((counts * own + PRIOR_ROWS * prior) / (counts + PRIOR_ROWS), 0)
+
+    is_breach = losses > value_at_risk
+    excess = np.where(is_breach, np.minimum(losses - value_at_risk, LARGEST_ERROR), 0)
+    total = np.cumsum(excess) - excess + PRIOR_BREACHES * (prior_shortfall - prior)
+    breaches = np.cumsum(is_breach) - is_breach + PRIOR_BREACHES
+    return value_at_risk, value_at_risk + total / breaches
+
+
+def variances(weights: FloatArray, returns: FloatArray, first: int) -> FloatArray:
+    """The variance of each row of weights on the rows before it. The first is for row ``first``."""
+    found = np.zeros(len(weights))
+    short = min(max(HISTORY - first, 0), len(weights))  # So many have less than all HISTORY.
+    for place in range(short):
+        earned = returns[: first + place] @ weights[place]
+        found[place] = row_weights(earned) @ earned**2
+    for start in range(short, len(weights), BLOCK):
+        block = weights[start : start + BLOCK]
+        row = first + start
+        on_every_row = block @ returns[row - HISTORY : row + len(block) - 1].T
+        places = np.arange(len(block))
+        earned = sliding_window_view(on_every_row, HISTORY, axis=1)[places, places]
+        found[start : start + BLOCK] = np.einsum("ij,ij->i", row_weights(earned), earned**2)
+    return found
+
+
+def first_known_row(observed: BoolArray) -> float:
+    """The first row before which an asset has enough returns."""
+    rows = np.flatnonzero(observed)
+    return rows[FEWEST_OWN_ROWS - 1] + 1 if len(rows) >= FEWEST_OWN_ROWS else np.inf
+
+
+class Forecaster:
+    """Forecasts for any weights on one panel of returns, which has NaN where there is none."""
+
+    def __init__(self, returns: FloatArray) -> None:
+        observed = ~np.isnan(returns)
+        self.returns = returns
+        if observed.all():
+            self.average = returns.mean(axis=1)
+        else:
+            self.average = np.nansum(returns, axis=1) / np.maximum(observed.sum(axis=1), 1)
+            # Until it is listed, an asset is taken to have moved with the others.
+            is_listed = np.logical_or.accumulate(observed, axis=0)
+            self.returns = np.where(is_listed, np.nan_to_num(returns), self.average[:, None])
+        self.known_from = np.array([first_known_row(each) for each in observed.T])
+        self.market_factor = self._market_factor()
+
+    def _market_factor(self) -> FloatArray:
+        """How much more the average asset has moved of late, losses above all, than before."""
+        moves = np.r_[self.average, 0.0]
+        squares = moves**2
+        short, long = MARKET_HALFLIVES
+        recent = earlier_mean(squares * (1 - MARKET_ASYMMETRY * np.sign(moves)), short)
+        before = earlier_mean(squares, long)
+        ratio = np.divide(recent, before, out=np.ones(len(moves)), where=before > 0)
+        return np.clip(ratio, 1 / MOST_MARKET_RATIO, MOST_MARKET_RATIO) ** MARKET_POWER
+
+    def _is_too_new(self, held: FloatArray, rows: np.ndarray) -> BoolArray:
+        late = np.flatnonzero(self.known_from > rows[0])
+        unknown = np.abs(held[:, late]) * (self.known_from[late] > rows[:, None])
+        return unknown.sum(axis=1) > UNKNOWN_SHARE * np.abs(held).sum(axis=1)
+
+    def forecast(
+        self, held: FloatArray, first: int, levels: Sequence[float], fitting: Fitting
+    ) -> Forecasts:
+        """For the weights held over each row from ``first`` on. The last may be past the data."""
+        rows = np.arange(first, first + len(held))
+        is_earned = rows < len(self.returns)
+        own = np.full(len(held), np.nan)
+        own[is_earned] = np.einsum(
+            "ij,ij->i", held[: is_earned.sum()], self.returns[rows[is_earned]]
+        )
+        # The record begins with what the first weights would have earned.
+        before = self.returns[:first] @ held[0]
+        variances_before = variances(np.ones((first, 1)), before[:, None], 0)
+        before[max(first - fitting.window, 0) :] *= fitting.allowance
+        earned = np.r_[before, own]
+        volatility = np.sqrt(np.r_[variances_before, variances(held, self.returns, first)])
+        volatility *= self.market_factor[: len(volatility)]
+
+        is_counted = (np.arange(len(earned)) >= FEWEST_OWN_ROWS) & (volatility > 0)
+        errors = earned / np.where(is_counted, volatility, np.nan)
+        sizes = earlier_mean(np.minimum(np.abs(errors), LARGEST_ERROR), CALIBRATION_HALFLIFE)
+        calibration = np.where(sizes > 0, MEAN_ABSOLUTE_TO_STD * sizes, 1.0)
+        volatility *= calibration
+        tails = np.array([tail_of(-errors / calibration, level) for level in levels])
+
+        reasons = np.where(self._is_too_new(held, rows), TOO_NEW, "").astype(object)
+        reasons[rows < FEWEST_ROWS] = TOO_FEW_ROWS
+        volatility = np.where(reasons == "", volatility[first:], np.nan)[:, None]
+        value_at_risk, shortfall = (volatility * tails[:, part, first:].T for part in (0, 1))
+        return Forecasts(value_at_risk, shortfall, reasons)
+
+    def parts(self, weights: FloatArray) -> FloatArray:
+        """Each asset's share of the next row's risk. By Euler's rule, they sum to 1."""
+        history = self.returns[-HISTORY:]
+        earned = history @ weights
+        parts = weights * ((row_weights(earned) * earned) @ history)
+        return parts / parts.sum() if parts.sum() > 0 else np.zeros(len(parts))

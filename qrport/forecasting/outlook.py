@@ -1,0 +1,143 @@
+"""One portfolio's risk on the row after the data: its forecast, its parts and its worst past."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from qrport import notices
+from qrport.arrays import FloatArray
+from qrport.forecasting.forecast import UNKNOWN_SHARE, Fitting, Forecaster, Forecasts
+from qrport.market.calendar import labels, periods_per_year
+from qrport.market.exposures import Exposure
+from qrport.notebook import card
+from qrport.notices import Notice
+from qrport.settings import RISK_LEVELS
+from qrport.text import listed
+
+BREACHED = 11  # An exit code.
+WORST = 5  # Spans of each length.
+WEEKS_A_YEAR = 52
+FORECAST_COLUMNS = ["value_at_risk", "expected_shortfall"]
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The losses of the next row at one level, as shares of wealth. None if there is a reason."""
+
+    level: float
+    value_at_risk: float | None
+    expected_shortfall: float | None
+    reason: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """The result of ``risk``. Losses are positive, and ``equity`` turns them into money."""
+
+    portfolio: str
+    date: str  # Of the last row of data.
+    equity: float | None
+    forecasts: list[Forecast]
+    contributions: pd.DataFrame  # By asset: its weight, and its part in each level's shortfall.
+    exposures: pd.DataFrame
+    stress: pd.DataFrame
+    notices: list[Notice] = field(default_factory=list)
+    exit_code: int = 0
+
+    def table(self) -> pd.DataFrame:
+        """The forecasts, also in money if the equity is known."""
+        table = pd.DataFrame(map(vars, self.forecasts)).drop(columns="reason").astype(float)
+        for name in FORECAST_COLUMNS if self.equity else ():
+            table[f"{name}_money"] = table[name] * self.equity
+        return table
+
+    def _repr_html_(self) -> str:
+        title = f"{self.portfolio}, after {self.date}"
+        return card(title, {"equity": self.equity}, notices.messages(self.notices), self.table())
+
+
+def last_forecasts(found: Forecasts, levels: Sequence[float], reason: str = "") -> list[Forecast]:
+    if reason := reason or found.reasons[-1]:
+        return [Forecast(level, None, None, reason) for level in levels]
+    columns = zip(
+        levels, found.value_at_risk[-1].tolist(), found.expected_shortfall[-1].tolist(), strict=True
+    )
+    return [Forecast(*each) for each in columns]
+
+
+def without_data(weights: pd.Series, assets: pd.Index) -> pd.Series:
+    return weights[~weights.index.isin(assets) & (weights != 0)]
+
+
+def forecast_of(
+    forecaster: Forecaster,
+    assets: pd.Index,
+    weights: pd.Series,
+    fitting: Fitting,
+    levels: Sequence[float] = RISK_LEVELS,
+) -> list[Forecast]:
+    """The forecast for weights that have no record of their own."""
+    unknown = without_data(weights, assets)
+    reason = ""
+    if unknown.abs().sum() > UNKNOWN_SHARE * weights.abs().sum():
+        reason = f"over a tenth is held in {listed(unknown.index)}, which the data lacks"
+    held = weights.reindex(assets, fill_value=0.0).to_numpy()[None]
+    found = forecaster.forecast(held, len(forecaster.returns), levels, fitting)
+    return last_forecasts(found, levels, reason)
+
+
+def contributions(
+    forecaster: Forecaster, weights: pd.Series, forecasts: list[Forecast]
+) -> pd.DataFrame:
+    """Each position's share of the risk, and so of each level's shortfall."""
+    table = weights.rename("weight").rename_axis("asset").reset_index()
+    table["share"] = forecaster.parts(weights.to_numpy()) if forecasts[0].reason is None else np.nan
+    for each in forecasts:
+        table[f"shortfall_{each.level:g}"] = table["share"] * (each.expected_shortfall or 0.0)
+    held = table[table["weight"] != 0]
+    return held.sort_values("share", ascending=False, kind="stable", ignore_index=True)
+
+
+def exposure_rows(
+    weights: pd.Series, in_data: pd.Series, exposures: Sequence[Exposure]
+) -> pd.DataFrame:
+    """The totals of ``weights``, and the exposures of those that are ``in_data``."""
+    held = in_data.to_numpy()
+    rows: list[tuple[str, float, float | None, float | None]] = [
+        ("long", weights[weights > 0].sum(), None, None),
+        ("short", weights[weights < 0].sum(), None, None),
+        ("cash", round(1 - weights.sum(), 12) + 0.0, None, None),
+    ]
+    for name, values, least, most in exposures:
+        rows.append((name, float(held[held != 0] @ values[-1][held != 0]), least, most))
+    table = pd.DataFrame(rows, columns=["exposure", "amount", "min", "max"])
+    return table.astype({"min": float, "max": float})
+
+
+def span_losses(returns: FloatArray, weights: FloatArray, rows: int) -> FloatArray:
+    """What weights lose if they are held over each run of ``rows`` rows."""
+    spans = len(returns) - rows + 1
+    growth = np.prod([1 + returns[start : start + spans] for start in range(rows)], axis=0)
+    return (1 - growth) @ weights
+
+
+def stress(returns: pd.DataFrame, forecaster: Forecaster, weights: pd.Series) -> pd.DataFrame:
+    """The rows and the weeks in which today's weights would have lost most. No two overlap."""
+    week = round((periods_per_year(returns.index) or 0) / WEEKS_A_YEAR)
+    lengths = {"day": 1, "week": week} if week > 1 else {"row": 1}
+    held = weights.to_numpy() != 0
+    dates = labels(returns.index)
+    rows = []
+    for span, length in lengths.items():
+        if len(returns) < length:
+            continue
+        losses = span_losses(forecaster.returns[:, held], weights.to_numpy()[held], length)
+        for _ in range(WORST):
+            start = int(losses.argmax())
+            if losses[start] <= 0:
+                break
+            rows.append((span, dates[start], dates[start + length - 1], losses[start]))
+            losses[max(start - length + 1, 0) : start + length] = 0
+    return pd.DataFrame(rows, columns=["span", "first", "last", "loss"]).astype({"loss": float})

@@ -1,0 +1,278 @@
+"""How much a book, a run's strategy or any portfolio can lose on the next row."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from qrport import notices
+from qrport.backtest.ledger import grow
+from qrport.backtest.result import Backtest
+from qrport.backtest.run import Run, caveats, find, shown
+from qrport.errors import InputError
+from qrport.evaluation.exposures import listed_exposures
+from qrport.evaluation.forecasts import fitting_of
+from qrport.evaluation.realised import ledger_of
+from qrport.forecasting import outlook
+from qrport.forecasting.forecast import Fitting, Forecaster
+from qrport.forecasting.outlook import Forecast, Risk
+from qrport.market.calendar import labels
+from qrport.market.inputs import Inputs
+from qrport.market.origin import data_caveats
+from qrport.reading.read import Data
+from qrport.reading.side.files import SideTable
+from qrport.reading.side.portfolio import read_portfolio
+from qrport.settings import RISK_LEVELS, Limit, ReadOptions, Trading, risk_levels
+from qrport.store import books, runs
+from qrport.text import listed, spelling_of
+from qrport.trading.account import Account, data_prices, read_statement, valued
+from qrport.trading.forecasts import account_weights, book_fitting, book_weights
+from qrport.trading.opening import as_account
+from qrport.workflows.evaluate import open_run
+from qrport.workflows.load import Sources, open_panel, with_inputs
+
+BUDGET = 0.001  # By which weights may sum to more than 1.
+
+
+class Holdings(NamedTuple):
+    """An account as the user gave it."""
+
+    file: SideTable | None
+    prices: SideTable | None
+    aliases: SideTable | None
+    trading: Trading
+
+
+class Portfolio(NamedTuple):
+    """What is held, on which data."""
+
+    name: str
+    returns: pd.DataFrame
+    weights: pd.Series
+    inputs: Inputs
+    limits: Sequence[Limit] = ()
+    equity: float | None = None
+    fitting: Fitting = Fitting()
+    record: np.ndarray | None = None  # What was held on the last rows, if that is known.
+
+
+def only_backtest(run: Run, strategy: str | None, window: int | None) -> Backtest:
+    sizes = {size for _, size in run.strategies()}
+    if window is None and len(sizes) > 1:
+        raise InputError(
+            f"The run has several window sizes. Pick one with -w: {listed(sorted(sizes))}."
+        )
+    size = min(sizes) if window is None else window
+    if strategy is None:
+        specs = [each.label for each in shown(run) if each.window == size]
+        if len(specs) != 1:
+            choices = "; ".join(specs) or "none has that window"
+            raise InputError(f"Pick one of the run's strategies with -s: {choices}.")
+        (strategy,) = specs
+    return find(run, strategy, size)
+
+
+def of_run(run: Run, strategy: str | None, window: int | None) -> Portfolio:
+    """A strategy's last weights, as they have drifted to the end of the data."""
+    backtest = only_backtest(run, strategy, window)
+    notices.announce(*caveats(run))
+    ledger = ledger_of(run, backtest, np.ascontiguousarray(run.returns), lag=0)
+    weights = grow(ledger.held[-1], np.nan_to_num(ledger.returns[-1]))
+    if not ledger.held[-1].any() and backtest.weights.iloc[-1].any():
+        raise InputError(f"{backtest.label} has lost everything, so it holds nothing.")
+    return Portfolio(
+        name=backtest.label,
+        returns=run.returns,
+        weights=pd.Series(weights, run.returns.columns),
+        inputs=run.inputs,
+        limits=run.settings.limits if backtest.strategy.fitted else (),
+        fitting=fitting_of(backtest),
+        record=ledger.held,
+    )
+
+
+def of_book(path: Path, holdings: Holdings) -> Portfolio:
+    folder = books.book_folder(path)
+    book = folder.read_whole(lambda: books.read_book(folder))
+    assert book
+    notices.announce(*data_caveats(book.manifest.origin))
+    if holdings.file is None:
+        weights, equity = book_weights(book)
+    else:
+        statement = read_statement(*holdings[:3], book.returns.columns, holdings.trading, None)
+        weights, equity = account_weights(as_account(statement, book))
+    manifest = book.manifest
+    limits = manifest.settings.limits if manifest.policy.fitted else ()
+    return Portfolio(
+        manifest.strategy, book.returns, weights, book.inputs, limits, equity, book_fitting(book)
+    )
+
+
+def of_data(
+    data: Data,
+    holdings: Holdings,
+    weights: SideTable | None,
+    read: ReadOptions | None,
+    inputs: Sources | None,
+) -> Portfolio:
+    if (holdings.file is None) == (weights is None):
+        raise InputError("With data, give the portfolio as --holdings or as --weights, not both.")
+    panel = with_inputs(open_panel(data, read, for_trading=True), inputs, None, read)
+    returns = panel.returns
+    notices.announce(*data_caveats(panel))
+    if weights is None:
+        statement = read_statement(*holdings[:3], returns.columns, holdings.trading, read)
+        notices.announce(*statement.notices)
+        account: Account = valued(statement, returns.columns, data_prices(panel), lot=1)
+        held, equity = account_weights(account)
+        return Portfolio("the holdings", returns, held, panel.inputs, equity=equity)
+    held = read_portfolio(weights, returns.index, read).rename(spelling_of(returns.columns))
+    if held.sum() > 1 + BUDGET:
+        message = f"The weights sum to {held.sum():.4g}, so the rest is taken to be borrowed."
+        notices.announce(notices.warning("weights-borrow", message))
+    return Portfolio("the weights", returns, held, panel.inputs)
+
+
+def forecasts_of(
+    portfolio: Portfolio, forecaster: Forecaster, levels: Sequence[float]
+) -> list[Forecast]:
+    assets = portfolio.returns.columns
+    if portfolio.record is None:
+        return outlook.forecast_of(forecaster, assets, portfolio.weights, portfolio.fitting, levels)
+    held = np.vstack([portfolio.record, portfolio.weights])
+    first = len(portfolio.returns) - len(portfolio.record)
+    return outlook.last_forecasts(
+        forecaster.forecast(held, first, levels, portfolio.fitting), levels
+    )
+
+
+def announce_gaps(portfolio: Portfolio, forecast: Forecast) -> None:
+    unknown = outlook.without_data(portfolio.weights, portfolio.returns.columns)
+    if forecast.reason:
+        notices.announce(notices.warning("forecast-missing", f"No forecast: {forecast.reason}."))
+    elif len(unknown):
+        message = (
+            f"The data lacks {listed(unknown.index)}, so the risk of {unknown.abs().sum():.1%} of "
+            "wealth is left out."
+        )
+        notices.announce(notices.warning("unknown-asset", message, assets=unknown.index))
+
+
+def exit_code(forecast: Forecast, max_var: float | None) -> int:
+    if max_var is None or (
+        forecast.value_at_risk is not None and forecast.value_at_risk <= max_var
+    ):
+        return 0
+    value = "unknown" if forecast.value_at_risk is None else f"{forecast.value_at_risk:.2%}"
+    message = f"The {100 * forecast.level:g}% value at risk is {value}; --max-var is {max_var:.2%}."
+    notices.announce(notices.warning("var-exceeded", message))
+    return outlook.BREACHED
+
+
+def check_unused(flags: Mapping[str, object], where: str) -> None:
+    for flag, value in flags.items():
+        if value is not None:
+            raise InputError(f"{flag} has no use {where}.")
+
+
+def risk(
+    source: Run | Data,
+    strategy: str | None = None,
+    window: int | None = None,
+    *,
+    holdings: SideTable | None = None,
+    weights: SideTable | None = None,
+    capital: float | None = None,
+    levels: float | Iterable[float] = RISK_LEVELS,
+    max_var: float | None = None,
+    prices: SideTable | None = None,
+    aliases: SideTable | None = None,
+    cash: float | None = None,
+    holdings_columns: str | Mapping[str, str] | None = None,
+    read: ReadOptions | None = None,
+    inputs: Sources | None = None,
+) -> Risk:
+    """Forecast what a portfolio can lose on the row after its data.
+
+    Args:
+        source: A book, a run or its folder, or data.
+        strategy: Which of a run's strategies, if it has several.
+        window: Which of a run's window sizes, if it has several.
+        holdings: The account's shares and cash, for data or a book.
+        weights: The portfolio's weights by asset, for data.
+        capital: The wealth that weights are shares of, to give losses in money.
+        levels: The chances of a loss beyond the value at risk.
+        max_var: The share of wealth that the first level's value at risk may be.
+        prices: Prices for the holdings, if not their own or the data's.
+        aliases: The broker's names for the data's assets.
+        cash: The account's cash, if the holdings do not show it.
+        holdings_columns: The holdings' headings, if they are not recognised.
+        read: How to read data.
+        inputs: Further tables for data, by name: ``exposures`` or ``close``.
+
+    Example:
+        >>> found = qrport.risk(qrport.synthetic_returns(2, 300), weights={"SYN001": 1.0})
+        >>> [each.level for each in found.forecasts]
+        [0.05, 0.01]
+    """
+    levels = risk_levels(levels)
+    if max_var is not None and not 0 < max_var < 1:
+        raise InputError(f"--max-var must be a share of wealth, such as 0.02, not {max_var!r}.")
+    if capital is not None and not 0 < capital < np.inf:
+        raise InputError(f"--capital must be above 0, not {capital!r}.")
+    account = Holdings(
+        holdings, prices, aliases, Trading(cash=cash, holdings_columns=holdings_columns)
+    )
+    given = {
+        "--strategy": strategy,
+        "--window": window,
+        "--holdings": holdings,
+        "--weights": weights,
+    }
+    of_holdings = {
+        "--prices": prices,
+        "--aliases": aliases,
+        "--cash": cash,
+        "--holdings-columns": holdings_columns,
+    }
+    for_data = {
+        "--exposures": any(each is not None for each in (inputs or {}).values()) or None,
+        "An option for reading": None if read in (None, ReadOptions()) else read,
+    }
+    if holdings is None:
+        check_unused(of_holdings, "without --holdings")
+
+    with notices.collecting() as found:
+        path = Path(source) if isinstance(source, str | Path) else None
+        if path and books.book_folder(path).exists:
+            check_unused(given | for_data | {"--holdings": None}, "for a book")
+            portfolio = of_book(path, account)
+        elif isinstance(source, Run) or (path and runs.run_folder(path).exists):
+            check_unused(given | for_data | {"--strategy": None, "--window": None}, "for a run")
+            portfolio = of_run(open_run(path) if path else source, strategy, window)  # type: ignore[arg-type]
+        else:
+            check_unused({"--strategy": strategy, "--window": window}, "for data")
+            portfolio = of_data(source, account, weights, read, inputs)
+        if portfolio.equity is not None:
+            check_unused({"--capital": capital}, "for an account, which has its own")
+
+        returns = portfolio.returns
+        forecaster = Forecaster(returns.to_numpy())
+        forecasts = forecasts_of(portfolio, forecaster, levels)
+        announce_gaps(portfolio, forecasts[0])
+        held = portfolio.weights.reindex(returns.columns, fill_value=0.0)
+        exposures = listed_exposures(returns, portfolio.inputs, portfolio.limits)
+        result = Risk(
+            portfolio=portfolio.name,
+            date=labels(returns.index[-1:])[0],
+            equity=portfolio.equity or capital,
+            forecasts=forecasts,
+            contributions=outlook.contributions(forecaster, held, forecasts),
+            exposures=outlook.exposure_rows(portfolio.weights, held, exposures),
+            stress=outlook.stress(returns, forecaster, held),
+            exit_code=exit_code(forecasts[0], max_var),
+        )
+    return replace(result, notices=found)
