@@ -73,11 +73,8 @@ def stepdown(differences: FloatArray, draws: FloatArray) -> tuple[FloatArray, Fl
     standard_errors = draws.std(axis=0)
     standard_errors = np.where(standard_errors > ROUND_OFF, standard_errors, np.inf)
     observed = np.abs(differences) / standard_errors
-    return romano_wolf(observed, np.abs(draws - differences) / standard_errors)
+    simulated = np.abs(draws - differences) / standard_errors
 
-
-def romano_wolf(observed: FloatArray, simulated: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The p-values of some scores, alone and adjusted, from draws of all of them under the null."""
     weakest_first = np.argsort(observed)
     largest_so_far = np.maximum.accumulate(simulated[:, weakest_first], axis=1)
     stepwise = share_beyond(largest_so_far, observed[weakest_first])

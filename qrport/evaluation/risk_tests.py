@@ -1,30 +1,60 @@
 """Whether a strategy's volatility or shortfall differs from the baseline's by more than chance.
 
 Volatility clusters for months, so the record is cut into a few long blocks. The log of the ratio
-is linearised, each block gives one estimate of it, and every pattern of their signs is tried.
+is linearised, each block gives one estimate of it, and those go into a t test.
 """
 
+import math
 from functools import cache
-from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from qrport import measures
 from qrport.arrays import FloatArray
-from qrport.evaluation.inference import ROUND_OFF, SIGNIFICANCE, is_testable, romano_wolf
+from qrport.evaluation.inference import ROUND_OFF, SIGNIFICANCE, is_testable
 from qrport.evaluation.inputs import EvaluationInputs
 from qrport.evaluation.realised import RealisedReturns, by_window
 
-BLOCKS = 10
-STUDENT_QUANTILE = 2.262  # The 97.5th percentile, with one degree of freedom less than that.
-FEWEST_ROWS = 120
+BLOCK_ROWS = 200
+FEWEST_BLOCKS = 3
+FEWEST_ROWS = 250
+LARGEST_QUANTILE = 5.0  # Of Student's t with two degrees of freedom or more.
+BISECTIONS = 50
+
+
+def student_tails(score: float, freedom: int) -> float:
+    """The chance that Student's t is further from zero. Importing SciPy's takes 0.25 s."""
+    angle = math.atan(abs(score) / freedom**0.5)
+    is_odd = freedom % 2
+    term = math.cos(angle) if is_odd else 1.0
+    total = 0.0
+    for power in range(is_odd, freedom - 1, 2):
+        total += term
+        term *= math.cos(angle) ** 2 * (power + 1) / (power + 2)
+    inside = math.sin(angle) * total
+    return max(1 - (2 / math.pi * (angle + inside) if is_odd else inside), 0.0)
 
 
 @cache
-def sign_patterns() -> FloatArray:
-    """Every pattern of signs, but for its mirror image."""
-    return np.array([(1.0, *signs) for signs in product((1.0, -1.0), repeat=BLOCKS - 1)])
+def critical_score(freedom: int) -> float:
+    low = 0.0
+    high = LARGEST_QUANTILE
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        if student_tails(middle, freedom) > SIGNIFICANCE:
+            low = middle
+        else:
+            high = middle
+    return high
+
+
+def holm(p_values: FloatArray) -> FloatArray:
+    """The p-values, adjusted for their number."""
+    order = np.argsort(p_values)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1)
 
 
 def volatility_terms(returns: FloatArray) -> FloatArray:
@@ -41,25 +71,21 @@ def shortfall_terms(returns: FloatArray, alpha: float) -> FloatArray:
 def block_estimates(terms: FloatArray, baseline_terms: FloatArray) -> FloatArray:
     """Each block's estimate of the log of the ratio of two means. Their mean is the whole's."""
     influence = terms / terms.mean() - baseline_terms / baseline_terms.mean()
-    sums = np.array([part.sum() for part in np.array_split(influence, BLOCKS)])
-    return np.log(terms.mean() / baseline_terms.mean()) + sums * BLOCKS / len(terms)
-
-
-def standard_errors(estimates: FloatArray) -> FloatArray:
-    return np.maximum(estimates.std(axis=-1, ddof=1) / BLOCKS**0.5, ROUND_OFF)
+    blocks = max(len(terms) // BLOCK_ROWS, FEWEST_BLOCKS)
+    sums = np.array([part.sum() for part in np.array_split(influence, blocks)])
+    return np.log(terms.mean() / baseline_terms.mean()) + sums * blocks / len(terms)
 
 
 def ratio_tests(estimates: FloatArray) -> pd.DataFrame:
     """The tests of several log ratios, from a row of block estimates for each."""
     means = estimates.mean(axis=1)
-    errors = standard_errors(estimates)
-    flipped = sign_patterns()[:, None, :] * estimates
-    scores = np.abs(flipped.mean(axis=-1)) / standard_errors(flipped)
-    # The first pattern is the sample itself.
-    single, adjusted = romano_wolf(scores[0] - ROUND_OFF, scores[1:])
-    margins = STUDENT_QUANTILE * errors
+    blocks = estimates.shape[1]
+    errors = estimates.std(axis=1, ddof=1) / blocks**0.5
+    scores = np.where(np.abs(means) > ROUND_OFF, means, 0) / np.maximum(errors, ROUND_OFF)
+    single = np.array([student_tails(score, blocks - 1) for score in scores])
+    margins = critical_score(blocks - 1) * errors
     columns = {"ratio": means, "ratio_low": means - margins, "ratio_high": means + margins}
-    return np.exp(pd.DataFrame(columns)).assign(p_value=single, p_adjusted=adjusted)
+    return np.exp(pd.DataFrame(columns)).assign(p_value=single, p_adjusted=holm(single))
 
 
 def against_baseline(

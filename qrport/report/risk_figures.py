@@ -18,6 +18,7 @@ from qrport.text import printable
 
 MOST_LINES = 10  # Matplotlib has as many colours.
 MOST_ANNOTATED = 80  # Cells of a heat map.
+LEAST_SPAN = 0.2  # Of the median, each way, so that a plateau looks like one.
 DARK_FROM = 0.6  # Of a colour scale. A darker cell gets white text.
 
 
@@ -63,6 +64,8 @@ def sweep_lines(rows: pd.DataFrame, measures: list[str]) -> Figure:
         if len(order) > MOST_LINES / 2:
             panel.locator_params(axis="x", nbins=MOST_LINES // 2)
         panel.set(xlabel=rows["key"].iloc[0], ylabel=AXIS_LABELS[measure])
+        middle = np.nanmedian(scaled(rows, measure))
+        panel.update_datalim([(0, middle * (1 - LEAST_SPAN)), (0, middle * (1 + LEAST_SPAN))])
     if 1 < len(lines) <= MOST_LINES:
         legend_above(figure, axes[0])
     return figure
@@ -81,7 +84,13 @@ def sweep_maps(rows: pd.DataFrame, measures: list[str]) -> Figure:
     for panel, measure in zip(axes, measures, strict=True):
         grid = cells.assign(_=scaled(cells, measure)).pivot(index=down, columns=across, values="_")
         values = grid.reindex(index=index, columns=columns).to_numpy()
-        mesh = panel.pcolormesh(values, cmap="Blues" if "sharpe" in measure else "Blues_r")
+        middle = np.nanmedian(values)
+        mesh = panel.pcolormesh(
+            values,
+            cmap="Blues" if "sharpe" in measure else "Blues_r",
+            vmin=min(np.nanmin(values), middle - LEAST_SPAN * abs(middle)),
+            vmax=max(np.nanmax(values), middle + LEAST_SPAN * abs(middle)),
+        )
         for (row, column), value in np.ndenumerate(values if values.size <= MOST_ANNOTATED else []):
             if np.isfinite(value):
                 is_dark = np.mean(mesh.to_rgba(value)[:3]) < DARK_FROM

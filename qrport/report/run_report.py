@@ -293,8 +293,8 @@ class RunReport:
         for window, table in self.by_window("intercepts"):
             caption = (
                 f"Window {window}. A residual is the out-of-sample return less the intercept, and "
-                "a hit is a negative one. A target that is not the fit itself is held against its own "
-                "quantile instead. A small Kupiec p rejects a hit rate equal to the level."
+                "a hit is a negative one. A partly traded target is held against its own "
+                "quantile. A small Kupiec p rejects a hit rate equal to the level."
             )
             yield Table(caption, table)
 
