@@ -18,7 +18,7 @@ from qrport.evaluation.realised import RealisedReturns, by_window
 
 BLOCK_ROWS = 200
 FEWEST_BLOCKS = 3
-FEWEST_ROWS = 250
+FEWEST_ROWS = 500  # With 250, a true shortfall was rejected in 8.5% of trials.
 LARGEST_QUANTILE = 5.0  # Of Student's t with two degrees of freedom or more.
 BISECTIONS = 50
 

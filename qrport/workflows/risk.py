@@ -226,35 +226,31 @@ def risk(
     account = Holdings(
         holdings, prices, aliases, Trading(cash=cash, holdings_columns=holdings_columns)
     )
-    given = {
-        "--strategy": strategy,
-        "--window": window,
-        "--holdings": holdings,
+    run_flags = {"--strategy": strategy, "--window": window}
+    data_flags = {
         "--weights": weights,
+        "--exposures": any(each is not None for each in (inputs or {}).values()) or None,
+        "An option for reading": None if read in (None, ReadOptions()) else read,
     }
-    of_holdings = {
+    holdings_flags = {
         "--prices": prices,
         "--aliases": aliases,
         "--cash": cash,
         "--holdings-columns": holdings_columns,
     }
-    for_data = {
-        "--exposures": any(each is not None for each in (inputs or {}).values()) or None,
-        "An option for reading": None if read in (None, ReadOptions()) else read,
-    }
     if holdings is None:
-        check_unused(of_holdings, "without --holdings")
+        check_unused(holdings_flags, "without --holdings")
 
     with notices.collecting() as found:
         path = Path(source) if isinstance(source, str | Path) else None
         if path and books.book_folder(path).exists:
-            check_unused(given | for_data | {"--holdings": None}, "for a book")
+            check_unused(run_flags | data_flags, "for a book")
             portfolio = of_book(path, account)
         elif isinstance(source, Run) or (path and runs.run_folder(path).exists):
-            check_unused(given | for_data | {"--strategy": None, "--window": None}, "for a run")
+            check_unused(data_flags | {"--holdings": holdings}, "for a run")
             portfolio = of_run(open_run(path) if path else source, strategy, window)  # type: ignore[arg-type]
         else:
-            check_unused({"--strategy": strategy, "--window": window}, "for data")
+            check_unused(run_flags, "for data")
             portfolio = of_data(source, account, weights, read, inputs)
         if portfolio.equity is not None:
             check_unused({"--capital": capital}, "for an account, which has its own")

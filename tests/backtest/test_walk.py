@@ -127,7 +127,7 @@ def test_every_field_of_the_market_and_the_task_names_a_checkpoint(returns):
         "inputs": {"forecast": Input.constant("forecast", 1)},
         "volatility": {key: 2 * values for key, values in market.volatility.items()},
         "offset": 1,
-        "rows_a_year": 12.0,
+        "rows_a_year": {50: 12.0},
         "exposures": (Exposure("beta", market.returns, max=1.0),),
     }
     task_changes = {

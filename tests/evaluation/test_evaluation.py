@@ -5,6 +5,7 @@ from scipy import stats
 
 import qrport
 from qrport.evaluation import inference
+from qrport.forecasting import coverage
 
 
 def evaluated(run, **settings):
@@ -81,8 +82,8 @@ def test_the_papers_tables(run, returns):
 
 def test_kupiec_is_the_likelihood_ratio_test():
     expected = stats.power_divergence([35, 215], [25, 225], lambda_="log-likelihood").pvalue
-    assert inference.kupiec(35, 250, 0.1) == pytest.approx(expected)
-    assert inference.kupiec(0, 250, 0.1) < 1e-10
+    assert coverage.kupiec(35, 250, 0.1) == pytest.approx(expected)
+    assert coverage.kupiec(0, 250, 0.1) < 1e-10
 
 
 def test_a_real_difference_is_found_and_a_twin_is_not(returns):

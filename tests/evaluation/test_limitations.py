@@ -30,7 +30,7 @@ def notices_of(run, **settings):
 
 
 def test_a_clean_run_notes_only_costs_and_survivorship(returns):
-    run = qrport.rollwindow(returns, "ew", WINDOW)
+    run = qrport.rollwindow(returns, "ew", 60)
     assert list(notices_of(run)) == ["no-trading-costs", "survivorship"]
     assert list(notices_of(run, cost_bps=5)) == ["survivorship"]
 

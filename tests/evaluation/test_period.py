@@ -27,7 +27,7 @@ def test_a_period_is_measured_as_the_same_sub_period_is(every, lag):
 
 def test_common_puts_every_window_size_on_the_same_dates(cli):
     qrport.rollwindow(RETURNS, ["ols", "ew"], [50, 120], output="run")
-    cli("evaluate run --common --capital 1e6 --capital 1e4 --benchmark SYN001")
+    cli("evaluate run --common --capital 1e6 --capital 1e4 --lot 1e-6 --benchmark SYN001")
     assert set(pd.read_csv("run/metrics.csv")["rows"]) == {180}
     cli(f"evaluate run --start {START} --end {END}")
     assert f"From {START} to {END}" in qrport.write_report("run").read_text()

@@ -33,7 +33,7 @@ def rejections(returns, measure):
 
 
 @pytest.mark.parametrize("measure", ["std", "alpha_risk"])
-@pytest.mark.parametrize("rows", [250, 750, 2000])
+@pytest.mark.parametrize("rows", [risk_tests.FEWEST_ROWS, 750, 2000])
 def test_size_and_power(measure, rows):
     returns = clustered(np.random.default_rng(0), 600, rows, 6)
     single, any_of_five, coverage = rejections(returns, measure)
@@ -54,7 +54,7 @@ def test_students_t_is_scipys(freedom):
 
 
 def test_the_ratios_are_those_of_the_metrics():
-    run = qrport.rollwindow(qrport.synthetic_returns(5, 320), ["ols", "ew"], 50)
+    run = qrport.rollwindow(qrport.synthetic_returns(5, 570), ["ols", "ew"], 50)
     found = qrport.evaluate(run, qrport.EvaluationSettings(bootstrap=100))
     ours, baseline = found.metrics[["std", "alpha_risk"]].to_numpy()
     np.testing.assert_allclose(found.tables["risk_comparisons"]["ratio"], ours / baseline)

@@ -76,8 +76,14 @@ def test_a_runs_risk_is_the_forecast_of_its_next_row():
 def test_an_overfitted_strategy_is_breached_as_often_as_it_should_be():
     found = forecasts(qrport.synthetic_returns(40, 3000), "ols").tables["forecast_tests"]
     assert 0.04 < found["hit_rate"][0] < 0.06 and 0.006 < found["hit_rate"][1] < 0.015
-    assert (found["pinball_loss"] < found["historical_loss"]).all()
     assert found["shortfall_ratio"].between(0.85, 1.15).all()
+
+
+def test_it_beats_historical_simulation_when_volatility_moves():
+    storms = np.exp(0.7 * np.sin(np.arange(2000) / 25))
+    returns = qrport.synthetic_returns(5, 2000).mul(storms, axis=0)
+    found = forecasts(returns, "ew").tables["forecast_tests"]
+    assert (found["pinball_loss"] < 0.95 * found["historical_loss"]).all()
 
 
 def test_too_little_history_gives_a_reason_and_no_number():

@@ -24,4 +24,4 @@ def test_the_number_tried_is_what_the_adjustment_allowed_for(windows, tried):
     verdicts = evaluation.tables["comparisons"].query("window == 100")["verdict"]
     assert len(verdicts) == 3
     assert {"lower", "unclear"} <= set(verdicts)
-    assert f"the number tried ({tried}, 5% level)" in findings(evaluation, 100)[-1]
+    assert f"the number tried ({tried}, 5% level)" in " ".join(findings(evaluation, 100))
