@@ -106,12 +106,15 @@ def window_size(window: Any) -> int:
 
 def risk_levels(given: Any) -> tuple[float, ...]:
     levels = tuple(dict.fromkeys(given if isinstance(given, Iterable) else [given]))
-    if not levels or not all(
-        is_number(each) and LEAST_RISK_LEVEL <= each <= MOST_RISK_LEVEL for each in levels
-    ):
+    wrong = [
+        each
+        for each in levels
+        if not (is_number(each) and LEAST_RISK_LEVEL <= each <= MOST_RISK_LEVEL)
+    ]
+    if wrong or not levels:
         raise InputError(
             f"--risk-level must be from {LEAST_RISK_LEVEL} to {MOST_RISK_LEVEL}, such as 0.01 for "
-            f"99% confidence, not {given!r}."
+            f"99% confidence, not {wrong[0] if wrong else given!r}."
         )
     return levels
 

@@ -1,5 +1,6 @@
 """A run: the returns, the settings, and a backtest of each strategy."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -16,6 +17,7 @@ from qrport.notices import Notice
 from qrport.settings import Settings
 from qrport.strategies.constraints import Constraints, constraints_of
 from qrport.strategies.strategy import Outside
+from qrport.strategies.sweeps import ShortNames, short_names
 from qrport.text import listed
 
 
@@ -78,10 +80,23 @@ def constraints_in(run: Run, backtest: Backtest) -> Constraints:
     return constraints_of(backtest.strategy, limits, assets, exposures)
 
 
+def names_of(run: Run, others: Iterable[str] = ()) -> ShortNames:
+    """What tables call the run's strategies, beside portfolios with the ``others`` labels."""
+    fitted = [each.label for each in shown(run) if each.strategy.fitted]
+    return short_names(fitted, [*(each.label for each in shown(run)), *others])
+
+
+def called(run: Run, name: str, window: int) -> Backtest | None:
+    """The backtest that has this spec, or else this short name."""
+    backtests = [each for each in shown(run) if each.window == window]
+    by_spec = [each for each in backtests if each.answers_to(name)]
+    names = names_of(run).by_label
+    return next(iter(by_spec or [each for each in backtests if names[each.label] == name]), None)
+
+
 def find(run: Run, spec: str, window: int) -> Backtest:
-    for backtest in shown(run):
-        if backtest.window == window and backtest.answers_to(spec):
-            return backtest
+    if found := called(run, spec, window):
+        return found
     hint = suggest(spec, [label for label, size in run.strategies() if size == window])
     raise InputError(f"The run has no {spec!r} with window {window}.{hint}")
 

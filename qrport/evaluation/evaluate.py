@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from qrport import notices
-from qrport.backtest.run import Run, caveats
+from qrport.backtest.run import Run, caveats, names_of
 from qrport.errors import InputError
 from qrport.evaluation import (
     accounts,
@@ -30,7 +30,6 @@ from qrport.evaluation.risk_tests import risk_comparisons
 from qrport.evaluation.sweeps import sweep_table
 from qrport.settings import EvaluationSettings
 from qrport.strategies.strategy import Outside
-from qrport.strategies.sweeps import short_names
 from qrport.strategies.syntax import split_name
 from qrport.text import tail_hint
 
@@ -55,7 +54,8 @@ def evaluate_run(run: Run, settings: EvaluationSettings, threads: int) -> Evalua
     inputs = EvaluationInputs(run, settings)
     index = run.returns.index
 
-    portfolios = realised_returns(run, inputs)
+    with notices.collecting() as left_out:
+        portfolios = realised_returns(run, inputs)
     live_run = replace(
         run, accounts=accounts_between(run.accounts, inputs.first - 1 - settings.lag, len(index))
     )
@@ -126,17 +126,16 @@ def evaluate_run(run: Run, settings: EvaluationSettings, threads: int) -> Evalua
         metrics=metrics,
         wealth=performance.wealth_paths(portfolios, index),
         tables={name: table.reset_index(drop=True) for name, table in tables.items() if len(table)},
-        caveats=notices.messages(caveats(run)),
+        caveats=notices.messages(
+            [*caveats(run), *(each for each in left_out if each.code == "ruin")]
+        ),
         baselines={window: baseline.label for window, baseline in baselines.items()},
         benchmark=inputs.benchmark_name,
         rolling_rows=breakdowns.rolling_rows(inputs),
         trades=trades,
         account=account,
         side_files=side_file_lines(inputs),
-        names=short_names(
-            fitted=(each.label for each in run.backtests if each.strategy.fitted),
-            others=(each.label for each in portfolios),
-        ),
+        names=names_of(inputs.run, others=(each.label for each in portfolios)),
         periods=inputs.periods,
     )
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from qrport import measures
 from qrport.arrays import FloatArray, IntArray
+from qrport.backtest.run import called
 from qrport.errors import InputError, suggest
 from qrport.evaluation.inputs import EvaluationInputs
 from qrport.evaluation.realised import BENCHMARK, RealisedReturns, by_window, with_backtests
@@ -92,7 +93,10 @@ def baseline_of(portfolios: list[RealisedReturns], inputs: EvaluationInputs) -> 
 
     def named(name: str) -> list[RealisedReturns]:
         strategies = with_backtests(portfolios)
-        found = [portfolio for portfolio, backtest in strategies if backtest.answers_to(name)]
+        meant = called(inputs.run, name, portfolios[0].window)
+        found = [
+            portfolio for portfolio, _ in strategies if meant and portfolio.label == meant.label
+        ]
         if not found and name in (BENCHMARK, inputs.benchmark_name):
             return [portfolio for portfolio in portfolios if not portfolio.backtest]
         return found

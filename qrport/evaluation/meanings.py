@@ -35,12 +35,15 @@ def cost_line(title: str, rates: Input) -> str:
     )
 
 
-def flows_line(flows: Input) -> str:
+def flows_line(flows: Input, left_out: int = 0) -> str:
     amounts = flows.values[:, 0]
     paid_in = amounts[amounts > 0].sum()
     taken_out = abs(amounts[amounts < 0].sum())
     dates = counted(len(amounts), "date")
-    return f"Flows: {paid_in:,.2f} paid in and {taken_out:,.2f} taken out, on {dates}."
+    line = f"Flows: {paid_in:,.2f} paid in and {taken_out:,.2f} taken out, on {dates}."
+    if left_out:
+        line += f" Left out, as outside the period: {counted(left_out, 'date')}."
+    return line
 
 
 def side_file_lines(inputs: EvaluationInputs) -> list[str]:
@@ -59,6 +62,7 @@ def side_file_lines(inputs: EvaluationInputs) -> list[str]:
     ):
         if isinstance(rates, Input):
             lines.append(cost_line(title, rates))
-    if isinstance(settings.flows, Input):
-        lines.append(flows_line(settings.flows))
+    if isinstance(settings.flows, Input) and inputs.flows is not None:
+        left_out = len(settings.flows.values) - len(inputs.flows.values)
+        lines.append(flows_line(inputs.flows, left_out))
     return lines

@@ -5,8 +5,10 @@ from dataclasses import fields, replace
 from qrport.backtest.recorded import RecordedAccounts
 from qrport.backtest.run import Run, shown
 from qrport.errors import InputError
+from qrport.market.bars import SMALLEST_GROWTH
 from qrport.market.calendar import labels, rows_through
 from qrport.market.inputs import Input, days_of
+from qrport.market.origin import LastPrice
 from qrport.settings import EvaluationSettings
 
 
@@ -23,6 +25,21 @@ def accounts_between(
 def first_rows(run: Run, lag: int) -> list[int]:
     """The first row that each strategy earns."""
     return [int(backtest.rows(run.returns)[0]) + lag + 1 for backtest in shown(run)]
+
+
+def last_prices_before(run: Run, stop: int) -> tuple[LastPrice, ...]:
+    """Each last price, taken back by its asset's returns if it is of row ``stop`` or later."""
+    dates = labels(run.returns.index)
+    rows = {date: row for row, date in enumerate(dates)}
+    found = []
+    for asset, date, price in run.origin.last_prices:
+        if asset in run.returns and rows.get(date, 0) >= stop:
+            later = run.returns[asset].iloc[stop : rows[date] + 1]
+            growth = float((1 + later).clip(lower=SMALLEST_GROWTH).prod())
+            found.append(LastPrice(asset, dates[stop - 1], price / growth))
+        else:
+            found.append(LastPrice(asset, date, price))
+    return tuple(found)
 
 
 def through_end(run: Run, settings: EvaluationSettings) -> Run:
@@ -57,7 +74,9 @@ def through_end(run: Run, settings: EvaluationSettings) -> Run:
         returns=returns,
         backtests=backtests,
         inputs={name: cut(given) for name, given in run.inputs.items()},
-        origin=replace(run.origin, dead_prices=dead_prices),
+        origin=replace(
+            run.origin, dead_prices=dead_prices, last_prices=last_prices_before(run, stop)
+        ),
         accounts=accounts_between(run.accounts, 0, stop),
     )
 
@@ -71,7 +90,6 @@ def start_row(run: Run, settings: EvaluationSettings) -> int:
     asked_for = rows_through(run.returns.index, settings.start, "--start", inclusive=False)
     if asked_for >= len(run.returns):
         (last,) = labels(run.returns.index[-1:])
-        raise InputError(
-            f"--start {settings.start} is after the last row that is measured, {last}."
-        )
+        end = "of the data" if settings.end is None else "that --end leaves"
+        raise InputError(f"--start {settings.start} is after the last row {end}, {last}.")
     return max(start, asked_for)

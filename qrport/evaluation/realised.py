@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qrport import measures
+from qrport import measures, notices
 from qrport.accounts.simulation import SimulatedAccount, Simulation
 from qrport.arrays import FloatArray, IntArray
 from qrport.backtest.ledger import AssetLedger, Ledger, asset_ledger
@@ -22,6 +22,10 @@ from qrport.market.calendar import labels
 BENCHMARK = "benchmark"
 TOTAL_LOSS = -1 + 1e-12  # A return of -100%, with room for round-off.
 NEGLIGIBLE_COST = 1e-15  # Of the mean return. Less is the round-off of summing over assets.
+
+
+class RuinedEarlierError(InputError):
+    """A strategy has nothing left to measure."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -191,7 +195,7 @@ def of_backtest(run: Run, backtest: Backtest, inputs: EvaluationInputs) -> Reali
         )
     earlier = holdings.part(slice(int(holdings.rows.searchsorted(inputs.first))))
     if (earlier.totals().gross <= TOTAL_LOSS).any():
-        raise InputError(
+        raise RuinedEarlierError(
             f"{backtest.label} had lost everything before the period that is measured."
         )
     forecasts = forecast_record(backtest, holdings, inputs)
@@ -234,11 +238,26 @@ def of_benchmark(benchmark: FloatArray, strategies: list[RealisedReturns]) -> Re
     )
 
 
+def survivors(
+    run: Run, backtests: list[Backtest], inputs: EvaluationInputs
+) -> list[RealisedReturns]:
+    """The backtests' portfolios, without those that were ruined before the period."""
+    found = []
+    for backtest in backtests:
+        try:
+            found.append(of_backtest(run, backtest, inputs))
+        except RuinedEarlierError as error:
+            if not found and backtest is backtests[-1]:
+                raise
+            notices.announce(notices.warning("ruin", f"{error} It is left out."))
+    return found
+
+
 def realised_returns(run: Run, inputs: EvaluationInputs) -> list[RealisedReturns]:
     """Every portfolio of the run, by window size, with the benchmark last in each."""
     portfolios = []
     for _, backtests in itertools.groupby(shown(run), lambda backtest: backtest.window):
-        strategies = [of_backtest(run, backtest, inputs) for backtest in backtests]
+        strategies = survivors(run, list(backtests), inputs)
         portfolios += strategies
         if inputs.benchmark is not None:
             portfolios.append(of_benchmark(inputs.benchmark, strategies))

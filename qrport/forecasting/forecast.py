@@ -13,11 +13,12 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from qrport.arrays import BoolArray, FloatArray
+from qrport.forecasting.history import FEWEST_OWN_ROWS, History
 
 # All in rows.
 HISTORY = 500
 FEWEST_ROWS = 60
-FEWEST_OWN_ROWS = 20  # Of one asset, or before an error is counted.
+LOSS_ROWS = 20  # An error counts only if there are so many rows, and a loss among the last of them.
 HALFLIVES = (3, 10, 30)
 CALIBRATION_HALFLIFE = 90
 MARKET_HALFLIVES = (6, 50)
@@ -37,7 +38,10 @@ UNKNOWN_SHARE = 0.1  # Of gross exposure, that may be in assets with hardly any 
 MOST_OPTIMISM = 0.5
 
 TOO_FEW_ROWS = f"there are fewer than {FEWEST_ROWS} earlier rows"
-TOO_NEW = f"over a tenth is held in assets with fewer than {FEWEST_OWN_ROWS} earlier returns"
+TOO_NEW = (
+    f"over a tenth is held in assets that have under {FEWEST_OWN_ROWS} earlier returns, or have "
+    "not moved for as many rows"
+)
 
 
 class Fitting(NamedTuple):
@@ -118,31 +122,22 @@ def variances(weights: FloatArray, returns: FloatArray, first: int) -> FloatArra
     return found
 
 
-def first_known_row(observed: BoolArray) -> float:
-    """The first row before which an asset has enough returns."""
-    rows = np.flatnonzero(observed)
-    return rows[FEWEST_OWN_ROWS - 1] + 1 if len(rows) >= FEWEST_OWN_ROWS else np.inf
+def is_at_risk(earned: FloatArray) -> BoolArray:
+    """The rows whose errors teach anything. Those of a spell in cash would shrink the tail."""
+    return pd.Series(earned < 0).rolling(LOSS_ROWS + 1).max().to_numpy() > 0
 
 
 class Forecaster:
     """Forecasts for any weights on one panel of returns, which has NaN where there is none."""
 
     def __init__(self, returns: FloatArray) -> None:
-        observed = ~np.isnan(returns)
-        self.returns = returns
-        if observed.all():
-            self.average = returns.mean(axis=1)
-        else:
-            self.average = np.nansum(returns, axis=1) / np.maximum(observed.sum(axis=1), 1)
-            # Until it is listed, an asset is taken to have moved with the others.
-            is_listed = np.logical_or.accumulate(observed, axis=0)
-            self.returns = np.where(is_listed, np.nan_to_num(returns), self.average[:, None])
-        self.known_from = np.array([first_known_row(each) for each in observed.T])
+        self.history = History(returns)
+        self.returns = self.history.returns
         self.market_factor = self._market_factor()
 
     def _market_factor(self) -> FloatArray:
         """How much more the average asset has moved of late, losses above all, than before."""
-        moves = np.r_[self.average, 0.0]
+        moves = np.r_[self.history.average, 0.0]
         squares = moves**2
         short, long = MARKET_HALFLIVES
         recent = earlier_mean(squares * (1 - MARKET_ASYMMETRY * np.sign(moves)), short)
@@ -151,8 +146,9 @@ class Forecaster:
         return np.clip(ratio, 1 / MOST_MARKET_RATIO, MOST_MARKET_RATIO) ** MARKET_POWER
 
     def _is_too_new(self, held: FloatArray, rows: np.ndarray) -> BoolArray:
-        late = np.flatnonzero(self.known_from > rows[0])
-        unknown = np.abs(held[:, late]) * (self.known_from[late] > rows[:, None])
+        is_unknown = self.history.is_unknown[rows[0] : rows[-1] + 1]
+        assets = np.flatnonzero(is_unknown.any(axis=0))
+        unknown = np.abs(held[:, assets]) * is_unknown[:, assets]
         return unknown.sum(axis=1) > UNKNOWN_SHARE * np.abs(held).sum(axis=1)
 
     def forecast(
@@ -173,7 +169,7 @@ class Forecaster:
         volatility = np.sqrt(np.r_[variances_before, variances(held, self.returns, first)])
         volatility *= self.market_factor[: len(volatility)]
 
-        is_counted = (np.arange(len(earned)) >= FEWEST_OWN_ROWS) & (volatility > 0)
+        is_counted = is_at_risk(earned) & (volatility > 0)
         errors = earned / np.where(is_counted, volatility, np.nan)
         sizes = earlier_mean(np.minimum(np.abs(errors), LARGEST_ERROR), CALIBRATION_HALFLIFE)
         calibration = np.where(sizes > 0, MEAN_ABSOLUTE_TO_STD * sizes, 1.0)

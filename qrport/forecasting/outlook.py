@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from qrport import notices
 from qrport.arrays import FloatArray
@@ -124,16 +125,22 @@ def span_losses(returns: FloatArray, weights: FloatArray, rows: int) -> FloatArr
 
 
 def stress(returns: pd.DataFrame, forecaster: Forecaster, weights: pd.Series) -> pd.DataFrame:
-    """The rows and the weeks in which today's weights would have lost most. No two overlap."""
+    """The rows and the weeks in which today's weights would have lost most. No two overlap.
+
+    A time at which over a tenth of them had no returns of their own is left out.
+    """
     week = round((periods_per_year(returns.index) or 0) / WEEKS_A_YEAR)
     lengths = {"day": 1, "week": week} if week > 1 else {"row": 1}
     held = weights.to_numpy() != 0
     dates = labels(returns.index)
+    sizes = np.abs(weights.to_numpy()[held])
+    is_made_up = forecaster.history.is_stand_in[:, held] @ sizes > UNKNOWN_SHARE * sizes.sum()
     rows = []
     for span, length in lengths.items():
         if len(returns) < length:
             continue
         losses = span_losses(forecaster.returns[:, held], weights.to_numpy()[held], length)
+        losses[sliding_window_view(is_made_up, length).any(axis=1)] = 0
         for _ in range(WORST):
             start = int(losses.argmax())
             if losses[start] <= 0:

@@ -5,6 +5,7 @@ import pandas as pd
 from qrport.evaluation.result import Evaluation, full_period
 from qrport.report import markup
 from qrport.report.display import RISK
+from qrport.report.naming import name_key, with_short_names
 from qrport.store.outputs import table_path
 
 BRIEF = ["window", "strategy", *RISK, "final_wealth"]
@@ -22,6 +23,8 @@ def typeset(name: str, table: pd.DataFrame, caveats: list[str]) -> dict[str, byt
 
 def typeset_tables(evaluation: Evaluation) -> dict[str, bytes]:
     """The LaTeX and Markdown files of an evaluation. The metrics are cut to fit a page."""
+    evaluation = with_short_names(evaluation)
+    notes = [*evaluation.caveats, *name_key(evaluation)]
     tables = evaluation.tables | {"metrics": full_period(evaluation)[[*BRIEF, "turnover"]]}
     for name in BY_DATE:
         tables.pop(name, None)
@@ -29,5 +32,5 @@ def typeset_tables(evaluation: Evaluation) -> dict[str, bytes]:
         tables["sub_periods"] = tables["sub_periods"][["period", *BRIEF]]
     files: dict[str, bytes] = {}
     for name, table in tables.items():
-        files |= typeset(name, table, evaluation.caveats)
+        files |= typeset(name, table, notes)
     return files

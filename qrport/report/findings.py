@@ -162,10 +162,11 @@ def flattery(evaluation: Evaluation, window: int) -> list[str]:
     if pd.isna(best["overfitting_probability"]):
         return [f"{sentence}."]
     scale = 1 if pd.isna(evaluation.periods) else evaluation.periods**0.5
+    ratio = "a Sharpe ratio" if pd.isna(evaluation.periods) else "an annualised Sharpe ratio"
     return [
         f"{sentence}, the probability of backtest overfitting is "
-        f"{best['overfitting_probability']:.0%}, and choosing the best so far would have given a "
-        f"Sharpe ratio of {scale * best['walk_forward_sharpe']:.3g}, against "
+        f"{best['overfitting_probability']:.0%}, and choosing the best so far would have given "
+        f"{ratio} of {scale * best['walk_forward_sharpe']:.3g}, against "
         f"{scale * best['hindsight_sharpe']:.3g} with hindsight."
     ]
 

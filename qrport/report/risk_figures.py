@@ -22,7 +22,7 @@ LEAST_SPAN = 0.2  # Of the median, each way, so that a plateau looks like one.
 DARK_FROM = 0.6  # Of a colour scale. A darker cell gets white text.
 
 
-def breaches(forecasts: pd.DataFrame, palette: Palette) -> Figure:
+def breaches(forecasts: pd.DataFrame, level: float, palette: Palette) -> Figure:
     """Each strategy's returns against the value at risk of one level, with the breaches marked."""
     by_strategy = dict(list(forecasts.groupby("strategy", sort=False)))
     figure, axes = panels(len(by_strategy), across=1 if len(by_strategy) <= 3 else 2, height=2.4)
@@ -32,7 +32,14 @@ def breaches(forecasts: pd.DataFrame, palette: Palette) -> Figure:
         floor = -100 * rows["value_at_risk"].to_numpy()
         is_breach = earned < floor
         panel.plot(dates, earned, color=LIGHT_GREY, lw=0.5, label="Return", rasterized=True)
-        panel.plot(dates, floor, color="black", lw=0.7, label="Value at risk", rasterized=True)
+        panel.plot(
+            dates,
+            floor,
+            color="black",
+            lw=0.7,
+            label=f"{100 * level:g}% value at risk",
+            rasterized=True,
+        )
         panel.plot(dates[is_breach], earned[is_breach], "o", color=RED, ms=2.8, label="Breach")
         count = f"{is_breach.sum():,} breaches in {np.isfinite(floor).sum():,}"
         panel.set(title=f"{palette.names[strategy]}: {count}", ylabel="Return (% a period)")

@@ -30,7 +30,9 @@ def forecast_items(evaluation: Evaluation, palette: Palette) -> Iterator[Item]:
         if tests.empty:
             continue
         level = min(evaluation.settings.risk_level)
-        strategies = tests["strategy"].unique()
+        metrics = of_window(evaluation, "metrics", window)
+        best_first = metrics.sort_values("sharpe", ascending=False)["strategy"].drop_duplicates()
+        strategies = best_first[best_first.isin(tests["strategy"])]
         forecasts = of_window(evaluation, "forecasts", window)
         drawn = forecasts[
             (forecasts["level"] == level) & forecasts["strategy"].isin(strategies[:MOST_PANELS])
@@ -42,8 +44,10 @@ def forecast_items(evaluation: Evaluation, palette: Palette) -> Iterator[Item]:
             f"Returns before costs against the {100 * level:g}% value at risk. Window {window}."
         )
         if len(strategies) > MOST_PANELS:
-            caption += " tables/forecasts.csv has the other strategies."
-        yield Plot(f"forecasts-ws{window}", caption, partial(risk_figures.breaches, drawn, palette))
+            caption += " These have the highest Sharpe ratios; tables/forecasts.csv has all."
+        yield Plot(
+            f"forecasts-ws{window}", caption, partial(risk_figures.breaches, drawn, level, palette)
+        )
         yield Table(
             f"Tests of the forecasts, window {window}.",
             tests[TESTS],

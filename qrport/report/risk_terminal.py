@@ -31,8 +31,10 @@ def print_risk(risk: Risk) -> None:
         largest = largest[["asset", "weight", "share"]].assign(
             expected_shortfall=largest[shortfall]
         )
-        say(f"The largest of {len(parts):,} parts in the {100 * first.level:g}% shortfall:", "")
-        print_table(in_money(largest, "expected_shortfall", risk.equity))
+        which = f"largest {LARGEST_PARTS} of {len(parts):,} " if len(parts) > LARGEST_PARTS else ""
+        if len(parts):
+            say(f"The {which}parts of the {100 * first.level:g}% shortfall:", "")
+            print_table(in_money(largest, "expected_shortfall", risk.equity))
     print_table(risk.exposures.dropna(axis=1, how="all"))
     if len(risk.stress):
         say("What today's weights would have lost at the worst times in the data:", "")

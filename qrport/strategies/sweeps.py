@@ -38,6 +38,8 @@ def expanded(text: str) -> list[str]:
         if name and split_name(BRACES.sub("{}", text))[1] == name:
             name = " ".join(filter(None, [name, *chosen]))
         specs.append(f"{spec},name={name}" if name else spec)
+    if len({split_name(spec)[0] for spec in specs}) < len(set(specs)):
+        raise InputError(f"Strategy {text!r} gives one strategy several names.")
     return specs
 
 

@@ -55,6 +55,7 @@ def outcome(status: str, book: Book, found: Iterable[Notice]) -> Rebalance:
     lam = decision.fit["lambda"]
     found = distinct(found)
     has_orders = book.orders is not None
+    is_current = status != "not-due"  # Or else the forecasts were for a row that has passed.
     return Rebalance(
         status=status,
         date=decision.date,
@@ -70,6 +71,6 @@ def outcome(status: str, book: Book, found: Iterable[Notice]) -> Rebalance:
         account=decision.account if has_orders else None,
         checks=decision.checks if has_orders else [],
         costs=decision.costs if has_orders else None,
-        risk_before=decision.risk_before,
-        risk_after=decision.risk_after,
+        risk_before=decision.risk_before if is_current else [],
+        risk_after=decision.risk_after if is_current else [],
     )

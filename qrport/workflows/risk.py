@@ -18,12 +18,14 @@ from qrport.evaluation.forecasts import fitting_of
 from qrport.evaluation.realised import ledger_of
 from qrport.forecasting import outlook
 from qrport.forecasting.forecast import Fitting, Forecaster
+from qrport.forecasting.history import History
 from qrport.forecasting.outlook import Forecast, Risk
 from qrport.market.calendar import labels
 from qrport.market.inputs import Inputs
 from qrport.market.origin import data_caveats
 from qrport.reading.read import Data
 from qrport.reading.side.files import SideTable
+from qrport.reading.side.holdings.instruments import CASH_NAME
 from qrport.reading.side.portfolio import read_portfolio
 from qrport.settings import RISK_LEVELS, Limit, ReadOptions, Trading, risk_levels
 from qrport.store import books, runs
@@ -104,11 +106,22 @@ def of_book(path: Path, holdings: Holdings) -> Portfolio:
     else:
         statement = read_statement(*holdings[:3], book.returns.columns, holdings.trading, None)
         weights, equity = account_weights(as_account(statement, book))
+    if kept := book.last.kept:
+        message = (
+            f"The risk of {listed(kept)} is left out, as --keep puts that outside the strategy. "
+            "For the whole account, give risk the data and --holdings."
+        )
+        notices.announce(notices.warning("risk-leaves-out", message, assets=kept))
     manifest = book.manifest
     limits = manifest.settings.limits if manifest.policy.fitted else ()
     return Portfolio(
         manifest.strategy, book.returns, weights, book.inputs, limits, equity, book_fitting(book)
     )
+
+
+def is_cash_row(name: str, assets: pd.Index) -> bool:
+    """A currency's code is not taken for one: it may be a position whose data is missing."""
+    return name not in assets and "cash" in name.casefold() and bool(CASH_NAME.fullmatch(name))
 
 
 def of_data(
@@ -130,6 +143,7 @@ def of_data(
         held, equity = account_weights(account)
         return Portfolio("the holdings", returns, held, panel.inputs, equity=equity)
     held = read_portfolio(weights, returns.index, read).rename(spelling_of(returns.columns))
+    held = held.drop([name for name in held.index if is_cash_row(name, returns.columns)])
     if held.sum() > 1 + BUDGET:
         message = f"The weights sum to {held.sum():.4g}, so the rest is taken to be borrowed."
         notices.announce(notices.warning("weights-borrow", message))
@@ -147,6 +161,18 @@ def forecasts_of(
     return outlook.last_forecasts(
         forecaster.forecast(held, first, levels, portfolio.fitting), levels
     )
+
+
+def announce_stand_ins(portfolio: Portfolio, history: History) -> None:
+    assets = portfolio.returns.columns
+    is_held = portfolio.weights.reindex(assets, fill_value=0.0).to_numpy() != 0
+    is_doubtful = is_held & (history.is_stand_in[-1] | history.is_unknown[-1])
+    if len(names := assets[is_doubtful]):
+        message = (
+            f"Newly listed, or not moving: {listed(names)}. The average asset stands in for the "
+            "returns that are lacking, and may understate the risk."
+        )
+        notices.announce(notices.warning("risk-stand-in", message, assets=names))
 
 
 def announce_gaps(portfolio: Portfolio, forecast: Forecast) -> None:
@@ -259,6 +285,7 @@ def risk(
         forecaster = Forecaster(returns.to_numpy())
         forecasts = forecasts_of(portfolio, forecaster, levels)
         announce_gaps(portfolio, forecasts[0])
+        announce_stand_ins(portfolio, forecaster.history)
         held = portfolio.weights.reindex(returns.columns, fill_value=0.0)
         exposures = listed_exposures(returns, portfolio.inputs, portfolio.limits)
         result = Risk(

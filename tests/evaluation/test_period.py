@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -33,3 +34,29 @@ def test_common_puts_every_window_size_on_the_same_dates(cli):
     assert f"From {START} to {END}" in qrport.write_report("run").read_text()
     assert "too early" in cli("evaluate run --end 2004-12-01", 2).stderr
     assert "after the last row" in cli(f"evaluate run --start {END} --end {START}", 2).stderr
+
+
+def test_an_account_to_an_end_is_the_start_of_the_whole_one():
+    run = qrport.rollwindow(50 * (1 + RETURNS).cumprod(), "ew", 50)
+    flows = {RETURNS.index[60]: 1000.0, RETURNS.index[-2]: 500.0}
+    whole, cut = (
+        qrport.evaluate(run, qrport.EvaluationSettings(capital=20_000, flows=flows, end=end))
+        for end in (None, END)
+    )
+    shared = len(cut.account) - 1  # Nothing is traded on the last date.
+    np.testing.assert_allclose(cut.account["cash"][:shared], whole.account["cash"][:shared])
+    assert cut.side_files[0].startswith("Flows: 1,000.00 paid in")
+
+
+def test_a_strategy_that_was_ruined_earlier_is_left_out(tmp_path):
+    returns = RETURNS.copy()
+    returns.iloc[55, 0] = 0.3
+    rash = {returns.index[49]: {"SYN001": -9.0, "SYN002": 10.0}}
+    run = qrport.rollwindow(returns, "ew", 50, weights={"rash": rash})
+    settings = qrport.EvaluationSettings(start=START)
+    found = qrport.evaluate(run, settings)
+    assert found.metrics["strategy"].tolist() == ["ew"]
+    assert (
+        "rash had lost everything"
+        in qrport.write_report(run, settings, output=tmp_path).read_text()
+    )

@@ -60,3 +60,12 @@ def test_a_name_can_be_given_later_and_finds_its_strategy(here, returns):
     assert "My &lt;b&gt;Fund" in qrport.write_report("run").read_text()
     day = qrport.rebalance(returns[:-1], "steady,name=A", 100, "book")
     assert day.status == qrport.rebalance(returns, "steady,name=B", 100, "book").status == "decided"
+
+
+def test_the_name_that_a_table_shows_picks_its_strategy():
+    run = qrport.rollwindow(qrport.synthetic_returns(5, 130), "qr:{0.1,0.5},min=0", 60)
+    found = qrport.evaluate(run, qrport.EvaluationSettings(baseline="qr:0.5"))
+    assert found.baselines == {60: "qr:0.5,min=0"}
+    assert qrport.risk(run, "qr:0.5").portfolio == "qr:0.5,min=0"
+    with pytest.raises(qrport.InputError, match="several names"):
+        qrport.rollwindow(run.returns, "ew,name={a,b}", 60)

@@ -1,0 +1,80 @@
+"""Halts, new listings and spells in cash must not pass for safety, or for history."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qrport
+from qrport.forecasting.history import History
+
+RETURNS = qrport.synthetic_returns(6, 700)
+ONE = {"SYN001": 1.0}
+
+
+def halted(rows, value):
+    returns = RETURNS.copy()
+    returns.iloc[-rows:, 0] = value
+    return returns
+
+
+@pytest.mark.parametrize("value", [np.nan, 0.0])
+def test_a_long_halt_has_no_forecast_and_fails_the_monitor(value):
+    found = qrport.risk(halted(150, value), weights=ONE, max_var=0.5)
+    assert found.forecasts[0].value_at_risk is None and found.exit_code == 11
+
+
+@pytest.mark.parametrize("value", [np.nan, 0.0])
+def test_a_short_halt_keeps_its_risk(value):
+    trading = qrport.risk(RETURNS, weights=ONE).forecasts[0].value_at_risk
+    found = qrport.risk(halted(19, value), weights=ONE)
+    assert found.forecasts[0].value_at_risk == pytest.approx(trading, rel=0.25)
+    assert "risk-stand-in" in [notice.code for notice in found.notices]
+
+
+def test_stand_ins_depend_on_no_later_row():
+    returns = halted(60, np.nan).to_numpy()
+    whole, cut = History(returns), History(returns[:-30])
+    np.testing.assert_array_equal(whole.returns[:-30], cut.returns)
+    np.testing.assert_array_equal(whole.is_unknown[:-30], cut.is_unknown)
+
+
+def test_cash_is_no_halt():
+    returns = RETURNS.assign(C=0.0)
+    returns.iloc[5, -1] = 1e-5
+    half = qrport.risk(returns, weights={"SYN001": 0.5, "C": 0.5}).table()
+    np.testing.assert_allclose(half, qrport.risk(returns, weights={"SYN001": 0.5}).table(), 1e-3)
+
+
+def test_a_spell_in_cash_does_not_shrink_later_forecasts():
+    returns = RETURNS.assign(C=1e-4)
+    switch = {returns.index[99]: {"C": 1.0}, returns.index[599]: ONE}
+    run = qrport.rollwindow(returns, [], 100, weights={"own": switch})
+    after = qrport.evaluate(run).tables["forecasts"].set_index(["date", "level"])
+    expected = qrport.risk(returns[:600], weights=ONE).forecasts[0].value_at_risk
+    assert after["value_at_risk"][returns.index[600], 0.05] == pytest.approx(expected, rel=0.25)
+
+
+def test_the_worst_times_are_ones_that_the_holdings_lived_through():
+    returns = RETURNS.copy()
+    returns.iloc[:600, 0] = np.nan
+    returns.iloc[300, 1:] = -0.2
+    stress = qrport.risk(returns, weights=ONE).stress
+    assert len(stress) == 10 and stress["first"].min() >= str(returns.index[600].date())
+
+
+def test_a_row_of_cash_in_weights_is_cash():
+    found = qrport.risk(RETURNS, weights={"SYN001": 0.6, "Cash": 0.4})
+    assert found.forecasts == qrport.risk(RETURNS, weights={"SYN001": 0.6}).forecasts
+
+
+def test_a_book_shows_no_outdated_forecast_and_names_what_it_leaves_out(cli):
+    prices = 50 * (1 + RETURNS).cumprod()
+    Path("holdings.csv").write_text("asset,shares,price\nOWN,10,5\ncash,100000,\n")
+    line = "rebalance prices.csv -s ew -w 100 --every yearly -o book --format json"
+    prices[:-1].to_csv("prices.csv")
+    assert json.loads(cli(f"{line} --holdings holdings.csv --keep OWN").stdout)["risk_after"]
+    prices.to_csv("prices.csv")
+    assert json.loads(cli(line).stdout)["risk_after"] == []
+    assert "risk of OWN is left out" in cli("risk book").stderr
