@@ -7,6 +7,7 @@ import pandas as pd
 
 from qrport import notices
 from qrport.arrays import BoolArray, FloatArray
+from qrport.backtest.crowding import crowding_notices
 from qrport.backtest.mandates import overruled_notices
 from qrport.backtest.result import Backtest
 from qrport.market.calendar import labels
@@ -148,4 +149,8 @@ def target_warnings(
     backtest: Backtest, returns: pd.DataFrame, limits: Sequence[Limit]
 ) -> list[Notice]:
     """All that its user should know of a strategy's targets, besides their leverage."""
-    return [*concentration_warnings(backtest, returns, limits), *overruled_notices(backtest)]
+    return [
+        *concentration_warnings(backtest, returns, limits),
+        *crowding_notices(backtest, limits),
+        *overruled_notices(backtest),
+    ]

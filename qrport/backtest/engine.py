@@ -18,6 +18,7 @@ from qrport.compute.chains import Execution
 from qrport.fitting.block import Block
 from qrport.market.inputs import Inputs
 from qrport.settings import Settings
+from qrport.solvers.compiled import explain_the_wait
 from qrport.strategies.model import Model
 from qrport.strategies.policies.policy import Policy
 from qrport.threads import on_one_thread
@@ -72,6 +73,8 @@ class Engine:
             preflight.check_fittable(self.market, policy, window, to_fit)
             mandates.check_exposures(self.market, policy, window, to_fit)
         preflight.advise(policies)
+        if any(model.levels for policy in policies for model in policy.models):
+            explain_the_wait(execution.compute.solver)
         self.notices = mandates.signal_notices(self.market, wanted, self.rows, settings, live)
         notices.announce(*self.notices)
 

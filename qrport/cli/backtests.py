@@ -8,9 +8,12 @@ from click.core import ParameterSource
 
 from qrport.cli import options, shell
 from qrport.cli.config import use_config
+from qrport.cli.hints import PivotHint
 from qrport.errors import InputError
 from qrport.settings import ACCOUNT_SETTINGS, DEFAULT_WINDOWS, Compute, EvaluationSettings
 from qrport.text import counted, printable
+
+LEAST_SQUARES_OR_EQUAL = ("ols", "lasso", "ew")  # Both solvers treat these alike.
 
 rolling = options.together(
     options.strategy(multiple=True),
@@ -39,6 +42,8 @@ def roll(flags: options.Flags) -> str:
 
     if len(dict(flags["weights"])) < len(flags["weights"]):
         raise InputError("--weights gives one name twice.")
+    has_quantiles = any(not spec.startswith(LEAST_SQUARES_OR_EQUAL) for spec in flags["strategy"])
+    hint = PivotHint(applies=flags["solver"] == "highs" and has_quantiles)
     with shell.progress("windows") as progress:
         computed = 0
 
@@ -46,6 +51,7 @@ def roll(flags: options.Flags) -> str:
             nonlocal computed
             computed = total
             progress(done, total)
+            hint(done, total)
 
         run = rollwindow(
             flags["data"],

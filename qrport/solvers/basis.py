@@ -3,7 +3,7 @@
 import numpy as np
 
 from qrport.arrays import FloatArray, IntArray
-from qrport.solvers.program import RESIDUAL_TOLERANCE, SlidingProgram
+from qrport.solvers.program import RESIDUAL_TOLERANCE, SlidingProgram, Solution
 
 FREE = -1  # In place of a pin, for a coefficient that has none.
 
@@ -20,9 +20,21 @@ class Basis:
         self.program = program
         self.pins = program.first_unit + np.arange(program.width)  # By coefficient.
         self.dense: IntArray = np.empty(0, np.int64)
-        self.beta = np.zeros(program.width)
-        self.multipliers = np.zeros(len(program.y))
+        self.beta: FloatArray = np.zeros(program.width)
+        self.multipliers: FloatArray = np.zeros(len(program.y))
         self._invert()
+
+    @staticmethod
+    def of(program: SlidingProgram, terms: IntArray, point: Solution) -> "Basis":
+        """The basis of these terms. A term with no residual takes its slope from ``point``."""
+        basis = Basis(program)
+        is_pin = terms >= program.first_unit
+        basis.pins[:] = FREE
+        basis.pins[program.coefficient(terms[is_pin])] = terms[is_pin]
+        basis.dense = terms[~is_pin]
+        basis.beta, basis.multipliers = point
+        basis._invert()
+        return basis
 
     def _invert(self) -> None:
         self.free = np.flatnonzero(self.pins == FREE)

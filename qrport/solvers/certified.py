@@ -9,12 +9,16 @@ import numpy as np
 from qrport.arrays import FloatArray
 from qrport.errors import SolverError
 from qrport.solvers.certificate import certify
+from qrport.solvers.crowded import SimplexOrInterior
 from qrport.solvers.highs import ColdHighs, WarmHighs
 from qrport.solvers.method import Method
 from qrport.solvers.program import SlidingProgram, Solution, WindowTerms
 from qrport.threads import limit_loaded_libraries
 
 MAX_WARM_STARTS = 8  # Each holds a basis inverse.
+# Free coefficients for each date, from which the interior method beats each simplex.
+CROWDED_FOR_HIGHS = 0.7
+CROWDED_FOR_PIVOT = 0.9
 METHOD_NAME_DTYPE = "U20"  # Wide enough for any fallback's name.
 
 
@@ -25,12 +29,13 @@ def methods(program: SlidingProgram, solver: str) -> dict[str, Method]:
         from qrport.solvers.least_squares import ActiveSet, ColdActiveSet
 
         return {"active-set": ActiveSet(program), "active-set-cold": ColdActiveSet(program)}
-    highs: dict[str, Method] = {"highs": WarmHighs(program), "highs-cold": ColdHighs(program)}
+    cold = {"highs-cold": ColdHighs(program)}
     if solver == "pivot":
         from qrport.solvers.pivot.method import Pivot
 
-        return {"pivot": Pivot(program), **highs}
-    return highs
+        pivot = SimplexOrInterior(Pivot(program), CROWDED_FOR_PIVOT)
+        return {"pivot": pivot, "highs": WarmHighs(program), **cold}
+    return {"highs": SimplexOrInterior(WarmHighs(program), CROWDED_FOR_HIGHS), **cold}
 
 
 class Optima(NamedTuple):

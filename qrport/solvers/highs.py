@@ -38,6 +38,17 @@ SPARE_COLUMNS = 48
 GROWTH = 2
 GROWTH_AFTER_FAILURE = 6
 
+# And for a start from the interior method.
+CLOSE_COLUMNS_PER_FREE = 0.2
+CLOSE_SPARE_COLUMNS = 24
+
+# When such a start pays.
+INTERIOR_FROM_DATES = 200
+INTERIOR_FROM_CELLS = 150_000  # Of a cold window: observations times coefficients.
+INTERIOR_FROM_EFFORT = 90  # Free coefficients times √(new observations), which pivots grow with.
+UNPINNED_FROM_DATES = 20  # New ones. Without pins, a window that moves less takes few pivots.
+COLD_FREE = 150  # A guess, which the interior method corrects.
+
 WARM_OPTIONS = {
     "simplex_scale_strategy": 0,
     "dual_simplex_cost_perturbation_multiplier": 0.0,
@@ -119,6 +130,7 @@ class WarmHighs(OneAtATime):
 
     def __init__(self, program: SlidingProgram) -> None:
         self.program = program
+        self.last_stop = 0
 
     # Both wait for their first use, which as a fallback seldom comes.
     @cached_property
@@ -136,14 +148,51 @@ class WarmHighs(OneAtATime):
         twin = WarmHighs(self.program)
         twin.highs = self.highs  # HiGHS itself keeps nothing from one run to the next.
         twin.basis = with_own_arrays(self.basis)
+        twin.last_stop = self.last_stop
         return twin
 
+    def _is_far_from_last(self) -> bool:
+        program = self.program
+        observations = program.stop - program.start
+        if observations < INTERIOR_FROM_DATES * program.levels:
+            return False
+        free = len(self.basis.dense)
+        if not free:
+            return observations * program.width >= INTERIOR_FROM_CELLS
+        new = abs(program.stop - self.last_stop)
+        if not len(self.basis.pinned) and new < UNPINNED_FROM_DATES * program.levels:
+            return False
+        return bool(free * new**0.5 >= INTERIOR_FROM_EFFORT)
+
+    def _start_from_interior(self) -> bool:
+        """Take a basis near the optimal one. Returns whether the interior method found any."""
+        from qrport.solvers.interior.method import near_basis  # scipy.linalg is slow to import.
+
+        last = self.basis
+        start = Solution(last.beta, last.multipliers)
+        try:
+            terms, point = near_basis(self.program, start, len(last.dense) or COLD_FREE)
+            self.basis = Basis.of(self.program, terms, point)
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
+    def _first_columns(self, is_close: bool) -> tuple[float, int]:
+        """The working set's columns for each free coefficient, and its spare ones."""
+        if is_close:
+            return CLOSE_COLUMNS_PER_FREE, CLOSE_SPARE_COLUMNS
+        is_cold = not len(self.basis.dense)
+        per_free = COLUMNS_PER_FREE_WITH_PINS if len(self.basis.pinned) else COLUMNS_PER_FREE
+        return per_free, len(self.program.y) if is_cold else SPARE_COLUMNS
+
     def solve(self) -> Solution | None:
+        is_close = self._is_far_from_last() and self._start_from_interior()
+        self.last_stop = self.program.stop
+        per_free, spare = self._first_columns(is_close)
+        per_free *= self.program.levels**LEVELS_EXPONENT
         basis = self.basis
         lo, up = self.program.boxed_slopes()
         watched = np.zeros(self.program.width, bool)
-        is_cold = not len(basis.dense)
-        spare = len(lo) if is_cold else SPARE_COLUMNS
         for _ in range(MAX_ROUNDS):
             e = basis.update_coefficients()
             a = basis.update_multipliers(e, lo, up)
@@ -153,7 +202,8 @@ class WarmHighs(OneAtATime):
                 return Solution(basis.beta.copy(), a)
 
             pinned = self._pins_near_bounds(excess, up - lo, watched)
-            terms = self._terms_near_zero(e, lo < up, pinned, spare)
+            count = spare + int(per_free * len(basis.dense))
+            terms = self._terms_near_zero(e, lo < up, pinned, count)
             solved = self._solve_working_set(pinned, terms, e, room=(lo - a, up - a))
             if not solved and spare >= len(e):
                 return None
@@ -183,7 +233,7 @@ class WarmHighs(OneAtATime):
         return basis.pinned[watched[basis.pinned]]
 
     def _terms_near_zero(
-        self, e: FloatArray, movable: BoolArray, pinned: IntArray, spare: int
+        self, e: FloatArray, movable: BoolArray, pinned: IntArray, count: int
     ) -> IntArray:
         """The non-basic terms most likely to enter the basis, sorted. Overwrites ``movable``."""
         program = self.program
@@ -196,15 +246,12 @@ class WarmHighs(OneAtATime):
         movable[basis.pins[basis.pinned]] = False
         terms = np.flatnonzero(movable)
 
-        size = len(basis.dense)
-        per_free = COLUMNS_PER_FREE_WITH_PINS if len(basis.pinned) else COLUMNS_PER_FREE
-        count = spare + int(per_free * program.levels**LEVELS_EXPONENT * size)
         if count >= len(terms):
             return terms
 
         distance = np.abs(e)
         distance[program.observations : program.first_unit] = 0  # Constraints go first.
-        distance[program.first_unit :] *= UNIT_ROW_DISTANCE * size**0.5
+        distance[program.first_unit :] *= UNIT_ROW_DISTANCE * len(basis.dense) ** 0.5
         nearest = np.argpartition(distance[terms], count)[:count]
         return np.sort(terms[nearest])
 

@@ -84,6 +84,10 @@ class SlidingProgram:
         """The observations as assets by dates, for products with a sparse β."""
         return self.rows[: self.observations : self.levels, : -self.levels].T.copy()
 
+    def live_dates(self) -> FloatArray:
+        """A view of the window's rows, one for each date, without the intercepts."""
+        return self.rows[self.start : self.stop : self.levels, : -self.levels]
+
     def move_to(self, batch: WindowTerms, place: int) -> None:
         """Become the program of the window at ``place`` in the batch."""
         self.lo[self.start : self.stop] = 0
@@ -134,7 +138,12 @@ class SlidingProgram:
     def residuals(self, beta: FloatArray) -> FloatArray:
         """y − Zβ. Observations outside the window are not computed."""
         e = self.y.copy()
-        e[self.start : self.stop] -= self.rows[self.start : self.stop] @ beta
+        live = slice(self.start, self.stop)
+        if self.levels == 1:
+            e[live] -= self.rows[live] @ beta
+        else:  # A date's levels share one product.
+            by_date = self.live_dates() @ beta[: -self.levels]
+            e[live] -= (by_date[:, None] + beta[-self.levels :]).ravel()
         e[self.observations : self.first_unit] -= self.rows[self.observations :] @ beta
         layers = e[self.first_unit :].reshape(-1, len(beta))
         layers -= beta
@@ -142,7 +151,12 @@ class SlidingProgram:
 
     def imbalance(self, a: FloatArray) -> FloatArray:
         """Zᵀa over the live terms, which is zero at an optimum."""
-        total = a[self.start : self.stop] @ self.rows[self.start : self.stop]
+        live = slice(self.start, self.stop)
+        if self.levels == 1:
+            total = a[live] @ self.rows[live]
+        else:
+            by_level = a[live].reshape(-1, self.levels).T.copy()
+            total = np.append(by_level.sum(axis=0) @ self.live_dates(), by_level.sum(axis=1))
         total += a[self.observations : self.first_unit] @ self.rows[self.observations :]
         for layer in a[self.first_unit :].reshape(-1, self.width):
             total += layer

@@ -11,6 +11,7 @@ from qrport.errors import InputError
 from qrport.reading.bytes.sources import Location
 from qrport.reading.read import Data
 from qrport.settings import Compute, ReadOptions, Simulation
+from qrport.solvers.compiled import explain_the_wait
 from qrport.store import formats, outputs
 from qrport.store.folder import Folder
 from qrport.studies.monte_carlo import MODELS, fit_samples
@@ -96,6 +97,7 @@ def fit_all(
         stream, numbers = batch
         return fit_samples, distributions[stream], stream, numbers, simulation, compute.solver
 
+    explain_the_wait(compute.solver)
     total = len(distributions) * simulation.samples * len(MODELS)
     done = {}
     with Pool(compute) as pool:

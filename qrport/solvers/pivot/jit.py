@@ -1,14 +1,14 @@
 """Compiles the solver's functions, with a cache that cannot go stale."""
 
-import hashlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 from numba import njit
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
+from qrport.solvers.compiled import source_digest
 from qrport.solvers.pivot.cache import CheckedCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -18,26 +18,41 @@ UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 # A call that stayed a call would reach one copy of its function in the process that compiled it,
 # and another, which sums in a different order, in those that load the cache.
 INNER = {**OPTIONS, **UNWRAPPED, "forceinline": True}
-DIGEST_LENGTH = 12  # It goes into file names.
 
 
-@cache
-def source_digest() -> str:
-    """A hash of all the code and constants that can be compiled into a function."""
-    folder = Path(__file__).parent
-    files = sorted([*folder.glob("*.py"), folder.parent / "program.py"])
-    source = b"".join(file.read_bytes() for file in files)
-    return hashlib.sha256(source).hexdigest()[:DIGEST_LENGTH]
+class InnerLibrary(JITCodeLibrary):
+    """The code of an inner function, which only runs inside its callers.
+
+    numba would optimise it and make machine code of it, and again in each caller. Leaving that to
+    the outermost one saves a quarter of the time to compile.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # This keeps a whole copy for the callers.
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+        super()._finalize_final_module()
+
+
+class InnerCompiler(Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = InnerLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
 
 
 def compiled(function: Function) -> Function:
     """Compile an inner function that makes no arrays, and so need not count references to any."""
-    return njit(_nrt=False, **INNER)(function)
+    return njit(_nrt=False, pipeline_class=InnerCompiler, **INNER)(function)
 
 
 def allocating(function: Function) -> Function:
     """Compile an inner function that makes arrays."""
-    return njit(_nrt=True, **INNER)(function)
+    return njit(_nrt=True, pipeline_class=InnerCompiler, **INNER)(function)
 
 
 def inlined(function: Function) -> Function:

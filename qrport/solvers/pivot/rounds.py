@@ -27,7 +27,8 @@ from qrport.solvers.pivot.working_sets import admit_near, evict_idle, list_terms
 from qrport.solvers.program import SlidingProgram, Solution, WindowTerms
 
 # The method gives up on a window after this much work, in case it cycles.
-MAX_ROUNDS = 200
+BASE_ROUNDS = 200
+COEFFICIENTS_PER_ROUND = 4  # From a cold start, each may have to pass from one pin to another.
 BASE_PIVOTS = 200
 PIVOTS_PER_DIMENSION = 20  # For each live observation and each coefficient.
 
@@ -138,7 +139,7 @@ def solve_window(state: State, first_stale: int) -> bool:
     pivots_left = BASE_PIVOTS + PIVOTS_PER_DIMENSION * dimensions
     margin = near_margin(state)
     evict_idle(state, 2 * margin)  # Twice as far, so that a pin does not go in and out.
-    for rounds_done in range(MAX_ROUNDS):
+    for rounds_done in range(BASE_ROUNDS + len(state.beta) // COEFFICIENTS_PER_ROUND):
         update_coefficients(state, first_stale)
         if update_multipliers(state):
             return True

@@ -1,0 +1,1 @@
+"""An interior-point method, for windows whose optimum is too many pivots from the last one."""

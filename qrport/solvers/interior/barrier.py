@@ -1,0 +1,112 @@
+"""Mehrotra's predictor-corrector method on a restricted program.
+
+A multiplier has *room* to each of its two bounds, and a residual has a *part* on each side of zero.
+At the optimum, each room times the part on its side is zero. The method keeps these products
+positive and about equal, and shrinks their mean, the *gap*. The lower side is stored first.
+"""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from qrport.arrays import BoolArray, FloatArray
+from qrport.solvers.interior.newton import NormalEquations
+from qrport.solvers.interior.restricted import Restricted
+
+SIDES = np.array([[1.0], [-1.0]])  # How each room changes with its multiplier.
+TO_BOUNDARY = 0.999  # The share of the longest step that is taken.
+HEAVIEST_CONSTRAINT = 10  # Times the heaviest observation. More would swamp the others' digits.
+WIDEST_RANGE = 20.0  # Stands in for that of a hard constraint, at the start.
+ROUGH_GAP = 3e-6  # Above it, single precision is enough for a direction, and twice as fast.
+FIRST_RESIDUAL = (
+    0.2  # Times √(gap / range): the size that a zero residual is taken to have at first.
+)
+
+
+class Direction(NamedTuple):
+    beta: FloatArray
+    fit: FloatArray  # Zβ.
+    a: FloatArray
+    rooms: FloatArray
+    parts: FloatArray
+
+
+def longest(values: FloatArray, changes: FloatArray) -> float:
+    """The longest step, up to 1, that keeps the values positive."""
+    return 1 / max(-float((changes / values).min()) / TO_BOUNDARY, 1.0)
+
+
+class Barrier:
+    """A point inside the bounds. It starts near the given one, with about that gap."""
+
+    def __init__(self, terms: Restricted, beta: FloatArray, a: FloatArray, gap: float) -> None:
+        self.terms = terms
+        self.beta = beta
+        self.e = terms.y - terms.times(beta)
+        ranges = np.minimum(terms.up - terms.lo, WIDEST_RANGE)
+        margin = np.minimum(
+            gap / (np.abs(self.e) + FIRST_RESIDUAL * np.sqrt(gap / ranges)), ranges / 4
+        )
+        self.a = np.clip(a, terms.lo + margin, terms.up - margin)
+        self.rooms = np.array([self.a - terms.lo, terms.up - self.a])
+        central = gap / self.rooms
+        # A broken constraint is left for the steps to mend: its steep slope would swamp the gap.
+        true_parts = np.where(terms.is_hard, 0, central[::-1] - SIDES * self.e)
+        self.parts = np.maximum(true_parts, central)
+        self._measure()
+        self.last_weights = self.weights
+
+    def _measure(self) -> None:
+        self.gap = float(np.vdot(self.rooms, self.parts)) / self.rooms.size
+        self.ratios = self.parts / self.rooms
+        self.weights = 1 / (self.ratios[0] + self.ratios[1])
+
+    def is_tight(self) -> BoolArray:
+        """The terms that are headed for a zero residual. Their weights grow as the gap shrinks."""
+        return (self.weights > self.last_weights) | self.terms.is_hard.all(axis=0)
+
+    def capped_weights(self) -> FloatArray:
+        weights = self.weights.copy()
+        observations = self.terms.observations
+        of_constraints = weights[observations : self.terms.first_unit]
+        heaviest = HEAVIEST_CONSTRAINT * weights[:observations].max()
+        np.minimum(of_constraints, heaviest, out=of_constraints)
+        return weights
+
+    def _factorised(self, weights: FloatArray) -> NormalEquations:
+        if self.gap > ROUGH_GAP:
+            with suppress(np.linalg.LinAlgError):
+                return NormalEquations(self.terms, weights, rough=True)
+        return NormalEquations(self.terms, weights)
+
+    def step(self) -> None:
+        terms = self.terms
+        weights = self.capped_weights()
+        normal = self._factorised(weights)
+
+        def toward(aims: FloatArray) -> Direction:
+            """Newton's direction, if each part aims at so much."""
+            pull = self.e + aims[0] - aims[1]
+            of_beta = normal.solve(terms.imbalance(self.a + weights * pull))
+            of_fit = terms.times(of_beta)
+            of_a = weights * (pull - of_fit)
+            of_rooms = SIDES * of_a
+            of_parts = aims - self.parts - self.ratios * of_rooms
+            return Direction(of_beta, of_fit, of_a, of_rooms, of_parts)
+
+        guess = toward(np.zeros(self.rooms.shape))
+        rooms = self.rooms + longest(self.rooms, guess.rooms) * guess.rooms
+        parts = self.parts + longest(self.parts, guess.parts) * guess.parts
+        next_gap = self.gap * (np.vdot(rooms, parts) / rooms.size / self.gap) ** 3
+
+        change = toward((next_gap - guess.rooms * guess.parts) / self.rooms)
+        dual_length = longest(self.rooms, change.rooms)
+        self.a += dual_length * change.a
+        self.rooms += dual_length * change.rooms
+        primal_length = longest(self.parts, change.parts)
+        self.beta += primal_length * change.beta
+        self.e -= primal_length * change.fit
+        self.parts += primal_length * change.parts
+        self.last_weights = self.weights
+        self._measure()

@@ -1,0 +1,80 @@
+"""What the interior method does for the simplex methods: find a good start, or the optimum.
+
+Both raise ``LinAlgError`` if they break down, as they do where the optimum is not unique.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from qrport.arrays import IntArray
+from qrport.solvers.certificate import certify_current
+from qrport.solvers.interior.approach import WARM_GAP, Approach, Stage
+from qrport.solvers.interior.crossover import likeliest_basis, projected
+from qrport.solvers.program import SlidingProgram, Solution
+from qrport.threads import limit_loaded_libraries
+
+# To a start, from which the simplex takes a few pivots instead of hundreds.
+START_SEARCH = Stage(per_free=1.4, gap=5e-4)
+START_FINISH = Stage(per_free=1.2, gap=5e-6)
+# To the optimum.
+SEARCH = Stage(per_free=1.8, gap=1e-4)
+NARROWING = Stage(per_free=1.4, gap=3e-6)
+FINISH = Stage(per_free=1.2, gap=1e-10)
+
+MOST_SEARCHES = 8
+MOST_FINISHES = 6
+FEW_MISSED = 0.1  # Of the free coefficients. A later stage takes in so many without trouble.
+GAP_AFTER_MISS = 1e-6
+CLOSER = 0.1  # The gap shrinks by this after a projection that failed.
+
+limit_loaded_libraries()  # SciPy has brought a BLAS of its own.
+
+
+@contextmanager
+def watching_round_off() -> Iterator[None]:
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            yield
+    except FloatingPointError as error:
+        raise np.linalg.LinAlgError(str(error)) from None
+
+
+def searched(program: SlidingProgram, start: Solution, free: int, stage: Stage) -> Approach:
+    """The approach after that stage, which is repeated while it leaves out many coefficients."""
+    approach = Approach(program, start, free)
+    for _ in range(MOST_SEARCHES):
+        approach.advance(stage)
+        if approach.missed <= FEW_MISSED * approach.free:
+            break
+        approach.gap = WARM_GAP
+    return approach
+
+
+@watching_round_off()
+def near_basis(program: SlidingProgram, start: Solution, free: int) -> tuple[IntArray, Solution]:
+    """The terms of a basis near the optimal one, and the point that suggests them."""
+    approach = searched(program, start, free, START_SEARCH)
+    approach.advance(START_FINISH)
+    return likeliest_basis(approach), Solution(approach.beta, approach.a)
+
+
+@watching_round_off()
+def optimum(program: SlidingProgram, start: Solution, free: int, fewest: float) -> Solution | None:
+    """The optimal vertex. None if it has under ``fewest`` free coefficients, or is not found."""
+    approach = searched(program, start, free, SEARCH)
+    if approach.free < fewest:
+        return None
+    approach.advance(NARROWING)
+    approach.advance(FINISH)
+    for _ in range(MOST_FINISHES):
+        if approach.missed:
+            approach.gap = GAP_AFTER_MISS
+            approach.advance(FINISH)
+            continue
+        found = projected(approach)
+        if certify_current(program, found).holds[0]:
+            return found
+        approach.go_on(CLOSER * approach.gap)
+    return None
