@@ -3,7 +3,7 @@
 # make lint         ruff, mypy and the import layers
 # make paper        the paper's whole study; give PRICES=<folder>, or SMALL=<file> LARGE=<file>
 # make paper-quick  the same, thinned to a few minutes
-# make bench        speed against peers and release 1.0.0; takes SMALL, LARGE and BARS too
+# make bench        speed against peers and the last release; takes SMALL, LARGE and BARS too
 # make bench-portfolios  steady against other portfolios; takes those, and SINCE=<date>
 
 PYTHON ?= python3

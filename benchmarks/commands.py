@@ -1,4 +1,4 @@
-"""Whole commands on all cores, side by side with release 1.0.0 from the git history.
+"""Whole commands on all cores, side by side with release 1.1.0 from the git history.
 
 python -m benchmarks.commands [--only WORD] [SMALL LARGE]
 """
@@ -14,16 +14,26 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from benchmarks.timing import QRPORT, cost_of, synthetic_panel
+from benchmarks.timing import QRPORT, Cost, cost_of, factor_panel, synthetic_panel
 from qrport.report.markup import markdown
 
-RELEASE = "732990a"
+RELEASE = "e91471b"
 CHECKOUT = Path(__file__).parents[1]
 REPEATS = 3
 LONG_SECONDS = 30  # A command that takes longer is not repeated.
 FIVE_SPECS = ("qr:0.1", "pqr:0.9", "ols", "lasso", "ew")
+BACKTESTS = (
+    "-s steady -w 500",
+    "-s steady -w 500 --solver pivot",
+    "-s steady -w 500 --every monthly -j 1",
+    "-s steady,min=0,max=0.15 -w 500",
+    "-s pqr:0.9",
+    "-s pqr:0.9 --solver pivot",
+)
+GROWTH = (synthetic_panel, 100, "pivot"), (factor_panel, 6, "highs"), (factor_panel, 100, "pivot")
 
 
 @dataclass(frozen=True)
@@ -33,64 +43,63 @@ class Version:
     source: Path
     scratch: Path
 
-    def seconds(self, *words: object, cache: str = "compiled") -> float:
+    def cost(self, *words: object, cache: str = "compiled") -> Cost:
         changes = {"PYTHONPATH": self.source, "NUMBA_CACHE_DIR": self.scratch / cache}
         environment = os.environ | {name: str(path) for name, path in changes.items()}
-        return cost_of(words, env=environment, cwd=self.source, stderr=subprocess.DEVNULL).seconds
+        return cost_of(words, env=environment, cwd=self.source, stderr=subprocess.DEVNULL)
 
-    def rollwindow(self, panel: Path, *flags: object) -> float:
+    def rollwindow(self, panel: Path, flags: str) -> Cost:
         shutil.rmtree(self.scratch / "run", ignore_errors=True)
-        return self.seconds(*QRPORT, "rollwindow", panel, "-o", self.scratch / "run", *flags)
+        return self.cost(*QRPORT, "rollwindow", panel, "-o", self.scratch / "run", *flags.split())
 
-    def after_ten_backtests(self, panel: Path, command: str) -> float:
+    def after_ten_backtests(self, panel: Path, command: str) -> Cost:
         run = self.scratch / "ten"
         if not run.exists():
             specs = [word for spec in FIVE_SPECS for word in ("-s", spec)]
-            self.seconds(*QRPORT, "rollwindow", panel, "-o", run, *specs)
-            self.seconds(*QRPORT, "evaluate", run)
-        return self.seconds(*QRPORT, command, run)
+            self.cost(*QRPORT, "rollwindow", panel, "-o", run, *specs)
+            self.cost(*QRPORT, "evaluate", run)
+        return self.cost(*QRPORT, command, run)
 
-    def paper(self, small: Path, large: Path) -> float:
-        """As from a fresh install: the solver has yet to be compiled."""
+    def fit(self, panel: Path, flags: str, cache: str = "compiled") -> Cost:
+        return self.cost(*QRPORT, "fit", panel, *flags.split(), cache=cache)
+
+    def first_pivot(self, panel: Path) -> Cost:
+        shutil.rmtree(self.scratch / "empty", ignore_errors=True)
+        return self.fit(panel, "-s pqr:0.9,lambda=0.2 -w 500 --solver pivot", cache="empty")
+
+    def quick_paper(self) -> Cost:
+        """The thinned study on synthetic panels, once qrport is installed."""
         installed = f"BIN={Path(sys.executable).parent}", "INSTALLED="
-        study = f"SMALL={small}", f"LARGE={large}", f"OUT={self.scratch / 'paper'}", "SOLVER=pivot"
-        return self.seconds("make", "paper", *installed, *study, cache="empty")
+        thinned = "SAMPLES=25", "EVERY=63", "DRAWS=10000"
+        return self.cost("make", "paper", *installed, *thinned, f"OUT={self.scratch / 'paper'}")
 
 
-Timed = Callable[[], float]
+Race = Callable[[Version], Cost]
 
 
-def races(
-    old: Version, new: Version, small: Path, large: Path
-) -> Iterator[tuple[str, Timed, Timed]]:
-    def backtests(old_spec: str, new_spec: str, flags: str) -> tuple[str, Timed, Timed]:
-        against = "" if old_spec == new_spec else f", against {old_spec}"
-        return (
-            f"rollwindow -s {new_spec} {flags}{against}",
-            partial(old.rollwindow, large, "-s", old_spec, *flags.split()),
-            partial(new.rollwindow, large, "-s", new_spec, *flags.split()),
-        )
-
-    for solver in ("highs", "pivot"):
-        yield backtests("pqr:0.9", "pqr:0.9", f"--solver {solver}")
-        yield backtests("pqr:0.9", "steady", f"-w 500 --solver {solver}")
-    yield backtests("pqr:0.9,penalty=scad", "pqr:0.9,penalty=scad", "-w 500 --solver pivot")
+def races(small: Path, large: Path, folder: Path) -> Iterator[tuple[str, Race]]:
+    for flags in BACKTESTS:
+        yield f"rollwindow {flags}", partial(Version.rollwindow, panel=large, flags=flags)
+    yield "fit -s steady -w 500", partial(Version.fit, panel=large, flags="-s steady -w 500")
+    yield "fit --solver pivot, compiling", partial(Version.first_pivot, panel=small)
     for command in ("evaluate", "report"):
-        one, other = (partial(each.after_ten_backtests, small, command) for each in (old, new))
-        yield f"{command}, of ten backtests on the small panel", one, other
-    yield (
-        "make paper SOLVER=pivot",
-        partial(old.paper, small, large),
-        partial(new.paper, small, large),
-    )
+        race = partial(Version.after_ten_backtests, panel=small, command=command)
+        yield f"{command}, of ten backtests on the small panel", race
+    for make_panel, windows, solver in GROWTH:
+        for assets in (400, 4000):
+            panel = make_panel(folder, assets, 500 + windows)
+            flags = f"-s steady -w 500 -j 1 --solver {solver}"
+            name = f"growth: {make_panel.__name__}, {assets} assets, {windows} windows, {solver}"
+            yield name, partial(Version.rollwindow, panel=panel, flags=flags)
+    yield "make paper-quick", Version.quick_paper
 
 
-def best_times(old: Timed, new: Timed) -> tuple[float, float]:
+def best_costs(race: Race, old: Version, new: Version) -> tuple[Cost, Cost]:
     """They take turns, so that a busy spell of the machine slows both."""
-    times = [(old(), new())]
-    while len(times) < REPEATS and max(times[0]) < LONG_SECONDS:
-        times.append((old(), new()))
-    return min(pair[0] for pair in times), min(pair[1] for pair in times)
+    costs = [(race(old), race(new))]
+    while len(costs) < REPEATS and max(costs[0]).seconds < LONG_SECONDS:
+        costs.append((race(old), race(new)))
+    return min(pair[0] for pair in costs), min(pair[1] for pair in costs)
 
 
 def released_source(folder: Path) -> Path:
@@ -108,16 +117,17 @@ def main(panels: list[Path], only: str, folder: Path) -> None:
     new = Version(CHECKOUT, folder / "new")
     warm_up = synthetic_panel(folder, 5, 120)
     for version in (old, new):
-        version.rollwindow(warm_up, "-s", "pqr:0.9", "-w", 100, "--solver", "pivot")
+        version.rollwindow(warm_up, "-s pqr:0.9 -w 100 --solver pivot")
 
     rows = []
-    for name, *timed in races(old, new, small.absolute(), large.absolute()):
+    for name, race in races(small.absolute(), large.absolute(), folder):
         if only in name:
-            before, now = best_times(*timed)
-            rows.append([name, round(before, 1), round(now, 1), round(now / before, 2)])
+            before, now = best_costs(race, old, new)
+            rows.append([name, *np.round([*before, *now], 1), *np.divide(now, before).round(2)])
             print(*rows[-1], file=sys.stderr)
-    print(f"Seconds, on {small.name} and {large.name}:\n")
-    print(markdown(pd.DataFrame(rows, columns=["command", "1.0.0", "now", "ratio"])))
+    print(f"On {small.name} and {large.name}:\n")
+    costs = ["1.1.0, s", "1.1.0, MB", "this, s", "this, MB", "time ratio", "memory ratio"]
+    print(markdown(pd.DataFrame(rows, columns=["command", *costs])))
 
 
 if __name__ == "__main__":

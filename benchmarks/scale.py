@@ -16,8 +16,7 @@ from qrport.report.markup import markdown
 
 WINDOW = 500
 SIZES = (400, 2500), (400, 25_000), (4000, 2500)  # Assets and rows.
-# Assets and windows. They are fewer, since a window of 4,000 assets takes about a second.
-STEADY_SIZES = (400, 1000), (400, 10_000), (400, 100), (4000, 100)
+STEADY_SIZES = (400, 1000), (400, 10_000)  # Assets and windows.
 REPEATS = 5  # Of a short timing, of which the best is kept.
 PQR = "pqr:0.9,lambda=0.3482"
 

@@ -41,3 +41,10 @@ def synthetic_panel(folder: Path, assets: int, rows: int = 2530, suffix: str = "
     path = folder / f"synthetic-{assets}-{rows}.{suffix}"
     cost_of([*QRPORT, "sample", "-o", path, "--assets", assets, "--rows", rows])
     return path
+
+
+def factor_panel(folder: Path, assets: int, rows: int) -> Path:
+    """Likewise, a synthetic panel of three factors and fat-tailed noise."""
+    path = folder / f"synthetic-factors-{assets}-{rows}.parquet"
+    cost_of([sys.executable, Path(__file__).with_name("factor_panel.py"), path, assets, rows])
+    return path
