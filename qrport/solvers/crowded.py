@@ -12,6 +12,7 @@ from qrport.solvers.method import Method, OneAtATime
 from qrport.solvers.program import SlidingProgram, Solution, WindowTerms
 
 FEWEST_DATES = 200  # A smaller window is quick either way.
+SPARSE = 0.5  # Free coefficients for each date.
 MARGIN = 0.05  # The simplex hands over this much later, so that the two do not take turns.
 
 
@@ -24,11 +25,10 @@ def free_count(program: SlidingProgram, solution: Solution) -> int:
 
 
 class Interior(OneAtATime):
-    """The interior method alone. It gives up on a window that is not crowded."""
+    """The interior method alone. From a cold start, it gives up on a window that is sparse."""
 
-    def __init__(self, program: SlidingProgram, crowded: float) -> None:
+    def __init__(self, program: SlidingProgram) -> None:
         self.program = program
-        self.crowded = crowded
         self.reset()
 
     def reset(self) -> None:
@@ -41,14 +41,12 @@ class Interior(OneAtATime):
         from qrport.solvers.interior.method import optimum  # scipy.linalg is slow to import.
 
         program = self.program
-        dates = len(program.live_dates())
         if self.last is None:
             start = Solution(np.zeros(program.width), np.zeros(len(program.y)))
-            free = dates // 2
+            guess = int(SPARSE * len(program.live_dates()))
+            self.last = optimum(program, start, guess, fewest=guess)
         else:
-            start = self.last
-            free = free_count(program, start)
-        self.last = optimum(program, start, free, fewest=self.crowded * dates)
+            self.last = optimum(program, self.last, free_count(program, self.last), fewest=0)
         return self.last
 
 
@@ -62,7 +60,8 @@ class SimplexOrInterior(Method):
     def __init__(self, simplex: Method, crowded: float) -> None:
         self.program = simplex.program
         self.simplex = simplex
-        self.interior = Interior(self.program, crowded)
+        self.interior = Interior(self.program)
+        self.crowded = crowded
         self.may_be_crowded = True
 
     def reset(self) -> None:
@@ -80,15 +79,22 @@ class SimplexOrInterior(Method):
         dates = len(batch.below) // self.program.levels
         if not FEWEST_DATES <= dates < self.program.width - self.program.levels:
             return self.simplex.solve_batch(batch)
-        parts: list[Solution] = []
-        while self.may_be_crowded and len(parts) < len(batch.stops):
-            found = self.interior.solve_batch(batch.take(slice(len(parts), len(parts) + 1)))
-            self.may_be_crowded = not np.isnan(found.beta).any()
-            if self.may_be_crowded:
-                parts.append(found)
-        if len(parts) < len(batch.stops):
-            parts.append(self.simplex.solve_batch(batch.take(slice(len(parts), None))))
-            # A position at a bound counts too, but the interior method soon finds that out.
-            positions = int(np.count_nonzero(parts[-1].beta[-1]))
-            self.may_be_crowded = positions >= (self.interior.crowded + MARGIN) * dates
+        parts = []
+        first = 0
+        while first < len(batch.stops):
+            places = slice(first, first + 1 if self.may_be_crowded else None)
+            parts.append(self._solve(batch.take(places), dates))
+            first += len(parts[-1].beta)
         return Solution.joined(parts)
+
+    def _solve(self, batch: WindowTerms, dates: int) -> Solution:
+        if self.may_be_crowded:
+            found = self.interior.solve_batch(batch)
+            if last := self.interior.last:
+                self.may_be_crowded = free_count(self.program, last) >= self.crowded * dates
+                return found
+        found = self.simplex.solve_batch(batch)
+        # A position at a bound counts too, but the interior method soon finds that out.
+        positions = int(np.count_nonzero(found.beta[-1]))
+        self.may_be_crowded = positions >= (self.crowded + MARGIN) * dates
+        return found

@@ -18,6 +18,12 @@ SIDES = np.array([[1.0], [-1.0]])  # How each room changes with its multiplier.
 TO_BOUNDARY = 0.999  # The share of the longest step that is taken.
 HEAVIEST_CONSTRAINT = 10  # Times the heaviest observation. More would swamp the others' digits.
 WIDEST_RANGE = 20.0  # Stands in for that of a hard constraint, at the start.
+# A corrector costs as much as the factors of a narrow program, and far less than a wide one's.
+WIDTH_PER_CORRECTOR = 250
+LONG_ENOUGH = 0.9  # A step that needs none,
+LONGER = 0.3  # and what one tries to add.
+CENTRAL = 10  # Products within this factor of the gap are left alone.
+TELLING = 4  # Once the gap has shrunk by this factor, a change in weight is no accident.
 ROUGH_GAP = 3e-6  # Above it, single precision is enough for a direction, and twice as fast.
 FIRST_RESIDUAL = (
     0.2  # Times √(gap / range): the size that a zero residual is taken to have at first.
@@ -52,10 +58,10 @@ class Barrier:
         self.rooms = np.array([self.a - terms.lo, terms.up - self.a])
         central = gap / self.rooms
         # A broken constraint is left for the steps to mend: its steep slope would swamp the gap.
-        true_parts = np.where(terms.is_hard, 0, central[::-1] - SIDES * self.e)
+        true_parts = np.where(terms.is_hard, 0, central.min(axis=0) - SIDES * self.e)
         self.parts = np.maximum(true_parts, central)
+        self.earlier: list[tuple[float, FloatArray]] = []  # Each step's gap and weights.
         self._measure()
-        self.last_weights = self.weights
 
     def _measure(self) -> None:
         self.gap = float(np.vdot(self.rooms, self.parts)) / self.rooms.size
@@ -64,7 +70,9 @@ class Barrier:
 
     def is_tight(self) -> BoolArray:
         """The terms that are headed for a zero residual. Their weights grow as the gap shrinks."""
-        return (self.weights > self.last_weights) | self.terms.is_hard.all(axis=0)
+        clearly_wider = [weights for gap, weights in self.earlier if gap > TELLING * self.gap]
+        before = clearly_wider[-1] if clearly_wider else self.earlier[0][1]
+        return (self.weights > before) | self.terms.is_hard.all(axis=0)
 
     def capped_weights(self) -> FloatArray:
         weights = self.weights.copy()
@@ -79,6 +87,19 @@ class Barrier:
             with suppress(np.linalg.LinAlgError):
                 return NormalEquations(self.terms, weights, rough=True)
         return NormalEquations(self.terms, weights)
+
+    def _lengths(self, change: Direction) -> tuple[float, float]:
+        return longest(self.rooms, change.rooms), longest(self.parts, change.parts)
+
+    def _centring(
+        self, change: Direction, dual_length: float, primal_length: float, gap: float
+    ) -> FloatArray:
+        """Gondzio's change of aim, for the products that a longer step would take far from ``gap``."""
+        rooms = self.rooms + min(dual_length + LONGER, 1) * change.rooms
+        parts = self.parts + min(primal_length + LONGER, 1) * change.parts
+        products = rooms * parts
+        wanted = np.clip(products, gap / CENTRAL, gap * CENTRAL)
+        return np.maximum(wanted - products, -gap * CENTRAL) / self.rooms
 
     def step(self) -> None:
         terms = self.terms
@@ -96,17 +117,29 @@ class Barrier:
             return Direction(of_beta, of_fit, of_a, of_rooms, of_parts)
 
         guess = toward(np.zeros(self.rooms.shape))
-        rooms = self.rooms + longest(self.rooms, guess.rooms) * guess.rooms
-        parts = self.parts + longest(self.parts, guess.parts) * guess.parts
+        dual_length, primal_length = self._lengths(guess)
+        rooms = self.rooms + dual_length * guess.rooms
+        parts = self.parts + primal_length * guess.parts
         next_gap = self.gap * (np.vdot(rooms, parts) / rooms.size / self.gap) ** 3
 
-        change = toward((next_gap - guess.rooms * guess.parts) / self.rooms)
-        dual_length = longest(self.rooms, change.rooms)
+        aims = (next_gap - guess.rooms * guess.parts) / self.rooms
+        change = toward(aims)
+        dual_length, primal_length = self._lengths(change)
+        for _ in range(terms.width // WIDTH_PER_CORRECTOR):
+            if min(dual_length, primal_length) > LONG_ENOUGH:
+                break
+            aims = aims + self._centring(change, dual_length, primal_length, next_gap)
+            corrected = toward(aims)
+            lengths = self._lengths(corrected)
+            if sum(lengths) <= dual_length + primal_length:
+                break
+            change = corrected
+            dual_length, primal_length = lengths
+
         self.a += dual_length * change.a
         self.rooms += dual_length * change.rooms
-        primal_length = longest(self.parts, change.parts)
         self.beta += primal_length * change.beta
         self.e -= primal_length * change.fit
         self.parts += primal_length * change.parts
-        self.last_weights = self.weights
+        self.earlier.append((self.gap, self.weights))
         self._measure()

@@ -4,7 +4,7 @@ Both raise ``LinAlgError`` if they break down, as they do where the optimum is n
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -19,13 +19,14 @@ from qrport.threads import limit_loaded_libraries
 START_SEARCH = Stage(per_free=1.4, gap=5e-4)
 START_FINISH = Stage(per_free=1.2, gap=5e-6)
 # To the optimum.
-SEARCH = Stage(per_free=1.8, gap=1e-4)
-NARROWING = Stage(per_free=1.4, gap=3e-6)
+SEARCH = Stage(per_free=1.6, gap=3e-4)
+NARROWING = Stage(per_free=1.75, gap=3e-6)
 FINISH = Stage(per_free=1.2, gap=1e-10)
 
 MOST_SEARCHES = 8
 MOST_FINISHES = 6
 FEW_MISSED = 0.1  # Of the free coefficients. A later stage takes in so many without trouble.
+MISSED_PER_FREE = 3  # Of those that were missed, about one in so many comes free.
 GAP_AFTER_MISS = 1e-6
 CLOSER = 0.1  # The gap shrinks by this after a projection that failed.
 
@@ -44,10 +45,14 @@ def watching_round_off() -> Iterator[None]:
 def searched(program: SlidingProgram, start: Solution, free: int, stage: Stage) -> Approach:
     """The approach after that stage, which is repeated while it leaves out many coefficients."""
     approach = Approach(program, start, free)
+    fewest = 0
     for _ in range(MOST_SEARCHES):
         approach.advance(stage)
+        approach.free = max(approach.free, fewest)  # With more to choose from, no fewer are free.
         if approach.missed <= FEW_MISSED * approach.free:
             break
+        fewest = approach.free
+        approach.free += min(approach.missed, approach.free) // MISSED_PER_FREE
         approach.gap = WARM_GAP
     return approach
 
@@ -62,10 +67,11 @@ def near_basis(program: SlidingProgram, start: Solution, free: int) -> tuple[Int
 
 @watching_round_off()
 def optimum(program: SlidingProgram, start: Solution, free: int, fewest: float) -> Solution | None:
-    """The optimal vertex. None if it has under ``fewest`` free coefficients, or is not found."""
+    """The optimal vertex. None if it is not found, or seems to have under ``fewest`` free coefficients."""
     approach = searched(program, start, free, SEARCH)
     if approach.free < fewest:
         return None
+    approach.free = max(approach.free, free)  # So early, it counts too few.
     approach.advance(NARROWING)
     approach.advance(FINISH)
     for _ in range(MOST_FINISHES):
@@ -73,8 +79,9 @@ def optimum(program: SlidingProgram, start: Solution, free: int, fewest: float) 
             approach.gap = GAP_AFTER_MISS
             approach.advance(FINISH)
             continue
-        found = projected(approach)
-        if certify_current(program, found).holds[0]:
-            return found
+        with suppress(np.linalg.LinAlgError):  # Too few terms were taken for tight.
+            found = projected(approach)
+            if certify_current(program, found).holds[0]:
+                return found
         approach.go_on(CLOSER * approach.gap)
     return None
