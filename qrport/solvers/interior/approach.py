@@ -12,7 +12,7 @@ from qrport.solvers.program import SLOPE_TOLERANCE, SlidingProgram, Solution
 WARM_GAP = 2e-3  # About as far from the optimum as the last window's is.
 COLD_GAP = 3e-2
 SPARE_COEFFICIENTS = 20
-MOST_PER_DATE = 2.5  # Coefficients in a stage.
+MOST_PER_DATE = 2.5  # Free coefficients.
 MOST_STEPS = 40  # In one stage.
 
 
@@ -77,15 +77,17 @@ class Approach:
 
     def _closest(self, count: int) -> IntArray:
         slack = np.where(self.is_free, -np.inf, self.slack)
-        count = min(max(count, int(np.isinf(slack).sum())), self.program.width)
-        if count > MOST_PER_DATE * len(self.program.live_dates()):
+        certain = int(np.isinf(slack).sum())
+        if certain > MOST_PER_DATE * len(self.program.live_dates()):
             raise np.linalg.LinAlgError("too many coefficients are free for one optimum")
+        count = min(max(count, certain), self.program.width)
         return np.sort(np.argpartition(slack, count - 1)[:count])
 
     def advance(self, stage: Stage) -> None:
         """Take at least one step, and as many as the stage needs."""
         program = self.program
-        chosen = self._closest(int(stage.per_free * self.free) + SPARE_COEFFICIENTS)
+        free = min(self.free, len(program.live_dates()))  # A vertex has hardly any more.
+        chosen = self._closest(int(stage.per_free * free) + SPARE_COEFFICIENTS)
         beta = self.beta[chosen]
         self.beta = program.y[self.pins]
         terms = Restricted(program, chosen, self.beta)
@@ -111,5 +113,5 @@ class Approach:
         self.a[terms.terms] = barrier.a
         self.is_free[:] = False
         self.is_free[terms.coefficients] = terms.by_coefficient(barrier.is_tight()) == 0
-        self.free = min(int(self.is_free.sum()), len(terms.by_date))
+        self.free = int(self.is_free.sum())
         self._price(self._by_layer(self.a).sum(axis=0) - self.program.imbalance(self.a))

@@ -94,7 +94,7 @@ class Barrier:
     def _centring(
         self, change: Direction, dual_length: float, primal_length: float, gap: float
     ) -> FloatArray:
-        """Gondzio's change of aim, for the products that a longer step would take far from ``gap``."""
+        """Gondzio's change of aim, for products that a longer step takes far from ``gap``."""
         rooms = self.rooms + min(dual_length + LONGER, 1) * change.rooms
         parts = self.parts + min(primal_length + LONGER, 1) * change.parts
         products = rooms * parts

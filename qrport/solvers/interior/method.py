@@ -20,6 +20,7 @@ START_SEARCH = Stage(per_free=1.4, gap=5e-4)
 START_FINISH = Stage(per_free=1.2, gap=5e-6)
 # To the optimum.
 SEARCH = Stage(per_free=1.6, gap=3e-4)
+COLD_SEARCH = Stage(per_free=1.6, gap=3e-5)  # Closer, since it has to count the free ones.
 NARROWING = Stage(per_free=1.75, gap=3e-6)
 FINISH = Stage(per_free=1.2, gap=1e-10)
 
@@ -42,9 +43,8 @@ def watching_round_off() -> Iterator[None]:
         raise np.linalg.LinAlgError(str(error)) from None
 
 
-def searched(program: SlidingProgram, start: Solution, free: int, stage: Stage) -> Approach:
-    """The approach after that stage, which is repeated while it leaves out many coefficients."""
-    approach = Approach(program, start, free)
+def search(approach: Approach, stage: Stage) -> None:
+    """Go through the stage, and again while it leaves out many coefficients that should move."""
     fewest = 0
     for _ in range(MOST_SEARCHES):
         approach.advance(stage)
@@ -54,25 +54,26 @@ def searched(program: SlidingProgram, start: Solution, free: int, stage: Stage) 
         fewest = approach.free
         approach.free += min(approach.missed, approach.free) // MISSED_PER_FREE
         approach.gap = WARM_GAP
-    return approach
 
 
 @watching_round_off()
 def near_basis(program: SlidingProgram, start: Solution, free: int) -> tuple[IntArray, Solution]:
     """The terms of a basis near the optimal one, and the point that suggests them."""
-    approach = searched(program, start, free, START_SEARCH)
+    approach = Approach(program, start, free)
+    search(approach, START_SEARCH)
     approach.advance(START_FINISH)
     return likeliest_basis(approach), Solution(approach.beta, approach.a)
 
 
 @watching_round_off()
 def optimum(program: SlidingProgram, start: Solution, free: int, fewest: float) -> Solution | None:
-    """The optimal vertex. None if it is not found, or seems to have under ``fewest`` free coefficients."""
-    approach = searched(program, start, free, SEARCH)
+    """The optimal vertex. None if it is not found, or seems to have under ``fewest`` free."""
+    approach = Approach(program, start, free)
+    search(approach, SEARCH if start.multipliers.any() else COLD_SEARCH)
     if approach.free < fewest:
         return None
     approach.free = max(approach.free, free)  # So early, it counts too few.
-    approach.advance(NARROWING)
+    search(approach, NARROWING)
     approach.advance(FINISH)
     for _ in range(MOST_FINISHES):
         if approach.missed:
