@@ -34,6 +34,7 @@ class Run:
     live: bool = False
     held: pd.Series | None = None  # Its weights now.
     accounts: RecordedAccounts | None = None
+    last_day: dict[str, pd.DataFrame] = field(default_factory=dict)  # Its last decision's tables.
     decision_notices: tuple[tuple[str, Notice], ...] = ()  # Each with its decision's date.
 
     def strategies(self) -> list[tuple[str, int]]:

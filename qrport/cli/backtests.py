@@ -91,6 +91,7 @@ def rollwindow(**flags: Any) -> None:
 @click.command(cls=shell.Command)
 @click.argument("run", type=options.PATH)
 @options.output_format("table", "csv", "json")
+@options.paper_measures
 @options.benchmark
 @options.period
 @options.evaluating
@@ -107,8 +108,9 @@ def evaluate(run: Path, **flags: Any) -> None:
 
     evaluation = evaluate(run, options.build(EvaluationSettings, flags))
     if flags["format"] == "table":
-        terminal.print_evaluation(evaluation)
-        terminal.say("", f"Every measure, the wealth paths and the in-sample tables are in {run}")
+        terminal.print_evaluation(evaluation, flags["paper_measures"])
+        more = "" if flags["paper_measures"] else " --paper-measures prints more of them."
+        terminal.say("", f"Every measure and the wealth paths are in {run}.{more}")
     elif flags["format"] == "csv":
         shell.print_csv(evaluation.metrics, evaluation.caveats)
     else:
@@ -121,20 +123,23 @@ def evaluate(run: Path, **flags: Any) -> None:
 @click.command(cls=shell.Command)
 @click.argument("run", type=options.PATH)
 @options.figure_format
+@options.excel
 @options.jobs
-def report(run: Path, figure_format: str, jobs: int | None) -> None:
+def report(run: Path, figure_format: str, excel: bool, jobs: int | None) -> None:
     """Write the HTML report and figures of a run or a book.
 
     It uses the costs, splits and other settings of the last evaluate.
 
     \b
     Example:
-      qrport report run --figure-format pdf
+      qrport report run --figure-format pdf --excel
     """
     from qrport.workflows.evaluate import write_report
 
-    page = write_report(run, figure_format=figure_format, compute=Compute(jobs=jobs))
+    page = write_report(run, figure_format=figure_format, compute=Compute(jobs=jobs), excel=excel)
     print(printable(str(page)))
+    if excel:
+        print(printable(str(page.with_suffix(".xlsx"))))
 
 
 @click.command(cls=shell.Command)
@@ -146,6 +151,8 @@ def report(run: Path, figure_format: str, jobs: int | None) -> None:
 @rolling
 @options.evaluating
 @options.figure_format
+@options.excel
+@options.paper_measures
 def run(**flags: Any) -> None:
     """Do rollwindow, evaluate and report from a TOML file.
 
@@ -168,8 +175,8 @@ def run(**flags: Any) -> None:
     settings = options.build(EvaluationSettings, flags, benchmark=None, start=None, end=None)
     roll(flags)
     evaluation, page = evaluate_and_report(
-        flags["output"], settings, None, flags["figure_format"], flags["jobs"]
+        flags["output"], settings, None, flags["figure_format"], flags["jobs"], flags["excel"]
     )
     if evaluation and not flags["quiet"]:
-        terminal.print_evaluation(evaluation)
+        terminal.print_evaluation(evaluation, flags["paper_measures"])
         print(printable(f"\nReport: {page}"))

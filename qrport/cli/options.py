@@ -119,6 +119,10 @@ config = click.option(
     help="A TOML file whose keys are these flags' names. Flags win.",
 )
 quiet = click.option("-q", "--quiet", is_flag=True, help="Print nothing but errors.")
+excel = click.option("--excel", is_flag=True, help="Write the tables as one workbook too.")
+paper_measures = click.option(
+    "--paper-measures", is_flag=True, help="Print the paper's measures, for a single row, too."
+)
 figure_format = click.option(
     "--figure-format",
     type=click.Choice(settings.FIGURE_FORMATS),

@@ -137,6 +137,7 @@ def evaluate_run(run: Run, settings: EvaluationSettings, threads: int) -> Evalua
         side_files=side_file_lines(inputs),
         names=names_of(inputs.run, others=(each.label for each in portfolios)),
         periods=inputs.periods,
+        risk_free=pd.Series(inputs.risk_free, index),
     )
 
     by_size = {}

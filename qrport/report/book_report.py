@@ -1,4 +1,4 @@
-"""What only a book's report has: its holdings, and the notices recorded with its decisions."""
+"""A book's daily sheet: its account, orders, checks, risk and gap to the model."""
 
 from collections.abc import Iterator
 
@@ -6,11 +6,12 @@ import pandas as pd
 
 from qrport import notices
 from qrport.backtest.run import Run, caveats
-from qrport.report.page import Item, Page, Section, Table
+from qrport.report.page import Card, Cards, Heading, Item, Page, Section, Table
 from qrport.text import counted
 
-TITLE = "Holdings and notices"
+TITLE = "Daily sheet"
 LARGEST_HOLDINGS = 10
+MOST_OPEN_ORDERS = 40
 RECENT_NOTICES = 8
 
 
@@ -30,25 +31,101 @@ def notice_items(run: Run) -> Iterator[Item]:
         yield Table("Every notice.", recorded, folded=True)
 
 
-def book_items(run: Run) -> Iterator[Item]:
-    """The section on a book's holdings and notices. A backtest has none."""
-    if run.held is None:
-        return
-    backtest = run.backtests[0]
-    targets = backtest.weights.iloc[-1]
+def holdings_table(run: Run) -> pd.DataFrame:
+    """What the book holds if its last orders were filled, beside its last targets."""
+    targets = run.backtests[0].weights.iloc[-1]
     holdings = pd.DataFrame({"held": run.held, "target": targets}).fillna(0.0)
     holdings = holdings[holdings.any(axis=1)].sort_values("held", ascending=False)
-    holdings = holdings.rename_axis("asset").reset_index()
+    holdings["gap"] = holdings["held"] - holdings["target"]
+    return holdings.rename_axis("asset").reset_index()
+
+
+def cards(day: dict[str, pd.DataFrame]) -> Iterator[Card]:
+    if "last_account" in day:
+        account = day["last_account"].iloc[0]
+        yield Card("Equity", f"{account['equity']:,.2f}", "before the orders")
+        yield Card("Cash", f"{account['cash']:,.2f}", f"{account['cash_left']:,.2f} after")
+        yield Card("Positions", f"{account['positions']:,.0f}", "before the orders")
+    if "last_orders" in day:
+        orders = day["last_orders"]
+        yield Card("Orders", f"{len(orders):,}", f"worth {orders['value'].abs().sum():,.2f}")
+    if "last_checks" in day:
+        passed = day["last_checks"]["passed"]
+        yield Card("Checks", f"{passed.sum()} of {len(passed)}", "passed")
+    if "last_risk" in day:
+        after = day["last_risk"].query("when == 'after'").dropna(subset="value_at_risk")
+        for level, loss in zip(after["level"][:1], after["value_at_risk"], strict=False):
+            yield Card(f"{100 * level:g}% value at risk", f"{loss:.2%}", "after the orders")
+
+
+def order_items(day: dict[str, pd.DataFrame]) -> Iterator[Item]:
+    yield Heading("Orders")
+    if "last_orders" not in day:
+        yield "No holdings were given, so there are no orders and no checks."
+        return
+    orders = day["last_orders"]
+    if orders.empty:
+        yield "There was nothing to trade."
+    else:
+        caption = "The recorded orders. Send each date's only once."
+        yield Table(caption, orders, folded=len(orders) > MOST_OPEN_ORDERS)
+    yield Heading("Checks")
+    if "last_checks" not in day:
+        yield "None were recorded with these orders."
+        return
+    checks = day["last_checks"]
+    margins = [
+        ""
+        if pd.isna(margin)
+        else f"{margin:,.2f}"
+        if unit == "money"
+        else f"{margin:.2%} of wealth"
+        for margin, unit in zip(checks["margin"], checks["unit"], strict=True)
+    ]
+    outcomes = checks["passed"].map({True: "passed", False: "failed"})
+    table = pd.DataFrame({"check": checks["name"], "outcome": outcomes, "to_spare": margins})
+    yield Table("The pre-trade check.", table)
+
+
+def risk_items(day: dict[str, pd.DataFrame], date: str) -> Iterator[Item]:
+    yield Heading("Risk")
+    if "last_risk" not in day:
+        yield "No forecast was recorded. qrport risk gives one."
+        return
+    caption = f"Losses on the row after {date}, as shares of wealth, before and after the orders."
+    yield Table(caption, day["last_risk"].dropna(axis=1, how="all"))
+
+
+def gap_items(run: Run, earned: str | None) -> Iterator[Item]:
+    holdings = holdings_table(run)
     count = int((holdings["held"] != 0).sum())
+    yield Heading("Gap to the model")
     yield (
-        f"{backtest.label} last decided on {targets.name.date()}. It has "
-        f"{counted(count, 'holding')}, if its last orders were filled."
+        f"It has {counted(count, 'holding')}, if its last orders were filled. In all, they differ "
+        f"from the last targets by {holdings['gap'].abs().sum():.1%} of wealth. {earned or ''}"
     )
-    yield from notice_items(run)
     largest = holdings["held"].abs().nlargest(LARGEST_HOLDINGS).index
     yield Table("The largest holdings.", holdings.loc[largest])
     if len(holdings) > LARGEST_HOLDINGS:
         yield Table("Every holding.", holdings, folded=True)
+
+
+def book_items(run: Run, earned: str | None = None) -> Iterator[Item]:
+    """The sheet of a book's last decision. ``earned`` is a sentence on its real account."""
+    if run.held is None:
+        return
+    backtest = run.backtests[0]
+    date = str(backtest.weights.index[-1].date())
+    last_row = str(run.returns.index[-1].date())
+    since = "" if date == last_row else f" Its data goes on to {last_row}."
+    yield f"{backtest.label} last decided on {date}.{since}"
+    if figures := list(cards(run.last_day)):
+        yield Cards(figures)
+    yield Heading("Notices")
+    yield from notice_items(run)
+    yield from order_items(run.last_day)
+    yield from risk_items(run.last_day, date)
+    yield from gap_items(run, earned)
 
 
 def opening_page(run: Run) -> Page:

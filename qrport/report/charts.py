@@ -37,7 +37,7 @@ def chart(table: pd.DataFrame, column: str, label: str, palette: Palette) -> dic
         form = "wealth"
         wide = np.log(wide.where(wide > 0))
     else:
-        form = "number" if column == "beta" else "percent"
+        form = "percent" if column.endswith("std") else "number"
         stride = 1 + len(wide) // MOST_POINTS
         wide = wide.iloc[::-stride].iloc[::-1]  # Counted from the end, to keep the latest.
     series = [

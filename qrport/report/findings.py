@@ -60,7 +60,7 @@ def frictions(settings: EvaluationSettings) -> str:
 
 def outcome(row: pd.Series) -> str:
     """A row of the metrics as the rest of a sentence that begins with the strategy."""
-    if pd.isna(row["annual_return"]):
+    if pd.isna(row["annual_return"]) or row["rows"] < FEWEST_ROWS:
         growth = f"turned 100 into {row['final_wealth']:,.1f}"
     else:
         growth = (
@@ -92,6 +92,13 @@ def leaders(metrics: pd.DataFrame, baseline: str) -> list[str]:
     return sentences
 
 
+def named(strategies: list[str]) -> str:
+    if len(strategies) > MOST_NAMED:
+        return f"{len(strategies)} strategies"
+    *others, last = strategies
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def number_tried(tests: int, window_sizes: int) -> str:
     """The comparisons that an adjusted p-value allows for: its size's tests, times the sizes."""
     total = counted(tests * window_sizes, "comparison")
@@ -113,8 +120,7 @@ def significance(evaluation: Evaluation, window: int) -> list[str]:
     for verdict in ("higher", "lower"):
         if names := list(tests.loc[tests["verdict"] == verdict, "strategy"]):
             sentences.append(
-                f"The data supports a {verdict} Sharpe ratio than {baseline}'s "
-                f"for {' and '.join(names)}."
+                f"The data supports a {verdict} Sharpe ratio than {baseline}'s for {named(names)}."
             )
     if (tests["verdict"] == "unclear").any():
         subject = "No other Sharpe ratio" if sentences else "No Sharpe ratio"
@@ -137,11 +143,7 @@ def risk_significance(evaluation: Evaluation, window: int) -> list[str]:
         found = tests[tests["verdict"] == verdict]
         by_strategies: dict[str, list[str]] = {}
         for measure, rows in found.groupby("measure", sort=False):
-            names = (
-                " and ".join(rows["strategy"])
-                if len(rows) <= MOST_NAMED
-                else f"{len(rows)} strategies"
-            )
+            names = named(list(rows["strategy"]))
             by_strategies.setdefault(names, []).append(RISK_NAMES[measure])
         for names, risks in by_strategies.items():
             what = f"a {verdict} {' and '.join(risks)}"

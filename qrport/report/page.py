@@ -56,7 +56,31 @@ class Heading:
     heading: str
 
 
-Item = str | list[str] | Heading | Table | Plot  # Text is a paragraph, or in a list a point.
+@dataclass(frozen=True)
+class Answer:
+    """A paragraph that begins with its question."""
+
+    question: str
+    answer: str
+
+
+@dataclass(frozen=True)
+class Card:
+    label: str
+    figure: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Cards:
+    """A few figures in large type."""
+
+    cards: Sequence[Card]
+    title: str = ""
+
+
+# Text is a paragraph, or in a list a point.
+Item = str | list[str] | Heading | Answer | Cards | Table | Plot
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from functools import partial
 from qrport.evaluation.result import Evaluation, of_window
 from qrport.report import risk_figures
 from qrport.report.findings import flattery
+from qrport.report.headline import best_first
 from qrport.report.page import Item, Table
 from qrport.report.palette import Palette
 from qrport.report.plot import Plot
@@ -30,9 +31,9 @@ def forecast_items(evaluation: Evaluation, palette: Palette) -> Iterator[Item]:
         if tests.empty:
             continue
         level = min(evaluation.settings.risk_level)
-        metrics = of_window(evaluation, "metrics", window)
-        best_first = metrics.sort_values("sharpe", ascending=False)["strategy"].drop_duplicates()
-        strategies = best_first[best_first.isin(tests["strategy"])]
+        strategies = [
+            name for name in best_first(evaluation, window) if name in set(tests["strategy"])
+        ]
         forecasts = of_window(evaluation, "forecasts", window)
         drawn = forecasts[
             (forecasts["level"] == level) & forecasts["strategy"].isin(strategies[:MOST_PANELS])

@@ -10,11 +10,11 @@ from qrport import notices
 from qrport.backtest.result import Backtest
 from qrport.backtest.run import Run, shown
 from qrport.evaluation.diagnostics import IN_SAMPLE
+from qrport.evaluation.period import through_end
 from qrport.evaluation.realised import BENCHMARK
 from qrport.evaluation.result import (
     Evaluation,
     full_period,
-    is_annualised,
     of_window,
     sharpe_column,
 )
@@ -24,12 +24,15 @@ from qrport.report import (
     book_report,
     charts,
     risk_report,
+    summary,
     table_figures,
     time_figures,
+    weight_figures,
 )
 from qrport.report.display import RELATIVE, RISK
-from qrport.report.findings import findings, frictions, preset_meanings
-from qrport.report.naming import name_key, with_short_names
+from qrport.report.findings import findings, frictions, live_gap, preset_meanings
+from qrport.report.headline import best_first
+from qrport.report.naming import with_short_names
 from qrport.report.page import Heading, Item, Page, Section, Table
 from qrport.report.palette import Palette
 from qrport.report.plot import Plot
@@ -39,14 +42,13 @@ from qrport.text import counted
 Items = Iterator[Item]
 
 MOST_ROWS = 200  # Of a table about the data. Its CSV file has all.
+MOST_STACKS = 2
 MOST_EXPOSURES = 24  # In a figure.
 MAIN_CONTRIBUTORS = 3  # At each end of each measure.
 # Longer tables than these start folded.
 MOST_OPEN_DRAWDOWNS = 15
 MOST_OPEN_STRATEGIES = 2
 
-HEADLINE = ["annual_return", "annual_std", "max_drawdown", "annual_sharpe"]
-UNDATED_HEADLINE = ["mean", "std", "max_drawdown", "sharpe"]
 RATIOS = ["omega", "rachev", "annual_sortino", "calmar"]
 DATA_TABLES = {
     "suspects": "What each suspect value added to the return of its row.",
@@ -83,7 +85,8 @@ class RunReport:
     """The report of an evaluation. ``page`` lists its sections, each of which is a method."""
 
     def __init__(self, run: Run, evaluation: Evaluation) -> None:
-        self.run = run
+        self.whole_run = run
+        self.run = run = through_end(run, evaluation.settings)
         self.evaluation = evaluation = with_short_names(evaluation)
         self.names = evaluation.names.by_label
         strategies = [backtest.strategy for backtest in shown(run)]
@@ -101,33 +104,24 @@ class RunReport:
 
     def fitted(self, window: int) -> list[Backtest]:
         """The fitted backtests, or else all. Equal weights would squeeze the others' scale."""
-        backtests = [backtest for backtest in shown(self.run) if backtest.window == window]
+        measured = set(of_window(self.evaluation, "metrics", window)["strategy"])
+        backtests = [
+            backtest
+            for backtest in shown(self.run)
+            if backtest.window == window and self.names[backtest.label] in measured
+        ]
         return [backtest for backtest in backtests if backtest.strategy.fitted] or backtests
 
     def findings(self) -> Items:
-        for window, full in self.by_window("full"):
-            longest = full.iloc[full["rows"].argmax()]
-            yield Heading(
-                f"From {longest['first']} to {longest['last']}, with a window of {window} rows"
-            )
+        for window in self.evaluation.baselines:
+            if len(self.evaluation.baselines) > 1:
+                yield Heading(f"Window {window}")
             yield findings(self.evaluation, window)
-            yield Table(frictions(self.evaluation.settings), self.headline(full, window))
-            if limitations := self.evaluation.limitations[window]:
-                yield Heading("What could make this wrong")
-                yield notices.messages(limitations)
             yield from preset_meanings(self.evaluation, window)
-        yield from name_key(self.evaluation)
 
-    def headline(self, full: pd.DataFrame, window: int) -> pd.DataFrame:
-        """The main measures, with each strategy's verdict against the baseline."""
-        columns = HEADLINE if is_annualised(full) else UNDATED_HEADLINE
-        if self.evaluation.settings.flows and "money_weighted_return" in full:
-            columns = [*columns, "money_weighted_return"]
-        tests = of_window(self.evaluation, "comparisons", window).to_dict("records")
-        verdicts = {test["strategy"]: test["verdict"] for test in tests}
-        verdicts[self.evaluation.baselines[window]] = "baseline"
-        table = full[["strategy", *columns]].assign(against_baseline=full["strategy"].map(verdicts))
-        return table.join(full[["final_wealth", "traded_turnover", "active"]])
+    def daily_sheet(self) -> Items:
+        earned = live_gap(self.evaluation) if "live_gap" in self.tables else None
+        yield from book_report.book_items(self.whole_run, earned)
 
     def over_time(
         self, table: pd.DataFrame, column: str, *, window: int, caption: str, name: str = ""
@@ -156,6 +150,7 @@ class RunReport:
                 yield self.over_time(wealth, column, window=window, caption=caption)
 
     def calendar_returns(self) -> Items:
+        yield from summary.monthly_plots(self.evaluation, self.palette)
         for window, years in self.by_window("yearly_returns"):
             caption = f"Returns by year in %, window {window}. The first and last may be partial."
             yield Table(caption, calendar_grid(years, ["strategy"], years["year"].astype(str)))
@@ -170,6 +165,20 @@ class RunReport:
         for window, drawdowns in self.by_window("drawdowns"):
             caption = f"The deepest drawdowns, window {window}. Rows run from peak to recovery."
             yield Table(caption, drawdowns, folded=len(drawdowns) > MOST_OPEN_DRAWDOWNS)
+
+    def return_and_risk(self) -> Items:
+        yield from summary.distribution_plots(self.evaluation, self.palette)
+        rows = self.evaluation.rolling_rows
+        for window, rolling in self.by_window("rolling"):
+            column = "annual_std" if rolling["annual_std"].notna().any() else "std"
+            caption = f"Volatility over the last {rows} rows."
+            yield self.over_time(rolling, column, window=window, caption=caption, name="volatility")
+        for window, wealth in self.by_window("wealth"):
+            # Half a year is enough for a volatility, but not for a mean.
+            if len(table := summary.rolling_sharpe(self.evaluation, wealth, 2 * rows)):
+                column = sharpe_column(self.evaluation.metrics)
+                caption = f"Sharpe ratio over the last {2 * rows} rows."
+                yield self.over_time(table, column, window=window, caption=caption, name="sharpe")
 
     def relative(self) -> Items:
         if self.evaluation.benchmark is None:
@@ -197,10 +206,6 @@ class RunReport:
         )
         for window, full in self.by_window("full"):
             yield Table(f"Window {window}.", full[["strategy", *RISK, *RATIOS]])
-        for window, rolling in self.by_window("rolling"):
-            column = "annual_std" if rolling["annual_std"].notna().any() else "std"
-            caption = f"Volatility over the last {self.evaluation.rolling_rows} rows."
-            yield self.over_time(rolling, column, window=window, caption=caption, name="volatility")
         for window, levels in self.by_window("levels"):
             draw = partial(table_figures.level_curves, levels, self.palette)
             caption = f"Out-of-sample measures by quantile level. Window {window}."
@@ -241,7 +246,28 @@ class RunReport:
             caption = f"Sharpe ratio against the cost of trading. Window {window}."
             yield Plot(f"costs-ws{window}", caption, draw)
 
+    def weights_over_time(self, window: int) -> Items:
+        by_name = {self.names[backtest.label]: backtest.weights for backtest in self.fitted(window)}
+        names = [name for name in best_first(self.evaluation, window) if name in by_name]
+        stacks = {name: weight_figures.stacks_of(by_name[name]) for name in names[:MOST_STACKS]}
+        caption = f"Target weights over time, with the largest holdings named. Window {window}."
+        draw = partial(weight_figures.weight_stacks, stacks, self.palette)
+        yield Plot(f"allocation-ws{window}", caption, draw)
+
+        tables = {
+            name: weight_figures.concentration_of(by_name[name])
+            for name in names[: time_figures.MOST_IN_ONE_PANEL]
+        }
+        caption = (
+            "Concentration of the targets. The effective positions are as many equal ones as would "
+            f"be as concentrated: (Σ|w|)² / Σw². Window {window}."
+        )
+        draw = partial(weight_figures.concentration_paths, tables, self.palette)
+        yield Plot(f"concentration-ws{window}", caption, draw)
+
     def holdings(self) -> Items:
+        for window in self.evaluation.baselines:
+            yield from self.weights_over_time(window)
         for window, table in self.by_window("positions"):
             yield Table(f"λ and the mean numbers of positions, window {window}.", table)
         for window, holdings in self.by_window("holdings"):
@@ -257,11 +283,11 @@ class RunReport:
             yield Plot(f"choices-ws{window}", f"What pqr:auto held. Window {window}.", draw)
         for window, _ in self.by_window("full"):
             weights = {
-                self.names[backtest.label]: time_figures.largest_holdings(backtest.weights)
+                self.names[backtest.label]: weight_figures.largest_holdings(backtest.weights)
                 for backtest in self.fitted(window)
             }
             caption = f"Target weights of each strategy's largest holdings. Window {window}."
-            draw = partial(time_figures.weight_maps, weights, self.palette)
+            draw = partial(weight_figures.weight_maps, weights, self.palette)
             yield Plot(f"weights-ws{window}", caption, draw)
 
     def exposures(self) -> Items:
@@ -275,12 +301,12 @@ class RunReport:
             yield Plot(f"exposures-ws{window}", caption, draw)
 
     def in_sample(self) -> Items:
-        for window, summary in self.by_window("in_sample"):
+        for window, table in self.by_window("in_sample"):
             penalised = {}
             for backtest in self.fitted(window):
                 models = backtest.strategy.models
                 penalised[self.names[backtest.label]] = any(model.rule for model in models)
-            for has_penalty, rows in summary.groupby(summary["strategy"].map(penalised)):
+            for has_penalty, rows in table.groupby(table["strategy"].map(penalised)):
                 kind = "penalised" if has_penalty else "unpenalised"
                 caption = (
                     f"In-sample measures of the {kind} strategies over the windows of {window} "
@@ -313,7 +339,7 @@ class RunReport:
             caption = "Solvers, and the largest duality gap."
             yield Table(caption, self.tables["solvers"], folded=True)
 
-    def summary(self) -> str:
+    def subtitle(self) -> str:
         """The paragraph under the title: the data, the schedule and the settings."""
         returns = self.run.returns
         settings = self.evaluation.settings
@@ -332,13 +358,15 @@ class RunReport:
     def page(self) -> Page:
         """The whole report, without the sections that have nothing to show."""
         contents = {
-            book_report.TITLE: book_report.book_items(self.run),
-            "Findings": self.findings(),
+            book_report.TITLE: self.daily_sheet(),
+            "Summary": summary.summary_items(self.evaluation),
             "The real account": account_report.live_items(self.evaluation, self.palette),
             "The simulated account": account_report.simulated_items(self.evaluation, self.palette),
             "Wealth": self.wealth(),
+            "Findings": self.findings(),
             "Calendar returns": self.calendar_returns(),
             "Drawdowns": self.drawdowns(),
+            "Return and risk": self.return_and_risk(),
             "Against the benchmark": self.relative(),
             "Measures": self.measures(),
             "Significance": self.significance(),
@@ -357,7 +385,7 @@ class RunReport:
         kind = "Live record" if self.run.live else "Backtest"
         return Page(
             title=f"{kind} on {self.run.origin.source}",
-            summary=self.summary(),
+            summary=self.subtitle(),
             caveats=self.evaluation.caveats,
             sections=[section for section in sections if section.items],
             colours=self.palette.colours,

@@ -1,12 +1,15 @@
 """Results as text for a terminal of 80 columns. Users' text is never read as markup."""
 
+import re
 import sys
 import textwrap
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import Any
 
 import pandas as pd
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -28,6 +31,7 @@ from qrport.report.findings import (
     preset_meanings,
     quoted_gaps,
 )
+from qrport.report.headline import headline, units
 from qrport.report.naming import name_key, with_short_names
 from qrport.text import counted, listed, printable
 from qrport.trading.account import AccountSummary
@@ -35,16 +39,28 @@ from qrport.trading.check import Check
 from qrport.trading.status import Status
 
 WIDTH = 80
+AFTER_COMMA = re.compile(r"(?<=,)")
 HEADING_WIDTH = 8  # A heading over numbers wraps at this, to leave room for the names.
 FACT_NAME_WIDTH = 12
 NAMED_ASSETS = 8
 NAMED_PARTIAL_ASSETS = 10  # Those that start late or end early.
 PREVIEWED_ROWS = 5
 FURTHEST_FROM_TARGET = 5
+MOST_MEANINGS = 2
 
 RETURN_AND_RISK = ["mean", "std", "sharpe", "alpha_risk", "psi1", "psi2", "final_wealth"]
 TRADING = ["max_drawdown", "turnover", "traded_turnover", "active", "short", "break_even_bps"]
 COSTS = ["gross_final_wealth", "final_wealth", "gross_exposure", "annual_return", "annual_sharpe"]
+
+
+def at_commas(text: str, room: int) -> list[str]:
+    """The text in pieces that fit, as far as cutting after commas can do that. Specs have them."""
+    pieces = [""]
+    for part in AFTER_COMMA.split(text):
+        if pieces[-1] and cell_len(pieces[-1] + part) > room:
+            pieces.append("")
+        pieces[-1] += part
+    return pieces
 
 
 def say(*paragraphs: str, indent: str = "") -> None:
@@ -52,25 +68,40 @@ def say(*paragraphs: str, indent: str = "") -> None:
     wrapper = textwrap.TextWrapper(
         width=WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )
+    room = WIDTH - len(indent)
     for text in paragraphs:
-        print(wrapper.fill(printable(text)))
+        words = printable(text).split(" ")
+        print(wrapper.fill(" ".join(piece for word in words for piece in at_commas(word, room))))
 
 
 def print_table(frame: pd.DataFrame) -> None:
     """Prints a table. Numbers are never cut; a long name folds instead."""
     headings, rows, numeric = formatted(frame)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1), pad_edge=False)
-    for column, heading in enumerate(headings):
-        if numeric[column]:
-            lines = textwrap.wrap(heading, HEADING_WIDTH, break_long_words=False)
-            cells = [row[column] for row in rows]
-            width = max(map(len, lines + cells))
-            table.add_column(Text("\n".join(lines)), justify="right", overflow="fold", width=width)
-        else:
-            table.add_column(Text(heading), overflow="fold")
-    for row in rows:
-        table.add_row(*map(Text, row))
     console = Console(width=None if sys.stdout.isatty() else WIDTH, highlight=False)
+    # Once any heading takes two lines, every percent sign goes on the second.
+    is_tall = any(len(heading) > HEADING_WIDTH for heading in compress(headings, numeric))
+    headers = [
+        textwrap.wrap(heading, HEADING_WIDTH - is_tall, break_long_words=False) if is_numeric else [heading]
+        for heading, is_numeric in zip(headings, numeric, strict=True)
+    ]
+    widths = [
+        max(map(cell_len, [*lines, *(row[column] for row in rows)]), default=0)
+        for column, lines in enumerate(headers)
+    ]
+    gaps = len(widths) - 1
+    padding = int(sum(widths) + 2 * gaps <= console.width)  # Beside the box's own space.
+    room = console.width - sum(widths[1:]) - (1 + padding) * gaps  # For the first column.
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, padding), pad_edge=False)
+    for lines, width, is_numeric in zip(headers, widths, numeric, strict=True):
+        header = Text("\n".join(lines))
+        if is_numeric:
+            table.add_column(header, justify="right", overflow="fold", width=width)
+        else:
+            table.add_column(header, overflow="fold")
+    for first, *others in rows:
+        name = "\n".join(at_commas(first, room)) if all(numeric[1:]) and not numeric[0] else first
+        table.add_row(Text(name), *map(Text, others))
     console.print(table)
     print()
 
@@ -186,37 +217,54 @@ def print_accounts(evaluation: Evaluation, window: int, metrics: pd.DataFrame) -
         print_table(capacity[columns])
 
 
+def print_paper_measures(evaluation: Evaluation, metrics: pd.DataFrame) -> None:
+    settings = evaluation.settings
+    say(f"The paper's measures, per row of data. α = {settings.alpha:g}, ψ = {settings.psi:g}.", "")
+    print_table(metrics[["strategy", *RETURN_AND_RISK]])
+    print_table(metrics[["strategy", *TRADING]])
+    if settings.has_costs or settings.capital:
+        print_table(metrics[["strategy", *COSTS]])
+
+
 def print_full_period(evaluation: Evaluation, window: int, metrics: pd.DataFrame) -> None:
     """Prints the tables and sentences of one window size that its sub-periods do not get."""
-    print_table(metrics[["strategy", *TRADING]])
     if evaluation.benchmark is not None:
         print_table(metrics[["strategy", *RELATIVE]])
-    if evaluation.settings.has_costs or evaluation.settings.capital:
-        print_table(metrics[["strategy", *COSTS]])
     if evaluation.settings.capital:
         print_accounts(evaluation, window, metrics)
     if "live_gap" in evaluation.tables:
         say(live_gap(evaluation), "")
         print_gaps(evaluation.tables["live_gap"].head(1))
-    say(*findings(evaluation, window))
-    say(*notices.messages(evaluation.limitations[window]))
-    say(*preset_meanings(evaluation, window))
+    print_points("Findings", findings(evaluation, window))
+    print_points("What could make this wrong", notices.messages(evaluation.limitations[window]))
+    meanings = preset_meanings(evaluation, window)
+    if len(meanings) > MOST_MEANINGS:
+        meanings = ["tables/presets.csv has the spec that each preset stands for."]
+    say(*meanings, indent="  ")
 
 
-def print_evaluation(evaluation: Evaluation) -> None:
+def print_points(title: str, points: list[str]) -> None:
+    if points:
+        say(f"{title}:", *(f"- {point}" for point in points), "", indent="  ")
+
+
+def print_evaluation(evaluation: Evaluation, paper_measures: bool = False) -> None:
     """Prints the main measures of each window size and period, and what they show."""
     evaluation = with_short_names(evaluation)
-    settings = evaluation.settings
     say(*evaluation.caveats)
-    say(f"Out of sample, per row of data. α = {settings.alpha:g}, ψ = {settings.psi:g}.")
-    say(frictions(settings))
+    say(f"Out of sample. {frictions(evaluation.settings)}")
     say(*evaluation.side_files, *name_key(evaluation), indent="  ")
+    legend = [units(evaluation), ""]
     for (window, period), metrics in evaluation.metrics.groupby(["window", "period"], sort=False):
-        row = metrics.iloc[0]
+        row = metrics.iloc[metrics["rows"].argmax()]
         kind = "" if period == FULL else " (sub-period)"
         span = f"{row['first']} to {row['last']}{kind}, {counted(row['rows'], 'row')}"
         say("", f"Window {window}: {span}", "")
-        print_table(metrics[["strategy", *RETURN_AND_RISK]])
+        print_table(headline(metrics, evaluation.periods))
+        say(*legend)
+        legend = []
+        if paper_measures:
+            print_paper_measures(evaluation, metrics)
         if period == FULL:
             print_full_period(evaluation, window, metrics)
     rules = evaluation.tables["data_rules"]

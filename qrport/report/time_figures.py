@@ -1,27 +1,26 @@
-"""Figures over time: wealth, drawdown, rolling measures, weights and choices."""
+"""Figures over time: wealth, drawdown, rolling measures, choices and exposures."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from qrport.market.calendar import is_dated
 from qrport.report.palette import Palette
-from qrport.report.style import asset_label, legend_above, legend_beside, panels, time_axis
+from qrport.report.style import legend_above, legend_beside, panels, time_axis
 from qrport.text import printable
 
 MOST_IN_ONE_PANEL = 7  # More strategies than this are split by family.
 MOST_IN_A_FAMILY = 12  # The names that fit beside one panel.
-MOST_ASSETS = 15  # In a map of weights.
 LONGEST_TITLE = 36
-MOST_DATES = 500  # In a map of weights, which has no more pixels across.
-SATURATED_QUANTILE = 0.99  # Of the weights' sizes, so that a few large ones do not pale the rest.
-COLOUR_BAR_DROP = 0.67  # Inches from the top of the figure.
-COLOUR_BAR_HEIGHT = 0.1  # Inches.
-SCALES = {"drawdown": -100, "annual_std": 100, "std": 100, "beta": 1}
+SCALES = {
+    "drawdown": -100,
+    "annual_std": 100,
+    "std": 100,
+    "beta": 1,
+    "sharpe": 1,
+    "annual_sharpe": 1,
+}
 AXIS_LABELS = {
     "wealth": "Wealth (start = 100, log scale)",
     "gross_wealth": "Gross wealth (start = 100, log scale)",
@@ -29,6 +28,8 @@ AXIS_LABELS = {
     "annual_std": "Annualised volatility (%)",
     "std": "Volatility (% a row)",
     "beta": "Beta",
+    "sharpe": "Sharpe ratio (a period)",
+    "annual_sharpe": "Annualised Sharpe ratio",
 }
 
 
@@ -86,50 +87,6 @@ def paths(table: pd.DataFrame, column: str, palette: Palette) -> Figure:
         panel.set_ylabel(AXIS_LABELS[column])
         time_axis(panel, dated=table["date"].dtype.kind == "M")
         legend_beside(panel, [palette.names[strategy] for strategy in group])
-    return figure
-
-
-def largest_holdings(weights: pd.DataFrame) -> pd.DataFrame:
-    """The weights of the assets that are largest on average, on as many dates as a map shows."""
-    largest = weights.abs().mean().nlargest(MOST_ASSETS).index
-    step = 1 + len(weights) // MOST_DATES
-    return weights[largest].iloc[::step]
-
-
-def weight_map(panel: Axes, weights: pd.DataFrame, limit: float) -> ScalarMappable:
-    """Draws weights by asset and date, in colours that saturate at ``limit`` percent."""
-    dated = is_dated(weights.index)
-    times = date2num(weights.index) if dated else weights.index.to_numpy()
-    places = np.arange(weights.shape[1])
-    mesh = panel.pcolormesh(
-        np.append(times, times[-1] + 1),
-        np.append(places, len(places)) - 0.5,
-        100 * weights.to_numpy().T,
-        cmap="RdBu",
-        vmin=-limit,
-        vmax=limit,
-        rasterized=True,
-    )
-    panel.set_yticks(places, [asset_label(asset) for asset in weights.columns], fontsize=7.5)
-    panel.invert_yaxis()
-    panel.grid(False)
-    time_axis(panel, dated=dated, ticks=5)
-    return mesh
-
-
-def weight_maps(holdings: dict[str, pd.DataFrame], palette: Palette) -> Figure:
-    """The largest holdings of each strategy, on one colour scale."""
-    large_weights = [np.quantile(each.abs(), SATURATED_QUANTILE) for each in holdings.values()]
-    limit = 100 * float(np.median(large_weights)) or 1.0
-    count = len(holdings)
-    figure, axes = panels(count, across=2 if count <= 4 else 3, height=3.1 if count > 2 else 3.5)
-    for panel, (strategy, weights) in zip(axes, holdings.items(), strict=True):
-        mesh = weight_map(panel, weights, limit)
-        panel.set_title(palette.names[strategy])
-    inch = 1 / figure.get_figheight()
-    bar = figure.add_axes((0.3, 1 - COLOUR_BAR_DROP * inch, 0.4, COLOUR_BAR_HEIGHT * inch))
-    label = "Weight (% of wealth; red is short)"
-    figure.colorbar(mesh, cax=bar, location="top", extend="both", label=label)
     return figure
 
 

@@ -18,6 +18,7 @@ from qrport.store.runs import package_versions
 from qrport.text import unguard_cell
 from qrport.trading.account import Snapshot
 from qrport.trading.book import Book, BookManifest, Decision, renamed_weights
+from qrport.trading.last_day import last_day_tables
 from qrport.trading.record import as_recorded
 from qrport.trading.status import held_weights
 
@@ -140,6 +141,7 @@ def live_record(folder: Folder, book: Book) -> Run:
         live=True,
         held=held,
         accounts=recorded_accounts(folder, book, in_effect),
+        last_day=last_day_tables(book),
         decision_notices=tuple(dated_notices(manifest)),
     )
 

@@ -23,6 +23,7 @@ from qrport.strategies.spec import is_spec
 
 RECORD = "evaluation.json"
 REPORT = "report.html"
+WORKBOOK = "report.xlsx"
 # Derived files that no user would have put there under these names.
 SURELY_DERIVED = (REPORT, "metrics.csv", "wealth.csv", "ws*/*/metrics.csv", "ws*/*/wealth.csv")
 LONGEST_NAME = 60  # Of a strategy's folder. Windows limits a whole path to 260.

@@ -13,7 +13,6 @@ from qrport.compute.workers import cores
 from qrport.errors import InputError, NothingEarnedError
 from qrport.evaluation.evaluate import evaluate_run
 from qrport.evaluation.inputs import series_of
-from qrport.evaluation.period import through_end
 from qrport.evaluation.result import Evaluation
 from qrport.market.declarations import INPUTS
 from qrport.market.inputs import Input
@@ -141,6 +140,7 @@ def evaluate_and_report(
     output: Location | None,
     figure_format: str,
     jobs: int | None = 1,
+    excel: bool = False,
 ) -> tuple[Evaluation | None, Path]:
     """The evaluation and the report's path. A book that has earned nothing has no evaluation."""
     with (
@@ -150,7 +150,7 @@ def evaluate_and_report(
     ):
         # These import matplotlib, which `evaluate` alone should not wait for.
         from qrport.report.book_report import opening_page
-        from qrport.report.exports import typeset_tables
+        from qrport.report.exports import typeset_tables, workbook_file
         from qrport.report.run_report import RunReport
 
         page_path = folder.file(outputs.REPORT)
@@ -160,15 +160,15 @@ def evaluate_and_report(
             if not opened.live:
                 raise
             opening = opening_page(opened).files()
+            if excel:
+                opening |= workbook_file(opened, None)
             outputs.replace_outputs(folder, opening.items(), last_settings, record)
             return None, page_path
         files = dict(outputs.evaluation_files(evaluation))
         files |= typeset_tables(evaluation)
-        files |= (
-            RunReport(through_end(opened, evaluation.settings), evaluation)
-            .page()
-            .files(figure_format, each)
-        )
+        files |= RunReport(opened, evaluation).page().files(figure_format, each)
+        if excel:
+            files |= workbook_file(opened, evaluation)
         outputs.replace_outputs(folder, files.items(), evaluation.settings, record)
     return replace(evaluation, notices=found), page_path
 
@@ -180,6 +180,7 @@ def write_report(
     output: Location | None = None,
     figure_format: str = "svg",
     compute: Compute | None = None,
+    excel: bool = False,
 ) -> Path:
     """Write the tables, the figures and one HTML page, and return the page's path.
 
@@ -189,6 +190,7 @@ def write_report(
         output: The folder to write; by default, the run's own.
         figure_format: ``svg``, ``pdf`` or ``png``, for the figures' files.
         compute: Its ``jobs`` draw the figures.
+        excel: Whether to write the tables as one workbook too, ``report.xlsx``.
 
     Example:
         >>> run = qrport.rollwindow(qrport.synthetic_returns(5, 120), "ew", 100)
@@ -196,5 +198,5 @@ def write_report(
         'report.html'
     """
     jobs = (compute or Compute()).jobs
-    _, page = evaluate_and_report(run, settings, output, figure_format, jobs)
+    _, page = evaluate_and_report(run, settings, output, figure_format, jobs, excel)
     return page

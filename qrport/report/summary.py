@@ -1,0 +1,124 @@
+"""The report's first screen, and its sections on the few strategies that it singles out."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from qrport import notices
+from qrport.evaluation.result import Evaluation, is_annualised, of_window
+from qrport.report import return_figures
+from qrport.report.display import cell, format_of
+from qrport.report.findings import frictions
+from qrport.report.headline import QUESTIONS, answers, best_first, headline, leading_pair, units
+from qrport.evaluation.inference import FEWEST_ROWS
+from qrport.text import counted
+from qrport.report.naming import name_key
+from qrport.report.page import Answer, Card, Cards, Heading, Item, Table
+from qrport.report.palette import Palette
+from qrport.report.plot import Plot
+
+MOST_FEATURED = 4
+NO_VOLATILITY = 1e-9  # Less is the round-off of a rolling sum.
+ANNUAL = ["annual_return", "annual_std", "annual_sharpe"]
+CARD_LABELS = {"return": "Return a year", "yearly_turnover": "Turnover a year"}
+
+
+def featured(evaluation: Evaluation, window: int) -> list[str]:
+    """The strategies that get a panel of their own: the winner, its rival, and the next best."""
+    pair = filter(None, leading_pair(evaluation, window))
+    return list(dict.fromkeys([*pair, *best_first(evaluation, window)]))[:MOST_FEATURED]
+
+
+def rows_of(table: pd.DataFrame, strategies: list[str]) -> pd.DataFrame:
+    """The rows of these strategies, in their order."""
+    return pd.concat([table[table["strategy"] == strategy] for strategy in strategies])
+
+
+def headline_cards(evaluation: Evaluation, window: int) -> Cards:
+    winner, rival = leading_pair(evaluation, window)
+    full = of_window(evaluation, "metrics", window)
+    by_strategy = headline(full, evaluation.periods).set_index("strategy")
+
+    def shown(strategy: str, column: str) -> str:
+        value = by_strategy.at[strategy, column]
+        unit = "%" if format_of(column).scale == 100 and pd.notna(value) else ""
+        return cell(value, column) + unit
+
+    cards = [
+        Card(
+            label=CARD_LABELS.get(column, format_of(column).heading.removesuffix(" %")),
+            figure=shown(winner, column),
+            note="" if rival is None else f"vs {shown(rival, column)}",
+        )
+        for column in by_strategy
+    ]
+    title = winner if rival is None else f"{winner} vs {rival}"
+    if is_annualised(full) and (rows := int(full["rows"].max())) < FEWEST_ROWS:
+        title += f". These yearly figures are scaled up from only {counted(rows, 'row')}."
+    return Cards(cards, title)
+
+
+def ranking_table(evaluation: Evaluation, window: int) -> pd.DataFrame:
+    """The headline measures, with each strategy's verdict against the baseline."""
+    full = of_window(evaluation, "metrics", window)
+    table = headline(full, evaluation.periods)
+    if is_annualised(full):  # The page has room for their whole names.
+        table = table.rename(columns=dict(zip(table.columns[1:], ANNUAL, strict=False)))
+    if evaluation.settings.flows and "money_weighted_return" in full:
+        table["money_weighted_return"] = full["money_weighted_return"]
+    tests = of_window(evaluation, "comparisons", window).to_dict("records")
+    verdicts = {test["strategy"]: test["verdict"] for test in tests}
+    verdicts[evaluation.baselines[window]] = "baseline"
+    return table.assign(
+        final_wealth=full["final_wealth"], against_baseline=full["strategy"].map(verdicts)
+    )
+
+
+def summary_items(evaluation: Evaluation) -> Iterator[Item]:
+    for window in evaluation.baselines:
+        full = of_window(evaluation, "metrics", window)
+        longest = full.iloc[full["rows"].argmax()]
+        yield Heading(
+            f"From {longest['first']} to {longest['last']}, with a window of {window} rows"
+        )
+        yield headline_cards(evaluation, window)
+        yield from map(Answer, QUESTIONS, answers(evaluation, window))
+        caption = f"{frictions(evaluation.settings)} {units(evaluation)}"
+        yield Table(caption, ranking_table(evaluation, window))
+        if window == min(evaluation.baselines):
+            yield from name_key(evaluation)
+        if limitations := evaluation.limitations[window]:
+            yield Heading("What could make this wrong")
+            yield notices.messages(limitations)
+
+
+def monthly_plots(evaluation: Evaluation, palette: Palette) -> Iterator[Plot]:
+    for window in evaluation.baselines if "monthly_returns" in evaluation.tables else ():
+        months = rows_of(
+            of_window(evaluation, "monthly_returns", window), featured(evaluation, window)
+        )
+        caption = f"Returns by month, window {window}. The first and last may be partial."
+        yield Plot(
+            f"monthly-ws{window}", caption, partial(return_figures.monthly_maps, months, palette)
+        )
+
+
+def distribution_plots(evaluation: Evaluation, palette: Palette) -> Iterator[Plot]:
+    for window, wealth in evaluation.wealth.groupby("window"):
+        returns = rows_of(wealth[["strategy", "return"]], featured(evaluation, window))
+        draw = partial(return_figures.distributions, returns, evaluation.settings.alpha, palette)
+        caption = f"The distribution of returns, with its tail. Window {window}."
+        yield Plot(f"distribution-ws{window}", caption, draw)
+
+
+def rolling_sharpe(evaluation: Evaluation, wealth: pd.DataFrame, rows: int) -> pd.DataFrame:
+    """Each strategy's Sharpe ratio over the last ``rows``; annualised, if that can be done."""
+    earned = wealth.dropna(subset="return")
+    excess = earned["return"] - earned["date"].map(evaluation.risk_free)
+    means = excess.groupby(earned["strategy"]).transform(lambda each: each.rolling(rows).mean())
+    stds = earned.groupby("strategy")["return"].transform(lambda each: each.rolling(rows).std())
+    ratios = means / stds.where(stds > NO_VOLATILITY)
+    if is_annualised(evaluation.metrics):
+        return earned.assign(annual_sharpe=ratios * evaluation.periods**0.5)[ratios.notna()]
+    return earned.assign(sharpe=ratios)[ratios.notna()]
