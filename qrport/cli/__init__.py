@@ -3,6 +3,8 @@
 Commands import their workflow when they run, so that ``--help`` needs neither NumPy nor pandas.
 """
 
+import os
+
 import click
 
 from qrport.cli import backtests, books, data, risk, studies
@@ -59,4 +61,6 @@ for command in (
 
 def main() -> None:
     collect_rarely()
+    # Arrow's own allocator keeps what it frees from NumPy, which adds a tenth to the peak.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     qrport(prog_name="qrport")

@@ -22,7 +22,7 @@ def stacked(tables: dict[RealisedReturns, pd.DataFrame]) -> pd.DataFrame:
         return pd.DataFrame()
     whole = pd.concat(tables.values(), ignore_index=True)
     lengths = [len(table) for table in tables.values()]
-    whole.insert(0, "strategy", np.repeat([portfolio.label for portfolio in tables], lengths))
+    whole.insert(0, "strategy", pd.Index([each.label for each in tables]).repeat(lengths))
     whole.insert(0, "window", np.repeat([portfolio.window for portfolio in tables], lengths))
     return whole
 

@@ -1,14 +1,14 @@
 """How far the best of several strategies is flattered, after Bailey and López de Prado."""
 
 import math
-from itertools import combinations
+from functools import cache
 from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
 from qrport import measures
-from qrport.arrays import FloatArray
+from qrport.arrays import BoolArray, FloatArray
 from qrport.evaluation.inference import is_testable
 from qrport.evaluation.inputs import EvaluationInputs
 from qrport.evaluation.realised import RealisedReturns, by_window, with_backtests
@@ -39,6 +39,14 @@ def deflated_sharpe(
     )
 
 
+@cache
+def halves_of(blocks: int) -> BoolArray:
+    """A row for each way to choose half of the blocks."""
+    numbers = np.arange(2**blocks)
+    halves = numbers[np.bitwise_count(numbers) == blocks // 2]
+    return np.column_stack([halves & (1 << block) > 0 for block in range(blocks)])
+
+
 def overfitting_probability(excess: FloatArray, blocks: int = BLOCKS) -> float:
     """How often the best on half of the blocks is below the median on the other half.
 
@@ -48,18 +56,20 @@ def overfitting_probability(excess: FloatArray, blocks: int = BLOCKS) -> float:
     counts = np.array([len(part) for part in parts], float)
     sums = np.array([part.sum(axis=0) for part in parts])
     squares = np.array([(part**2).sum(axis=0) for part in parts])
-    halves = np.array(list(combinations(range(blocks), blocks // 2)))
-    chosen = np.zeros((len(halves), blocks))
-    np.put_along_axis(chosen, halves, 1.0, axis=1)
 
-    rows = (chosen @ counts)[:, None]
-    means = chosen @ sums / rows
-    variances = np.maximum(chosen @ squares / rows - means**2, 0)
-    in_sample = np.nan_to_num(measures.ratio(means, variances**0.5))
-    out_of_sample = in_sample[::-1]  # In this order, the last half is the first one's complement.
-    of_best = np.take_along_axis(out_of_sample, in_sample.argmax(axis=1)[:, None], axis=1)
-    lead = np.sign(of_best - out_of_sample).sum(axis=1)
-    return float(np.mean((1 - np.sign(lead)) / 2))
+    def ratios_on(chosen: FloatArray) -> FloatArray:
+        rows = (chosen @ counts)[:, None]
+        means = chosen @ sums / rows
+        variances = np.maximum(chosen @ squares / rows - means**2, 0)
+        return np.nan_to_num(measures.ratio(means, variances**0.5))
+
+    leads = []
+    for part in np.array_split(halves_of(blocks), blocks):  # In parts, to spare memory.
+        in_sample = ratios_on(part.astype(float))
+        out_of_sample = ratios_on(1.0 - part)
+        of_best = np.take_along_axis(out_of_sample, in_sample.argmax(axis=1)[:, None], axis=1)
+        leads.append(np.sign(of_best - out_of_sample).sum(axis=1))
+    return float(np.mean((1 - np.sign(np.concatenate(leads))) / 2))
 
 
 def best_so_far(excess: FloatArray, first: int, interval: int) -> np.ndarray:

@@ -41,7 +41,7 @@ class Evaluation:
     side_files: list[str] = field(default_factory=list)  # What each was taken to mean.
     names: ShortNames = field(default_factory=lambda: ShortNames({}))
     periods: float = math.nan  # Rows a year.
-    risk_free: pd.Series | None = None  # Its return on each row.
+    risk_free: pd.Series = field(default_factory=pd.Series)  # Its return on each row.
 
     def returns(self, strategy: str, window: int | None = None) -> pd.Series:
         """One strategy's net returns by date, as quantstats takes them.

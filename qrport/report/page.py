@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -123,11 +123,11 @@ class Page:
         for plot, by_format in zip(plots, rendered, strict=True):
             embedded[plot.name] = base64.b64encode(compact(by_format["svg"])).decode()
             files[outputs.figure_path(plot.name, figure_format)] = by_format[figure_format]
-        files[outputs.REPORT] = self.html(embedded, plots).encode()
+        files[outputs.REPORT] = b"".join(part.encode() for part in self.html(embedded, plots))
         return files
 
-    def html(self, embedded: dict[str, str], plots: list[Plot]) -> str:
-        """The page's text. ``embedded`` has each plot's SVG in base 64, by name."""
+    def html(self, embedded: dict[str, str], plots: list[Plot]) -> Iterator[str]:
+        """The page's text, in parts. ``embedded`` has each plot's SVG in base 64, by name."""
         environment = jinja2.Environment(
             loader=jinja2.PackageLoader("qrport.report", "."),
             autoescape=True,
@@ -137,7 +137,7 @@ class Page:
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
         interactive = {plot.name: plot.chart for plot in plots if plot.chart}
         script = charts.script(with_charts=bool(interactive))
-        return environment.get_template("page.html").render(
+        return environment.get_template("page.html").generate(
             page=self,
             embedded=embedded,
             formatted=formatted,

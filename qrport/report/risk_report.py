@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from functools import partial
 
+import pandas as pd
+
 from qrport.evaluation.result import Evaluation, of_window
 from qrport.report import risk_figures
 from qrport.report.findings import flattery
@@ -23,6 +25,20 @@ HOW_TO_READ = (
 )
 
 
+def forecasts_and_returns(
+    evaluation: Evaluation, window: int, level: float, strategies: list[str]
+) -> pd.DataFrame:
+    def wanted(table: pd.DataFrame) -> pd.Series:
+        return (table["window"] == window) & table["strategy"].isin(strategies)
+
+    keys = ["date", "strategy"]
+    table = evaluation.tables["forecasts"]
+    forecasts = table.loc[wanted(table) & (table["level"] == level), [*keys, "value_at_risk"]]
+    return forecasts.merge(
+        evaluation.wealth.loc[wanted(evaluation.wealth), [*keys, "gross_return"]]
+    )
+
+
 def forecast_items(evaluation: Evaluation, palette: Palette) -> Iterator[Item]:
     if "forecast_tests" in evaluation.tables:
         yield HOW_TO_READ
@@ -34,13 +50,7 @@ def forecast_items(evaluation: Evaluation, palette: Palette) -> Iterator[Item]:
         strategies = [
             name for name in best_first(evaluation, window) if name in set(tests["strategy"])
         ]
-        forecasts = of_window(evaluation, "forecasts", window)
-        drawn = forecasts[
-            (forecasts["level"] == level) & forecasts["strategy"].isin(strategies[:MOST_PANELS])
-        ]
-        drawn = drawn.merge(evaluation.wealth)[
-            ["date", "strategy", "value_at_risk", "gross_return"]
-        ]
+        drawn = forecasts_and_returns(evaluation, window, level, strategies[:MOST_PANELS])
         caption = (
             f"Returns before costs against the {100 * level:g}% value at risk. Window {window}."
         )

@@ -6,17 +6,17 @@ from functools import partial
 import pandas as pd
 
 from qrport import notices
-from qrport.evaluation.result import Evaluation, is_annualised, of_window
+from qrport.evaluation.inference import FEWEST_ROWS
+from qrport.evaluation.result import Evaluation, is_annualised, of_window, sharpe_column
 from qrport.report import return_figures
 from qrport.report.display import cell, format_of
 from qrport.report.findings import frictions
 from qrport.report.headline import QUESTIONS, answers, best_first, headline, leading_pair, units
-from qrport.evaluation.inference import FEWEST_ROWS
-from qrport.text import counted
 from qrport.report.naming import name_key
 from qrport.report.page import Answer, Card, Cards, Heading, Item, Table
 from qrport.report.palette import Palette
 from qrport.report.plot import Plot
+from qrport.text import counted
 
 MOST_FEATURED = 4
 NO_VOLATILITY = 1e-9  # Less is the round-off of a rolling sum.
@@ -114,11 +114,13 @@ def distribution_plots(evaluation: Evaluation, palette: Palette) -> Iterator[Plo
 
 def rolling_sharpe(evaluation: Evaluation, wealth: pd.DataFrame, rows: int) -> pd.DataFrame:
     """Each strategy's Sharpe ratio over the last ``rows``; annualised, if that can be done."""
-    earned = wealth.dropna(subset="return")
-    excess = earned["return"] - earned["date"].map(evaluation.risk_free)
-    means = excess.groupby(earned["strategy"]).transform(lambda each: each.rolling(rows).mean())
-    stds = earned.groupby("strategy")["return"].transform(lambda each: each.rolling(rows).std())
-    ratios = means / stds.where(stds > NO_VOLATILITY)
-    if is_annualised(evaluation.metrics):
-        return earned.assign(annual_sharpe=ratios * evaluation.periods**0.5)[ratios.notna()]
-    return earned.assign(sharpe=ratios)[ratios.notna()]
+    column = sharpe_column(evaluation.metrics)
+    scale = evaluation.periods**0.5 if is_annualised(evaluation.metrics) else 1
+    tables = []
+    for strategy, own in wealth[["date", "strategy", "return"]].groupby("strategy", sort=False):
+        net = own.set_index("date")["return"].dropna()
+        excess = net - evaluation.risk_free[net.index]
+        volatility = net.rolling(rows).std()
+        ratios = scale * excess.rolling(rows).mean() / volatility.where(volatility > NO_VOLATILITY)
+        tables.append(ratios.dropna().rename(column).reset_index().assign(strategy=strategy))
+    return pd.concat(tables)

@@ -81,7 +81,9 @@ def print_table(frame: pd.DataFrame) -> None:
     # Once any heading takes two lines, every percent sign goes on the second.
     is_tall = any(len(heading) > HEADING_WIDTH for heading in compress(headings, numeric))
     headers = [
-        textwrap.wrap(heading, HEADING_WIDTH - is_tall, break_long_words=False) if is_numeric else [heading]
+        textwrap.wrap(heading, HEADING_WIDTH - is_tall, break_long_words=False)
+        if is_numeric
+        else [heading]
         for heading, is_numeric in zip(headings, numeric, strict=True)
     ]
     widths = [

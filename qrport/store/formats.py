@@ -3,7 +3,7 @@
 import csv
 import hashlib
 import io
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar
@@ -151,3 +151,10 @@ def csv_lines(table: pd.DataFrame, caveats: Sequence[str] = ()) -> list[str]:
 
 def encode_csv(table: pd.DataFrame, caveats: Sequence[str] = ()) -> bytes:
     return "".join(csv_lines(table, caveats)).encode()
+
+
+def encode_csv_in_parts(table: pd.DataFrame, caveats: Sequence[str] = ()) -> Iterator[bytes]:
+    """The same bytes, made as they are written."""
+    for first in range(0, max(len(table), 1), CSV_ROWS):
+        lines = csv_lines(table.iloc[first : first + CSV_ROWS], caveats)
+        yield "".join(lines[1:] if first else lines).encode()

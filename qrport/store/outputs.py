@@ -17,7 +17,15 @@ from qrport.side_names import split_name
 from qrport.store import migrations
 from qrport.store.disk import Content
 from qrport.store.folder import Files, Folder
-from qrport.store.formats import FORMAT, checksum, csv_lines, decode_json, encode_csv, encode_json
+from qrport.store.formats import (
+    FORMAT,
+    checksum,
+    csv_lines,
+    decode_json,
+    encode_csv,
+    encode_csv_in_parts,
+    encode_json,
+)
 from qrport.store.long_csv import encode_long_csv
 from qrport.strategies.spec import is_spec
 
@@ -144,4 +152,4 @@ def evaluation_files(evaluation: Evaluation) -> Iterator[tuple[str, Content]]:
         yield "trades.csv", encode_long_csv(evaluation.trades, evaluation.caveats)
         yield "account.csv", encode_csv(evaluation.account, evaluation.caveats)
     for name, table in evaluation.tables.items():
-        yield table_path(name, "csv"), encode_csv(table, evaluation.caveats)
+        yield table_path(name, "csv"), encode_csv_in_parts(table, evaluation.caveats)
