@@ -11,12 +11,24 @@ TUTORIAL = Path(__file__).parents[1] / "docs/tutorial.md"
 RUNNERS = {"python": [sys.executable, "-c"], "sh": ["sh", "-ec"]}
 
 
-def test_the_tutorial_runs_as_written(tmp_path):
+def without_dates(text):
+    return [
+        re.sub(r"\d{4}-\d\d-\d\d|\d days? ago", "…", line).rstrip() for line in text.splitlines()
+    ]
+
+
+def test_the_tutorial_runs_and_prints_as_written(tmp_path):
     shutil.copytree(TUTORIAL.parents[1] / "configs", tmp_path / "configs")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    for language, code in re.findall(r"```(\w+)\n(.*?)```", TUTORIAL.read_text(), re.S):
-        command = [*RUNNERS[language], code]
-        subprocess.run(command, cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
+    environment = os.environ | {"PATH": path, "PYTHONUTF8": "1"}
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", TUTORIAL.read_text("utf-8"), re.S):
+        if language in RUNNERS:
+            command = [*RUNNERS[language], code]
+            printed = subprocess.check_output(command, cwd=tmp_path, env=environment).decode()
+        elif language == "text":
+            lines = iter(without_dates(printed))
+            for line in without_dates(code):
+                assert line == "..." or line in lines, printed
     metrics = pd.read_csv(tmp_path / "run/metrics.csv").set_index("strategy")
     assert 0.99 < metrics.at["ew", "beta"] < 1.01
     assert (tmp_path / "run/report.html").exists()

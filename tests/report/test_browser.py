@@ -103,3 +103,19 @@ def test_every_figure_shows_without_scripts_and_in_print(browser, report, script
         )
         assert drawn == len(list(report[0].with_name("figures").iterdir()))
         assert page.locator(".chart:visible").count() == 0
+
+
+@pytest.mark.parametrize(("width", "media"), [(375, "screen"), (688, "print")])
+def test_the_answers_come_first_and_nothing_is_cut_off_or_too_small(browser, report, width, media):
+    """688 pixels are an A4 page, less its margins."""
+    with opened(
+        browser, report[0], viewport={"width": width, "height": 800}, locale="en-US"
+    ) as page:
+        page.emulate_media(media=media)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        answers = page.locator(".answer")
+        assert answers.count() == 3
+        assert answers.last.bounding_box()["y"] < page.locator("table").first.bounding_box()["y"]
+        assert (
+            page.evaluate("Math.min(...[...document.images].map(i => i.offsetWidth || 999))") > 650
+        )
