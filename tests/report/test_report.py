@@ -80,7 +80,7 @@ def test_a_books_report_opens_with_its_holdings_and_notices(returns, here):
     for rows in (150, 153):
         qrport.rebalance(prices[:rows], "ew", 100, "book")
         page = qrport.write_report("book").read_text()
-        assert re.search("<h2.*?>(.*?)<", page)[1] == "Holdings and notices"
+        assert re.search("<h2.*?>(.*?)<", page)[1] == "Daily sheet"
     assert page.index("Missed 2 rebalances") < page.index('<h2 id="s2">Findings')
 
 
