@@ -81,7 +81,7 @@ def test_a_books_report_opens_with_its_holdings_and_notices(returns, here):
         qrport.rebalance(prices[:rows], "ew", 100, "book")
         page = qrport.write_report("book").read_text()
         assert re.search("<h2.*?>(.*?)<", page)[1] == "Daily sheet"
-    assert page.index("Missed 2 rebalances") < page.index('<h2 id="s2">Findings')
+    assert page.index("Missed 2 rebalances") < page.index('<h2 id="s2">Summary')
 
 
 def test_a_books_report_has_every_notice_with_its_severity(returns, here):

@@ -78,7 +78,9 @@ def test_a_books_sheet_has_its_account_orders_checks_risk_and_gap(here):
     assert f"{day.account.equity:,.2f}" in page and f"{day.risk_after[0].value_at_risk:.2%}" in page
     assert all(f"<td>{value:,.2f}</td>" in page for value in day.orders["value"])
     pd.testing.assert_frame_equal(
-        pd.read_excel("book/report.xlsx", "last_orders"), day.orders, check_dtype=False
+        pd.read_excel("book/report.xlsx", "last_orders", engine="calamine"),
+        day.orders,
+        check_dtype=False,
     )
 
 
@@ -104,5 +106,5 @@ def test_the_workbook_has_the_csv_files_values_and_keeps_text_as_text(cli):
 def test_a_long_table_goes_on_in_another_sheet(here, monkeypatch):
     monkeypatch.setattr(workbook, "MOST_ROWS", 2)
     Path("a.xlsx").write_bytes(workbook.workbook({"t": pd.DataFrame({"x": [1.0, np.inf, 3]})}, []))
-    sheets = pd.read_excel("a.xlsx", None)
+    sheets = pd.read_excel("a.xlsx", None, engine="calamine")
     assert [len(sheets[name]) for name in ("t", "t (2)")] == [2, 1]

@@ -121,3 +121,16 @@ def test_twins_do_not_trade_places(monkeypatch):
 def test_a_crowded_fit_says_what_to_change(spec, is_crowded):
     found = qrport.fit(qrport.synthetic_returns(300, 41), spec, 40)
     assert ("crowded-fit" in [notice.code for notice in found.notices]) == is_crowded
+
+
+@pytest.mark.parametrize("assets", [60, 400])
+def test_a_changed_later_row_moves_no_earlier_bit(assets, monkeypatch):
+    always_interior(monkeypatch)
+    returns = qrport.synthetic_returns(assets, 72)
+    changed = returns.copy()
+    changed.iloc[-5:] *= -3
+    first, second = (
+        qrport.rollwindow(each, "steady", 60).weights("steady", 60)[:-4]
+        for each in (returns, changed)
+    )
+    assert first.equals(second)

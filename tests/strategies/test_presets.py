@@ -18,7 +18,7 @@ def test_steady_is_what_it_says_it_stands_for(cli, data, returns):
     assert (fit["strategy"], fit["stands_for"]) == ("steady", DAILY)
     assert fit["weights"] == pytest.approx(qrport.fit(returns, DAILY, 100).weights.to_dict())
     assert DAILY in cli(f"rollwindow {data} -s steady -w 100 -o run -j 1").stderr
-    assert DAILY in cli("evaluate run").stdout
+    assert DAILY in "".join(cli("evaluate run").stdout.split())
     assert DAILY in cli(f"rebalance {data} -s steady -w 100 -o book --format json").stdout
 
 
