@@ -25,9 +25,7 @@ LONGER = 0.3  # and what one tries to add.
 CENTRAL = 10  # Products within this factor of the gap are left alone.
 TELLING = 4  # Once the gap has shrunk by this factor, a change in weight is no accident.
 ROUGH_GAP = 3e-6  # Above it, single precision is enough for a direction, and twice as fast.
-FIRST_RESIDUAL = (
-    0.2  # Times √(gap / range): the size that a zero residual is taken to have at first.
-)
+FIRST_RESIDUAL = 0.2  # Times √(gap / range). At the start, a zero residual counts as this large.
 
 
 class Direction(NamedTuple):
@@ -51,9 +49,8 @@ class Barrier:
         self.beta = beta
         self.e = terms.y - terms.times(beta)
         ranges = np.minimum(terms.up - terms.lo, WIDEST_RANGE)
-        margin = np.minimum(
-            gap / (np.abs(self.e) + FIRST_RESIDUAL * np.sqrt(gap / ranges)), ranges / 4
-        )
+        sizes = np.abs(self.e) + FIRST_RESIDUAL * np.sqrt(gap / ranges)
+        margin = np.minimum(gap / sizes, ranges / 4)
         self.a = np.clip(a, terms.lo + margin, terms.up - margin)
         self.rooms = np.array([self.a - terms.lo, terms.up - self.a])
         central = gap / self.rooms

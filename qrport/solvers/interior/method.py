@@ -21,7 +21,7 @@ START_FINISH = Stage(per_free=1.2, gap=5e-6)
 # To the optimum.
 SEARCH = Stage(per_free=1.6, gap=3e-4)
 COLD_SEARCH = Stage(per_free=1.6, gap=3e-5)  # Closer, since it has to count the free ones.
-NARROWING = Stage(per_free=1.75, gap=3e-6)
+CLOSE_SEARCH = Stage(per_free=1.75, gap=3e-6)
 FINISH = Stage(per_free=1.2, gap=1e-10)
 
 MOST_SEARCHES = 8
@@ -73,7 +73,7 @@ def optimum(program: SlidingProgram, start: Solution, free: int, fewest: float) 
     if approach.free < fewest:
         return None
     approach.free = max(approach.free, free)  # So early, it counts too few.
-    search(approach, NARROWING)
+    search(approach, CLOSE_SEARCH)
     approach.advance(FINISH)
     for _ in range(MOST_FINISHES):
         if approach.missed:
