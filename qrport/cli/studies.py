@@ -37,7 +37,7 @@ def fit(data: tuple[Path, ...], strategy: str, window: int | None, **flags: Any)
 
     \b
     Example:
-      qrport fit returns.csv -s pqr:0.9,lambda=active:15 -w 500 --as-of 2008-12-31
+      qrport fit returns.csv -s pqr:0.9,lambda=active:15,max=0.2 -w 500 --as-of 2008-12-31
     """
     from qrport.report import terminal
     from qrport.workflows.fit import fit

@@ -89,7 +89,7 @@ def influential_suspects(evaluation: Evaluation, window: int) -> Iterator[Notice
             for strategy, as_read, without in moved.itertuples()
         )
         sentences.append(f"Without them, and with the same weights, {changes}.")
-    if len(results) > 1:
+    if len(results) > 1 and (larger > 0).any():
         sentences.append(change_of_ranking(before, after))
     sentences.append("To mend them and fit again, use load --suspects and --corrections.")
     yield notices.warning(
@@ -129,7 +129,7 @@ def no_trading_costs(evaluation: Evaluation, window: int) -> Iterator[Notice]:
     at_typical_cost = curves[curves["cost_bps"] == TYPICAL_COST_BPS].set_index("strategy")
     sharpe = at_typical_cost[sharpe_column(curves)].dropna()
     if len(sharpe) > 1:
-        message += f" {sharpe.idxmax()} would then have the highest Sharpe ratio."
+        message += f" At that cost, the highest Sharpe ratio is that of {sharpe.idxmax()}."
     yield notices.note("no-trading-costs", message)
 
 
@@ -140,7 +140,10 @@ def different_starts(evaluation: Evaluation, window: int) -> Iterator[Notice]:
     others = starts[starts != starts[metrics["rows"].idxmax()]]
     if len(others):
         cases = listed(f"{strategy} on {date}" for strategy, date in others.items())
-        message = f"Not all begin together ({cases}). Only the tests are on shared dates."
+        message = (
+            f"Not all begin together ({cases}). Only the tests are on shared dates; --common puts "
+            "every measure on them."
+        )
         yield notices.note("different-starts", message, dates=others)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from qrport import notices
+from qrport.backtest.ledger import drift
 from qrport.backtest.run import Run, caveats
 from qrport.report.page import Card, Cards, Heading, Item, Page, Section, Table
 from qrport.text import counted
@@ -32,8 +33,10 @@ def notice_items(run: Run) -> Iterator[Item]:
 
 
 def holdings_table(run: Run) -> pd.DataFrame:
-    """What the book holds if its last orders were filled, beside its last targets."""
+    """What the book holds if its last orders were filled, beside its drifted targets."""
     targets = run.backtests[0].weights.iloc[-1]
+    since = run.returns[run.returns.index > targets.name].to_numpy()
+    targets = pd.Series(drift(targets.to_numpy(), since), targets.index)
     holdings = pd.DataFrame({"held": run.held, "target": targets}).fillna(0.0)
     holdings = holdings[holdings.any(axis=1)].sort_values("held", ascending=False)
     holdings["gap"] = holdings["held"] - holdings["target"]
@@ -67,7 +70,7 @@ def order_items(day: dict[str, pd.DataFrame]) -> Iterator[Item]:
     if orders.empty:
         yield "There was nothing to trade."
     else:
-        caption = "The recorded orders. Send each date's only once."
+        caption = "The recorded orders. Do not send them twice."
         yield Table(caption, orders, folded=len(orders) > MOST_OPEN_ORDERS)
     yield Heading("Checks")
     if "last_checks" not in day:
@@ -100,11 +103,17 @@ def gap_items(run: Run, earned: str | None) -> Iterator[Item]:
     holdings = holdings_table(run)
     count = int((holdings["held"] != 0).sum())
     yield Heading("Gap to the model")
-    yield (
-        f"It has {counted(count, 'holding')}, if its last orders were filled. In all, they differ "
-        f"from the last targets by {holdings['gap'].abs().sum():.1%} of wealth. {earned or ''}"
-    )
-    largest = holdings["held"].abs().nlargest(LARGEST_HOLDINGS).index
+    if "last_orders" in run.last_day:
+        yield (
+            f"It has {counted(count, 'holding')}, if its last orders were filled. In all, they "
+            f"differ from the targets by {holdings['gap'].abs().sum():.1%} of wealth."
+        )
+    else:
+        yield f"Without holdings there is no gap. The model has {counted(count, 'position')}."
+        holdings = holdings[["asset", "target"]]
+    if earned:
+        yield earned
+    largest = holdings.iloc[:, 1].abs().nlargest(LARGEST_HOLDINGS).index
     yield Table("The largest holdings.", holdings.loc[largest])
     if len(holdings) > LARGEST_HOLDINGS:
         yield Table("Every holding.", holdings, folded=True)
@@ -117,7 +126,11 @@ def book_items(run: Run, earned: str | None = None) -> Iterator[Item]:
     backtest = run.backtests[0]
     date = str(backtest.weights.index[-1].date())
     last_row = str(run.returns.index[-1].date())
-    since = "" if date == last_row else f" Its data goes on to {last_row}."
+    since = (
+        ""
+        if date == last_row
+        else f" Nothing new was due on {last_row}, so the orders below are old."
+    )
     yield f"{backtest.label} last decided on {date}.{since}"
     if figures := list(cards(run.last_day)):
         yield Cards(figures)

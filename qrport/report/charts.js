@@ -15,7 +15,9 @@ function valuesOf(series, chart) {
     percent: (value) => 100 * value,
     number: (value) => value,
   };
-  return summed(series.changes).map((n) => (n === null ? null : forms[chart.form](n / chart.steps)));
+  const values = summed(series.changes).map((n) => (n === null ? null : forms[chart.form](n / chart.steps)));
+  if (chart.form === "drawdown" && series.ruinedAt !== null) values[series.ruinedAt] = -100;
+  return values;
 }
 
 // uPlot's own logarithmic scale reaches out to whole powers of ten, which wastes most of a chart.
@@ -65,7 +67,11 @@ function options(chart, width) {
         fill: null,
         width: 1.4,
         points: { show: false },
-        value: (_, value) => (value == null ? "" : value.toFixed(chart.form === "number" ? 2 : 1) + unit),
+        value: (_, value, __, row) => {
+          if (value == null) return "";
+          if (logarithmic && row === series.ruinedAt) return "0.0"; // It is drawn a little above that.
+          return value.toFixed(chart.form === "number" ? 2 : 1) + unit;
+        },
       })),
     ],
   };

@@ -13,6 +13,7 @@ import pandas as pd
 from qrport.market.calendar import is_dated
 from qrport.market.inputs import days_of
 from qrport.report.palette import Palette
+from qrport.report.time_figures import RUINED, with_ruin_drawn
 
 # Values are sent as changes in whole steps, which take a few digits each. These are the steps in
 # one unit, for each form of chart that charts.js knows. Wealth is sent as its logarithm.
@@ -33,16 +34,21 @@ def chart(table: pd.DataFrame, column: str, label: str, palette: Palette) -> dic
     """The data of a chart, from a table with a row for each date and strategy."""
     wide = table.pivot(index="date", columns="strategy", values=column)
     wide = wide[table["strategy"].unique()]
+    ruined_at = {}
     if column.endswith("wealth"):
         form = "wealth"
-        wide = np.log(wide.where(wide > 0))
+        ruined_at = {
+            name: int((own <= 0).argmax()) for name, own in wide.items() if (own <= 0).any()
+        }
+        wide[:] = np.log(with_ruin_drawn(wide.to_numpy(), table[column]))
     else:
         form = "percent" if column.endswith("std") else "number"
         stride = 1 + len(wide) // MOST_POINTS
         wide = wide.iloc[::-stride].iloc[::-1]  # Counted from the end, to keep the latest.
     series = [
         {
-            "name": palette.names[strategy],
+            "name": palette.names[strategy] + RUINED * (strategy in ruined_at),
+            "ruinedAt": ruined_at.get(strategy),
             "colour": palette.colours[strategy],
             "changes": changes(STEPS[form] * values.to_numpy()),
         }

@@ -48,6 +48,7 @@ def workbook_file(run: Run, evaluation: Evaluation | None) -> dict[str, bytes]:
     notes = notices.messages(caveats(run))
     if evaluation is None:
         tables["holdings"] = holdings_table(run)
+        notes.append("Nothing has been earned yet.")
     else:
         of_account = {"trades": evaluation.trades, "account": evaluation.account}
         tables = {"metrics": evaluation.metrics} | tables | evaluation.tables

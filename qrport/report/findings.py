@@ -10,6 +10,7 @@ from qrport.settings import EvaluationSettings
 from qrport.text import counted
 
 MOST_NAMED = 4
+TO_TEST = f"a bootstrap, and a baseline and another strategy that last {FEWEST_ROWS} rows unruined"
 RISK_NAMES = {"std": "volatility", "alpha_risk": "shortfall"}
 BASES = {"annual": "a year", "total": "in all"}
 
@@ -84,10 +85,12 @@ def leaders(metrics: pd.DataFrame, baseline: str) -> list[str]:
     if len(by_name) > 1:
         top = ranked[sharpe].idxmax()
         unit = "annualised" if sharpe == "annual_sharpe" else "a row"
+        opening = "The" if ranked["rows"].nunique() == 1 else "Over records of unequal length, the"
+        ratio = f"{cell(ranked.at[top, sharpe], sharpe)} {unit}"
         sentences.append(
-            f"The highest Sharpe ratio is that of {top} ({cell(ranked.at[top, sharpe], sharpe)} "
-            f"{unit}), the lowest volatility that of {ranked['std'].idxmin()}, and the largest "
-            f"final wealth that of {ranked['final_wealth'].idxmax()}."
+            f"{opening} highest Sharpe ratio is that of {top} ({ratio}), the lowest volatility "
+            f"that of {ranked['std'].idxmin()}, and the largest final wealth that of "
+            f"{ranked['final_wealth'].idxmax()}."
         )
     return sentences
 
@@ -111,10 +114,7 @@ def significance(evaluation: Evaluation, window: int) -> list[str]:
     """Sentences on which Sharpe ratios differ from the baseline's by more than chance."""
     tests = of_window(evaluation, "comparisons", window)
     if tests.empty:
-        return [
-            f"No difference was tested: that takes two strategies, {FEWEST_ROWS} rows and a "
-            "bootstrap."
-        ]
+        return [f"No difference was tested: that takes {TO_TEST}."]
     baseline = tests["baseline"].iloc[0]
     sentences = []
     for verdict in ("higher", "lower"):
@@ -169,7 +169,8 @@ def flattery(evaluation: Evaluation, window: int) -> list[str]:
         f"{sentence}, the probability of backtest overfitting is "
         f"{best['overfitting_probability']:.0%}, and choosing the best so far would have given "
         f"{ratio} of {scale * best['walk_forward_sharpe']:.3g}, against "
-        f"{scale * best['hindsight_sharpe']:.3g} with hindsight."
+        f"{scale * best['hindsight_sharpe']:.3g} with hindsight, over the last "
+        f"{counted(best['walk_rows'], 'row')}."
     ]
 
 

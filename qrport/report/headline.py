@@ -7,7 +7,8 @@ import pandas as pd
 from qrport.evaluation.inference import FEWEST_ROWS
 from qrport.evaluation.result import Evaluation, is_annualised, of_window, sharpe_column
 from qrport.report.display import cell
-from qrport.report.findings import RISK_NAMES, outcome
+from qrport.report.findings import RISK_NAMES, TO_TEST, outcome
+from qrport.text import counted
 
 CONVINCING = 0.95  # Of a deflated Sharpe ratio.
 MOST_WORRIES = 2
@@ -15,13 +16,14 @@ WORRIES = {  # By notice, the gravest first.
     "ruin": "a strategy lost everything",
     "looks-ahead": "λ was set with hindsight",
     "suspects-matter": "suspect values in the data move the results",
+    "different-starts": "the records begin on different dates",
     "overdrawn": "an account was overdrawn",
     "nothing-bought": "an account was too small to buy anything",
     "extreme-leverage": "a strategy borrows more than any broker would lend",
     "crowded-fit": "a strategy fits its window's noise",
     "concentrated": "one bet took much of a portfolio",
     "synthetic-data": "the data is synthetic",
-    "no-trading-costs": "no spread is charged on trades",
+    "no-trading-costs": "no --cost-bps is charged on trades",
     "short-record": "the record is short",
     "outside-weights": "outside weights may have been made with hindsight",
     "survivorship": "every asset survives to the end, which may flatter all returns",
@@ -67,11 +69,30 @@ def units(evaluation: Evaluation) -> str:
     return f"The rows have no dates, so measures are per row. Shortfall is {tail}."
 
 
-def best_first(evaluation: Evaluation, window: int) -> list[str]:
-    """The portfolios by Sharpe ratio. Those that have none, or were ruined, come last."""
+class Ranking(NamedTuple):
+    sharpe: pd.Series  # By portfolio, the highest first. Those that cannot be ranked have none.
+    shared_rows: int | None  # That it is measured on, if some record is longer.
+
+
+def ranking(evaluation: Evaluation, window: int) -> Ranking:
+    """The Sharpe ratios on the dates that all share, as the tests take them."""
     metrics = of_window(evaluation, "metrics", window).set_index("strategy")
-    sharpe = metrics[sharpe_column(metrics)].where(metrics["ruined_on"].isna())
-    return list(sharpe.sort_values(ascending=False, kind="stable").index)
+    rows = metrics["rows"].where(metrics["ruined_on"].isna())
+    if rows.max() >= FEWEST_ROWS:  # A very short record must not cut all the others down.
+        rows = rows.where(rows >= FEWEST_ROWS)
+    sharpe = metrics[sharpe_column(metrics)].where(rows.notna())
+    shared_rows = int(rows.min()) if rows.nunique() > 1 else None
+    if shared_rows:
+        wealth = evaluation.wealth[evaluation.wealth["window"] == window]
+        net = wealth.pivot(index="date", columns="strategy", values="return").tail(shared_rows)
+        excess = net.sub(evaluation.risk_free[net.index], axis=0)
+        scale = evaluation.periods**0.5 if is_annualised(metrics) else 1
+        sharpe = (scale * excess.mean() / net.std())[sharpe.index].where(sharpe.notna())
+    return Ranking(sharpe.sort_values(ascending=False, kind="stable"), shared_rows)
+
+
+def best_first(evaluation: Evaluation, window: int) -> list[str]:
+    return list(ranking(evaluation, window).sharpe.index)
 
 
 def leading_pair(evaluation: Evaluation, window: int) -> tuple[str, str | None]:
@@ -81,18 +102,21 @@ def leading_pair(evaluation: Evaluation, window: int) -> tuple[str, str | None]:
     return winner, next(iter(others), None) if winner == baseline else baseline
 
 
-def what_won(metrics: pd.DataFrame, winner: str, rival: str | None) -> str:
-    column = sharpe_column(metrics)
-    first = metrics.loc[winner]
+def what_won(metrics: pd.DataFrame, ranked: Ranking, winner: str, rival: str | None) -> str:
+    record = outcome(metrics.loc[winner])
     if rival is None:
-        return f"There is only {winner}, which {outcome(first)}."
-    if pd.isna(first[column]) or pd.notna(first["ruined_on"]):
-        return f"No strategy has a Sharpe ratio to rank by; {winner} {outcome(first)}."
-    ours, theirs = (cell(metrics.at[name, column], column) for name in (winner, rival))
-    return (
-        f"{winner} has the highest Sharpe ratio, {ours} against {theirs} for {rival}; it "
-        f"{outcome(first)}."
-    )
+        return f"There is only {winner}, which {record}."
+    if metrics["ruined_on"].notna().all():
+        return "None: every strategy lost everything."
+    if pd.isna(ranked.sharpe[winner]):
+        return f"No strategy has a Sharpe ratio to rank by; {winner} {record}."
+    ours, theirs = (cell(ranked.sharpe[name], sharpe_column(metrics)) for name in (winner, rival))
+    against = "" if pd.isna(ranked.sharpe[rival]) else f" against {theirs} for {rival}"
+    lead = f"{winner} has the highest Sharpe ratio, {ours}{against}"
+    if ranked.shared_rows:
+        shared = counted(ranked.shared_rows, "row")
+        return f"On the last {shared}, which all share, {lead}; over its whole record it {record}."
+    return f"{lead}; it {record}."
 
 
 def verdicts_for(tests: pd.DataFrame, winner: str, rival: str) -> pd.DataFrame:
@@ -108,7 +132,9 @@ def verdicts_for(tests: pd.DataFrame, winner: str, rival: str) -> pd.DataFrame:
 def is_it_real(evaluation: Evaluation, window: int, winner: str, rival: str | None) -> str:
     tests = of_window(evaluation, "comparisons", window)
     if rival is None or (sharpe := verdicts_for(tests, winner, rival)).empty:
-        return f"It was not tested, which takes two strategies, {FEWEST_ROWS} rows and a bootstrap."
+        return f"It was not tested, which takes {TO_TEST}."
+    if sharpe["verdict"].iloc[0] == "lower":
+        return f"No: on the dates that were tested, its Sharpe ratio is clearly below {rival}'s."
     is_clear = sharpe["verdict"].iloc[0] == "higher"
     sentence = f"Its lead over {rival} in Sharpe ratio "
     sentence += "is more than chance would give" if is_clear else "could be chance"
@@ -130,12 +156,13 @@ def is_it_real(evaluation: Evaluation, window: int, winner: str, rival: str | No
     return f"{sentence}."
 
 
-def what_worries(evaluation: Evaluation, window: int, winner: pd.Series) -> str:
+def what_worries(evaluation: Evaluation, window: int, subject: str, own: pd.Series) -> str:
+    """``own`` has the metrics of the strategy that ``subject`` speaks of."""
     general = [each for each in evaluation.notices if each.message in evaluation.caveats]
     codes = {notice.code for notice in (*general, *evaluation.limitations[window])}
     worries = [words for code, words in WORRIES.items() if code in codes][:MOST_WORRIES]
-    returns = evaluation.wealth.query("window == @window and strategy == @winner.name")["return"]
-    fall = f"It fell {winner['max_drawdown']:.1%} from a peak"
+    returns = evaluation.wealth.query("window == @window and strategy == @own.name")["return"]
+    fall = f"{subject} fell {own['max_drawdown']:.1%} from a peak"
     if returns.min() < 0:
         fall += f", and {-returns.min():.1%} on its worst row"
     return "; ".join([fall, *worries]) + "."
@@ -144,8 +171,12 @@ def what_worries(evaluation: Evaluation, window: int, winner: pd.Series) -> str:
 def answers(evaluation: Evaluation, window: int) -> Answers:
     metrics = of_window(evaluation, "metrics", window).set_index("strategy")
     winner, rival = leading_pair(evaluation, window)
+    # A reader holds a strategy, and not the baseline that beat it.
+    subject, held = "It", winner
+    if rival is not None and winner == evaluation.baselines[window]:
+        subject, held = f"Nothing beat the baseline, and the next best, {rival},", rival
     return Answers(
-        won=what_won(metrics, winner, rival),
+        won=what_won(metrics, ranking(evaluation, window), winner, rival),
         real=is_it_real(evaluation, window, winner, rival),
-        worry=what_worries(evaluation, window, metrics.loc[winner]),
+        worry=what_worries(evaluation, window, subject, metrics.loc[held]),
     )

@@ -43,6 +43,7 @@ Items = Iterator[Item]
 
 MOST_ROWS = 200  # Of a table about the data. Its CSV file has all.
 MOST_STACKS = 2
+WEEKS_A_YEAR = 53  # At most.
 MOST_EXPOSURES = 24  # In a figure.
 MAIN_CONTRIBUTORS = 3  # At each end of each measure.
 # Longer tables than these start folded.
@@ -200,9 +201,10 @@ class RunReport:
 
     def measures(self) -> Items:
         yield (
-            "α-risk is the mean loss in the worst α of periods. Ψ1 is minus the mean return "
-            "without the best 1 − ψ of periods, and Ψ2 the gains among those over all losses. "
-            "Lower is better for α-risk, Ψ1 and Rachev. Measures are per period."
+            "Measures are per period. α-risk is the shortfall: the mean loss in the worst share α "
+            "of periods. The two Ψ leave out the luckiest periods, and keep the lowest share ψ. Ψ1 "
+            "is the mean loss in those, and Ψ2 their gains divided by all losses. Lower is better "
+            "for α-risk, Ψ1 and Rachev."
         )
         for window, full in self.by_window("full"):
             yield Table(f"Window {window}.", full[["strategy", *RISK, *RATIOS]])
@@ -248,8 +250,11 @@ class RunReport:
 
     def weights_over_time(self, window: int) -> Items:
         by_name = {self.names[backtest.label]: backtest.weights for backtest in self.fitted(window)}
+        last_date = self.run.returns.index[-1]
         names = [name for name in best_first(self.evaluation, window) if name in by_name]
-        stacks = {name: weight_figures.stacks_of(by_name[name]) for name in names[:MOST_STACKS]}
+        stacks = {
+            name: weight_figures.stacks_of(by_name[name], last_date) for name in names[:MOST_STACKS]
+        }
         caption = f"Target weights over time, with the largest holdings named. Window {window}."
         draw = partial(weight_figures.weight_stacks, stacks, self.palette)
         yield Plot(f"allocation-ws{window}", caption, draw)
@@ -346,6 +351,8 @@ class RunReport:
         first, last = labels(returns.index[[0, -1]])
         every = self.run.settings.every
         schedule = f"every {every} rows" if every.isdigit() else every
+        if every == "daily" and not self.evaluation.periods > WEEKS_A_YEAR:
+            schedule = "on every row"
         text = (
             f"{counted(returns.shape[1], 'asset')}, {counted(len(returns), 'row')} from "
             f"{first} to {last}. Rebalanced {schedule}. "

@@ -11,7 +11,15 @@ from qrport.evaluation.result import Evaluation, is_annualised, of_window, sharp
 from qrport.report import return_figures
 from qrport.report.display import cell, format_of
 from qrport.report.findings import frictions
-from qrport.report.headline import QUESTIONS, answers, best_first, headline, leading_pair, units
+from qrport.report.headline import (
+    QUESTIONS,
+    answers,
+    best_first,
+    headline,
+    leading_pair,
+    ranking,
+    units,
+)
 from qrport.report.naming import name_key
 from qrport.report.page import Answer, Card, Cards, Heading, Item, Table
 from qrport.report.palette import Palette
@@ -56,6 +64,8 @@ def headline_cards(evaluation: Evaluation, window: int) -> Cards:
     title = winner if rival is None else f"{winner} vs {rival}"
     if is_annualised(full) and (rows := int(full["rows"].max())) < FEWEST_ROWS:
         title += f". These yearly figures are scaled up from only {counted(rows, 'row')}."
+    elif ranking(evaluation, window).shared_rows:
+        title += ", each over its own dates. These differ; evaluate --common makes them the same."
     return Cards(cards, title)
 
 

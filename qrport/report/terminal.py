@@ -33,12 +33,15 @@ from qrport.report.findings import (
 )
 from qrport.report.headline import headline, units
 from qrport.report.naming import name_key, with_short_names
+from qrport.strategies.policies.policy import Overlay
+from qrport.strategies.spec import restore
 from qrport.text import counted, listed, printable
 from qrport.trading.account import AccountSummary
 from qrport.trading.check import Check
 from qrport.trading.status import Status
 
 WIDTH = 80
+FILLER = "\0"  # Printable text has none.
 AFTER_COMMA = re.compile(r"(?<=,)")
 HEADING_WIDTH = 8  # A heading over numbers wraps at this, to leave room for the names.
 FACT_NAME_WIDTH = 12
@@ -71,7 +74,10 @@ def say(*paragraphs: str, indent: str = "") -> None:
     room = WIDTH - len(indent)
     for text in paragraphs:
         words = printable(text).split(" ")
-        print(wrapper.fill(" ".join(piece for word in words for piece in at_commas(word, room))))
+        text = " ".join(piece for word in words for piece in at_commas(word, room))
+        # textwrap counts characters, so a filler stands in for a wide one's second cell.
+        padded = "".join(each + FILLER * (cell_len(each) > 1) for each in text)
+        print(wrapper.fill(padded).replace(FILLER, ""))
 
 
 def print_table(frame: pd.DataFrame) -> None:
@@ -194,6 +200,13 @@ def print_fit(
     say(*caveats)
     intercepts = ", ".join(f"{value:.6g}" for value in facts["intercepts"]) or None
     print_facts(facts | {"intercept": intercepts, "intercepts": None})
+    policy = restore(facts["strategy"], facts["stands_for"])
+    if isinstance(policy, Overlay) and policy.fitted:
+        say(
+            "",
+            "The figures above are of this date's fit alone. The weights are the target, "
+            "which may also depend on the dates before.",
+        )
     say("", "In sample, per row of data, with α = 0.1 and ψ = 0.9:", "")
     print_table(pd.DataFrame([measures]).drop(columns=["omega", "rachev"]))
     print_weights(weights)

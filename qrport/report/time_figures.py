@@ -13,6 +13,8 @@ from qrport.text import printable
 MOST_IN_ONE_PANEL = 7  # More strategies than this are split by family.
 MOST_IN_A_FAMILY = 12  # The names that fit beside one panel.
 LONGEST_TITLE = 36
+RUIN_DEPTH = 0.5  # Of the least wealth that is above zero.
+RUINED = " (ruined)"
 SCALES = {
     "drawdown": -100,
     "annual_std": 100,
@@ -68,6 +70,13 @@ def wealth_axis(panel: Axes, wealth: pd.Series) -> None:
     panel.yaxis.set_minor_formatter(NullFormatter())
 
 
+def with_ruin_drawn(wealth: np.ndarray, everyones: pd.Series) -> np.ndarray:
+    """A logarithmic scale has no place for zero, so a ruined line drops below all the others."""
+    rows_ruined = np.cumsum(wealth <= 0, axis=0)
+    depth = np.where(rows_ruined == 1, RUIN_DEPTH * everyones[everyones > 0].min(), np.nan)
+    return np.where(rows_ruined > 0, depth, wealth)
+
+
 def paths(table: pd.DataFrame, column: str, palette: Palette) -> Figure:
     """A line for each strategy, from a table with a row for each date and strategy."""
     by_strategy = dict(list(table.groupby("strategy", sort=False)))
@@ -79,14 +88,16 @@ def paths(table: pd.DataFrame, column: str, palette: Palette) -> Figure:
         for strategy in group:
             rows = by_strategy[strategy]
             values = rows[column].to_numpy()
-            # A logarithmic scale has no place for zero, so a line ends at its ruin.
-            values = np.where(values > 0, values, np.nan) if is_wealth else SCALES[column] * values
+            values = (
+                with_ruin_drawn(values, table[column]) if is_wealth else SCALES[column] * values
+            )
             panel.plot(rows["date"].to_numpy(), values, color=palette.colours[strategy])
         if is_wealth:
             wealth_axis(panel, table[column])
         panel.set_ylabel(AXIS_LABELS[column])
         time_axis(panel, dated=table["date"].dtype.kind == "M")
-        legend_beside(panel, [palette.names[strategy] for strategy in group])
+        ruined = set(table.loc[table[column] == 0, "strategy"]) if is_wealth else set()
+        legend_beside(panel, [palette.names[each] + RUINED * (each in ruined) for each in group])
     return figure
 
 

@@ -30,7 +30,9 @@ def largest_holdings(weights: pd.DataFrame, count: int = MOST_ASSETS) -> pd.Data
     return thinned(weights[weights.abs().mean().nlargest(count).index])
 
 
-def stacks_of(weights: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+def stacks_of(
+    weights: pd.DataFrame, last_date: pd.Timestamp | int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The long and the short weights of the largest holdings, and last of all the others."""
     largest = largest_holdings(weights, MOST_STACKED)
     others = thinned(weights).drop(columns=largest.columns)
@@ -40,7 +42,8 @@ def stacks_of(weights: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         values = np.column_stack(
             [keep(largest.to_numpy(), 0), keep(others.to_numpy(), 0).sum(axis=1)]
         )
-        return pd.DataFrame(values, largest.index, names)
+        # The last target stands until the data ends.
+        return pd.DataFrame(np.vstack([values, values[-1]]), [*largest.index, last_date], names)
 
     return side(np.maximum), side(np.minimum)
 

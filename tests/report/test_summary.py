@@ -13,8 +13,9 @@ import quantstats
 from rich.cells import cell_len
 
 import qrport
-from qrport.report import summary, weight_figures, workbook
+from qrport.report import summary, terminal, weight_figures, workbook
 from qrport.report.headline import answers
+from qrport.report.run_report import RunReport
 
 RETURNS = qrport.synthetic_returns(5, 700, seed=2)
 RETURNS["SYN001"] = 0.002 + RETURNS["SYN001"] / 4
@@ -32,7 +33,9 @@ def test_the_answers_are_the_winners_whichever_is_the_baseline(baseline):
     assert won.startswith("SYN001 has the highest Sharpe ratio")
     assert real.startswith("Its lead over SYN002 in Sharpe ratio is more than chance")
     assert "volatility and shortfall are clearly lower" in real
-    assert f"{-RETURNS['SYN001'][60:].min():.1%} on its worst row" in worry
+    held = "SYN002" if baseline == "SYN001" else "SYN001"
+    assert f"{-RETURNS[held][60:].min():.1%} on its worst row" in worry
+    assert ("Nothing beat the baseline" in worry) == (baseline == "SYN001")
     assert "the data is synthetic" in worry
 
 
@@ -46,8 +49,8 @@ def test_the_rolling_sharpe_ratio_is_quantstats():
 
 def test_stacks_hold_every_weight_and_concentration_counts_shorts():
     weights = pd.DataFrame([np.r_[np.full(15, 0.1), np.full(5, -0.1)]]).rename(columns=str)
-    longs, shorts = weight_figures.stacks_of(weights)
-    assert (longs.sum(axis=None), shorts.sum(axis=None)) == pytest.approx((1.5, -0.5))
+    longs, shorts = weight_figures.stacks_of(weights, last_date=1)
+    assert (longs.iloc[-1].sum(), shorts.iloc[-1].sum()) == pytest.approx((1.5, -0.5))
     assert weight_figures.concentration_of(weights).iloc[0].tolist() == pytest.approx([10, 20])
 
 
@@ -108,3 +111,48 @@ def test_a_long_table_goes_on_in_another_sheet(here, monkeypatch):
     Path("a.xlsx").write_bytes(workbook.workbook({"t": pd.DataFrame({"x": [1.0, np.inf, 3]})}, []))
     sheets = pd.read_excel("a.xlsx", None, engine="calamine")
     assert [len(sheets[name]) for name in ("t", "t (2)")] == [2, 1]
+
+
+def test_a_late_starter_does_not_win_by_missing_the_crash():
+    returns = RETURNS.copy()
+    returns.iloc[100:130, 0] = -0.05
+    weights = {
+        "early": {returns.index[59]: {"SYN001": 1.0}},
+        "late": {returns.index[299]: {"SYN001": 0.5, "SYN002": 0.5}},
+    }
+    evaluation = qrport.evaluate(qrport.rollwindow(returns, [], 60, weights=weights))
+    assert evaluation.metrics.set_index("strategy")["sharpe"].idxmax() == "late"
+    shared = returns["SYN001"][300:]
+    sharpe = 252**0.5 * shared.mean() / shared.std()
+    won, _, worry = answers(evaluation, 60)
+    assert won.startswith(
+        f"On the last 400 rows, which all share, early has the highest Sharpe ratio, {sharpe:.2f}"
+    )
+    assert "different dates" in worry
+
+
+def test_a_ruined_line_ends_below_all_others():
+    returns = RETURNS[:200].copy()
+    returns.iloc[150, 1] = 0.5
+    rash = {returns.index[59]: {"SYN001": 9.0, "SYN002": -8.0}}
+    run = qrport.rollwindow(returns, "ew", 60, weights={"rash": rash})
+    plot, *_ = RunReport(run, qrport.evaluate(run)).wealth()
+    equal, ruined = (line.get_ydata() for line in plot.draw().axes[0].lines)
+    ruined = ruined[~np.isnan(ruined)]
+    assert ruined[-1] < min(equal.min(), ruined[:-1].min())
+    series = plot.chart["series"][1]
+    assert (series["name"], series["ruinedAt"]) == ("rash (ruined)", len(ruined) - 1)
+
+
+def test_drift_between_rebalances_is_no_gap(here):
+    prices = 50 * (1 + RETURNS[:130]).cumprod()
+    yearly = qrport.Settings(every="yearly")
+    qrport.rebalance(prices[:110], "ew", 100, "book", holdings={"cash": 1e9}, settings=yearly)
+    qrport.rebalance(prices, "ew", 100, "book", settings=yearly)
+    page = qrport.write_report("book").read_text()
+    assert "differ from the targets by 0.0% of wealth" in page and "orders below are old" in page
+
+
+def test_wide_characters_count_twice_when_lines_are_wrapped(capsys):
+    terminal.say("東京証券 " * 40)
+    assert max(map(cell_len, capsys.readouterr().out.splitlines())) <= 80
