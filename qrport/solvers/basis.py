@@ -3,7 +3,7 @@
 import numpy as np
 
 from qrport.arrays import FloatArray, IntArray
-from qrport.solvers.program import RESIDUAL_TOLERANCE, SlidingProgram, Solution
+from qrport.solvers.program import RESIDUAL_TOLERANCE, SPARSE, WIDE, SlidingProgram, Solution
 
 FREE = -1  # In place of a pin, for a coefficient that has none.
 
@@ -22,6 +22,8 @@ class Basis:
         self.dense: IntArray = np.empty(0, np.int64)
         self.beta: FloatArray = np.zeros(program.width)
         self.multipliers: FloatArray = np.zeros(len(program.y))
+        self.counted = np.zeros(program.observations)  # The multipliers that the next is for.
+        self.observed_imbalance: FloatArray = np.zeros(program.width)
         self._invert()
 
     @staticmethod
@@ -37,8 +39,8 @@ class Basis:
         return basis
 
     def _invert(self) -> None:
-        self.free = np.flatnonzero(self.pins == FREE)
-        self.pinned = np.flatnonzero(self.pins != FREE)
+        self.free = (self.pins == FREE).nonzero()[0]
+        self.pinned = (self.pins != FREE).nonzero()[0]
         self.dense_rows = self.program.rows[self.dense]
         self.inverse = np.linalg.inv(self.dense_rows[:, self.free])
 
@@ -66,7 +68,7 @@ class Basis:
         a = np.where(above, up, lo)
         a[self.dense] = 0
         a[pins] = 0
-        imbalance = self.program.imbalance(a)
+        imbalance = self._imbalance(a)
         for _ in range(2):  # The second pass takes out the round-off of an updated inverse.
             change = imbalance[self.free] @ self.inverse
             a[self.dense] -= change
@@ -75,24 +77,43 @@ class Basis:
         self.multipliers = a
         return a
 
+    def _imbalance(self, a: FloatArray) -> FloatArray:
+        """Zᵀa. In a wide program, it is updated for the few observations that have changed side."""
+        program = self.program
+        if program.width < WIDE:
+            return program.imbalance(a)
+        observed = a[: program.observations]
+        (changed,) = (observed != self.counted).nonzero()
+        if len(changed) > SPARSE * (program.stop - program.start) / program.levels:
+            self.observed_imbalance = program.observed_imbalance(a)
+        else:
+            self.observed_imbalance += (observed - self.counted)[changed] @ program.rows[changed]
+        self.counted = observed.copy()
+        return self.observed_imbalance + program.other_imbalance(a)
+
     def tableau(self, terms: IntArray, pinned: IntArray) -> FloatArray:
         """The rows of the sorted ``terms``, as sums of the dense basic rows and the given pins."""
-        rows = self.program.term_rows(terms)
         if not len(self.pinned):
-            return rows @ self.inverse
-        in_dense = rows[:, self.free] @ self.inverse
-        in_pins = rows[:, pinned] - in_dense @ self.dense_rows[:, pinned]
-        return np.hstack([in_dense, in_pins])
+            rows = self.program.term_rows(terms)
+            if self.program.width < WIDE:
+                return rows @ self.inverse
+            # Single precision is twice as fast, and HiGHS's answer is checked in double.
+            return (rows.astype(np.float32) @ self.inverse.astype(np.float32)).astype(float)
+        free = len(self.free)
+        tableau = self.program.term_rows(terms).take(np.concatenate([self.free, pinned]), axis=1)
+        tableau[:, :free] = in_dense = tableau[:, :free] @ self.inverse
+        tableau[:, free:] -= in_dense @ self.dense_rows.take(pinned, axis=1)
+        return tableau
 
-    def exchange(self, leaving: IntArray, entering: IntArray, tableau: FloatArray) -> None:
-        """Swap terms out of the basis and into it. ``tableau`` has a row for each entering term."""
+    def exchange(self, leaving: IntArray, entering: IntArray) -> None:
+        """Swap terms out of the basis and into it."""
         first_unit = self.program.first_unit
         leaving_pins = leaving[leaving >= first_unit]
         entering_pins = entering[entering >= first_unit]
         is_leaving = np.zeros(len(self.multipliers), bool)
         is_leaving[leaving] = True
         if not len(leaving_pins) and not len(entering_pins):
-            self._replace_dense_rows(np.flatnonzero(is_leaving[self.dense]), entering, tableau)
+            self._replace_dense_rows(is_leaving[self.dense].nonzero()[0], entering)
             return
         self.pins[self.program.coefficient(leaving_pins)] = FREE
         self.pins[self.program.coefficient(entering_pins)] = entering_pins
@@ -100,13 +121,12 @@ class Basis:
         self.dense = np.concatenate([staying, entering[entering < first_unit]])
         self._invert()
 
-    def _replace_dense_rows(
-        self, places: IntArray, entering: IntArray, tableau: FloatArray
-    ) -> None:
+    def _replace_dense_rows(self, places: IntArray, entering: IntArray) -> None:
         """Update the inverse by Woodbury's identity, as the free coefficients stay the same."""
-        change = tableau[:, : len(self.dense)].copy()
+        rows = self.program.rows[entering]
+        change = (rows.take(self.free, axis=1) if len(self.pinned) else rows) @ self.inverse
         core = np.linalg.inv(change[:, places])
         change[np.arange(len(places)), places] -= 1
         self.inverse -= (self.inverse[:, places] @ core) @ change
         self.dense[places] = entering
-        self.dense_rows[places] = self.program.rows[entering]
+        self.dense_rows[places] = rows

@@ -1,5 +1,6 @@
 """HiGHS on the dual: warm from the last window's basis, or cold on the whole program."""
 
+import math
 from functools import cached_property
 
 import highspy
@@ -22,7 +23,7 @@ ROUND_OFF_ULPS = 4  # Of the largest multiplier. Overlapping hard constraints ca
 
 # The rows of the working set. Each round watches only a few more pins, because most that look
 # ready to move stop once the first few have.
-FEWEST_WATCHED = 15
+FEWEST_WATCHED = 10
 WATCHED_PER_FREE = 0.1
 NEAR_ACTIVE = 0.1  # A pin counts as near its bound within this share of half its range.
 WIDEST_RANGE = 20  # Caps that range, so that a hard constraint does not make every pin near.
@@ -34,7 +35,7 @@ LEVELS_EXPONENT = 0.25
 UNIT_ROW_DISTANCE = 0.3  # Times √(free coefficients). A unit row is short, so it moves less.
 # Only the spare columns grow from round to round: a later round has little left to do, and most
 # of its time goes to reading its matrix.
-SPARE_COLUMNS = 48
+SPARE_COLUMNS = 36
 GROWTH = 2
 GROWTH_AFTER_FAILURE = 6
 
@@ -44,7 +45,7 @@ CLOSE_SPARE_COLUMNS = 24
 
 # When such a start pays.
 INTERIOR_FROM_DATES = 200
-INTERIOR_FROM_CELLS = 150_000  # Of a cold window: observations times coefficients.
+INTERIOR_FROM_CELLS = 90_000  # Of a cold window: observations times coefficients.
 INTERIOR_FROM_EFFORT = 90  # Free coefficients times √(new observations), which pivots grow with.
 UNPINNED_FROM_DATES = 20  # New ones. Without pins, a window that moves less takes few pivots.
 COLD_FREE = 150  # A guess, which the interior method corrects.
@@ -196,15 +197,16 @@ class WarmHighs(OneAtATime):
         for _ in range(MAX_ROUNDS):
             e = basis.update_coefficients()
             a = basis.update_multipliers(e, lo, up)
-            excess = np.maximum(lo - a, a - up)
-            round_off = ROUND_OFF_ULPS * np.spacing(np.abs(a).max())
+            room = (lo - a, up - a)
+            excess = np.maximum(room[0], -room[1])
+            round_off = ROUND_OFF_ULPS * math.ulp(np.abs(a).max())
             if excess.max() <= max(2 * SLOPE_TOLERANCE, round_off):
                 return Solution(basis.beta.copy(), a)
 
             pinned = self._pins_near_bounds(excess, up - lo, watched)
             count = spare + int(per_free * len(basis.dense))
             terms = self._terms_near_zero(e, lo < up, pinned, count)
-            solved = self._solve_working_set(pinned, terms, e, room=(lo - a, up - a))
+            solved = self._solve_working_set(pinned, terms, e, room)
             if not solved and spare >= len(e):
                 return None
             growth = GROWTH if solved else GROWTH_AFTER_FAILURE
@@ -223,7 +225,7 @@ class WarmHighs(OneAtATime):
         pin_ranges = ranges[pins]
         narrowest = pin_ranges.min(initial=np.inf, where=pin_ranges > 0)
         margin = NEAR_ACTIVE / 2 * min(narrowest, WIDEST_RANGE)
-        near = np.flatnonzero(pin_excess > -margin)
+        near = (pin_excess > -margin).nonzero()[0]
         most = FEWEST_WATCHED + int(WATCHED_PER_FREE * len(basis.dense))
         if len(near) > most:
             near = near[np.argpartition(-pin_excess[near], most)[:most]]
@@ -244,7 +246,7 @@ class WarmHighs(OneAtATime):
         layers &= in_working_set
         movable[basis.dense] = False
         movable[basis.pins[basis.pinned]] = False
-        terms = np.flatnonzero(movable)
+        terms = movable.nonzero()[0]
 
         if count >= len(terms):
             return terms
@@ -252,8 +254,9 @@ class WarmHighs(OneAtATime):
         distance = np.abs(e)
         distance[program.observations : program.first_unit] = 0  # Constraints go first.
         distance[program.first_unit :] *= UNIT_ROW_DISTANCE * len(basis.dense) ** 0.5
-        nearest = np.argpartition(distance[terms], count)[:count]
-        return np.sort(terms[nearest])
+        nearest = terms[distance[terms].argpartition(count)[:count]]
+        nearest.sort()
+        return nearest
 
     def _solve_working_set(
         self, pinned: IntArray, terms: IntArray, e: FloatArray, room: Bounds
@@ -268,9 +271,10 @@ class WarmHighs(OneAtATime):
         tableau = basis.tableau(terms, pinned)
         # Rows of unit length make HiGHS's first steepest-edge weights the true ones.
         scale = 1 / np.sqrt(np.einsum("ij,ij->j", tableau, tableau) + 1)
+        tableau *= scale
         solved = minimise(
             self.highs,
-            tableau * scale,
+            tableau,
             cost=-e[terms],
             box=(down[terms], up[terms]),
             ranges=(-up[basic] * scale, -down[basic] * scale),
@@ -282,8 +286,8 @@ class WarmHighs(OneAtATime):
         entering = variables[variables >= 0]
         leaving = np.ones(len(basic), bool)
         leaving[-1 - variables[variables < 0]] = False
-        change = np.array(self.highs.getSolution().col_value)
+        change = np.fromiter(self.highs.getSolution().col_value, float, len(terms))
         basis.multipliers[terms] += change
-        basis.multipliers[basic] -= change @ tableau
-        basis.exchange(basic[leaving], terms[entering], tableau[entering])
+        basis.multipliers[basic] -= change @ tableau / scale
+        basis.exchange(basic[leaving], terms[entering])
         return True

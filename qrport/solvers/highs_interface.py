@@ -55,7 +55,8 @@ def pass_model(
 ) -> None:
     width, height = columns.shape
     column_starts = np.arange(width, dtype=np.int32) * height
-    row_indices = np.tile(np.arange(height, dtype=np.int32), width)
+    row_indices = np.empty(columns.shape, np.int32)
+    row_indices[:] = np.arange(height, dtype=np.int32)
     objective_offset = 0.0
     integrality = np.zeros(width, np.int32)
     highs.passModel(  # It takes no keywords.
@@ -69,7 +70,7 @@ def pass_model(
         *box,
         *ranges,
         column_starts,
-        row_indices,
+        row_indices.ravel(),
         columns.ravel(),
         integrality,
     )

@@ -26,6 +26,9 @@ SLOPE_TOLERANCE = 1e-10
 RESIDUAL_TOLERANCE = 1e-11
 STATIONARITY_TOLERANCE = 1e-8
 STEEPNESS = 1e4  # A stand-in for an infinite slope outweighs all observations by this factor.
+# From so many coefficients, it pays to leave the zeros out of a product, if so few are not zero.
+WIDE = 200
+SPARSE = 0.3
 
 
 class WindowTerms(NamedTuple):
@@ -139,11 +142,20 @@ class SlidingProgram:
         """y − Zβ. Observations outside the window are not computed."""
         e = self.y.copy()
         live = slice(self.start, self.stop)
-        if self.levels == 1:
+        levels = self.levels
+        if (
+            self.start < self.stop
+            and self.width >= WIDE
+            and np.count_nonzero(beta) <= SPARSE * self.width
+        ):
+            (held,) = beta[:-levels].nonzero()
+            by_date = beta[held] @ self.columns[held, self.start // levels : self.stop // levels]
+            e[live] -= (by_date[:, None] + beta[-levels:]).ravel()
+        elif levels > 1:  # A date's levels share one product.
+            by_date = self.live_dates() @ beta[:-levels]
+            e[live] -= (by_date[:, None] + beta[-levels:]).ravel()
+        else:
             e[live] -= self.rows[live] @ beta
-        else:  # A date's levels share one product.
-            by_date = self.live_dates() @ beta[: -self.levels]
-            e[live] -= (by_date[:, None] + beta[-self.levels :]).ravel()
         e[self.observations : self.first_unit] -= self.rows[self.observations :] @ beta
         layers = e[self.first_unit :].reshape(-1, len(beta))
         layers -= beta
@@ -151,13 +163,18 @@ class SlidingProgram:
 
     def imbalance(self, a: FloatArray) -> FloatArray:
         """Zᵀa over the live terms, which is zero at an optimum."""
+        return self.observed_imbalance(a) + self.other_imbalance(a)
+
+    def observed_imbalance(self, a: FloatArray) -> FloatArray:
         live = slice(self.start, self.stop)
         if self.levels == 1:
-            total = a[live] @ self.rows[live]
-        else:
-            by_level = a[live].reshape(-1, self.levels).T.copy()
-            total = np.append(by_level.sum(axis=0) @ self.live_dates(), by_level.sum(axis=1))
-        total += a[self.observations : self.first_unit] @ self.rows[self.observations :]
+            return a[live] @ self.rows[live]
+        by_level = a[live].reshape(-1, self.levels).T.copy()
+        return np.append(by_level.sum(axis=0) @ self.live_dates(), by_level.sum(axis=1))
+
+    def other_imbalance(self, a: FloatArray) -> FloatArray:
+        """The part of the constraints and the unit rows."""
+        total = a[self.observations : self.first_unit] @ self.rows[self.observations :]
         for layer in a[self.first_unit :].reshape(-1, self.width):
             total += layer
         return total

@@ -190,3 +190,15 @@ def test_code_just_compiled_gives_the_same_bits_as_code_from_the_cache(here, mon
     fresh, cached = (subprocess.check_output([sys.executable, "sums.py"]).split() for _ in range(2))
     assert (fresh[0], cached[0]) == (b"0", b"1")
     assert fresh[1] == cached[1]
+
+
+@pytest.mark.parametrize(("spec", "lam"), [("qr:0.9", None), ("mqr:0.1/0.9,lambda=1", 0.1)])
+def test_the_shortcuts_of_a_wide_program_need_no_fallback(spec, lam):
+    returns = qrport.synthetic_returns(210, 330).to_numpy()
+    optimizer, windows = optimizer_for(spec, returns, 300, lam, "highs")
+    found = optimizer.fit(windows)
+    formulation = optimizer.formulation
+    last = windows.take(slice(-1, None))
+    cold = ColdHighs(formulation.program).solve_batch(formulation.batch(last))
+    assert set(found.method) == {"highs"}
+    np.testing.assert_allclose(found.weights[-1:], formulation.weights(cold.beta, last), atol=1e-8)
