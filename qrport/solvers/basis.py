@@ -22,7 +22,9 @@ class Basis:
         self.dense: IntArray = np.empty(0, np.int64)
         self.beta: FloatArray = np.zeros(program.width)
         self.multipliers: FloatArray = np.zeros(len(program.y))
-        self.counted = np.zeros(program.observations)  # The multipliers that the next is for.
+        self.counted: FloatArray = np.zeros(
+            program.observations
+        )  # The multipliers that the next is for.
         self.observed_imbalance: FloatArray = np.zeros(program.width)
         self._invert()
 

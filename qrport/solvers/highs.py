@@ -23,19 +23,19 @@ ROUND_OFF_ULPS = 4  # Of the largest multiplier. Overlapping hard constraints ca
 
 # The rows of the working set. Each round watches only a few more pins, because most that look
 # ready to move stop once the first few have.
-FEWEST_WATCHED = 10
+FEWEST_WATCHED = 12
 WATCHED_PER_FREE = 0.1
-NEAR_ACTIVE = 0.1  # A pin counts as near its bound within this share of half its range.
+NEAR_ACTIVE = 0.2  # A pin counts as near its bound within this share of half its range.
 WIDEST_RANGE = 20  # Caps that range, so that a hard constraint does not make every pin near.
 
 # Its columns. More kinks lie near zero where coefficients are pinned, and with more levels.
-COLUMNS_PER_FREE = 4 / 3
-COLUMNS_PER_FREE_WITH_PINS = 2
+COLUMNS_PER_FREE = 1.2
+COLUMNS_PER_FREE_WITH_PINS = 1.4
 LEVELS_EXPONENT = 0.25
-UNIT_ROW_DISTANCE = 0.3  # Times √(free coefficients). A unit row is short, so it moves less.
+UNIT_ROW_DISTANCE = 0.6  # Times √(free coefficients). A unit row is short, so it moves less.
 # Only the spare columns grow from round to round: a later round has little left to do, and most
 # of its time goes to reading its matrix.
-SPARE_COLUMNS = 36
+SPARE_COLUMNS = 30
 GROWTH = 2
 GROWTH_AFTER_FAILURE = 6
 
@@ -252,6 +252,7 @@ class WarmHighs(OneAtATime):
             return terms
 
         distance = np.abs(e)
+        distance[: program.observations] /= program.dispersions
         distance[program.observations : program.first_unit] = 0  # Constraints go first.
         distance[program.first_unit :] *= UNIT_ROW_DISTANCE * len(basis.dense) ** 0.5
         nearest = terms[distance[terms].argpartition(count)[:count]]

@@ -25,6 +25,7 @@ from qrport.arrays import FloatArray, IntArray
 SLOPE_TOLERANCE = 1e-10
 RESIDUAL_TOLERANCE = 1e-11
 STATIONARITY_TOLERANCE = 1e-8
+LEAST_VARIANCE = 0.01  # Across a date's assets.
 STEEPNESS = 1e4  # A stand-in for an infinite slope outweighs all observations by this factor.
 # From so many coefficients, it pays to leave the zeros out of a product, if so few are not zero.
 WIDE = 200
@@ -86,6 +87,14 @@ class SlidingProgram:
     def columns(self) -> FloatArray:
         """The observations as assets by dates, for products with a sparse β."""
         return self.rows[: self.observations : self.levels, : -self.levels].T.copy()
+
+    @cached_property
+    def dispersions(self) -> FloatArray:
+        """Each observation's spread across assets. The wider, the faster its residual moves."""
+        by_date = self.rows[: self.observations : self.levels, : -self.levels]
+        means = by_date.mean(axis=1)
+        variances = np.einsum("ij,ij->i", by_date, by_date) / by_date.shape[1] - means**2
+        return np.sqrt(np.maximum(variances, 0) + LEAST_VARIANCE).repeat(self.levels)
 
     def live_dates(self) -> FloatArray:
         """A view of the window's rows, one for each date, without the intercepts."""
