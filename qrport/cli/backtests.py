@@ -104,11 +104,12 @@ def evaluate(run: Path, **flags: Any) -> None:
       qrport evaluate run --capital 20000 --commission per-order=1 --min-trade 200
     """
     from qrport.report import terminal
+    from qrport.report.evaluation_terminal import print_evaluation
     from qrport.workflows.evaluate import evaluate
 
     evaluation = evaluate(run, options.build(EvaluationSettings, flags))
     if flags["format"] == "table":
-        terminal.print_evaluation(evaluation, flags["paper_measures"])
+        print_evaluation(evaluation, flags["paper_measures"])
         more = "" if flags["paper_measures"] else " --paper-measures prints more of them."
         terminal.say("", f"Every measure and the wealth paths are in {run}.{more}")
     elif flags["format"] == "csv":
@@ -162,7 +163,7 @@ def run(**flags: Any) -> None:
     Example:
       qrport run configs/demo.toml --cost-bps 10
     """
-    from qrport.report import terminal
+    from qrport.report.evaluation_terminal import print_evaluation
     from qrport.workflows.evaluate import evaluate_and_report
 
     shell.set_quiet(flags["quiet"])
@@ -178,5 +179,5 @@ def run(**flags: Any) -> None:
         flags["output"], settings, None, flags["figure_format"], flags["jobs"], flags["excel"]
     )
     if evaluation and not flags["quiet"]:
-        terminal.print_evaluation(evaluation, flags["paper_measures"])
+        print_evaluation(evaluation, flags["paper_measures"])
         print(printable(f"\nReport: {page}"))
