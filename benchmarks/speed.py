@@ -29,7 +29,6 @@ from qrport.strategies.spec import parse
 
 LEVEL = 0.9
 PEER_WINDOWS = 8
-TRIES = 2  # As quantreg gets.
 SAME_OBJECTIVE = 1e-6  # The absolute duality gap at which quantreg's interior-point methods stop.
 SOLVERS = ["highs", "pivot"] if find_spec("numba") else ["highs"]
 # What users run, and on how many of the last windows. At speed=1, steady is its fits alone.
@@ -62,8 +61,7 @@ def measure(market: Market, window: int, lam: float) -> dict:
     row: dict = {"shape": f"{'PQR' if lam else 'QR'} {len(market.assets)} × {window}"}
     objectives = {}
     for solver in SOLVERS:
-        tries = [rolled(market, spec, window, solver) for _ in range(TRIES)]
-        row[solver], block = min(tries, key=lambda each: each[0])
+        row[solver], block = rolled(market, spec, window, solver)
         row["fallbacks"] = row.get("fallbacks", 0) + int((block.solvers != solver).sum())
         objectives[solver] = block.objectives
         if not np.allclose(block.objectives, objectives["highs"], rtol=1e-9, atol=0):

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 LONG_SECONDS = 60
 FEWEST_SECONDS = 5  # To judge the pace by.
 FEWEST_REPORTS = 2  # Two workers' first blocks end together.
-PIVOT_GAIN = 3  # The least that docs/performance.md shows on real data.
+PIVOT_GAIN = 2  # The least that docs/performance.md shows for a whole command.
 
 
 class PivotHint:

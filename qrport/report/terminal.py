@@ -19,9 +19,7 @@ from qrport.market.calendar import is_dated, labels, periods_per_year
 from qrport.market.closures import closures
 from qrport.market.panel import Panel
 from qrport.report.display import cell, format_of, formatted
-from qrport.report.findings import (
-    gap_sentence,
-)
+from qrport.report.findings import gap_sentence
 from qrport.strategies.policies.policy import Overlay
 from qrport.strategies.spec import restore
 from qrport.text import counted, listed, printable
