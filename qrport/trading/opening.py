@@ -208,7 +208,7 @@ class Opening:
             self.account,
             shares=self.account.shares.add(awaited, fill_value=0)[self.account.shares.index],
         )
-        self._revalue(self.past.prices[assets])
+        self._revalue(self.past.prices.loc[assets])
         self.fixed.add(assets, fixed.UNPAID)
         return awaited.to_dict()
 

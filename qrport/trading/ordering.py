@@ -230,7 +230,7 @@ class Ordering:
         history = self.today.history
         doubted = self.opening.doubted
         growth = recent_growth(history, self.today.date)
-        growth[doubted.index] /= doubted
+        growth.loc[doubted.index] /= doubted
         shares_after = account.shares.add(signed_trades(orders), fill_value=0)
         table = account.shares.to_frame("shares").assign(
             price=account.prices,

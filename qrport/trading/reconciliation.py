@@ -288,7 +288,7 @@ class Reconciliation:
         values = values[abs(self.jump) < events.ADDS_UP * values.abs()]
         self.flow += values.sum()
         self.moved = self.moved.drop(values.index)
-        return (values / self.prices[values.index]).round(SHARE_DIGITS)
+        return (values / self.prices.loc[values.index]).round(SHARE_DIGITS)
 
     @property
     def is_outdated(self) -> bool:
