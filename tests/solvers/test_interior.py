@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 import qrport
 from qrport.solvers import crowded, highs
 from qrport.solvers.certificate import certify_current
-from qrport.solvers.interior import method
+from qrport.solvers.interior import method, newton
+from qrport.solvers.interior.restricted import Restricted
 from qrport.solvers.program import Solution
 from tests.helpers import SOLVERS
 from tests.solvers.problems import FLAWS, awkward_returns, optimizer_for
@@ -60,16 +61,33 @@ def test_a_start_spares_most_pivots_and_changes_no_weight(spec, monkeypatch):
     assert set(started.method) == {"highs"} and pivots[1] < pivots[0] / 4
 
 
+@pytest.mark.parametrize("spec", SPECS)
+@pytest.mark.parametrize("form", [newton.ByCoefficient, newton.ByDate])
+def test_a_direction_solves_newtons_equations(form, spec):
+    returns = qrport.synthetic_returns(30, 12).to_numpy()
+    optimizer, windows = optimizer_for(spec, returns, 12, 0.03, "highs")
+    program = optimizer.formulation.program
+    program.move_to(optimizer.formulation.batch(windows), 0)
+    terms = Restricted(program, np.arange(program.width), np.zeros(program.width))
+    weights, pull, a = np.random.default_rng(0).lognormal(size=(3, len(terms.terms)))
+    of_beta, of_fit, of_a = form(terms, weights, a, rough=False).solve(pull)
+    z = program.term_rows(terms.terms)
+    np.testing.assert_allclose(of_fit, z @ of_beta, atol=1e-10)
+    np.testing.assert_allclose(of_a, weights * (pull - z @ of_beta), atol=1e-10)
+    np.testing.assert_allclose((a + of_a) @ z, -terms.linear, atol=1e-10)
+
+
 @pytest.mark.parametrize("solver", SOLVERS)
-def test_a_fit_through_every_row_needs_no_simplex(solver, monkeypatch):
+@pytest.mark.parametrize(("assets", "window", "digits"), [(400, 40, 6), (400, 40, 3), (999, 99, 6)])
+def test_a_fit_through_every_row_needs_no_simplex(assets, window, digits, solver, monkeypatch):
     always_interior(monkeypatch)
-    returns = qrport.synthetic_returns(400, 44).to_numpy()
-    optimizer, windows = optimizer_for(SPECS[2], returns, 40, 1e-3, solver)
+    returns = qrport.synthetic_returns(assets, window + 2).to_numpy().round(digits)
+    optimizer, windows = optimizer_for(SPECS[2], returns, window, 1e-3, solver)
     monkeypatch.setattr(type(optimizer.solver.latest.simplex), "solve_batch", None)
     found = optimizer.fit(windows)
     assert set(found.method) == {solver} and np.ptp(found.intercepts, axis=1).max() < 1e-12
     np.testing.assert_allclose(found.weights, cold_weights(optimizer, windows), atol=1e-10)
-    assert (found.weights != 0).sum(axis=1).max() <= 40
+    assert (found.weights != 0).sum(axis=1).max() <= window
 
 
 def test_a_sparse_optimum_is_left_to_the_simplex():

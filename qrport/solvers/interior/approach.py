@@ -19,6 +19,7 @@ MOST_STEPS = 40  # In one stage.
 class Stage(NamedTuple):
     per_free: float  # The coefficients that it moves, for each that is free.
     gap: float  # At which it ends.
+    fewest: int = 0  # It moves at least so many.
 
 
 class Approach:
@@ -87,7 +88,7 @@ class Approach:
         """Take at least one step, and as many as the stage needs."""
         program = self.program
         free = min(self.free, len(program.live_dates()))  # A vertex has hardly any more.
-        chosen = self._closest(int(stage.per_free * free) + SPARE_COEFFICIENTS)
+        chosen = self._closest(max(int(stage.per_free * free) + SPARE_COEFFICIENTS, stage.fewest))
         beta = self.beta[chosen]
         self.beta = program.y[self.pins]
         terms = Restricted(program, chosen, self.beta)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray
-from qrport.solvers.interior.newton import NormalEquations
+from qrport.solvers.interior.newton import ByCoefficient, ByDate
 from qrport.solvers.interior.restricted import Restricted
 
 SIDES = np.array([[1.0], [-1.0]])  # How each room changes with its multiplier.
@@ -25,6 +25,7 @@ LONGER = 0.3  # and what one tries to add.
 CENTRAL = 10  # Products within this factor of the gap are left alone.
 TELLING = 4  # Once the gap has shrunk by this factor, a change in weight is no accident.
 ROUGH_GAP = 3e-6  # Above it, single precision is enough for a direction, and twice as fast.
+WIDE_PER_DATE = 1.1  # Coefficients, from which an equation for each date is the smaller system.
 FIRST_RESIDUAL = 0.2  # Times √(gap / range). At the start, a zero residual counts as this large.
 
 
@@ -79,11 +80,18 @@ class Barrier:
         np.minimum(of_constraints, heaviest, out=of_constraints)
         return weights
 
-    def _factorised(self, weights: FloatArray) -> NormalEquations:
+    def _factorised(self) -> ByCoefficient | ByDate:
+        """The quickest form of Newton's equations that round-off leaves regular."""
+        terms = self.terms
+        weights = self.capped_weights()
+        is_wide = terms.width > WIDE_PER_DATE * len(terms.by_date)
         if self.gap > ROUGH_GAP:
             with suppress(np.linalg.LinAlgError):
-                return NormalEquations(self.terms, weights, rough=True)
-        return NormalEquations(self.terms, weights)
+                return (ByDate if is_wide else ByCoefficient)(terms, weights, self.a, rough=True)
+        if is_wide:
+            with suppress(np.linalg.LinAlgError):
+                return ByDate(terms, weights, self.a, rough=False)
+        return ByCoefficient(terms, weights, self.a, rough=False)
 
     def _lengths(self, change: Direction) -> tuple[float, float]:
         return longest(self.rooms, change.rooms), longest(self.parts, change.parts)
@@ -100,15 +108,11 @@ class Barrier:
 
     def step(self) -> None:
         terms = self.terms
-        weights = self.capped_weights()
-        normal = self._factorised(weights)
+        equations = self._factorised()
 
         def toward(aims: FloatArray) -> Direction:
             """Newton's direction, if each part aims at so much."""
-            pull = self.e + aims[0] - aims[1]
-            of_beta = normal.solve(terms.imbalance(self.a + weights * pull))
-            of_fit = terms.times(of_beta)
-            of_a = weights * (pull - of_fit)
+            of_beta, of_fit, of_a = equations.solve(self.e + aims[0] - aims[1])
             of_rooms = SIDES * of_a
             of_parts = aims - self.parts - self.ratios * of_rooms
             return Direction(of_beta, of_fit, of_a, of_rooms, of_parts)

@@ -5,7 +5,7 @@ from scipy.linalg import lapack
 
 from qrport.arrays import IntArray
 from qrport.solvers.interior.approach import Approach
-from qrport.solvers.interior.newton import NormalEquations
+from qrport.solvers.interior.newton import normal_equations
 from qrport.solvers.program import Solution
 
 CANDIDATES_PER_FREE = 1.3
@@ -46,7 +46,7 @@ def projected(approach: Approach) -> Solution:
     terms = barrier.terms
     is_tight = barrier.is_tight()
     weights = barrier.capped_weights() * is_tight
-    normal = NormalEquations(terms, weights)
+    normal = normal_equations(terms, weights)
 
     beta = barrier.beta.copy()
     a = np.where(is_tight, barrier.a, np.where(barrier.e > 0, terms.up, terms.lo))

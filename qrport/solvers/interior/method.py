@@ -10,7 +10,7 @@ import numpy as np
 
 from qrport.arrays import IntArray
 from qrport.solvers.certificate import certify_current
-from qrport.solvers.interior.approach import WARM_GAP, Approach, Stage
+from qrport.solvers.interior.approach import COLD_GAP, WARM_GAP, Approach, Stage
 from qrport.solvers.interior.crossover import likeliest_basis, projected
 from qrport.solvers.program import SlidingProgram, Solution
 from qrport.threads import limit_loaded_libraries
@@ -26,8 +26,10 @@ FINISH = Stage(per_free=1.2, gap=1e-10)
 
 MOST_SEARCHES = 8
 MOST_FINISHES = 6
+MOST_ATTEMPTS = 3  # Near the optimum, round-off can spoil one path and not the next.
 FEW_MISSED = 0.1  # Of the free coefficients. A later stage takes in so many without trouble.
 MISSED_PER_FREE = 3  # Of those that were missed, about one in so many comes free.
+WIDER = 1.4  # A search that is repeated moves more, or it might drop as many as it takes in.
 GAP_AFTER_MISS = 1e-6
 CLOSER = 0.1  # The gap shrinks by this after a projection that failed.
 
@@ -53,7 +55,10 @@ def search(approach: Approach, stage: Stage) -> None:
             break
         fewest = approach.free
         approach.free += min(approach.missed, approach.free) // MISSED_PER_FREE
-        approach.gap = WARM_GAP
+        moved = int(approach.is_moved.sum())
+        stage = stage._replace(fewest=int(WIDER * moved))
+        # From too small a gap, the steps stay too short to mend a large imbalance.
+        approach.gap = COLD_GAP if approach.missed > moved else WARM_GAP
 
 
 @watching_round_off()
@@ -66,13 +71,8 @@ def near_basis(program: SlidingProgram, start: Solution, free: int) -> tuple[Int
 
 
 @watching_round_off()
-def optimum(program: SlidingProgram, start: Solution, free: int, fewest: float) -> Solution | None:
-    """The optimal vertex. None if it is not found, or seems to have under ``fewest`` free."""
-    approach = Approach(program, start, free)
-    search(approach, SEARCH if start.multipliers.any() else COLD_SEARCH)
-    if approach.free < fewest:
-        return None
-    approach.free = max(approach.free, free)  # So early, it counts too few.
+def finish(approach: Approach) -> Solution:
+    """The certified vertex, from a point that a search has reached."""
     search(approach, CLOSE_SEARCH)
     approach.advance(FINISH)
     for _ in range(MOST_FINISHES):
@@ -82,7 +82,22 @@ def optimum(program: SlidingProgram, start: Solution, free: int, fewest: float) 
             continue
         with suppress(np.linalg.LinAlgError):  # Too few terms were taken for tight.
             found = projected(approach)
-            if certify_current(program, found).holds[0]:
+            if certify_current(approach.program, found).holds[0]:
                 return found
         approach.go_on(CLOSER * approach.gap)
+    raise np.linalg.LinAlgError("no vertex passed the certificate")
+
+
+@watching_round_off()
+def optimum(program: SlidingProgram, start: Solution, free: int, fewest: float) -> Solution | None:
+    """The optimal vertex. None if it is not found, or seems to have under ``fewest`` free."""
+    approach = Approach(program, start, free)
+    search(approach, SEARCH if start.multipliers.any() else COLD_SEARCH)
+    if approach.free < fewest:
+        return None
+    for _ in range(MOST_ATTEMPTS):
+        approach.free = max(approach.free, free)  # So early, it counts too few.
+        with suppress(np.linalg.LinAlgError):
+            return finish(approach)
+        approach.gap = COLD_GAP
     return None

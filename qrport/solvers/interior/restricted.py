@@ -47,10 +47,12 @@ class Restricted:
         return self.by_date.astype(np.float32, order="C")
 
     def has_twins(self) -> bool:
-        """Whether two assets have the same returns, going by their sums, which are not zero."""
-        marks = self.by_date.sum(axis=0)
-        marks = marks[marks != 0]
-        return len(np.unique(marks)) < len(marks)
+        """Whether two assets have the same returns, which are not all zero."""
+        sums = self.by_date.sum(axis=0)
+        _, groups, counts = np.unique(sums, return_inverse=True, return_counts=True)
+        alike = self.by_date.T[counts[groups] > 1]  # Rounded returns often share a sum by chance.
+        alike = alike[alike.any(axis=1)]
+        return len({returns.tobytes() for returns in alike}) < len(alike)
 
     def dense_rows(self, places: IntArray) -> FloatArray:
         """The rows of Z at these sorted places among the observations and constraints."""
