@@ -12,8 +12,9 @@ RUNNERS = {"python": [sys.executable, "-c"], "sh": ["sh", "-ec"]}
 
 
 def without_dates(text):
+    """Each line's words, as releases of rich pad a table differently."""
     return [
-        re.sub(r"\d{4}-\d\d-\d\d|\d days? ago", "…", line).rstrip() for line in text.splitlines()
+        re.sub(r"\d{4}-\d\d-\d\d|\d days? ago", "…", line).split() for line in text.splitlines()
     ]
 
 
@@ -28,7 +29,7 @@ def test_the_tutorial_runs_and_prints_as_written(tmp_path):
         elif language == "text":
             lines = iter(without_dates(printed))
             for line in without_dates(code):
-                assert line == "..." or line in lines, printed
+                assert line == ["..."] or line in lines, printed
     metrics = pd.read_csv(tmp_path / "run/metrics.csv").set_index("strategy")
     assert 0.99 < metrics.at["ew", "beta"] < 1.01
     assert (tmp_path / "run/report.html").exists()
