@@ -13,6 +13,7 @@ OUT ?= build/paper
 SAMPLES ?= 1000
 
 BIN := $(VENV)/bin
+INSTALL ?= $(BIN)/pip install
 QRPORT := $(BIN)/qrport
 PANELS = $(if $(SMALL),"$(SMALL)") $(if $(LARGE),"$(LARGE)")
 include configs/paper-dates.mk
@@ -46,11 +47,11 @@ bench-portfolios: $(VENV)/.bench
 
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) --quiet --editable .
 	@touch $@
 
 $(addprefix $(VENV)/.,test lint bench fast): $(VENV)/.%: $(VENV)/.core
-	$(BIN)/pip install --quiet --editable '.[$*]'
+	$(INSTALL) --quiet --editable '.[$*]'
 	@touch $@
 
 # The paper. Every step is a file, so a second make redoes nothing and an interrupted one goes on.

@@ -6,6 +6,7 @@ from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
 import qrport
+from qrport import garbage
 from qrport.cli import qrport as program
 
 settings.register_profile(
@@ -17,6 +18,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+garbage.collect_rarely()
 
 
 @pytest.fixture(scope="session")
