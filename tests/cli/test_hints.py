@@ -19,12 +19,12 @@ def test_pivot_is_suggested_once_and_only_for_over_a_minute(caplog, resumed, sec
 
 
 def test_compiling_is_announced_only_without_a_cache(cli, data, here, monkeypatch):
+    line = f"fit {data} -w 50 --solver pivot -s"
+    cli(f"{line} qr:0.5")  # Into the real cache, which numba settles on at its first use.
+    assert compiled.is_compiled()
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(here))
     monkeypatch.setattr(
         "qrport.backtest.engine.explain_the_wait", compiled.explain_the_wait.__wrapped__
     )
-    line = f"fit {data} -w 50 --solver pivot -s"
     assert "Compiling" not in cli(f"{line} ols").stderr
     assert "Compiling" in cli(f"{line} qr:0.5").stderr
-    monkeypatch.undo()
-    assert compiled.is_compiled()
