@@ -8,7 +8,6 @@ The file is long, with date, symbol, close, adjusted_close and volume. Without o
 import logging
 import sys
 import tempfile
-import time
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,9 +16,10 @@ import numpy as np
 import pandas as pd
 
 import qrport
-from benchmarks.timing import QRPORT, best_of, cost_of
+from benchmarks.timing import QRPORT, best_in_turns, cost_of
+from qrport.backtest.run import shown
 from qrport.evaluation.inputs import EvaluationInputs
-from qrport.evaluation.realised import realised_returns
+from qrport.evaluation.realised import ledger_of, simulated
 
 SPEC = "steady,max=0.15"
 WINDOW = 500
@@ -72,8 +72,11 @@ def peer_equity(bars: pd.DataFrame, run: qrport.Run, spread: float, impact: floa
 
 
 def simulate(run: qrport.Run, settings: qrport.EvaluationSettings) -> None:
-    """The same work as the peer's: from the data and the targets to the account, with no tables."""
-    realised_returns(run, EvaluationInputs(run, settings))
+    """The same work as the peer's: from the data and the targets to the account, and no further."""
+    inputs = EvaluationInputs(run, settings)
+    (backtest,) = shown(run)
+    ideal = ledger_of(run, backtest, inputs.returns, settings.lag)
+    simulated(backtest, ideal, CAPITAL, inputs)
 
 
 def against_peer(bars: pd.DataFrame) -> None:
@@ -86,14 +89,16 @@ def against_peer(bars: pd.DataFrame) -> None:
     print(f"{SPEC} on {run.returns.shape[1]} assets for {DAYS} days, from {CAPITAL:,.0f}:")
     cases = {"no costs": (0, 0), "spread": (SPREAD_BPS, 0), "and impact": (SPREAD_BPS, IMPACT)}
     for name, (spread, impact) in cases.items():
-        began = time.perf_counter()
         theirs = peer_equity(bars, run, spread, impact)
-        their_seconds = time.perf_counter() - began
         settings = qrport.EvaluationSettings(
             capital=(CAPITAL,), lot=1e-6, cost_bps=spread, impact=impact, bootstrap=0
         )
         ours = qrport.evaluate(run, settings).returns(SPEC)
-        seconds = best_of(REPEATS, partial(simulate, run, settings))
+        seconds, their_seconds = best_in_turns(
+            REPEATS,
+            partial(simulate, run, settings),
+            partial(peer_equity, bars, run, spread, impact),
+        )
         growth = (1 + ours).cumprod()
         their_growth = theirs[growth.index] / CAPITAL
         print(

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import qrport
-from benchmarks.timing import best_of
+from benchmarks.timing import best_in_turns
 from qrport.report.markup import markdown
 
 WINDOW = 500
@@ -111,8 +111,9 @@ def against_skfolio(returns: pd.DataFrame) -> None:
 
     window = returns.tail(WINDOW)
     peer = MeanRisk(risk_measure=RiskMeasure.CVAR, cvar_beta=0.9, max_weights=0.15)
-    ours = best_of(REPEATS, partial(qrport.fit, window, CHOICE_SPEC))
-    theirs = best_of(REPEATS, partial(peer.fit, window))
+    ours, theirs = best_in_turns(
+        REPEATS, partial(qrport.fit, window, CHOICE_SPEC), partial(peer.fit, window)
+    )
     difference = (qrport.fit(window, CHOICE_SPEC).weights - peer.weights_).abs().max()
     print(
         f"{CHOICE_SPEC} on {window.shape[1]} assets: {1e3 * ours:.0f} ms against skfolio's "

@@ -11,7 +11,7 @@ import pandas as pd
 
 import qrport
 from benchmarks.speed import SOLVERS
-from benchmarks.timing import QRPORT, Cost, best_of, cost_of, synthetic_panel
+from benchmarks.timing import QRPORT, Cost, best_in_turns, cost_of, synthetic_panel
 from qrport.report.markup import markdown
 
 WINDOW = 500
@@ -77,8 +77,7 @@ def second_worker(folder: Path) -> str:
 def reading(folder: Path) -> str:
     """A sentence on how long a large CSV file takes to read, beside pandas."""
     path = synthetic_panel(folder, 400, 25_000, "csv")
-    ours = best_of(REPEATS, lambda: qrport.load(path))
-    theirs = best_of(REPEATS, lambda: pd.read_csv(path))
+    ours, theirs = best_in_turns(REPEATS, lambda: qrport.load(path), lambda: pd.read_csv(path))
     return f"A 25,000 × 400 CSV: qrport.load {ours:.2f} s, pandas.read_csv {theirs:.2f} s."
 
 
@@ -88,7 +87,7 @@ def main(folder: Path) -> None:
     print(markdown(steady_growth(folder)), flush=True)
     print(second_worker(folder))
     print(reading(folder))
-    start_up = best_of(REPEATS, lambda: command("--help"))
+    (start_up,) = best_in_turns(REPEATS, lambda: command("--help"))
     print(f"qrport --help: {start_up:.2f} s.")
 
 

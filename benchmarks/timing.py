@@ -27,13 +27,16 @@ def cost_of(words: Sequence[object], **how: Any) -> Cost:
     return Cost(time.perf_counter() - began, usage.ru_maxrss / unit)
 
 
-def best_of(times: int, work: Callable[[], object]) -> float:
-    def once() -> float:
-        began = time.perf_counter()
-        work()
-        return time.perf_counter() - began
+def seconds_for(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
 
-    return min(once() for _ in range(times))
+
+def best_in_turns(times: int, *rivals: Callable[[], object]) -> list[float]:
+    """Each one's best seconds. They take turns, so that a busy spell of the machine slows all."""
+    rounds = [[seconds_for(rival) for rival in rivals] for _ in range(times)]
+    return [min(seconds) for seconds in zip(*rounds, strict=True)]
 
 
 def synthetic_panel(folder: Path, assets: int, rows: int = 2530, suffix: str = "parquet") -> Path:

@@ -46,7 +46,9 @@ CLOSE_SPARE_COLUMNS = 24
 # When such a start pays.
 INTERIOR_FROM_DATES = 200
 INTERIOR_FROM_CELLS = 90_000  # Of a cold window: observations times coefficients.
-INTERIOR_FROM_EFFORT = 90  # Free coefficients times √(new observations), which pivots grow with.
+# Pivots grow with the free coefficients, with √(new observations), and with the levels.
+INTERIOR_FROM_EFFORT = 140
+EFFORT_LEVELS_EXPONENT = 0.4
 UNPINNED_FROM_DATES = 20  # New ones. Without pins, a window that moves less takes few pivots.
 COLD_FREE = 150  # A guess, which the interior method corrects.
 
@@ -163,7 +165,8 @@ class WarmHighs(OneAtATime):
         new = abs(program.stop - self.last_stop)
         if not len(self.basis.pinned) and new < UNPINNED_FROM_DATES * program.levels:
             return False
-        return bool(free * new**0.5 >= INTERIOR_FROM_EFFORT)
+        effort = free * new**0.5 * program.levels**EFFORT_LEVELS_EXPONENT
+        return bool(effort >= INTERIOR_FROM_EFFORT)
 
     def _start_from_interior(self) -> bool:
         """Take a basis near the optimal one. Returns whether the interior method found any."""
