@@ -49,12 +49,15 @@ class LotPlan:
         """The cash that the trades take, with their costs."""
         return float(self.taken.sum())
 
-    def fit_within(self, cash: float) -> bool:
-        """Trims the trades until ``cash`` pays for them. False if no trades can keep to it."""
+    def fit_within(self, cash: float, negligible: float = 0.0) -> bool:
+        """Trims the trades until ``cash`` pays for them. False if no trades can keep to it.
+
+        A ``negligible`` amount may be left unspent.
+        """
         while (shortfall := self.outlay() - cash) > 0:
             if not self._give_up(shortfall):
                 return False
-        if self.lots is not self.nearest:
+        if self.lots is not self.nearest and -shortfall > negligible:
             self._take_back(cash)
         return True
 

@@ -215,7 +215,7 @@ class Sizing:
             outlays=self.outlays,
             per_order=rules.costs.per_order,
         )
-        affordable = plan.fit_within(cash)
+        affordable = plan.fit_within(cash, negligible=ROUND_OFF * self.invested)
         meant_to_wait = 0 if rules.holds_cash else (1 - self.placed.sum()) * self.invested
         if rules.buy_only or cash - plan.outlay() - meant_to_wait > IDLE_CASH * self.invested:
             plan.spend(cash, shortfalls)
