@@ -36,10 +36,11 @@ def crowding_notices(backtest: Backtest, limits: Sequence[Limit]) -> Iterator[No
     if not is_crowded.any():
         return
     dates = labels(backtest.weights.index[is_crowded])
+    is_penalised = any(model.rule for model in strategy.models)
+    penalty = "a stronger penalty such as lambda=noise:0.5" if is_penalised else "pqr or steady"
     message = (
         f"{backtest.label} holds about as many positions as its window has rows "
         f"({backtest.window}) on {counted(len(dates), 'date')}. It fits the window's noise, and is "
-        "slow. Use min=0, a stronger penalty such as lambda=noise:0.5, a longer window or fewer "
-        "assets."
+        f"slow. Use min=0, {penalty}, a longer window or fewer assets."
     )
     yield notices.note("crowded-fit", message, dates=dates)

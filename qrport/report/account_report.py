@@ -24,7 +24,7 @@ def gap_items(gaps: pd.DataFrame, name: str, what: str, palette: Palette) -> Ite
     if gaps.empty:
         return
     basis = gaps["basis"].iloc[0]
-    caption = f"The gap of {what} from the ideal weights, in return {BASES[basis]}."
+    caption = f"Why {what} earned other than the ideal weights. Returns are {BASES[basis]}."
     yield Table(caption, gaps[GAP_COLUMNS])
     yield Plot(name, caption, partial(account_figures.gap_bars, gaps, basis, palette))
 
@@ -61,7 +61,10 @@ def live_items(evaluation: Evaluation, palette: Palette) -> Iterator[Item]:
     yield live_gap(evaluation)
     caption = "What the recorded holdings and the targets earned."
     yield Plot("live-account", caption, partial(account_figures.live_wealth, account))
-    yield f"{PARTS_MEAN} Here the spread is all slippage and fees, and includes any impact."
+    yield (
+        f"{PARTS_MEAN} Here the spread is all that else is lacking: slippage, fees, impact, and "
+        "any dividend between its ex-date and its payment."
+    )
     gaps = evaluation.tables["live_gap"].head(1)
     yield from gap_items(gaps, "live-gap", "the real account", palette)
     if account["flow"].any():

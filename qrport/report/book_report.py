@@ -16,15 +16,17 @@ MOST_OPEN_ORDERS = 40
 RECENT_NOTICES = 8
 
 
-def notice_items(run: Run) -> Iterator[Item]:
+def notice_items(run: Run, date: str) -> Iterator[Item]:
     """A book's notices, the latest first. One that recurs appears once, with its last date."""
     recorded = pd.DataFrame(
-        {"date": date, "severity": notice.severity, "code": notice.code, "message": notice.message}
-        for date, notice in reversed(run.decision_notices)
+        {"date": day, "severity": notice.severity, "code": notice.code, "message": notice.message}
+        for day, notice in reversed(run.decision_notices)
     )
     if recorded.empty:
         yield "There are no notices."
         return
+    if recorded["date"].iloc[0] != date:
+        yield f"There are none on {date}. These are from earlier decisions."
     recorded = recorded.drop_duplicates(["severity", "message"])
     recent = recorded.head(RECENT_NOTICES)
     yield [f"{row.date} ({row.severity}): {row.message}" for row in recent.itertuples()]
@@ -87,7 +89,8 @@ def order_items(day: dict[str, pd.DataFrame]) -> Iterator[Item]:
     ]
     outcomes = checks["passed"].map({True: "passed", False: "failed"})
     table = pd.DataFrame({"check": checks["name"], "outcome": outcomes, "to_spare": margins})
-    yield Table("The pre-trade check.", table)
+    caption = "The pre-trade check. What flows and earlier orders explain is allowed beyond a cap."
+    yield Table(caption, table)
 
 
 def risk_items(day: dict[str, pd.DataFrame], date: str) -> Iterator[Item]:
@@ -135,16 +138,20 @@ def book_items(run: Run, earned: str | None = None) -> Iterator[Item]:
     if figures := list(cards(run.last_day)):
         yield Cards(figures)
     yield Heading("Notices")
-    yield from notice_items(run)
+    yield from notice_items(run, date)
     yield from order_items(run.last_day)
     yield from risk_items(run.last_day, date)
     yield from gap_items(run, earned)
 
 
+def page_title(run: Run) -> str:
+    return f"Book of {run.backtests[0].label}, {run.returns.index[-1].date()}"
+
+
 def opening_page(run: Run) -> Page:
     """The report of a book on its first day."""
     return Page(
-        title=f"Live record on {run.origin.source}",
+        title=page_title(run),
         summary="Nothing has been earned yet.",
         caveats=notices.messages(caveats(run)),
         sections=[Section(TITLE, list(book_items(run)))],

@@ -10,6 +10,7 @@ from qrport.report.book_report import holdings_table
 from qrport.report.display import RISK
 from qrport.report.findings import frictions
 from qrport.report.naming import name_key, with_short_names
+from qrport.report.summary import other_warnings
 from qrport.store.outputs import WORKBOOK, table_path
 
 BRIEF = ["window", "strategy", *RISK, "final_wealth"]
@@ -57,4 +58,5 @@ def workbook_file(run: Run, evaluation: Evaluation | None) -> dict[str, bytes]:
         notes = [*evaluation.caveats, frictions(evaluation.settings), *evaluation.side_files]
         for limitations in evaluation.limitations.values():
             notes += notices.messages(limitations)
+        notes += notices.messages(other_warnings(evaluation))
     return {WORKBOOK: workbook(tables, list(dict.fromkeys(notes)))}

@@ -10,7 +10,7 @@ from qrport.settings import EvaluationSettings
 from qrport.text import counted
 
 MOST_NAMED = 4
-TO_TEST = f"a bootstrap, and a baseline and another strategy that last {FEWEST_ROWS} rows unruined"
+TO_TEST = f"two portfolios with {FEWEST_ROWS} rows each, and a --bootstrap above 0"
 RISK_NAMES = {"std": "volatility", "alpha_risk": "shortfall"}
 BASES = {"annual": "a year", "total": "in all"}
 
@@ -67,7 +67,7 @@ def outcome(row: pd.Series) -> str:
         growth = (
             f"returned {row['annual_return']:.1%} a year at a volatility of {row['annual_std']:.1%}"
         )
-    return f"{growth}, with a maximum drawdown of {row['max_drawdown']:.0%}"
+    return f"{growth}, with a maximum drawdown of {row['max_drawdown']:.1%}"
 
 
 def leaders(metrics: pd.DataFrame, baseline: str) -> list[str]:
@@ -120,7 +120,7 @@ def significance(evaluation: Evaluation, window: int) -> list[str]:
     for verdict in ("higher", "lower"):
         if names := list(tests.loc[tests["verdict"] == verdict, "strategy"]):
             sentences.append(
-                f"The data supports a {verdict} Sharpe ratio than {baseline}'s for {named(names)}."
+                f"The Sharpe ratio is clearly {verdict} than {baseline}'s for {named(names)}."
             )
     if (tests["verdict"] == "unclear").any():
         subject = "No other Sharpe ratio" if sentences else "No Sharpe ratio"
@@ -152,22 +152,22 @@ def risk_significance(evaluation: Evaluation, window: int) -> list[str]:
 
 
 def flattery(evaluation: Evaluation, window: int) -> list[str]:
-    """A sentence on how far the best strategy owes its place to the number that were tried."""
+    """A point on how far the best strategy owes its place to the number that were tried."""
     found = of_window(evaluation, "overfitting", window)
     if found.empty:
         return []
     best = found.iloc[0]
-    sentence = (
-        f"As the best of {best['trials']} tried, {best['strategy']} has a deflated Sharpe ratio of "
-        f"{best['deflated_sharpe']:.2f} (0.95 would be convincing)"
+    luck = (
+        f"As the best of {best['trials']} tried, {best['strategy']} beats luck with a confidence "
+        f"of {best['deflated_sharpe']:.0%} (its deflated Sharpe ratio; 95% would be convincing)."
     )
     if pd.isna(best["overfitting_probability"]):
-        return [f"{sentence}."]
+        return [luck]
     scale = 1 if pd.isna(evaluation.periods) else evaluation.periods**0.5
     ratio = "a Sharpe ratio" if pd.isna(evaluation.periods) else "an annualised Sharpe ratio"
     return [
-        f"{sentence}, the probability of backtest overfitting is "
-        f"{best['overfitting_probability']:.0%}, and choosing the best so far would have given "
+        f"{luck} The probability of backtest overfitting is "
+        f"{best['overfitting_probability']:.0%}. Choosing the best so far would have given "
         f"{ratio} of {scale * best['walk_forward_sharpe']:.3g}, against "
         f"{scale * best['hindsight_sharpe']:.3g} with hindsight, over the last "
         f"{counted(best['walk_rows'], 'row')}."

@@ -1,10 +1,12 @@
 """What a reader sees first: the measures that people compare, and three answers."""
 
+import math
 from typing import NamedTuple
 
 import pandas as pd
 
 from qrport.evaluation.inference import FEWEST_ROWS
+from qrport.evaluation.limitations import TYPICAL_COST_BPS
 from qrport.evaluation.result import Evaluation, is_annualised, of_window, sharpe_column
 from qrport.report.display import cell
 from qrport.report.findings import RISK_NAMES, TO_TEST, outcome
@@ -12,6 +14,7 @@ from qrport.text import counted
 
 CONVINCING = 0.95  # Of a deflated Sharpe ratio.
 MOST_WORRIES = 2
+ROW_NAMES = {365: "day", 252: "day", 52: "week", 12: "month", 4: "quarter"}  # By rows a year.
 WORRIES = {  # By notice, the gravest first.
     "ruin": "a strategy lost everything",
     "looks-ahead": "λ was set with hindsight",
@@ -156,16 +159,39 @@ def is_it_real(evaluation: Evaluation, window: int, winner: str, rival: str | No
     return f"{sentence}."
 
 
+def undone_by_costs(evaluation: Evaluation, window: int, strategy: str) -> list[str]:
+    """A clause if the costs that were not charged would take its lead, or all of its gain."""
+    curves = of_window(evaluation, "costs", window)
+    if evaluation.settings.cost_bps or curves.empty:
+        return []
+    sharpe = curves.pivot(index="strategy", columns="cost_bps", values=sharpe_column(curves))
+    sharpe = sharpe.dropna(subset=0).fillna(-math.inf)
+    if strategy not in sharpe.index:
+        return []
+    free = sharpe[0]
+    charged = sharpe[TYPICAL_COST_BPS]
+    opening = f"a cost of {TYPICAL_COST_BPS} bp on trades, which is not charged, would"
+    if free[strategy] > 0 >= charged[strategy]:
+        return [f"{opening} take all of its gain over cash"]
+    if free.idxmax() == strategy != charged.idxmax():
+        return [f"{opening} put {charged.idxmax()} first"]
+    return []
+
+
 def what_worries(evaluation: Evaluation, window: int, subject: str, own: pd.Series) -> str:
     """``own`` has the metrics of the strategy that ``subject`` speaks of."""
     general = [each for each in evaluation.notices if each.message in evaluation.caveats]
     codes = {notice.code for notice in (*general, *evaluation.limitations[window])}
-    worries = [words for code, words in WORRIES.items() if code in codes][:MOST_WORRIES]
+    if worries := undone_by_costs(evaluation, window, own.name):
+        codes.discard("no-trading-costs")
+    worries += [words for code, words in WORRIES.items() if code in codes]
     returns = evaluation.wealth.query("window == @window and strategy == @own.name")["return"]
     fall = f"{subject} fell {own['max_drawdown']:.1%} from a peak"
     if returns.min() < 0:
-        fall += f", and {-returns.min():.1%} on its worst row"
-    return "; ".join([fall, *worries]) + "."
+        fall += (
+            f", and {-returns.min():.1%} on its worst {ROW_NAMES.get(evaluation.periods, 'row')}"
+        )
+    return "; ".join([fall, *worries[:MOST_WORRIES]]) + "."
 
 
 def answers(evaluation: Evaluation, window: int) -> Answers:

@@ -16,12 +16,12 @@ RAMPS = {"qr": "Blues", "pqr": "YlOrRd"}
 # Where a level lies on its ramp. The start of a ramp is too pale to see on white.
 PALEST = 0.28
 SHADE_PER_LEVEL = 0.75
-FIXED = {"ols": "#1b9e77", "lasso": "#7b3294", "ew": "#555555"}
+FIXED = {"ols": "#1b9e77", "lasso": "#7b3294", "ew": "#8a8a8a"}
 PRESET_COLOUR = "#d6006f"
 BENCHMARK_COLOUR = "#000000"
 SPARE = (
     *("#17becf", "#8c564b", "#9a9a00", "#66a61e", "#ff7f0e", "#b39ddb", "#f4a6c0", "#e6ab02"),
-    *("#005f5f", "#a6761d", "#7f7fff", "#800040", "#80cbc4", "#aaaaaa"),
+    *("#005f5f", "#a6761d", "#7f7fff", "#800040", "#80cbc4", "#c9b79c"),
 )
 
 

@@ -21,7 +21,8 @@ TESTS = [
 HOW_TO_READ = (
     "Each forecast is for one row, from earlier rows alone. A hit is a loss beyond the value at "
     "risk. A small p says that hits are too many or too few (Kupiec), come in clusters "
-    "(Christoffersen), or go deeper than the shortfall said. A lower pinball loss is better."
+    "(Christoffersen), or go deeper than the shortfall said. A lower pinball loss is better. "
+    "The Basel zone counts the hits of the last 250 rows only."
 )
 
 

@@ -220,8 +220,9 @@ class RunReport:
             yield Plot(f"intervals-ws{window}", caption, draw)
         for window, tests in self.by_window("comparisons"):
             caption = (
-                f"Sharpe ratio less that of {tests['baseline'].iloc[0]}, window {window}. The "
-                "adjusted p allows for every strategy and window size in this run."
+                f"Sharpe ratio less that of {tests['baseline'].iloc[0]}, window {window}. It is "
+                "per period, not annualised. The adjusted p allows for every strategy and window "
+                "size in this run."
             )
             yield Table(caption, tests.drop(columns="baseline"))
         for window, tests in self.by_window("risk_comparisons"):
@@ -353,10 +354,11 @@ class RunReport:
         schedule = f"every {every} rows" if every.isdigit() else every
         if every == "daily" and not self.evaluation.periods > WEEKS_A_YEAR:
             schedule = "on every row"
+        subject = "The record of the targets: " if self.run.live else ""
         text = (
             f"{counted(returns.shape[1], 'asset')}, {counted(len(returns), 'row')} from "
             f"{first} to {last}. Rebalanced {schedule}. "
-            f"{frictions(settings)} α = {settings.alpha:g}, ψ = {settings.psi:g}."
+            f"{subject}{frictions(settings)} α = {settings.alpha:g}, ψ = {settings.psi:g}."
         )
         if self.evaluation.benchmark is not None:
             text += f" Benchmark: {self.evaluation.benchmark}."
@@ -389,9 +391,9 @@ class RunReport:
             "Data": self.data(),
         }
         sections = [Section(title, list(items)) for title, items in contents.items()]
-        kind = "Live record" if self.run.live else "Backtest"
+        of_backtest = f"Backtest on {self.run.origin.source}"
         return Page(
-            title=f"{kind} on {self.run.origin.source}",
+            title=book_report.page_title(self.whole_run) if self.run.live else of_backtest,
             summary=self.subtitle(),
             caveats=self.evaluation.caveats,
             sections=[section for section in sections if section.items],

@@ -48,7 +48,10 @@ def headline_cards(evaluation: Evaluation, window: int) -> Cards:
     full = of_window(evaluation, "metrics", window)
     by_strategy = headline(full, evaluation.periods).set_index("strategy")
 
-    def shown(strategy: str, column: str) -> str:
+    def has_figure(strategy: str | None, column: str) -> bool:
+        return strategy is not None and pd.notna(by_strategy.at[strategy, column])
+
+    def shown(strategy: str | None, column: str) -> str:
         value = by_strategy.at[strategy, column]
         unit = "%" if format_of(column).scale == 100 and pd.notna(value) else ""
         return cell(value, column) + unit
@@ -57,7 +60,7 @@ def headline_cards(evaluation: Evaluation, window: int) -> Cards:
         Card(
             label=CARD_LABELS.get(column, format_of(column).heading.removesuffix(" %")),
             figure=shown(winner, column),
-            note="" if rival is None else f"vs {shown(rival, column)}",
+            note=f"vs {shown(rival, column)}" if has_figure(rival, column) else "",
         )
         for column in by_strategy
     ]
@@ -85,6 +88,18 @@ def ranking_table(evaluation: Evaluation, window: int) -> pd.DataFrame:
     )
 
 
+def other_warnings(evaluation: Evaluation) -> list[notices.Notice]:
+    """What the terminal said of the side files and the flows. It holds for every window size."""
+    told = [notice for found in evaluation.limitations.values() for notice in found]
+    return [
+        notice
+        for notice in evaluation.notices
+        if notice.severity != "info"
+        and notice not in told
+        and notice.message not in evaluation.caveats
+    ]
+
+
 def summary_items(evaluation: Evaluation) -> Iterator[Item]:
     for window in evaluation.baselines:
         full = of_window(evaluation, "metrics", window)
@@ -98,7 +113,7 @@ def summary_items(evaluation: Evaluation) -> Iterator[Item]:
         yield Table(caption, ranking_table(evaluation, window))
         if window == min(evaluation.baselines):
             yield from name_key(evaluation)
-        if limitations := evaluation.limitations[window]:
+        if limitations := [*evaluation.limitations[window], *other_warnings(evaluation)]:
             yield Heading("What could make this wrong")
             yield notices.messages(limitations)
 

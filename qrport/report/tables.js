@@ -23,3 +23,24 @@ for (const table of document.querySelectorAll("table")) {
     heading.addEventListener("keydown", (event) => event.key === "Enter" && sort());
   });
 }
+
+// Marks a table that is wider than the screen, and where its last whole column ends.
+for (const table of document.querySelectorAll("table")) {
+  const frame = table.parentElement;
+  const mark = () => {
+    const { left, right } = frame.getBoundingClientRect();
+    const columns = [...table.tHead.rows[0].cells].map((cell) => cell.getBoundingClientRect());
+    const cut = columns.find((column) => column.right > right + 1);
+    frame.parentElement.classList.toggle("cut", Boolean(cut));
+    // A column that fills half the screen is text, and stays in sight.
+    const isNarrow = cut && cut.width < (right - left) / 2;
+    frame.style.setProperty("--whole", `${(isNarrow ? cut.left : right) - left}px`);
+  };
+  frame.addEventListener("scroll", mark);
+  new ResizeObserver(mark).observe(frame);
+}
+
+// A section that is only a folded table would print as a bare heading.
+addEventListener("beforeprint", () => {
+  for (const table of document.querySelectorAll("h2 + details")) table.open = true;
+});

@@ -28,7 +28,11 @@ FIXED_POINT = re.compile(r"\.(\d)f")
 FORMULA_STARTS = ("=", "+", "-", "@")
 ESCAPE = re.compile(r"_(?=x[0-9A-Fa-f]{4}_)")  # Excel reads _x0041_ as "A".
 NOT_XML = re.compile("[\ud800-\udfff\ufffe\uffff]")
-FINER = {"return": "0.000%", "gross_return": "0.000%", "drawdown": "0.00%", "wealth": "#,##0.00"}
+FINER = {
+    **dict.fromkeys(("return", "gross_return", "target_return"), "0.000%"),
+    **dict.fromkeys(("wealth", "gross_wealth", "target_wealth", "traded"), "#,##0.00"),
+    "drawdown": "0.00%",
+}
 NARROWEST = 12  # In characters.
 WIDEST = 60
 

@@ -99,7 +99,11 @@ def evaluate(run: Run | Location, settings: EvaluationSettings | None = None) ->
     folder = stored_folder(run)
     with notices.collecting() as found, folder.locked():
         evaluation = evaluated(read_stored(folder), settings)
+        had_report = folder.file(outputs.REPORT).exists()
         outputs.replace_outputs(folder, outputs.evaluation_files(evaluation), evaluation.settings)
+        if had_report and not folder.file(outputs.REPORT).exists():
+            message = "The last evaluation's report was removed. qrport report writes this one's."
+            notices.announce(notices.info("report-removed", message))
     return replace(evaluation, notices=found)
 
 

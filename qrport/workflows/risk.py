@@ -131,7 +131,12 @@ def of_data(
     read: ReadOptions | None,
     inputs: Sources | None,
 ) -> Portfolio:
-    if (holdings.file is None) == (weights is None):
+    if holdings.file is None and weights is None:
+        raise InputError(
+            "This is no book or run, so it is taken for data. Give the portfolio as --holdings or "
+            "as --weights."
+        )
+    if holdings.file is not None and weights is not None:
         raise InputError("With data, give the portfolio as --holdings or as --weights, not both.")
     panel = with_inputs(open_panel(data, read, for_trading=True), inputs, None, read)
     returns = panel.returns
@@ -275,6 +280,8 @@ def risk(
         elif isinstance(source, Run) or (path and runs.run_folder(path).exists):
             check_unused(data_flags | {"--holdings": holdings}, "for a run")
             portfolio = of_run(open_run(path) if path else source, strategy, window)  # type: ignore[arg-type]
+        elif path and holdings is None and weights is None and not path.exists():
+            raise InputError(f"{path} does not exist. Give a book, a run or a data file.")
         else:
             check_unused(run_flags, "for data")
             portfolio = of_data(source, account, weights, read, inputs)

@@ -116,6 +116,29 @@ def test_the_answers_come_first_and_nothing_is_cut_off_or_too_small(browser, rep
         answers = page.locator(".answer")
         assert answers.count() == 3
         assert answers.last.bounding_box()["y"] < page.locator("table").first.bounding_box()["y"]
-        assert (
-            page.evaluate("Math.min(...[...document.images].map(i => i.offsetWidth || 999))") > 650
-        )
+        figure = page.locator("img:visible").first
+        assert 0.9 * width < figure.bounding_box()["width"] <= width
+        figure.click()
+        assert figure.bounding_box()["width"] > 650
+
+
+def test_a_phone_shows_no_half_of_a_number_and_says_that_there_is_more(browser, report):
+    with opened(browser, report[0], viewport={"width": 375, "height": 800}, locale="en-US") as page:
+        table = page.locator("details.cut").first
+        frame = table.locator(".scroll")
+        whole = frame.evaluate("f => parseFloat(f.style.getPropertyValue('--whole'))")
+        boxes = [heading.bounding_box() for heading in table.locator("th").all()]
+        ends = [box["x"] + box["width"] - frame.bounding_box()["x"] for box in boxes]
+        in_sight = [end for end in ends if end <= frame.bounding_box()["width"] + 1]
+        assert whole == pytest.approx(max(in_sight), abs=1)
+        assert "gradient" in frame.evaluate("f => getComputedStyle(f).maskImage")
+        frame.evaluate("f => { f.scrollLeft = f.scrollWidth }")
+        page.wait_for_function("() => !document.querySelector('details').classList.contains('cut')")
+
+
+def test_no_section_prints_as_a_bare_heading(browser, report):
+    with opened(browser, report[0], locale="en-US") as page:
+        folded = page.locator("h2 + details:not([open])")
+        assert folded.count() > 0
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        assert folded.count() == 0

@@ -34,9 +34,30 @@ def test_the_answers_are_the_winners_whichever_is_the_baseline(baseline):
     assert real.startswith("Its lead over SYN002 in Sharpe ratio is more than chance")
     assert "volatility and shortfall are clearly lower" in real
     held = "SYN002" if baseline == "SYN001" else "SYN001"
-    assert f"{-RETURNS[held][60:].min():.1%} on its worst row" in worry
+    assert f"{-RETURNS[held][60:].min():.1%} on its worst day" in worry
     assert ("Nothing beat the baseline" in worry) == (baseline == "SYN001")
     assert "the data is synthetic" in worry
+
+
+def test_the_first_worry_is_a_cost_that_would_undo_the_winner():
+    returns = RETURNS.assign(SYN003=RETURNS["SYN001"] * 1.0001 + 1e-4 * RETURNS["SYN004"])
+    flips = pd.DataFrame({"SYN001": np.arange(641) % 2.0}, RETURNS.index[59:])
+    weights = {"flips": flips.assign(SYN003=1 - flips["SYN001"])}
+    run = qrport.rollwindow(returns, "ew", 60, weights=weights)
+    worry = answers(qrport.evaluate(run), 60).worry
+    assert "; a cost of 10 bp on trades, which is not charged, would " in worry
+    charged = qrport.evaluate(run, qrport.EvaluationSettings(cost_bps=1))
+    assert "not charged" not in answers(charged, 60).worry
+
+
+def test_a_warning_of_the_terminal_is_in_the_report_and_the_workbook(cli, data):
+    cli(f"rollwindow {data} -s ew -w 100 -o run")
+    cli("evaluate run --alpha 0.95")
+    warning = cli("report run --excel").stderr.split("Warning: ")[1].splitlines()[0]
+    assert warning in html.unescape(Path("run/report.html").read_text())
+    assert warning in pd.read_excel("run/report.xlsx", "notes")["note"].tolist()
+    assert "report was removed" in cli("evaluate run").stderr
+    assert "report was removed" not in cli("evaluate run").stderr
 
 
 def test_the_rolling_sharpe_ratio_is_quantstats():
