@@ -53,7 +53,8 @@ def investable_by_window(
         if not 2 <= window <= len(returns):
             raise InputError(
                 f"A window of {window} does not fit: it must be from 2 to the "
-                f"{counted(len(returns), 'row')} of returns up to {dates[-1]}. Change -w."
+                f"{counted(len(returns), 'row')} of returns up to {dates[-1]}. Change -w, or give "
+                "a longer history."
             )
         found = universe(values, dates, assets, window, settings)
         reasons = never_investable(found, values, window)

@@ -14,6 +14,7 @@ from qrport.reading.side.files import SideTable, name_of
 from qrport.reading.side.holdings import Holdings, read_holdings
 from qrport.settings import ReadOptions, Trading
 from qrport.text import listed, spelling_of
+from qrport.trading.history import growth_since
 
 # Where a price can come from, in order of precedence.
 GIVEN_PRICES = "--prices"
@@ -145,6 +146,11 @@ class Snapshot:
     def column(self, name: str, assets: pd.Index) -> pd.Series:
         """One column over ``assets``; NaN for any asset or column that it lacks."""
         return self.table.reindex(index=assets, columns=[name])[name]
+
+    def grown_prices(self, history: pd.DataFrame) -> pd.Series:
+        """Its prices, moved by the returns since."""
+        prices = self.table["price"].dropna()
+        return prices * growth_since(history, self.date).reindex(prices.index).fillna(1)
 
     def differences(self, shares: pd.Series, column: str = "shares") -> list[str]:
         """The assets of which ``shares`` has another count than that column."""

@@ -22,7 +22,6 @@ from qrport.strategies.spec import restore
 from qrport.trading.account import AccountSummary, Snapshot
 from qrport.trading.check import Check
 from qrport.trading.events import PayoutDue
-from qrport.trading.history import growth_since
 
 
 class Decision(msgspec.Struct, frozen=True, kw_only=True):
@@ -199,11 +198,7 @@ class Book:
 
     def grown_prices(self, history: pd.DataFrame) -> pd.Series:
         """The last recorded prices, moved by the returns since."""
-        if not self.accounts:
-            return pd.Series(dtype=float)
-        recorded = self.accounts[-1]
-        prices = recorded.table["price"].dropna()
-        return prices * growth_since(history, recorded.date).reindex(prices.index).fillna(1)
+        return self.accounts[-1].grown_prices(history) if self.accounts else pd.Series(dtype=float)
 
     def drifted_targets(self, history: pd.DataFrame) -> pd.Series:
         """The last targets, as they stand at the end of ``history``."""

@@ -152,7 +152,8 @@ class Audit:
         reserve = self.reserve + self.cash_weight * (self.wealth - self.costs)
         margin = float(self.cash_after - min(reserve, self.facts.cash))
         if margin >= -self.tolerance:
-            return Check("cash", passed=True, margin=max(margin, 0.0), unit="money")
+            spare = max(float(self.cash_after - reserve), 0.0)
+            return Check("cash", passed=True, margin=spare, unit="money")
         purchases = self.amounts[self.amounts > 0].sort_values(ascending=False)
         return Check(
             "cash", passed=False, margin=margin, unit="money", assets=tuple(purchases.index)
@@ -175,7 +176,8 @@ class Audit:
         allowed = allowed.mask(changes_side, allowed.where(~passes_it, smallest))
         margins = (allowed + slack - is_off)[self.ordered]
 
-        sold_too_much = margins.index[(margins < 0) & (self.trades[self.ordered] < 0)]
+        is_long_sale = (self.trades < 0) & (self.after >= -self.tolerance)
+        sold_too_much = margins.index[(margins < 0) & is_long_sale[self.ordered]]
         if len(sold_too_much) and self._raises_only_needed_cash():
             margins = margins.drop(sold_too_much)
         return judged("direction", margins / self.wealth, "wealth")
@@ -226,8 +228,7 @@ class Audit:
         """The orders trade at most the strategy's cap, unless they raise cash or close leavers."""
         assert self.facts.mandate.turnover
         sizes = self.amounts.abs()
-        reserve = self.reserve + self.cash_weight * self.wealth
-        owed = max(reserve - self.facts.cash, 0) * max(self.facts.target.abs().sum(), 1)
+        owed = max(self.reserve - self.facts.cash, 0) * max(self.facts.target.abs().sum(), 1)
         leavers = sizes[self.orders["reason"] == LEFT_THE_UNIVERSE].sum()
         room = max(self.facts.mandate.turnover * self.wealth + owed, leavers) - sizes.sum()
         if room >= -self.tolerance:
@@ -261,7 +262,7 @@ class Audit:
         """Whether the sales leave under one smallest order, over the reserve or for purchases."""
         sold = self.trades < 0
         bought = (self.after - self.before)[(self.trades > 0) & (self.before >= 0)].sum()
-        spare = self.cash_after - self.reserve - self.cash_weight * self.wealth + bought
+        spare = self.cash_after - self.reserve + bought
         one_order = self.trading.min_trade + self.lot_values[sold].max()
         if self.commission:
             one_order += max(self.commission.per_order, self.commission.min)

@@ -47,8 +47,9 @@ def missed_splits(past: Reconciliation) -> Iterator[Notice]:
         yield notices.refusal(
             "split",
             f"The price of {past.last.date} has been divided, as by a split, but the share "
-            f"count has not been multiplied: {listed(cases, NAMED)}. Nor does the account show "
-            "a dividend or a spin-off of that value. Update the holdings, or mend the price.",
+            f"count and the cash do not bear that out: {listed(cases, NAMED)}. Nor does the "
+            "account show a dividend or a spin-off of that value. Update the holdings, or mend "
+            "the price.",
             assets=missed,
         )
 

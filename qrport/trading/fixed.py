@@ -13,12 +13,15 @@ from qrport.market.panel import Panel
 from qrport.notices import Notice
 from qrport.text import listed
 from qrport.trading.account import DATA, GIVEN_PRICES, NAMED, Account, Snapshot, first_quotes
-from qrport.trading.account_checks import APART, FAR_APART, apart
+from qrport.trading.account_checks import APART, FAR_APART, FEWEST_WITNESSES, apart
 from qrport.trading.events import is_whole_ratio
 from qrport.trading.reconciliation import QUOTE_PRECISION
 
 JUDGED_ROWS = 30  # Enough to judge the last move against those before it.
 SAME_PRICE = 1e-4  # As a share of it.
+# Shares of the assets that stand still: on a row that is a copy, and on the usual row.
+MOST_STILL = 0.5
+USUALLY_STILL = 0.25
 
 
 @dataclass
@@ -79,7 +82,7 @@ def not_trading(
 
 
 def suspect_growth(
-    history: pd.DataFrame, panel: Panel, since: str, still_doubted: Mapping[str, float]
+    history: pd.DataFrame, panel: Panel, since: str, still_doubted: pd.Series
 ) -> pd.Series:
     """The factor by which suspect moves have changed each price, unless they undid each other.
 
@@ -97,6 +100,39 @@ def suspect_growth(
             growth[suspect.asset] = growth.get(suspect.asset, 1.0) * (1 + suspect.value)
     factors = pd.Series(growth, dtype=float)
     return factors[apart(factors, FAR_APART)]
+
+
+def still_off(doubted: Mapping[str, float], account: Account, expected: pd.Series) -> pd.Series:
+    """The earlier doubts, less those whose price is back at the ``expected`` one, as if mended."""
+    factors = pd.Series(doubted, dtype=float)
+    off = np.log((account.quotes[DATA] / expected).reindex(factors.index))
+    is_back = off.abs() < (off - np.log(factors)).abs()
+    return factors[~is_back]
+
+
+def repeated(panel: Panel, account: Account, last: Snapshot | None) -> pd.Index:
+    """The assets whose last row seems to be the vendor's copy of the one before.
+
+    A price may stand still by chance, so that takes a second sign: the volume is the same too,
+    most prices stand still at once, or the holding has left the account without an order.
+    """
+    is_still = panel.returns.tail(JUDGED_ROWS) == 0
+    has_return = panel.returns.tail(JUDGED_ROWS).notna()
+    still = is_still.columns[is_still.iloc[-1]]
+    shares_still = is_still.sum(axis=1) / has_return.sum(axis=1)
+    is_crowd = len(still) >= FEWEST_WITNESSES and shares_still.iloc[-1] > MOST_STILL
+    is_copied = pd.Series(is_crowd and shares_still.median() < USUALLY_STILL, still)
+    if last:
+        was_held = (last.column("shares", still) * last.column("shares_after", still)) > 0
+        was_fixed = last.column("fixed", still) == 1
+        is_copied |= (account.shares.reindex(still) == 0) & (was_held | was_fixed)
+    if "volume" in panel.inputs:
+        volumes = panel.inputs["volume"].rows(slice(-JUDGED_ROWS, None)).to_table()
+        volumes = volumes.reindex(columns=still).where(lambda table: table > 0)
+        is_telling = volumes.iloc[-1].notna() & (volumes.nunique() > 1)
+        is_same = volumes.diff().iloc[-1] == 0
+        is_copied = is_same.where(is_telling, is_copied)
+    return still[is_copied.to_numpy(bool)]
 
 
 def standing_still(history: pd.DataFrame, panel: Panel, stale: Collection[str]) -> pd.Index:
@@ -180,6 +216,11 @@ DOUBTED = notices.warning(
     "The price of {} rests on a suspect that nothing confirms, so it sizes no order. If it is "
     "right, give it in --prices or the holdings, with --replace-orders.",
 )
+REPEATED = notices.warning(
+    "price-doubted",
+    "The data's last row only repeats the one before, so there is no order: {}. Download it again, "
+    "or give the price in --prices, with --replace-orders.",
+)
 FROZEN = notices.warning(
     "price-doubted",
     "The data's price stands still while the broker's has moved, so there is no order: {}. Mend "
@@ -197,7 +238,7 @@ SHORT_DOWNLOAD = notices.warning(
 )
 VALUE_MISSING = notices.warning(
     "payout-missing",
-    "The price has been lowered as by a dividend or a spin-off that has not reached the account, "
-    "so there is no order today: {}. If it has come and gone, add --accept payout:DATE on the "
-    "next date.",
+    "The price has been lowered as by a dividend, a spin-off or a split that has not reached the "
+    "account, so there is no order today: {}. If it has come and gone, add --accept payout:DATE on "
+    "the next date.",
 )

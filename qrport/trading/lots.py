@@ -49,6 +49,10 @@ class LotPlan:
         """The cash that the trades take, with their costs."""
         return float(self.taken.sum())
 
+    def outlay_of_sales(self) -> float:
+        """The same, once every purchase is given up that can be."""
+        return float(self._cash_for(np.minimum(self.lots, np.maximum(self.fewest, 0))).sum())
+
     def fit_within(self, cash: float, negligible: float = 0.0) -> bool:
         """Trims the trades until ``cash`` pays for them. False if no trades can keep to it.
 

@@ -33,6 +33,7 @@ class Opening:
         statement = statement.renamed(broker_names)
         self.counts = statement.shares  # Of every holding, even those that are set aside.
         self.held = self.counts.index
+        self.values = self.counts * statement.prices  # At the user's prices, where there are any.
         statement = self._without_aside(statement)
         self.fixed.add(broker_names.values(), fixed.RENAMED)
         self.account = valued(statement, today.history.columns, self.data_prices, self.trading.lot)
@@ -143,17 +144,22 @@ class Opening:
         today = self.today
         account = self.account
         since = today.market.dates[max(len(today.history) - 1 - fixed.JUDGED_ROWS, 0)]
-        still_doubted = {}
+        still_doubted = expected = pd.Series(dtype=float)
         if self.book and (earlier := self.book.account_before(today.date)):
             since = earlier.date
-            still_doubted = self.decision_of(earlier).doubted
+            expected = earlier.grown_prices(today.history)
+            still_doubted = fixed.still_off(self.decision_of(earlier).doubted, account, expected)
         growth = fixed.suspect_growth(today.history, today.panel, since, still_doubted)
         still = fixed.standing_still(today.history, today.panel, today.stale)
         self.fixed.add(fixed.frozen_feeds(account, still), fixed.FROZEN)
-        growth = growth.combine_first(pd.Series(1.0, still))
+        repeated = fixed.unconfirmed(account, fixed.repeated(today.panel, account, self.last))
+        self.fixed.add(repeated.difference(still.union(self.stopped), sort=False), fixed.REPEATED)
+        growth = growth.combine_first(pd.Series(1.0, still.union(repeated)))
         self.doubted = growth[fixed.unconfirmed(account, growth.index)]
-        self.fixed.add(self.doubted.index, fixed.DOUBTED)
-        self._revalue(account.quotes[DATA].reindex(self.doubted.index) / self.doubted)
+        self.fixed.add(self.doubted.index.difference(repeated, sort=False), fixed.DOUBTED)
+        # Without a price today, the data's last is still the suspect one.
+        suspect_prices = account.quotes[DATA].fillna(expected * still_doubted)
+        self._revalue(suspect_prices.reindex(self.doubted.index) / self.doubted)
 
     def _revalue(self, prices: pd.Series) -> None:
         revalued = prices.reindex(self.account.prices.index).fillna(self.account.prices)
@@ -175,7 +181,8 @@ class Opening:
         decision = self.decision_of(last)
         known = self.held.union(self.today.history.columns)
         was_kept = {book.manifest.current_name(name, known) for name in decision.kept}
-        transferred = self.counts.reindex(list(was_kept ^ set(self.kept)), fill_value=0.0)
+        moved = list(was_kept ^ set(self.kept))
+        transferred = pd.DataFrame({"shares": self.counts, "value": self.values}).reindex(moved)
         self.account.values()  # Refuses a holding that has no price.
         due = [] if self.trading.accepts("payout", self.today.date) else decision.payouts_due
         past = Reconciliation(
@@ -183,7 +190,7 @@ class Opening:
             last,
             self.today.history,
             self.doubted.index,
-            transferred,
+            transferred.fillna({"shares": 0.0}),
             due,
             decision.costs,
             stated=stated_events(self.today, last.date),

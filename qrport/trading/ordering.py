@@ -12,7 +12,7 @@ from qrport.errors import InputError
 from qrport.notices import Notice
 from qrport.strategies.constraints import constraints_of
 from qrport.text import listed
-from qrport.trading import account_checks, findings, model
+from qrport.trading import account_checks, breaches, findings, model
 from qrport.trading.account import GIVEN_PRICES, NAMED, Snapshot
 from qrport.trading.book import Decision
 from qrport.trading.check import Facts, check_orders
@@ -23,6 +23,7 @@ from qrport.trading.orders import (
     cash_shortfall,
     high_costs,
     idle_cash,
+    kept_targets,
     make_orders,
     order_costs,
     signed_trades,
@@ -49,6 +50,9 @@ class Ordering:
         self.targets = targets.reindex(self.assets, fill_value=0.0)
         self.mandate = self.today.policy.mandate
         self.exposures = self.today.exposures_of(self.assets)
+        self.constraints = constraints_of(
+            self.today.policy, self.today.settings.limits, list(self.assets), self.exposures
+        ).on(0)
         self.step = float(self.targets.sub(opening.model, fill_value=0).abs().sum())
         if self.today.policy.takes_steps:
             has_left = self.is_out & self.assets.isin(self.today.once_investable)
@@ -68,9 +72,7 @@ class Ordering:
             self.targets,
             account,
             self.trading,
-            constraints=constraints_of(
-                self.today.policy, self.today.settings.limits, list(self.assets), self.exposures
-            ).on(0),
+            constraints=self.constraints,
             fixed=self.is_fixed,
             leaving=self.is_out,
             volumes=volumes,
@@ -90,6 +92,7 @@ class Ordering:
         self._explain(
             orders["asset"], placed, reached + waiting / invested, cash_left - waiting.sum()
         )
+        self.notices += breaches.over_turnover(traded, self.step, self.mandate.turnover)
         self.notices += cash_shortfall(cash_left, self.trading)
         self.notices += high_costs(costs, orders)
         turnover = (
@@ -157,6 +160,8 @@ class Ordering:
             self.notices += findings.notes(opening.past)
         unmet = unmet_targets(placed, reached, self.trading, bool(self.mandate.turnover))
         self.notices += unmet
+        self.notices += kept_targets(self.targets[self.assets.isin(opening.kept)])
+        self.notices += breaches.limits_left_broken(reached, self.targets, self.constraints)
         in_cash = (
             max(1 - self.targets.sum(), 0) if self.mandate.risk or self.mandate.turnover else 0
         )

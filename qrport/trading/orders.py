@@ -194,11 +194,24 @@ def idle_cash(
     if spare <= IDLE_CASH * invested:
         return []
     if 1 - meant - placed.sum() > IDLE_CASH:
-        cause = "the assets that can be traded today have no room for it"
+        cause = "the other targets have no room for what the fixed positions lack"
     else:
         cause = "it is too little for the lots and --min-trade"
     message = f"{spare:,.2f} ({spare / invested:.1%} of wealth) waits in cash: {cause}."
     return [notices.note("cash-idle", message)]
+
+
+def kept_targets(targets: pd.Series) -> list[Notice]:
+    """A note on much of the strategy's wealth that is meant for assets under --keep."""
+    if targets.abs().sum() <= FAR_FROM_TARGET:
+        return []
+    wanted = targets[targets != 0]
+    cases = listed(f"{asset} ({weight:.1%})" for asset, weight in wanted.items())
+    message = (
+        f"The strategy wants {cases}, which --keep leaves alone, so that goes to the other targets "
+        "or waits in cash. For a fit without it, give it a min and a max of 0 in --limits."
+    )
+    return [notices.note("kept", message, assets=wanted.index)]
 
 
 def carried_orders(carried: pd.Series, account: Account, trading: Trading) -> list[Notice]:

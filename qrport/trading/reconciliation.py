@@ -38,8 +38,8 @@ class Reconciliation:
     """What has happened to an account: fills, corporate events, trades by hand and cash flows.
 
     Counts are restated for any split, so that they compare with today's. ``doubted`` assets have a
-    return today that is not believed, and ``transferred`` has the counts of those that have
-    entered or left --keep. ``due`` are the payouts that the last account lacked, and
+    return today that is not believed, and ``transferred`` has the shares and the value of those
+    that were set aside or taken back. ``due`` are the payouts that the last account lacked, and
     ``costs`` what its orders were expected to cost. ``stated`` is from ``stated_events``.
     """
 
@@ -49,7 +49,7 @@ class Reconciliation:
         last: Snapshot,
         history: pd.DataFrame,
         doubted: Collection[str],
-        transferred: pd.Series,
+        transferred: pd.DataFrame,
         due: Sequence[PayoutDue],
         costs: float,
         stated: pd.DataFrame,
@@ -64,7 +64,11 @@ class Reconciliation:
         self.in_data = pd.Series(assets.isin(history.columns), assets)
         self.trading = history.iloc[-1].reindex(assets).notna() & ~assets.isin(doubted)
         self.transferred = assets.isin(transferred.index)
-        self.counts = transferred.reindex(assets).fillna(self.shares)  # As the broker has them.
+        # As the broker has them.
+        self.counts = transferred["shares"].reindex(assets).fillna(self.shares)
+        is_new = (self.old_before == 0) & (self.old_after == 0) & (self.shares == 0)
+        is_new = is_new.reindex(transferred.index, fill_value=True)
+        self.arrived_aside = transferred[is_new & (transferred["shares"] != 0)]
         self.stated = stated.reindex(assets, fill_value=1.0)
         self.due = due
         self.costs = costs
@@ -235,6 +239,7 @@ class Reconciliation:
         self.unordered_value = float(by_hand.sum())
 
         jump = events.find_in_cash(self.events, self.cash_gap + self.unordered_value)
+        set_aside = self._find_set_aside()
         dividends = float(payouts[~is_special].sum())
         self.jump = jump - float(np.clip(jump, min(dividends, 0) - self.costs, max(dividends, 0)))
 
@@ -243,7 +248,30 @@ class Reconciliation:
         spun_off = [name for event in paid_out for name in event.shares_of]
         self.moved = received.mask(received.index.isin(spun_off), 0.0)
         lost = sum(event.unfound for event in self.events if event.ends_holding)
-        self.flow = self.jump + float(received[self.transferred].sum()) - lost
+        self.flow = self.jump + float(received[self.transferred].sum()) - lost - set_aside
+
+    def _find_set_aside(self) -> float:
+        """Gives events the new holdings that are outside the strategy, and returns their value."""
+        unfound = [event for event in self.events if not event.is_found]
+        events.find_in_shares(unfound, self.arrived_aside["value"].dropna())
+        # Shares without a price fit any loss of value, but cannot rule out a split.
+        for name, shares in self.arrived_aside["shares"][
+            self.arrived_aside["value"].isna()
+        ].items():
+            parents = [
+                event
+                for event in unfound
+                if not event.is_found and event.value * shares > 0 and not self._may_be_split(event)
+            ]
+            if parents:
+                parent = max(parents, key=lambda event: abs(event.value))
+                parent.shares_of = [name]
+                parent.in_shares = parent.value
+        return sum(event.in_shares for event in unfound)
+
+    def _may_be_split(self, event: Event) -> bool:
+        is_large = self.ratios.get(event.asset, 1) > FAR_APART
+        return bool(is_large and self.has_split_ratio(event.asset))
 
     def _find_unadjusted_spin_offs(self, by_hand: pd.Series, ordered: pd.Series) -> pd.Series:
         """Explains new holdings that came free, and are worth what another's price has lost."""
@@ -272,8 +300,8 @@ class Reconciliation:
             ratio = self.ratios.get(event.asset, 1)
             if event.due:
                 yield event.due
-            elif ratio > APART:
-                is_large = bool(ratio > FAR_APART)
+            elif ratio > APART or self.is_stated_split[event.asset]:
+                is_large = bool(ratio > FAR_APART or self.is_stated_split[event.asset])
                 yield PayoutDue(event.asset, float(event.value), self.last.date, is_large)
 
     def await_mergers(self, history: pd.DataFrame) -> pd.Series:

@@ -116,8 +116,9 @@ class Sizing:
         self.most_lots = self._most_lots()
         self.expected_costs = self._expected_costs()
 
+        self.target_cash = 0.0  # It is not spent, but nor is it raised by a sale past its mark.
         if rules.holds_cash:
-            self.reserve += max(1 - self.placed.sum(), 0) * (self.invested - self.expected_costs)
+            self.target_cash = max(1 - self.placed.sum(), 0) * (self.invested - self.expected_costs)
         self.departing = np.zeros(len(shares), bool)
 
         # The trades to the placed weights of what costs will leave.
@@ -160,12 +161,24 @@ class Sizing:
             closing &= leaving | (np.abs(self.held) >= rules.min_trade)
         found = self.nearest(closing)
         if not found.affordable:  # The least that crosses zero costs too much, so stop at zero.
-            found = self.nearest(closing | (self.placed * self.held < 0))
+            closing |= self.placed * self.held < 0
+            found = self.nearest(closing)
+        while not found.affordable and (asset := self._next_to_close(closing)) is not None:
+            closing[asset] = True
+            found = self.nearest(closing)._replace(keeps_cash_rules=False)
         trades = found.shares
         values = trades * self.prices
         if not found.keeps_cash_rules or self._mandate_breach(values) or self._limit_breach(values):
             trades = self.within_constraints(trades)
         return trades.round(SHARE_DIGITS) + 0.0
+
+    def _next_to_close(self, closing: BoolArray) -> int | None:
+        """For cash: of the positions too small for an order, the one most over its target."""
+        is_small = (self.held > 0) & (self.held < self.rules.min_trade + self.lot_values)
+        is_small &= ~closing & ~self.fixed & (self.outlays(-self.held) < 0)
+        if self.rules.buy_only or not is_small.any():
+            return None
+        return int(np.where(is_small, self.wanted, np.inf).argmin())
 
     def closures(self, closing: BoolArray) -> FloatArray:
         """The shares that close those positions to the last odd one, or as many as an order may."""
@@ -182,17 +195,21 @@ class Sizing:
         The ``closing`` positions are closed first, and the rest trade in whole lots.
         """
         rules = self.rules
-        cash = self.cash - self.reserve
+        cash = self.cash - self.reserve - self.target_cash
         closures: Amount = 0.0
+        proceeds = 0.0
         if self.shares[closing].any():
             closures = self.closures(closing)
-            cash -= self.outlays(closures * self.prices).sum()
+            proceeds = -self.outlays(closures * self.prices).sum()
+            cash += proceeds
         settled = closing | self.fixed | (self.placed == 0)
         shortfalls = np.where(settled, 0.0, self.wanted)
 
-        # Rounding must not leave a position on the other side of zero from its target.
+        # Rounding must not leave a position on the other side of zero from its target, and no cash
+        # is raised by a short sale past its mark.
         to_zero = -self.shares / self.lots
-        fewest = np.where(self.placed > 0, to_zero, -np.inf)
+        to_mark = np.minimum(np.rint(shortfalls / self.lot_values), 0)
+        fewest = np.where(self.placed > 0, to_zero, to_mark)
         most = np.where(self.placed < 0, to_zero, np.inf)
         wanted = shortfalls
         if rules.buy_only:
@@ -215,6 +232,8 @@ class Sizing:
             outlays=self.outlays,
             per_order=rules.costs.per_order,
         )
+        if self.target_cash and not rules.buy_only:
+            cash = max(cash, min(plan.outlay_of_sales(), proceeds, cash + self.target_cash))
         affordable = plan.fit_within(cash, negligible=ROUND_OFF * self.invested)
         meant_to_wait = 0 if rules.holds_cash else (1 - self.placed.sum()) * self.invested
         if rules.buy_only or cash - plan.outlay() - meant_to_wait > IDLE_CASH * self.invested:
@@ -308,7 +327,7 @@ class Sizing:
         margin = ROUND_OFF * self.invested
         outlays = self.outlays(values)
         left = self.cash - outlays.sum()
-        if (short := min(self.reserve, self.cash) - left - margin) > 0:
+        if (short := min(self.reserve + self.target_cash, self.cash) - left - margin) > 0:
             # Even a sale takes cash, if it costs more than it brings.
             return Breach(np.sign(values) * (outlays > 0), short)
         # A sale past its mark is made only for cash, which a shrunk purchase no longer needs.

@@ -28,7 +28,8 @@ def said(a=40, b=40, cash=2000, price=100, move=0.0, ordered=40, **others):
     history = pd.DataFrame({"A": [0.5, move], "B": [0.5, 0.0]}, DAYS)
     held = {name: count for name, count in {"A": a, "B": b, **others}.items() if count is not None}
     last = Snapshot("2020-01-02", 2000, table)
-    nothing = {"doubted": (), "transferred": pd.Series(dtype=float), "due": (), "costs": 0}
+    nothing = {"doubted": (), "due": (), "costs": 0}
+    nothing["transferred"] = pd.DataFrame(columns=["shares", "value"], dtype=float)
     nothing["stated"] = pd.DataFrame(columns=["split", "payout"], dtype=float)
     found = Reconciliation(account(held, cash, {"A": price}), last, history, **nothing)
     refusals = [f"{each.code.upper()}: {each.message}" for each in findings.refusals(found)]

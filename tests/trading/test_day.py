@@ -82,7 +82,7 @@ def test_missed_days_and_restated_history_are_reported(cli, prices):
     today = json.loads(result.stdout)
     expected = qrport.fit("prices.csv", f"pqr:0.9,lambda={today['lambda']}", 100).weights
     np.testing.assert_allclose(pd.Series(today["weights"]), expected, atol=1e-10)
-    assert "Live record" in Path(cli("report book").stdout.strip()).read_text()
+    assert "<h1>Book of " in Path(cli("report book").stdout.strip()).read_text()
 
 
 def test_lambda_changes_only_on_request(returns):

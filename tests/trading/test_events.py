@@ -154,3 +154,21 @@ def test_a_rename_between_rebalances_rewrites_no_decision(here):
     assert day(renamed(prices), None, files).status == "not-due"
     assert snapshot("book")[f"targets/{DAY_1}.csv"] == before
     assert qrport.open_run("book").weights("ew", 50)["NEW"].tolist() == [0.25]
+
+
+@pytest.mark.parametrize(
+    ("child", "trading"),
+    [
+        ({"shares": 100, "price": 42}, {"keep": ["KID"]}),
+        ({"shares": 100, "price": 0}, {}),
+        (100, {"absent": "keep"}),
+    ],
+)
+def test_a_spin_off_that_is_set_aside_has_arrived(prices, child, trading):
+    found = codes(day(rebased(prices, 0.58), FILLED | {"KID": child}, **trading))
+    assert "spin-off" in found and "payout-missing" not in found
+
+
+def test_a_new_holding_without_a_price_does_not_hide_a_missed_split(prices):
+    with pytest.raises(qrport.RefusedError, match="as by a split"):
+        day(rebased(prices, 0.5), FILLED | {"KID": 100}, absent="keep")

@@ -140,3 +140,50 @@ def test_a_new_name_at_the_same_price_is_not_bought_twice_whatever_its_count(pri
     quotes = prices.iloc[-1].to_dict() | {"NEW": 101}
     with pytest.raises(qrport.RefusedError, match="accept spelling"):
         day(prices, priced(holdings, quotes), absent="keep")
+
+
+@pytest.mark.parametrize("factor", [0.1, 2.2, 10])
+@pytest.mark.parametrize("is_blank", [False, True])
+def test_a_suspect_price_that_is_mended_or_goes_blank_leaves_the_equity_right(
+    prices, factor, is_blank
+):
+    right = with_next_day(prices)
+    wrong = right.copy()
+    wrong.iloc[-2:, 0] *= factor
+    holdings = filled(FILLED, day(wrong[:-1], FILLED))
+    wrong.iloc[-1, 0] = np.nan
+    result = day(wrong if is_blank else right, holdings)
+    assert result.account.equity == pytest.approx(40_000, rel=0.005)
+    assert is_blank or "price-doubted" not in codes(result)
+
+
+def test_a_holding_that_was_cashed_out_is_not_bought_back_while_its_price_repeats(prices):
+    day(prices[:-1], FILLED, replace_orders=True)
+    prices.iloc[-1, 0] = 100
+    prices.iloc[-1, 2:] = [100.5, 99.5]
+    holdings = FILLED | {"AAA": 0, "cash": 10_000}
+    for code in ("merger", "price-doubted"):
+        result = day(prices, holdings)
+        assert code in codes(result) and "AAA" not in trades(result)
+        holdings = filled(holdings, result)
+        prices = with_next_day(prices)
+        prices.iloc[-1, 0] = 100
+
+
+@pytest.mark.parametrize(("still", "has_volumes"), [(3, False), (1, True)])
+def test_a_row_that_is_a_copy_of_the_last_sizes_no_order(prices, still, has_volumes):
+    prices.iloc[-1] = [100] * still + [101] * (4 - still)
+    bars = as_bars(prices, 1)
+    if has_volumes:
+        bars["volume"] = 1000.0 + np.arange(len(bars))
+        bars.loc[len(bars) - 4, "volume"] = bars.loc[len(bars) - 8, "volume"]
+    result = day(bars, FILLED | {"cash": 4000}, dry_run=True)
+    (doubt,) = (notice for notice in result.notices if notice.code == "price-doubted")
+    assert list(doubt.assets) == list(prices.columns[:still]) and "AAA" not in trades(result)
+    quoted = {"prices": prices.iloc[-1].to_dict()}
+    assert trades(day(bars, FILLED | {"cash": 4000}, quoted))["AAA"] > 0
+
+
+def test_a_small_split_that_the_data_states_is_awaited(prices):
+    result = day(as_bars(prices, 1.1, split_coefficient=1.1), FILLED)
+    assert "payout-missing" in codes(result) and "AAA" not in trades(result)

@@ -1,0 +1,50 @@
+"""Where the account will be outside its mandate, even once the orders are filled.
+
+The check makes sure that no order worsens a breach. Fixed positions and the rules of trading can
+still leave one standing.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from qrport import notices
+from qrport.notices import Notice
+from qrport.strategies.constraints import Constraints
+from qrport.text import listed
+
+NOTICEABLE_BREACH = 0.02  # Of wealth.
+ROUND_OFF = 1e-9
+CAUSES = "A fixed position, --buy-only or the size of an order stands in the way."
+
+
+def limits_left_broken(
+    reached: pd.Series, targets: pd.Series, constraints: Constraints
+) -> Iterator[Notice]:
+    """A warning of the bounds and limits that the targets keep, and the account will not."""
+    weights = reached.to_numpy()
+    broken = []
+    for limit in constraints.allowing(targets.to_numpy()).ranges:
+        if limit.each:  # A floor lapses for an asset that is on its way out.
+            values = weights[(limit.row > 0) & ((targets != 0) | (reached != 0)).to_numpy()]
+        else:
+            values = np.array([limit.row @ weights])
+        if (np.maximum(limit.low - values, values - limit.high) > NOTICEABLE_BREACH).any():
+            broken.append(limit.name)
+    gross = np.abs(weights).sum()
+    if constraints.gross is not None and gross > constraints.gross + NOTICEABLE_BREACH:
+        broken.append(f"gross={constraints.gross:g}")
+    if broken:
+        message = f"After these orders the account still breaks {listed(broken)}. {CAUSES}"
+        yield notices.warning("limits-exceeded", message)
+
+
+def over_turnover(traded: float, step: float, cap: float | None) -> Iterator[Notice]:
+    """A warning of orders beyond ``turnover=``. The policy warns of a ``step`` that is."""
+    if cap is not None and step <= cap + ROUND_OFF < traded:
+        message = (
+            f"These orders trade {traded:.3f} of wealth, and turnover={cap:g}. Raising cash, and "
+            "selling an asset that has left, come first."
+        )
+        yield notices.warning("turnover-exceeded", message)

@@ -1,0 +1,52 @@
+"""Raising cash does no needless harm, and what the orders leave broken is said."""
+
+import numpy as np
+import pytest
+
+from qrport.strategies.constraints import Constraints
+from qrport.trading.trades import Rules, size_trades
+from tests.trading.books import FILLED, codes, day, two_days_of_prices
+
+
+def traded(target, shares, cash, **rules):
+    """At 10 a share."""
+    count = len(target)
+    none = np.zeros(count, bool)
+    rules = Rules(lots=np.ones(count), constraints=Constraints([], count), **rules)
+    prices = np.full(count, 10.0)
+    arrays = np.array(target), np.array(shares, float), prices
+    return size_trades(*arrays, cash, rules, fixed=none, leaving=none).shares.tolist()
+
+
+def test_a_withdrawal_closes_a_small_long_and_opens_no_short():
+    target = [0.3, 0.3, 0.3, 0.2, -0.1]
+    assert traded(target, [90, 90, 90, 90, 0], 0, min_trade=1000, withdraw=800) == [0, 0, 0, -90, 0]
+
+
+def test_the_cash_of_a_risk_cap_is_not_raised_by_a_sale_past_the_target():
+    assert traded([0.06, 0.14], [160, 320], 15_200, min_trade=1500, holds_cash=True) == [0, 0]
+
+
+def test_nor_does_it_widen_a_turnover_cap():
+    found = traded([0.1, 0.4], [500, 0], 5000 - 1000, holds_cash=True, most_traded=0.2)
+    assert 10 * np.abs(found).sum() <= 0.2 * 9000
+
+
+@pytest.mark.parametrize(("count", "is_broken"), [(100, False), (160, True)])
+def test_a_bound_that_a_halt_leaves_broken_is_named(here, count, is_broken):
+    prices = two_days_of_prices()
+    prices.iloc[-1, 0] = np.nan
+    result = day(prices, FILLED | {"AAA": count}, spec="ols,min=0,max=0.3", max_turnover=None)
+    broken = [notice.message for notice in result.notices if notice.code == "limits-exceeded"]
+    assert ["max=0.3" in message for message in broken] == [True] * is_broken
+
+
+def test_a_withdrawal_beyond_the_turnover_cap_is_announced(prices):
+    options = {"spec": "ew,turnover=0.05", "amend": True, "dry_run": True}
+    assert "turnover-exceeded" in codes(day(prices, FILLED, withdraw=8000, **options))
+    assert "turnover-exceeded" not in codes(day(prices, FILLED, **options))
+
+
+def test_a_target_in_a_kept_asset_is_named(prices):
+    result = day(prices, FILLED, keep=["AAA"])
+    assert any("wants AAA (25.0%)" in notice.message for notice in result.notices)
