@@ -40,11 +40,11 @@ def limits_left_broken(
         yield notices.warning("limits-exceeded", message)
 
 
-def over_turnover(traded: float, step: float, cap: float | None) -> Iterator[Notice]:
-    """A warning of orders beyond ``turnover=``. The policy warns of a ``step`` that is."""
-    if cap is not None and step <= cap + ROUND_OFF < traded:
+def over_turnover(traded: float, cap: float | None) -> Iterator[Notice]:
+    """A warning of orders beyond ``turnover=``."""
+    if cap is not None and traded > cap + ROUND_OFF:
         message = (
-            f"These orders trade {traded:.3f} of wealth, and turnover={cap:g}. Raising cash, and "
-            "selling an asset that has left, come first."
+            f"These orders trade {traded:.3f} of wealth, and turnover={cap:g}. Keeping the limits, "
+            "raising cash and selling an asset that has left come first."
         )
         yield notices.warning("turnover-exceeded", message)

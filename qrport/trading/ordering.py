@@ -92,7 +92,8 @@ class Ordering:
         self._explain(
             orders["asset"], placed, reached + waiting / invested, cash_left - waiting.sum()
         )
-        self.notices += breaches.over_turnover(traded, self.step, self.mandate.turnover)
+        if not account.held.empty:
+            self.notices += breaches.over_turnover(traded, self.mandate.turnover)
         self.notices += cash_shortfall(cash_left, self.trading)
         self.notices += high_costs(costs, orders)
         turnover = (

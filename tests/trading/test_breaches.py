@@ -5,7 +5,7 @@ import pytest
 
 from qrport.strategies.constraints import Constraints
 from qrport.trading.trades import Rules, size_trades
-from tests.trading.books import FILLED, codes, day, two_days_of_prices
+from tests.trading.books import DAY_2, FILLED, codes, day, two_days_of_prices
 
 
 def traded(target, shares, cash, **rules):
@@ -41,9 +41,10 @@ def test_a_bound_that_a_halt_leaves_broken_is_named(here, count, is_broken):
     assert ["max=0.3" in message for message in broken] == [True] * is_broken
 
 
-def test_a_withdrawal_beyond_the_turnover_cap_is_announced(prices):
+def test_a_sale_beyond_the_turnover_cap_is_announced(prices):
     options = {"spec": "ew,turnover=0.05", "amend": True, "dry_run": True}
-    assert "turnover-exceeded" in codes(day(prices, FILLED, withdraw=8000, **options))
+    stray = FILLED | {"ZZZ": {"shares": 100, "price": 50}}
+    assert "turnover-exceeded" in codes(day(prices, stray, accept=f"equity:{DAY_2}", **options))
     assert "turnover-exceeded" not in codes(day(prices, FILLED, **options))
 
 
