@@ -1,17 +1,52 @@
 """The unit that a heading states, as in ``Fee (%)`` or ``spread_bps``."""
 
 import re
+from typing import NamedTuple
 
 SCALES = {"decimal": 1.0, "percent": 1e-2, "bps": 1e-4}
 SCALE_NAMES = {"decimal": "decimals", "percent": "percent", "bps": "basis points"}
 WORDS = {
-    "percent": r"%|percent(?:age)?s?|per cent|pct|prozent",
+    "percent": r"%(?:[ap]\.?[admqtw])?|percent(?:age)?s?|per cent|pct|prozent",
     "bps": r"bps?|basis[ _]points?",
     "decimal": r"decimals?|fractions?",
 }
-YEARLY = r"p\.? ?a\.?|per[ _](?:annum|year)|annual(?:i[sz]ed)?|a year|yearly"
-PERIOD_DAYS = {"day": 1.0, "week": 7.0, "month": 30.4, "quarter": 91.3}
-PER_PERIOD = re.compile(rf"(?:(?<![a-z])(?:per|a)[ _]|/ ?)({'|'.join(PERIOD_DAYS)})(?![a-z])", re.I)
+YEARLY = (
+    r"p\.? ?a\.?|per[ _](?:annum|year)|annual(?:i[sz]ed)?|a year|yearly|a\. ?a\.?"
+    r"|(?:(?<=%)|(?<=% ))aa|(?:ao|al|por)[ _]a[nñ]o|anual(?:i[sz]ad[ao])?|par[ _]an|annuel(?:le)?"
+    r"|annu[ao]|pro[ _]jahr|jährlich|годовых|年化|年率"
+)
+PER = r"(?:(?<![a-z])(?:per|a|ao|al|por|par|pro)[ _]|/ ?)"
+
+
+class Period(NamedTuple):
+    """A span that a rate may be given for, and the patterns of its names."""
+
+    days: float
+    nouns: str
+    adjectives: str  # In languages other than English.
+    english_adjective: str
+    letter: str  # As in a.m. and p.m., for "ao mês" and "per month".
+
+    def is_stated_in(self, text: str) -> bool:
+        forms = (
+            rf"{PER}(?:{self.nouns})",
+            rf"(?<![\w.])(?<!\d )[ap]\. ?{self.letter}",  # After a digit, it is a time of day.
+            rf"% ?[ap]{self.letter}",
+            rf"% ?(?:{self.adjectives}|{self.english_adjective})(?= ?[)\]])",
+        )
+        return bool(re.search(rf"(?:{'|'.join(forms)})(?![^\W\d_])", text, re.I))
+
+
+PERIODS = (
+    Period(1.0, "day|d[ií]a|jour|tag|giorno", "di[aá]ri[ao]|journalier|täglich", "daily", "d"),
+    Period(7.0, "week|semana|semaine|woche", "semanal|hebdomadaire|wöchentlich", "weekly", "w"),
+    Period(30.4, "month|m[eê]se?|mois|monat", "mensu?[ae]l|mensile|monatlich", "monthly", "m"),
+    Period(91.3, "quarter|trimestre|quartal", "trimestral|trimestriel", "quarterly", "[qt]"),
+)
+# "Tasa mensual" may be a rate a month, or a yearly rate that is quoted monthly.
+PERIOD_HINT = re.compile(
+    "|".join(rf"\b(?:{each.adjectives})|% ?{each.english_adjective}" for each in PERIODS), re.I
+)
 # A unit ends its heading. After a digit it is part of a name, such as "Treasury 2.5%".
 ENDINGS = {
     scale: re.compile(
@@ -44,5 +79,4 @@ def scale_in(text: str) -> str | None:
 
 def days_of_period(text: str) -> float | None:
     """The length of the period that a text gives a rate for, as in ``% per month``."""
-    found = PER_PERIOD.search(text)
-    return PERIOD_DAYS[found[1].lower()] if found else None
+    return next((period.days for period in PERIODS if period.is_stated_in(text)), None)

@@ -16,12 +16,12 @@ from qrport.reading.assets.layouts import read_layout
 from qrport.reading.assets.raw import RawValues
 from qrport.reading.assets.units import SURELY_DECIMAL
 from qrport.reading.bytes.sources import reading
-from qrport.reading.heading_units import YEARLY, days_of_period, scale_in
+from qrport.reading.heading_units import PERIOD_HINT, YEARLY, days_of_period, scale_in
 from qrport.reading.log import ReadLog
 from qrport.reading.read import with_doubts
 from qrport.reading.side.dated import heading_among, side_tables, stated_scale
 from qrport.reading.side.files import Side, SideTable, Unit, name_of, side_file
-from qrport.reading.side.rate_units import settle
+from qrport.reading.side.rate_units import is_tiny_for_its_dates, settle
 from qrport.reading.table.columns import Table
 from qrport.reading.values.lenient import sampled_numbers
 from qrport.settings import ReadOptions
@@ -132,8 +132,12 @@ def read_rates(data: SideTable, flag: str) -> Input:
     if best.unit.period == "year" and vendors.DISCOUNT_YIELDS.fullmatch(str(rates.name)):
         meaning += ", a discount yield that only unit=discount converts"
     if rivals:
-        doubt = f"{rates.name!r} is read as {best}. It could also be {listed(rivals)}."
+        remark = ", which is very little for its dates" if is_tiny_for_its_dates(best) else ""
+        doubt = f"{rates.name!r} is read as {best}{remark}. It could also be {listed(rivals)}."
         log.warn("rate-unit-doubted", doubt)
+    elif is_yearly and not stated.period and (hint := PERIOD_HINT.search(str(rates.name))):
+        doubt = f"{rates.name!r} is read as {best}, as if {hint[0]!r} said how often it is quoted."
+        log.warn("rate-unit-doubted", f"{doubt} If it is a rate for that period, convert it.")
     side.announce([each for each in log.notices() if each.code not in UNTOLD], "risk-free rates")
     what = f"the risk-free rates in {rates.name!r} are {meaning}"
     notices.announce(notices.assumed("rate-units", what))
