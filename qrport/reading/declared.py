@@ -139,7 +139,8 @@ def transposed(grid: Grid) -> Grid:
     rows = zip(*(cells.to_pylist() for cells in grid.columns), strict=True)
     columns = [pa.array(row, pa.string()) for row in rows]
     lines = np.arange(1, height + 1)
-    return replace(grid, columns=columns, lines=lines, widths=np.full(height, len(columns)))
+    widths = np.full(height, len(columns))
+    return replace(grid, columns=columns, lines=lines, widths=widths, is_transposed=True)
 
 
 def grid_as_declared(grid: Grid, options: ReadOptions) -> Grid:

@@ -147,6 +147,7 @@ ASSET_HEADINGS = (
     "symbolcusip",
     "financialinstrument",
     "sym",
+    "holdingticker",
 )
 PRICE_HEADINGS = (
     *("price", "lastprice", "closeprice", "close", "shareprice", "currentprice", "markprice"),

@@ -1,5 +1,7 @@
 """A table to one column an asset: finds its dates and its values, and tells long from wide."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +13,9 @@ from qrport.reading import vendors
 from qrport.reading.assets.index import counts_up, is_whole, read_index, with_date_column
 from qrport.reading.assets.long import read_long
 from qrport.reading.assets.raw import RawValues
-from qrport.reading.assets.tickers import factorize, ticker_columns
-from qrport.reading.assets.wide import read_wide
-from qrport.reading.cells.spellings import matches
+from qrport.reading.assets.tickers import SEARCHED_COLUMNS, factorize, first_cells, ticker_columns
+from qrport.reading.assets.wide import check_one_row_a_date, read_wide
+from qrport.reading.cells.spellings import looks_like_dates, matches
 from qrport.reading.log import ReadLog
 from qrport.reading.table.columns import Table
 from qrport.settings import ReadOptions
@@ -71,16 +73,40 @@ def without_repeats(
     return replace(table, columns=columns, lines=table.lines[rows]), index[rows]
 
 
+@contextmanager
+def naming_other_dates(table: Table, options: ReadOptions) -> Iterator[None]:
+    """Adds the table's other columns of dates to a refusal, as the wrong one may be its cause."""
+    try:
+        yield
+    except InputError as error:
+        if options.date_column or table.date_column is None:
+            raise
+        others = []
+        for column, name in enumerate(table.names[:SEARCHED_COLUMNS]):
+            is_date = looks_like_dates(first_cells(table, column))
+            if name and column != table.date_column and 2 * is_date.sum() > len(is_date):
+                others.append(repr(name))
+        if not others:
+            raise
+        raise type(error)(
+            f"dates are also in {listed(others)}, which --date-column picks. With those in "
+            f"{table.names[table.date_column]!r}, {error}"
+        ) from None
+
+
 def read_layout(
     table: Table, asset: str, options: ReadOptions, log: ReadLog, *, for_trading: bool = False
 ) -> RawValues:
     """A table's values by date and asset. ``asset`` names a lone series that the table does not."""
     table = with_date_column(table, options.date_column)
     columns = data_columns(table, log)
-    index = read_index(table, options, log)
-    tickers = ticker_columns(table, columns, index, options)
-    if options.repeats:
-        table, index = without_repeats(table, index, tickers, options.repeats)
+    with naming_other_dates(table, options):
+        index = read_index(table, options, log)
+        tickers = ticker_columns(table, columns, index, options)
+        if options.repeats:
+            table, index = without_repeats(table, index, tickers, options.repeats)
+        if not tickers:
+            check_one_row_a_date(table, index)
     if tickers:
         return read_long(
             table,

@@ -60,8 +60,10 @@ def places_of(table: Table, index: pd.Index, tickers: list[int]) -> Places:
         codes, names = factorize(table, column)
         columns, assets = pd.factorize(assets[columns] + " " + names[codes])
     if "" in assets:
-        row = np.argmax(columns == assets.get_loc(""))
-        raise InputError(f"{table.where(row)} names no asset. Set --ticker-column, or --last-row.")
+        is_unnamed = columns == assets.get_loc("")
+        row = is_unnamed.argmax()
+        other_way = "--last-row" if is_unnamed[row:].all() else "correct it in the file"
+        raise InputError(f"{table.where(row)} names no asset. Set --ticker-column, or {other_way}.")
     rows, dates = pd.factorize(index, sort=True)
     size_limits.check_cells(len(dates), len(assets))
     return Places(rows=rows, columns=columns, dates=dates.rename(index.name), assets=assets)

@@ -182,8 +182,7 @@ def read_wide(
     log: ReadLog,
     for_trading: bool,
 ) -> RawValues:
-    """The values in ``columns`` of a table whose rows have the dates in ``index``."""
-    check_one_row_a_date(flat, index)
+    """The values in ``columns`` of a table whose rows have the distinct dates in ``index``."""
     rows = index.argsort()
     table = with_fields(flat, columns, rows, asset, options)
     field = ""

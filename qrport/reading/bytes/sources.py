@@ -27,7 +27,8 @@ SUFFIX = re.compile(
 HIDDEN = re.compile(r"(^|/)(\.|~\$|__MACOSX|desktop\.ini$|thumbs\.db$)", re.I)
 GZIP_SIGNATURE = b"\x1f\x8b"
 ZIP_SIGNATURE = b"PK\x03\x04"
-WORKBOOK_PARTS = {"xl/workbook.xml", "content.xml"}  # Workbooks are zip files too.
+# Workbooks are zip files too. Excel's main part may have any name, but its sheets' folder is fixed.
+WORKBOOK_PART = re.compile(r"xl/(workbook[^/]*|worksheets/.+)\.xml|content\.xml")
 CHUNK_BYTES = 2**24
 DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
 
@@ -111,7 +112,7 @@ def unzip(source: Source, log: ReadLog) -> list[Source]:
         members = archive.infolist()
         size_limits.check_bytes(sum(member.file_size for member in members), len(source.data))
         names = [member.filename for member in members if not member.is_dir()]
-        if WORKBOOK_PARTS & set(names):
+        if any(map(WORKBOOK_PART.fullmatch, names)):
             return [source]
         files = data_files(names, log)
         if len(files) == 1 and source.in_folder:

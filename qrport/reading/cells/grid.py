@@ -33,6 +33,11 @@ class Grid:
     title: str = ""
     has_header: bool | None = None  # Whether its first row is the header, if that was declared.
     date_heading: str | None = None  # Likewise declared.
+    is_transposed: bool = False  # Then its lines are the file's columns.
+
+    @property
+    def line_word(self) -> str:
+        return "column" if self.is_transposed else "line"
 
     def row(self, index: int) -> list[str]:
         """One row's tidied cells, as many as it was written with."""

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 import zipfile
+from datetime import date, time
 
 import numpy as np
 import pyarrow as pa
@@ -50,13 +51,22 @@ def check_extent(data: bytes) -> None:
                 size_limits.check_cells(int(extent[2]), column_number(extent[1]))
 
 
+def has_lost_dates(rows: list[list]) -> bool:
+    """Whether the first column has dates and midnights, which calamine gives before 1900."""
+    cells = [row[0] for row in rows if row]
+    return time() in cells and any(isinstance(cell, date) for cell in cells)
+
+
 def calamine_sheets(data: bytes) -> dict[str, list]:
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    return {
+    sheets = {
         sheet.name: book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
         for sheet in book.sheets_metadata
         if sheet.typ != SheetTypeEnum.ChartSheet
     }
+    if any(map(has_lost_dates, sheets.values())):
+        raise ValueError("it has dates before 1900")  # The slower readers keep them.
+    return sheets
 
 
 def openpyxl_sheets(data: bytes) -> dict[str, list]:

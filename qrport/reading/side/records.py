@@ -85,6 +85,33 @@ def misspelt_role(heading: str, roles: Sequence[str]) -> str | None:
     return near[0] if near and not vendors.COST_HEADING.search(key) else None
 
 
+def no_header(
+    rows: list[Row], headings: Headings, choices: list[tuple[str, ...]], options: ReadOptions
+) -> InputError:
+    """The error for a table in which no row has a column for each of the ``choices`` of roles."""
+
+    def words(cells: list[str]) -> int:
+        return sum(map(bool, cells)) - int(looks_like_numbers(cells).sum())
+
+    header = max((row.cells for row in rows), key=words)
+    roles = find_roles(header, headings)
+    lacking = [choice for choice in choices if not roles.keys() & choice]
+    advice = []
+    if any("asset" in choice for choice in lacking):
+        advice.append("Name the column of assets with --ticker-column.")
+    if ("date",) in lacking or ("from",) in lacking:
+        advice.append("Name the column of dates with --date-column.")
+    if any({"asset", "date", "from"}.isdisjoint(choice) for choice in lacking):
+        advice.append("Name the column of values with --column.")
+    if options.header_row != 0:
+        advice.append("With --header-row 0, there is no header, and columns go by their numbers.")
+    needed = ", ".join(map(" or ".join, choices))
+    seen = listed(map(repr, filter(None, header)), SHOWN_HEADINGS)
+    return InputError(
+        f"it needs a header row with the columns {needed}, but has {seen}. {' '.join(advice)}"
+    )
+
+
 @dataclass(frozen=True)
 class Records:
     """A side table's rows, with the role that each column plays, such as asset or price."""
@@ -121,14 +148,7 @@ class Records:
                 delimiter=sheet.delimiter,
                 options=options,
             )
-        needed = ", ".join(map(" or ".join, choices))
-        widest = max((row.cells for row in searched), key=lambda cells: sum(map(bool, cells)))
-        raise InputError(
-            f"it needs a header row with the columns {needed}, but has "
-            f"{listed(map(repr, filter(None, widest)), SHOWN_HEADINGS)}. Name the column of values "
-            "with --column, and that of assets with --ticker-column. With --header-row 0, there is "
-            "no header, and columns go by their numbers."
-        )
+        raise no_header(searched, headings, choices, options)
 
     def without_footer(self) -> "Records":
         """The table without the legal notes that end a fund's list of holdings."""
@@ -250,10 +270,11 @@ class Records:
         """Each row's asset. Refuses a row without one."""
         names = self.texts("asset")
         if "" in names:
-            raise InputError(
-                f"{self.where(names.index(''))} names no asset. If the table ends before it, set "
-                "--last-row."
-            )
+            row = names.index("")
+            advice = "If the table ends before it, set --last-row."
+            if any(names[row:]):
+                advice = "Correct it in the file, or set --ticker-column."
+            raise InputError(f"{self.where(row)} names no asset. {advice}")
         return names
 
     def warn_of_others(self, name: str) -> None:

@@ -95,9 +95,11 @@ def pick_tables(grids: list[Grid], wanted: str | None, log: ReadLog, name: str) 
     for grid in grids:
         candidates += candidates_in(grid)
     if not candidates:
+        is_transposed = any(grid.is_transposed for grid in grids)
+        last_choice = "leave it untransposed" if is_transposed else "--transpose"
         raise NoTableError(
             f"it holds no rows of numbers. It begins {opening_words(grids)!r}. If it has some, "
-            "set --delimiter, --date-format or --transpose."
+            f"set --delimiter, --date-format or {last_choice}."
         )
     if wanted == EVERY_TABLE:
         return [

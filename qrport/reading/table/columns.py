@@ -23,7 +23,7 @@ class Table:
     preamble: str = ""  # The text above and below the file's tables.
     asset: str = ""  # Whose fields these are, if the header says.
     lone_field: str = ""  # The field of a single series whose column is named for its asset.
-    line_word: str = "line"  # A DataFrame has rows instead.
+    line_word: str = "line"  # A DataFrame has rows instead, and a transposed file columns.
 
     def texts(self, column: int) -> Column:
         """A column's cells as text, with an empty string for each blank."""

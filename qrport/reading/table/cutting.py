@@ -71,6 +71,7 @@ def to_table(section: Section, log: ReadLog) -> Table:
         delimiter=grid.delimiter,
         title=section.title,
         preamble=section.preamble,
+        line_word=grid.line_word,
     )
 
 

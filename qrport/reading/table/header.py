@@ -3,25 +3,29 @@
 import re
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
 from qrport.errors import CutShortError, InputError
 from qrport.reading import currencies
 from qrport.reading.cells.grid import Grid
-from qrport.reading.cells.spellings import YEAR, looks_like_dates, looks_like_numbers
+from qrport.reading.cells.spellings import looks_like_dates, looks_like_numbers
 from qrport.reading.log import ReadLog
-from qrport.reading.table.sections import Section, is_label_row, not_data
+from qrport.reading.table.sections import (
+    HEADER_ROWS,
+    Section,
+    check_not_transposed,
+    is_label_row,
+    is_row_of_dates,
+    not_data,
+)
 from qrport.reading.vendors import DATE_NAMES, FAILED_COLUMN, KNOWN_FIELDS, key, names_fields
-from qrport.text import counted, listed
+from qrport.text import counted
 
-HEADER_ROWS = 8  # The most that a vendor's header has.
 DESCRIPTION = re.compile(
     rf"{currencies.HEADING.pattern}|units?|multiplier|scale|frequency|datatype|fields?|exchange"
     r"|sector|industry|country|region|assetclass|source"
 )
 UNIT = re.compile(r"%|percent|index|points?|bps?|\W+|\(.*\)|[$€£¥]\s?/.*", re.I)
-FEWEST_YEARS = 4  # Fewer in sequence may be numeric tickers.
 
 
 class Header(NamedTuple):
@@ -29,16 +33,6 @@ class Header(NamedTuple):
 
     names: list[str]
     fields: list[str]
-
-
-def check_not_transposed(header: list[str]) -> None:
-    dates = looks_like_dates(pa.array(header[1:], pa.string())).sum()
-    mostly_dates = dates > max(1, len(header) / 2)
-    years = [int(cell) for cell in header if re.fullmatch(YEAR, cell)]
-    mostly_years = len(years) >= FEWEST_YEARS and len(years) > len(header) / 2
-    in_sequence = mostly_years and set(np.abs(np.diff(years))) == {1}
-    if mostly_dates or (in_sequence and key(header[0]) not in DATE_NAMES):
-        raise InputError(f"dates run across the top ({listed(header[1:], 3)}). Add --transpose.")
 
 
 def is_setting(cells: list[str]) -> bool:
@@ -91,13 +85,29 @@ def two_levels(rows: list[list[str]]) -> Header | None:
     return None
 
 
+def tells_apart(cells: list[str]) -> bool:
+    names = [cell for cell in cells[1:] if not FAILED_COLUMN.match(cell)]
+    return all(names) and len(set(names)) == len(names) and is_label_row(cells)
+
+
+def without_rows_of_dates(rows: dict[int, list[str]]) -> dict[int, list[str]]:
+    """The header without rows such as "Publication date", if another row names the columns."""
+    others = {row: cells for row, cells in rows.items() if not is_row_of_dates(cells)}
+    return others if any(map(tells_apart, others.values())) else rows
+
+
+def without_column_numbers(rows: dict[int, list[str]], date_column: int) -> dict[int, list[str]]:
+    """The fullest row of a header that ends by numbering its columns, as official tables do."""
+    *earlier, last = rows
+    numbers = rows[last][date_column:]
+    if not earlier or numbers != [str(number + 1) for number in range(len(numbers))]:
+        return rows
+    fullest = max(earlier, key=lambda row: sum(map(bool, rows[row])))
+    return {fullest: rows[fullest]}
+
+
 def naming_row(rows: dict[int, list[str]]) -> int:
     """The lowest row that names every column apart, and does not merely describe it."""
-
-    def tells_apart(cells: list[str]) -> bool:
-        names = [cell for cell in cells[1:] if not FAILED_COLUMN.match(cell)]
-        return all(names) and len(set(names)) == len(names) and is_label_row(cells)
-
     unlabelled = [row for row, cells in rows.items() if not is_labelled_as_description(cells)]
     apart = [row for row in unlabelled if tells_apart(rows[row])]
     # One heading under a title is a field, and the title may be anything.
@@ -138,7 +148,7 @@ def declared_header(section: Section, width: int, log: ReadLog) -> Header:
         first = ["", *first]
     if len(first) < width:
         raise uneven(section.grid, int(section.runs[0][0]), len(first))
-    check_not_transposed(first)
+    check_not_transposed(section.grid, first)
     field_rows = [cells for cells in below if names_fields(cells[1:]) != names_fields(first[1:])]
     header = two_levels([first, *field_rows[:1]]) or Header(first, fields=[])
     warn_of_currencies(below, header.names, log)
@@ -153,8 +163,10 @@ def read_header(section: Section, width: int, log: ReadLog) -> Header:
     rows = header_rows(section, width)
     if not rows or grid.has_header is False:
         return names_by_position(section, width, log)
+    if section.date_column is not None:
+        rows = without_column_numbers(without_rows_of_dates(rows), section.date_column)
     for cells in rows.values():
-        check_not_transposed(cells)
+        check_not_transposed(grid, cells)
 
     *earlier, last = rows
     lowest = rows[last]

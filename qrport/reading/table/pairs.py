@@ -3,11 +3,13 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 
 from qrport.reading import vendors
-from qrport.reading.cells.grid import Column, Grid
+from qrport.reading.cells.grid import Column, Grid, tidy
 from qrport.reading.cells.spellings import looks_like_dates
 from qrport.reading.table.sections import SEARCHED_COLUMNS, Section
+from qrport.reading.values import stamps
 
 JUDGED_CELLS = 60
 FEWEST_CELLS = 3  # A column with fewer holds only a title or a stray note.
@@ -15,9 +17,26 @@ DATE_SHARE = 0.6  # The rest are titles and headings.
 DISTINCT_SHARE = 0.9  # Dates that repeat more often are those of a long table.
 
 
+def holds_serial_days(cells: list[str]) -> bool:
+    """Whether a heading says dates, and the numbers under it are Excel's serial days, in order."""
+    headings = [row for row, cell in enumerate(cells) if vendors.key(cell) in vendors.DATE_NAMES]
+    if not headings:
+        return False
+    serials = pd.to_numeric(pd.Series(cells[headings[-1] + 1 :]), errors="coerce").to_numpy(float)
+    if len(serials) < FEWEST_CELLS:
+        return False
+    steps = np.diff(serials)
+    is_in_order = (steps > 0).all() or (steps < 0).all()
+    return bool(is_in_order and stamps.excel_days(serials) is not None)
+
+
 def holds_dates(column: Column) -> bool:
     cells = column.drop_null()[:JUDGED_CELLS]
-    return bool(len(cells) >= FEWEST_CELLS and looks_like_dates(cells).mean() > DATE_SHARE)
+    if len(cells) < FEWEST_CELLS:
+        return False
+    if looks_like_dates(cells).mean() > DATE_SHARE:
+        return True
+    return holds_serial_days(list(map(tidy, cells.to_pylist())))
 
 
 def block_starts(grid: Grid) -> list[int]:

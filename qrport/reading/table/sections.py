@@ -10,18 +10,29 @@ import pyarrow as pa
 from qrport.arrays import BoolArray, IntArray
 from qrport.errors import CutShortError, InputError
 from qrport.reading.cells.grid import QUOTED_CHARACTERS, Grid
-from qrport.reading.cells.spellings import MISSING, looks_like_dates, looks_like_numbers, matches
+from qrport.reading.cells.spellings import (
+    MISSING,
+    YEAR,
+    looks_like_dates,
+    looks_like_numbers,
+    matches,
+)
 from qrport.reading.vendors import DATE_NAMES, key
+from qrport.text import listed
 
 SEARCHED_COLUMNS = 30
 # Dates are looked for in the first rows, and in some more from all over the grid.
 FIRST_ROWS = 30
 SPREAD_ROWS = 60
+HEADER_ROWS = 8  # The most that a vendor's header has.
+FEWEST_YEARS = 4  # Fewer in sequence may be numeric tickers.
 DATED_TITLES = 10  # The most rows with a date that may be titles.
 MAX_TEXT_ROWS = 500  # More in a row are data whose dates cannot be read.
 PREAMBLE_CELLS = 9  # Of each row.
 PROSE_WORDS = 3  # The fewest that make a row a remark.
 DATE_ADVICE = "Set --date-format, as in %d.%m.%Y, or --date-column."
+SPACES = r"^[\s\pZ]+$"
+YEAR_HEADING = rf"^\s*(FY ?)?{YEAR}( ?[-–/] ?(\d\d|{YEAR}))?\s*$"  # 2024, or a fiscal 2024-25.
 WORD = re.compile(r"[^\W\d]{2,}")
 SUMMARY = re.compile(r"(grand )?(totals?|sum|average|mean|median|std|stdev|count|min|max)\b", re.I)
 
@@ -89,6 +100,35 @@ def is_label_row(cells: list[str]) -> bool:
     return any(cells) and not has_fractions(cells, more_than=sum(map(bool, cells)) / 3)
 
 
+def is_row_of_dates(cells: list[str]) -> bool:
+    dates = looks_like_dates(pa.array(cells[1:], pa.string())).sum()
+    mostly_dates = dates > max(1, len(cells) / 2)
+    years = [int(cell) for cell in cells if re.fullmatch(YEAR, cell)]
+    mostly_years = len(years) >= FEWEST_YEARS and len(years) > len(cells) / 2
+    in_sequence = mostly_years and set(np.abs(np.diff(years))) == {1}
+    return bool(mostly_dates or (in_sequence and key(cells[0]) not in DATE_NAMES))
+
+
+def check_not_transposed(grid: Grid, header: list[str]) -> None:
+    if not is_row_of_dates(header):
+        return
+    dates = [cell for cell in header if re.search(r"\d", cell)]
+    seen = f"dates run across the top ({listed(dates, 3)})"
+    if grid.is_transposed:
+        raise InputError(f"once transposed, its {seen}. Leave that option out.")
+    raise InputError(f"{seen}. Add --transpose.")
+
+
+def subheadings(grid: Grid, date_column: int) -> list[int]:
+    """The rows that only name the year of those below them, in a table of finer dates."""
+    named = [matches(cells, YEAR_HEADING) for cells in grid.columns[: date_column + 1]]
+    is_named = np.any(named, axis=0)
+    if 2 * is_named.sum() > looks_like_dates(grid.columns[date_column], years_too=True).sum():
+        return []  # They are the dates themselves, as 2011-12 is in a monthly table.
+    rows = np.flatnonzero(is_named[:-1]).tolist()  # The last row may be a date that is cut short.
+    return [row for row in rows if sum(map(bool, grid.row(row))) == 1]
+
+
 def dated_rows(grid: Grid, date_column: int) -> BoolArray:
     """Which rows are data: those with a date, but for titles."""
     is_data = looks_like_dates(grid.columns[date_column], years_too=True)
@@ -108,7 +148,7 @@ def undated_rows(grid: Grid) -> BoolArray:
     for column in searched_columns(grid):
         cells = grid.columns[column]
         numbers += looks_like_numbers(cells)
-        filled += np.array(cells.is_valid()) & ~matches(cells, MISSING)
+        filled += np.array(cells.is_valid()) & ~matches(cells, f"{MISSING}|{SPACES}")
     rows = np.flatnonzero((2 * numbers >= filled) & numbers.any())
     if len(rows) > 1 and is_label_row(grid.row(rows[0])) and not is_label_row(grid.row(rows[1])):
         after_header = rows[0] > 0 and grid.widths[rows[0] - 1] == grid.widths[rows[0]] > 1
@@ -124,6 +164,8 @@ def find_sections(grid: Grid) -> list[Section]:
     """The grid's tables, from top to bottom."""
     date_column = find_date_column(grid)
     is_data = undated_rows(grid) if date_column is None else dated_rows(grid, date_column)
+    skipped = [] if date_column is None else subheadings(grid, date_column)
+    is_data[skipped] = False
     if grid.has_header or (grid.has_header is False and date_column is None):
         is_data[0] = not grid.has_header
     if not is_data.any():
@@ -133,7 +175,7 @@ def find_sections(grid: Grid) -> list[Section]:
     boundaries = np.flatnonzero(np.diff(is_data)) + 1
     for run in np.split(np.arange(len(is_data)), boundaries):
         if not is_data[run[0]]:
-            text_rows = run.tolist()
+            text_rows = [row for row in run.tolist() if row not in skipped]
             if len(text_rows) > MAX_TEXT_ROWS:
                 raise not_data(grid, text_rows[0], date_column)
             continue
@@ -141,6 +183,8 @@ def find_sections(grid: Grid) -> list[Section]:
             sections.append(Section(grid, date_column, above=text_rows))
         else:
             ignore(sections[-1], text_rows)
+        if run[0] - 1 in skipped:
+            sections[-1].ignored.append(int(run[0]) - 1)
         sections[-1].runs.append(run)
         text_rows = []
     ignore(sections[-1], text_rows)
@@ -186,6 +230,17 @@ def ignore(section: Section, rows: list[int]) -> None:
     section.ignored += rows
 
 
+def data_follows(grid: Grid, row: int, date_column: int) -> bool:
+    """Whether a later row has a number, and a date or what may be one in another format."""
+    dates = grid.columns[date_column]
+    may_be_dated = looks_like_dates(dates) | matches(dates, r"^\s*\d")
+    has_number = np.zeros(len(grid.lines), bool)
+    for column in searched_columns(grid):
+        if column != date_column:
+            has_number |= looks_like_numbers(grid.columns[column])
+    return bool((may_be_dated & has_number)[row + 1 :].any())
+
+
 def not_data(grid: Grid, row: int, date_column: int | None) -> InputError:
     """The error for a row that should be data, but has no date."""
     if row == len(grid.lines) - 1 and grid.widths[row] < grid.widths[row - 1]:
@@ -193,14 +248,22 @@ def not_data(grid: Grid, row: int, date_column: int | None) -> InputError:
             f"line {grid.lines[row]}, the last, is cut short. If it is no data, set --last-row "
             f"{grid.lines[row - 1]}."
         )
+    if date_column is None:
+        for above in range(min(row + 1, HEADER_ROWS)):
+            check_not_transposed(grid, grid.row(above))
     cells = grid.row(row)
     column = date_column or 0
     cell = cells[column] if column < len(cells) else ""
     line = grid.lines[row]
     dated = np.flatnonzero(looks_like_dates(grid.columns[column], years_too=True))
-    advice = DATE_ADVICE
-    if len(dated) and row < dated[0]:
-        advice = f"If it is above the data, give the header's line with --header-row. Or: {advice}"
-    elif len(dated):
-        advice = f"If the data ends before it, set --last-row {line - 1}. Or: {advice}"
-    return InputError(f"line {line}: {cell[:QUOTED_CHARACTERS]!r} is not a date. {advice}")
+    if not len(dated) or grid.is_transposed:  # The options that cut count the file's own lines.
+        advice = DATE_ADVICE
+    elif row < dated[0]:
+        advice = "If it is above the data, give the header's line with --header-row."
+        advice += f" Or: {DATE_ADVICE}"
+    elif data_follows(grid, row, column):
+        advice = f"Rows of data follow it, so correct or delete it in the file. Or: {DATE_ADVICE}"
+    else:
+        advice = f"If the data ends before it, set --last-row {line - 1}. Or: {DATE_ADVICE}"
+    seen = f"{grid.line_word} {line}: {cell[:QUOTED_CHARACTERS]!r}"
+    return InputError(f"{seen} is not a date. {advice}")

@@ -13,7 +13,7 @@ from qrport import size_limits
 from qrport.errors import InputError
 from qrport.reading import vendors
 from qrport.reading.cells.grid import QUOTED_CHARACTERS, Column, tidy
-from qrport.reading.cells.spellings import FORMS, MONTHS, NUMERIC, TIME, WEEKDAY, YEAR
+from qrport.reading.cells.spellings import FORMS, MONTHS, NUMERIC, TIME, WEEKDAY, YEAR, matches
 from qrport.reading.log import ReadLog
 from qrport.reading.table.columns import Table
 from qrport.reading.table.sections import DATE_ADVICE
@@ -151,13 +151,24 @@ def are_row_numbers(texts: list[str], heading: str) -> bool:
     return heading == "row" or min(map(int, texts)) < LOWEST_YEAR
 
 
+def may_name_assets(table: Table, column: int) -> bool:
+    """Whether it is the first column of a file that is not yet transposed, and no cell repeats."""
+    if column or len(table.columns) == 1 or table.line_word != "line":
+        return False
+    cells = table.texts(column)
+    return len(cells.unique()) == len(cells) and matches(cells, r"^\s*\pL").mean() > 0.5
+
+
 def date_index(days: np.ndarray, table: Table, column: int) -> pd.DatetimeIndex:
     """The days of a column's rows as an index. Refuses one that is missing or out of range."""
     valid = (days >= EARLIEST) & (days <= LATEST)
     if not valid.all():
         row = int(valid.argmin())
         cell = table.texts(column)[row].as_py()[:QUOTED_CHARACTERS]
-        raise InputError(f"{table.where(row)}: {cell!r} is not a valid date. {DATE_ADVICE}")
+        advice = DATE_ADVICE
+        if not valid.any() and may_name_assets(table, column):
+            advice = f"If each row is an asset, add --transpose. Or: {advice}"
+        raise InputError(f"{table.where(row)}: {cell!r} is not a valid date. {advice}")
     return pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
 
 

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from qrport.arrays import BoolArray, FloatArray
 from qrport.errors import InputError
 from qrport.reading.cells.grid import QUOTED_CHARACTERS, Column
-from qrport.reading.cells.spellings import MISSING, matches
+from qrport.reading.cells.spellings import MISSING, looks_like_dates, looks_like_numbers, matches
 from qrport.reading.log import ReadLog
 from qrport.reading.table.columns import Table
 from qrport.reading.vendors import CRSP_LETTERS
@@ -35,6 +35,7 @@ PLAIN = r"^[-+]?[\d.,]*(e[-+]?\d+)?%?$"  # Needs none of the rewrites.
 
 AS_BLANK = "If it stands for a blank, add --missing {cell}"
 NOT_A_NUMBER = f"is not a number. {AS_BLANK}. To read other columns, set --column or --assets"
+ALL_TEXT = "is not a number, nor is any cell of its column. Pick others with --column or --assets"
 NOT_FINITE = f"is not a finite number. {AS_BLANK}"
 NO_PERCENT_SIGN = "has no percent sign, unlike other cells. Read one sort with --column or --assets"
 
@@ -111,6 +112,13 @@ def decide_decimal(table: Table, texts: dict[int, Column], log: ReadLog) -> str:
     return "point"
 
 
+def is_all_text(cells: Column) -> bool:
+    """Whether it has no number, and is not just the one word that a vendor may have for a blank."""
+    texts = cells.drop_null().unique()
+    is_no_blank = len(texts) > 1 or looks_like_dates(texts).any()
+    return bool(is_no_blank and not looks_like_numbers(texts).any())
+
+
 def read_numbers(
     table: Table, wanted: list[int], decimal: str | None, log: ReadLog, crsp: bool = False
 ) -> Numbers:
@@ -141,7 +149,9 @@ def read_numbers(
         if decimal == "comma":
             cells = cleaned(cells, missing)
         invalid = np.array(cells.is_valid()) & ~matches(cells, spelled(VALID, decimal))
-        refuse_cells(table, [wanted[place]], invalid[None, :], NOT_A_NUMBER)
+        if invalid.any():
+            fault = ALL_TEXT if is_all_text(cells) else NOT_A_NUMBER
+            refuse_cells(table, [wanted[place]], invalid[None, :], fault)
         percent[place] = np.array(pc.ends_with(cells, "%").fill_null(False))
         values[place] = written_floats(cells, decimal)
 
@@ -159,6 +169,7 @@ def refuse_cells(table: Table, columns: list[int], faulty: BoolArray, fault: str
         return
     place, row = np.argwhere(faulty)[0].tolist()
     column = columns[place]
-    cell = str(table.columns[column][row].as_py())[:QUOTED_CHARACTERS]
-    fault = fault.format(cell=shlex.quote(cell))
+    whole = str(table.columns[column][row].as_py())
+    cell = whole[:QUOTED_CHARACTERS]
+    fault = fault.format(cell=shlex.quote(cell) if cell == whole else "with its whole text")
     raise InputError(f"{table.where(row)}, column {table.names[column]!r}: {cell!r} {fault}.")
