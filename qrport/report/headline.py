@@ -14,7 +14,7 @@ from qrport.text import counted
 
 CONVINCING = 0.95  # Of a deflated Sharpe ratio.
 MOST_WORRIES = 2
-ROW_NAMES = {365: "day", 252: "day", 52: "week", 12: "month", 4: "quarter"}  # By rows a year.
+ROW_NAMES: dict[float, str] = {365: "day", 252: "day", 52: "week", 12: "month"}  # By rows a year.
 WORRIES = {  # By notice, the gravest first.
     "ruin": "a strategy lost everything",
     "looks-ahead": "λ was set with hindsight",
@@ -188,9 +188,8 @@ def what_worries(evaluation: Evaluation, window: int, subject: str, own: pd.Seri
     returns = evaluation.wealth.query("window == @window and strategy == @own.name")["return"]
     fall = f"{subject} fell {own['max_drawdown']:.1%} from a peak"
     if returns.min() < 0:
-        fall += (
-            f", and {-returns.min():.1%} on its worst {ROW_NAMES.get(evaluation.periods, 'row')}"
-        )
+        row = ROW_NAMES.get(evaluation.periods, "row")
+        fall += f", and {-returns.min():.1%} on its worst {row}"
     return "; ".join([fall, *worries[:MOST_WORRIES]]) + "."
 
 

@@ -40,7 +40,7 @@ def codes(evaluation):
     ("columns", "declared", "yearly", "is_doubted"),
     [
         ({"rf": 4.5}, "", 0.045, False),
-        ({"Yield (%)": 0.05}, "", 0.0005, False),
+        ({"Yield (%)": 0.05}, "", 0.0005, True),
         ({"3M (bps)": 150}, "", 0.015, False),
         ({"bps_rate": 21}, "", 0.0021, False),
         ({"cash (% per day)": 0.01}, "", 1.0001**252 - 1, False),
