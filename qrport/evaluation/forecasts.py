@@ -12,7 +12,8 @@ from qrport.backtest.ledger import AssetLedger
 from qrport.backtest.result import Backtest
 from qrport.evaluation.inputs import EvaluationInputs
 from qrport.forecasting import coverage
-from qrport.forecasting.forecast import Fitting, Forecasts
+from qrport.forecasting.flattery import Fitting
+from qrport.forecasting.forecast import Forecasts
 from qrport.market.calendar import labels
 from qrport.notices import Notice
 from qrport.text import counted
@@ -34,18 +35,24 @@ class ForecastRecord(NamedTuple):
         return ForecastRecord(*columns)
 
 
-def fitting_of(backtest: Backtest) -> Fitting:
-    positions = backtest.windows["active"].iloc[0] if backtest.strategy.fitted else 0
-    return Fitting(backtest.window, float(np.nan_to_num(positions)))
+def fitting_of(backtest: Backtest, ledger: AssetLedger, returns: pd.DataFrame) -> Fitting | None:
+    """The fit that a backtest's ledger begins with."""
+    if not backtest.strategy.fitted:
+        return None
+    return Fitting(
+        weights=ledger.held[0],
+        positions=float(np.nan_to_num(backtest.windows["active"].iloc[0])),
+        window=backtest.window,
+        stop=int(backtest.rows(returns)[0]) + 1,
+    )
 
 
 def forecast_record(
     backtest: Backtest, ledger: AssetLedger, inputs: EvaluationInputs
 ) -> ForecastRecord:
     levels = inputs.settings.risk_level
-    found: Forecasts = inputs.forecaster.forecast(
-        ledger.held, int(ledger.rows[0]), levels, fitting_of(backtest)
-    )
+    fitting = fitting_of(backtest, ledger, inputs.run.returns)
+    found: Forecasts = inputs.forecaster.forecast(ledger.held, int(ledger.rows[0]), levels, fitting)
     earned = np.einsum("ij,ij->i", ledger.held, np.nan_to_num(ledger.returns))
     simulated = np.column_stack([coverage.historical_simulation(earned, level) for level in levels])
     return ForecastRecord(

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from qrport.arrays import BoolArray, FloatArray
+from qrport.forecasting.flattery import CROWDED, MOST_CROWDED, Fitting
 from qrport.forecasting.history import FEWEST_OWN_ROWS, History
 
 # All in rows.
@@ -35,24 +36,16 @@ MEAN_ABSOLUTE_TO_STD = 1.3
 LAPLACE_SCALE = math.sqrt(0.5)  # At a variance of 1.
 PRIOR_BREACHES = 10
 UNKNOWN_SHARE = 0.1  # Of gross exposure, that may be in assets with hardly any history.
-MOST_OPTIMISM = 0.5
 
 TOO_FEW_ROWS = f"there are fewer than {FEWEST_ROWS} earlier rows"
 TOO_NEW = (
     f"over a tenth is held in assets that have under {FEWEST_OWN_ROWS} earlier returns, or have "
     "not moved for as many rows"
 )
-
-
-class Fitting(NamedTuple):
-    """The rows that weights were fitted to, on which they look safer than they are."""
-
-    window: int = 1
-    positions: float = 0.0
-
-    @property
-    def allowance(self) -> float:
-        return 1 / (1 - min(self.positions / self.window, MOST_OPTIMISM))
+TOO_CROWDED = (
+    "the fit has over two positions for every three rows of its window, which hides its risk. "
+    f"Use a longer window, or a run with a record of {FEWEST_ROWS} rows"
+)
 
 
 class Forecasts(NamedTuple):
@@ -61,6 +54,15 @@ class Forecasts(NamedTuple):
     value_at_risk: FloatArray
     expected_shortfall: FloatArray
     reasons: np.ndarray  # Why a row has none; blank if it has.
+
+
+class Prelude(NamedTuple):
+    """What a record begins with: how its first weights would have done on the rows before it."""
+
+    earned: FloatArray
+    variances: FloatArray
+    inflation: float = 1.0  # Of the record's own variances, which a crowded fit flatters too.
+    is_blind: bool = False  # Whether the fit is too crowded for these rows to show its risk.
 
 
 def earlier_mean(values: FloatArray, halflife: float) -> FloatArray:
@@ -122,6 +124,16 @@ def variances(weights: FloatArray, returns: FloatArray, first: int) -> FloatArra
     return found
 
 
+def own_variances(earned: FloatArray) -> FloatArray:
+    """The variance of one series on each row, from the rows before it."""
+    return variances(np.ones((len(earned), 1)), earned[:, None], 0)
+
+
+def next_variance(earned: FloatArray) -> float:
+    recent = earned[-HISTORY:]
+    return float(row_weights(recent) @ recent**2)
+
+
 def is_at_risk(earned: FloatArray) -> BoolArray:
     """The rows whose errors teach anything. Those of a spell in cash would shrink the tail."""
     return pd.Series(earned < 0).rolling(LOSS_ROWS + 1).max().to_numpy() > 0
@@ -151,8 +163,34 @@ class Forecaster:
         unknown = np.abs(held[:, assets]) * is_unknown[:, assets]
         return unknown.sum(axis=1) > UNKNOWN_SHARE * np.abs(held).sum(axis=1)
 
+    def _prelude(self, weights: FloatArray, first: int, fitting: Fitting | None) -> Prelude:
+        """The rows before ``first``, less the flattery of the part of ``weights`` that is a fit."""
+        earned = self.returns[:first] @ weights
+        if fitting is None:
+            return Prelude(earned, own_variances(earned))
+        fitted = fitting.part_of(weights)
+        of_fit = self.returns[:first] @ fitted
+        if fitting.crowding <= CROWDED:
+            # The errors alone are enlarged, and the calibration passes that on.
+            is_recent = np.arange(first) >= first - fitting.window
+            enlarged = (earned - of_fit) + fitting.allowance * of_fit
+            return Prelude(np.where(is_recent, enlarged, earned), own_variances(earned))
+
+        # The fit shrank the spread of its window's returns, and not their mean.
+        spread = of_fit[fitting.rows] - of_fit[fitting.rows].mean()
+        restored = earned.copy()
+        restored[fitting.rows] += (fitting.allowance - 1) * spread
+        flattered = next_variance(earned)
+        is_held = np.abs(fitted).sum() > UNKNOWN_SHARE * np.abs(weights).sum()
+        return Prelude(
+            earned=restored,
+            variances=own_variances(restored),
+            inflation=next_variance(restored) / flattered if flattered else 1.0,
+            is_blind=is_held and fitting.crowding > MOST_CROWDED,
+        )
+
     def forecast(
-        self, held: FloatArray, first: int, levels: Sequence[float], fitting: Fitting
+        self, held: FloatArray, first: int, levels: Sequence[float], fitting: Fitting | None
     ) -> Forecasts:
         """For the weights held over each row from ``first`` on. The last may be past the data."""
         rows = np.arange(first, first + len(held))
@@ -161,15 +199,15 @@ class Forecaster:
         own[is_earned] = np.einsum(
             "ij,ij->i", held[: is_earned.sum()], self.returns[rows[is_earned]]
         )
-        # The record begins with what the first weights would have earned.
-        before = self.returns[:first] @ held[0]
-        variances_before = variances(np.ones((first, 1)), before[:, None], 0)
-        before[max(first - fitting.window, 0) :] *= fitting.allowance
-        earned = np.r_[before, own]
-        volatility = np.sqrt(np.r_[variances_before, variances(held, self.returns, first)])
+        prelude = self._prelude(held[0], first, fitting)
+        earned = np.r_[prelude.earned, own]
+        recorded = prelude.inflation * variances(held, self.returns, first)
+        volatility = np.sqrt(np.r_[prelude.variances, recorded])
         volatility *= self.market_factor[: len(volatility)]
 
         is_counted = is_at_risk(earned) & (volatility > 0)
+        if prelude.is_blind:
+            is_counted[:first] = False
         errors = earned / np.where(is_counted, volatility, np.nan)
         sizes = earlier_mean(np.minimum(np.abs(errors), LARGEST_ERROR), CALIBRATION_HALFLIFE)
         calibration = np.where(sizes > 0, MEAN_ABSOLUTE_TO_STD * sizes, 1.0)
@@ -177,6 +215,8 @@ class Forecaster:
         tails = np.array([tail_of(-errors / calibration, level) for level in levels])
 
         reasons = np.where(self._is_too_new(held, rows), TOO_NEW, "").astype(object)
+        if prelude.is_blind:
+            reasons[:FEWEST_ROWS] = TOO_CROWDED
         reasons[rows < FEWEST_ROWS] = TOO_FEW_ROWS
         volatility = np.where(reasons == "", volatility[first:], np.nan)[:, None]
         value_at_risk, shortfall = (volatility * tails[:, part, first:].T for part in (0, 1))

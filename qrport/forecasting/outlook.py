@@ -9,7 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from qrport import notices
 from qrport.arrays import FloatArray
-from qrport.forecasting.forecast import UNKNOWN_SHARE, Fitting, Forecaster, Forecasts
+from qrport.forecasting.flattery import Fitting
+from qrport.forecasting.forecast import UNKNOWN_SHARE, Forecaster, Forecasts
 from qrport.market.calendar import labels, periods_per_year
 from qrport.market.exposures import Exposure
 from qrport.notebook import card
@@ -76,7 +77,7 @@ def forecast_of(
     forecaster: Forecaster,
     assets: pd.Index,
     weights: pd.Series,
-    fitting: Fitting,
+    fitting: Fitting | None,
     levels: Sequence[float] = RISK_LEVELS,
 ) -> list[Forecast]:
     """The forecast for weights that have no record of their own."""

@@ -1,18 +1,29 @@
 """The risk of a book's portfolio on the next row, before and after its orders."""
 
+from dataclasses import replace
+
 import pandas as pd
 
-from qrport.forecasting.forecast import Fitting, Forecaster
+from qrport.forecasting.flattery import Fitting, positions_of_blend
+from qrport.forecasting.forecast import Forecaster
 from qrport.forecasting.outlook import Forecast, forecast_of
 from qrport.threads import on_one_thread
 from qrport.trading.account import Account
 from qrport.trading.book import Book
 
 
-def book_fitting(book: Book) -> Fitting:
+def book_fitting(book: Book) -> Fitting | None:
+    """The fit behind a book's last targets."""
     manifest = book.manifest
-    positions = book.last.fit.get("active") if manifest.policy.fitted else 0
-    return Fitting(manifest.window, float(positions or 0))
+    if not manifest.policy.fitted:
+        return None
+    fitted_on = next(each.date for each in reversed(manifest.decisions) if not each.only_carries)
+    stop = int((book.returns.index <= fitted_on).sum())
+    targets = book.targets.reindex(book.returns.columns, fill_value=0.0).to_numpy()
+    positions = float(book.last.fit.get("active") or 0)
+    if manifest.policy.takes_steps:
+        positions = positions_of_blend(targets, positions, manifest.window)
+    return Fitting(weights=targets, positions=positions, window=manifest.window, stop=stop)
 
 
 def account_weights(account: Account) -> tuple[pd.Series, float]:
@@ -30,13 +41,22 @@ def book_weights(book: Book) -> tuple[pd.Series, float | None]:
     return values / equity, equity
 
 
-def before_and_after(book: Book, held: pd.Series | None) -> tuple[list[Forecast], list[Forecast]]:
-    """The forecasts for what was ``held``, if that is known, and for the last decision's."""
+def forecast_in(book: Book, weights: pd.Series) -> list[Forecast]:
     forecaster = Forecaster(book.returns.to_numpy())
+    columns = book.returns.columns
+    return on_one_thread(forecast_of, forecaster, columns, weights, book_fitting(book))
 
-    def forecast(weights: pd.Series) -> list[Forecast]:
-        return on_one_thread(
-            forecast_of, forecaster, book.returns.columns, weights, book_fitting(book)
-        )
 
-    return [] if held is None else forecast(held), forecast(book_weights(book)[0])
+def before_and_after(
+    book: Book, held: pd.Series | None, earlier: Book | None = None
+) -> tuple[list[Forecast], list[Forecast]]:
+    """The forecasts for what was ``held``, if that is known, and for the last decision's.
+
+    What was held is judged by the ``earlier`` book's fit, if it is nearer to that than to today's.
+    """
+    after = forecast_in(book, book_weights(book)[0])
+    if held is None:
+        return [], after
+    books = [book, replace(earlier, returns=book.returns)] if earlier else [book]
+    nearest = min(books, key=lambda each: held.sub(each.targets, fill_value=0).abs().sum())
+    return forecast_in(nearest, held), after

@@ -17,7 +17,8 @@ from qrport.evaluation.exposures import listed_exposures
 from qrport.evaluation.forecasts import fitting_of
 from qrport.evaluation.realised import ledger_of
 from qrport.forecasting import outlook
-from qrport.forecasting.forecast import Fitting, Forecaster
+from qrport.forecasting.flattery import Fitting
+from qrport.forecasting.forecast import Forecaster
 from qrport.forecasting.history import History
 from qrport.forecasting.outlook import Forecast, Risk
 from qrport.market.calendar import labels
@@ -57,7 +58,7 @@ class Portfolio(NamedTuple):
     inputs: Inputs
     limits: Sequence[Limit] = ()
     equity: float | None = None
-    fitting: Fitting = Fitting()
+    fitting: Fitting | None = None
     record: np.ndarray | None = None  # What was held on the last rows, if that is known.
 
 
@@ -91,7 +92,7 @@ def of_run(run: Run, strategy: str | None, window: int | None) -> Portfolio:
         weights=pd.Series(weights, run.returns.columns),
         inputs=run.inputs,
         limits=run.settings.limits if backtest.strategy.fitted else (),
-        fitting=fitting_of(backtest),
+        fitting=fitting_of(backtest, ledger, run.returns),
         record=ledger.held,
     )
 
