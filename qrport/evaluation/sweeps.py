@@ -19,7 +19,15 @@ def varying_keys(by_label: dict[str, dict[str, str]]) -> list[str]:
     return [key for key in table if table.drop(columns=key).assign(_=0).duplicated().any()]
 
 
-def sweep_rows(labels: list[str]) -> Iterator[dict[str, str]]:
+def as_value(setting: str) -> str | float:
+    """A number as a number. As text, a CSV file would guard a negative one as it does a formula."""
+    try:
+        return float(setting)
+    except ValueError:
+        return setting
+
+
+def sweep_rows(labels: list[str]) -> Iterator[dict[str, str | float]]:
     families: dict[tuple[str, ...], dict[str, dict[str, str]]] = defaultdict(dict)
     for label in labels:
         kind, keys = keys_of(label)
@@ -37,7 +45,7 @@ def sweep_rows(labels: list[str]) -> Iterator[dict[str, str]]:
                     "strategy": label,
                     "sweep": sweep,
                     "key": key,
-                    "setting": keys[key],
+                    "setting": as_value(keys[key]),
                     "others": others,
                 }
 

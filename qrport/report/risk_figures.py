@@ -20,6 +20,9 @@ MOST_LINES = 10  # Matplotlib has as many colours.
 MOST_ANNOTATED = 80  # Cells of a heat map.
 LEAST_SPAN = 0.2  # Of the median, each way, so that a plateau looks like one.
 DARK_FROM = 0.6  # Of a colour scale. A darker cell gets white text.
+# Shares of a panel. The colour key is inside it, as the layout leaves room only for its own text.
+MAP_WIDTH = 0.8
+KEY_PLACE = (0.83, 0, 0.04, 1)  # Left, bottom, width and height.
 
 
 def breaches(forecasts: pd.DataFrame, level: float, palette: Palette) -> Figure:
@@ -48,6 +51,10 @@ def breaches(forecasts: pd.DataFrame, level: float, palette: Palette) -> Figure:
     return figure
 
 
+def with_text_settings(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.assign(setting=[str(each).removesuffix(".0") for each in rows["setting"]])
+
+
 def in_order(settings: pd.Series) -> list[str]:
     """A key's values: numbers by size, and words as they were given."""
     distinct = pd.Series(settings.unique())
@@ -57,6 +64,7 @@ def in_order(settings: pd.Series) -> list[str]:
 
 def sweep_lines(rows: pd.DataFrame, measures: list[str]) -> Figure:
     """Each measure against one key, with a line for each setting of the others."""
+    rows = with_text_settings(rows)
     order = in_order(rows["setting"])
     lines = dict(list(rows.groupby("others", sort=False)))
     figure, axes = panels(len(measures), across=len(measures), height=2.8)
@@ -80,6 +88,7 @@ def sweep_lines(rows: pd.DataFrame, measures: list[str]) -> Figure:
 
 def sweep_maps(rows: pd.DataFrame, measures: list[str]) -> Figure:
     """A heat map of each measure over two keys. Darker is better."""
+    rows = with_text_settings(rows)
     across, down = rows["key"].unique()
     settings = rows.pivot(index="strategy", columns="key", values="setting")
     cells = settings.join(rows.groupby("strategy")[measures].first()).drop_duplicates(
@@ -109,4 +118,7 @@ def sweep_maps(rows: pd.DataFrame, measures: list[str]) -> Figure:
         panel.set_yticks(np.arange(len(index)) + 0.5, list(map(printable, index)))
         panel.set(title=AXIS_LABELS[measure], xlabel=across, ylabel=down)
         panel.grid(False)
+        panel.set_xlim(0, len(columns) / MAP_WIDTH)
+        panel.spines["bottom"].set_bounds(0, len(columns))
+        figure.colorbar(mesh, cax=panel.inset_axes(KEY_PLACE))
     return figure
