@@ -35,12 +35,12 @@ LARGEST_ERROR = 6.0  # Volatilities. One crash must not raise a year of forecast
 MEAN_ABSOLUTE_TO_STD = 1.3
 LAPLACE_SCALE = math.sqrt(0.5)  # At a variance of 1.
 PRIOR_BREACHES = 10
-UNKNOWN_SHARE = 0.1  # Of gross exposure, that may be in assets with hardly any history.
+UNKNOWN_SHARE = 0.1  # Of the exposure, that may be in assets with hardly any history.
 
 TOO_FEW_ROWS = f"there are fewer than {FEWEST_ROWS} earlier rows"
 TOO_NEW = (
-    f"over a tenth is held in assets that have under {FEWEST_OWN_ROWS} earlier returns, or have "
-    "not moved for as many rows"
+    f"over a tenth of the exposure is in assets that have under {FEWEST_OWN_ROWS} earlier returns, "
+    "or have not moved for as many rows"
 )
 TOO_CROWDED = (
     "the fit has over two positions for every three rows of its window, which hides its risk. "
@@ -144,7 +144,6 @@ class Forecaster:
 
     def __init__(self, returns: FloatArray) -> None:
         self.history = History(returns)
-        self.returns = self.history.returns
         self.market_factor = self._market_factor()
 
     def _market_factor(self) -> FloatArray:
@@ -160,16 +159,18 @@ class Forecaster:
     def _is_too_new(self, held: FloatArray, rows: np.ndarray) -> BoolArray:
         is_unknown = self.history.is_unknown[rows[0] : rows[-1] + 1]
         assets = np.flatnonzero(is_unknown.any(axis=0))
-        unknown = np.abs(held[:, assets]) * is_unknown[:, assets]
-        return unknown.sum(axis=1) > UNKNOWN_SHARE * np.abs(held).sum(axis=1)
+        unknown = (np.abs(held[:, assets]) * is_unknown[:, assets]).sum(axis=1)
+        if not unknown.any():
+            return np.zeros(len(held), bool)
+        return unknown > UNKNOWN_SHARE * self.history.exposures(held, rows[0]).sum(axis=1)
 
     def _prelude(self, weights: FloatArray, first: int, fitting: Fitting | None) -> Prelude:
         """The rows before ``first``, less the flattery of the part of ``weights`` that is a fit."""
-        earned = self.returns[:first] @ weights
+        earned = self.history.earned(weights, first)
         if fitting is None:
             return Prelude(earned, own_variances(earned))
         fitted = fitting.part_of(weights)
-        of_fit = self.returns[:first] @ fitted
+        of_fit = self.history.earned(fitted, first)
         if fitting.crowding <= CROWDED:
             # The errors alone are enlarged, and the calibration passes that on.
             is_recent = np.arange(first) >= first - fitting.window
@@ -194,14 +195,16 @@ class Forecaster:
     ) -> Forecasts:
         """For the weights held over each row from ``first`` on. The last may be past the data."""
         rows = np.arange(first, first + len(held))
-        is_earned = rows < len(self.returns)
+        returns = self.history.returns
+        positions = self.history.positions(held, first)
+        is_earned = rows < len(returns)
         own = np.full(len(held), np.nan)
         own[is_earned] = np.einsum(
-            "ij,ij->i", held[: is_earned.sum()], self.returns[rows[is_earned]]
+            "ij,ij->i", positions[: is_earned.sum()], returns[rows[is_earned]]
         )
         prelude = self._prelude(held[0], first, fitting)
         earned = np.r_[prelude.earned, own]
-        recorded = prelude.inflation * variances(held, self.returns, first)
+        recorded = prelude.inflation * variances(positions, returns, first)
         volatility = np.sqrt(np.r_[prelude.variances, recorded])
         volatility *= self.market_factor[: len(volatility)]
 
@@ -224,7 +227,7 @@ class Forecaster:
 
     def parts(self, weights: FloatArray) -> FloatArray:
         """Each asset's share of the next row's risk. By Euler's rule, they sum to 1."""
-        history = self.returns[-HISTORY:]
+        history = self.history.by_asset()[-HISTORY:]
         earned = history @ weights
         parts = weights * ((row_weights(earned) * earned) @ history)
         return parts / parts.sum() if parts.sum() > 0 else np.zeros(len(parts))

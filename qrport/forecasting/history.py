@@ -26,19 +26,21 @@ def ever_halted(moved: BoolArray) -> IntArray:
 class History:
     """A panel without NaN. No row depends on a later one.
 
-    Until it is listed, an asset moves as the average asset does. While it is halted, it does so at
-    its own earlier size.
+    Until it is listed and while it is halted, an asset moves as the average asset does, at its own
+    size. The size of a late listing is learnt only later, so ``returns`` has 0 before it, and a
+    further column for its stand-in. ``positions`` gives the weights for all these columns.
     """
 
     def __init__(self, returns: FloatArray) -> None:
         observed = ~np.isnan(returns)
         self.returns = returns
-        self.is_stand_in = ~np.logical_or.accumulate(observed, axis=0)
+        self.is_unlisted = ~np.logical_or.accumulate(observed, axis=0)
+        self.is_stand_in = self.is_unlisted.copy()
         if observed.all():
             self.average = returns.mean(axis=1)
         else:
             self.average = np.nansum(returns, axis=1) / np.maximum(observed.sum(axis=1), 1)
-            self.returns = np.where(self.is_stand_in, self.average[:, None], np.nan_to_num(returns))
+            self.returns = np.nan_to_num(returns)
 
         # A row for each row of returns, and one for the row after them.
         self.is_unknown = np.ones((len(returns) + 1, returns.shape[1]), bool)
@@ -47,16 +49,61 @@ class History:
         if len(halted := ever_halted(moved)):
             self._fill_halts(halted, moved[:, halted])
 
+        self.late = np.flatnonzero(self.is_unlisted.any(axis=0))
+        self.late_sizes = self.sizes(self.late)
+        if len(self.late):
+            stand_ins = self.is_unlisted[:, self.late] * self.average[:, None]
+            self.returns = np.hstack([self.returns, stand_ins])
+
+    def sizes(self, assets: IntArray) -> FloatArray:
+        """For each row and the one after them, how far assets had moved against the average asset.
+
+        One that is unknown is taken to move at least as far.
+        """
+        sizes = np.zeros((len(self.returns) + 1, len(assets)))
+        sizes[1:] = self._sizes_through(assets, ~self.is_stand_in[:, assets])
+        return np.where(self.is_unknown[:, assets], np.maximum(sizes, 1), sizes)
+
+    def exposures(self, held: FloatArray, first: int) -> FloatArray:
+        """The absolute weights that are held from row ``first`` on, a quiet asset's at its size.
+
+        Otherwise bills would hide a small holding that is all of the risk.
+        """
+        exposures = np.abs(held, dtype=float)
+        assets = np.flatnonzero(held.any(axis=0))
+        exposures[:, assets] *= np.minimum(self.sizes(assets)[first : first + len(held)], 1)
+        return exposures
+
+    def positions(self, held: FloatArray, first: int) -> FloatArray:
+        """The weights on each column of ``returns``, of what is held from row ``first`` on."""
+        if not len(self.late):
+            return held
+        return np.hstack([held, held[:, self.late] * self.late_sizes[first : first + len(held)]])
+
+    def earned(self, weights: FloatArray, row: int) -> FloatArray:
+        """What weights would have earned on the rows before ``row``, as it is known then."""
+        return self.returns[:row] @ self.positions(weights[None], row)[0]
+
+    def by_asset(self) -> FloatArray:
+        """The returns with one column for each asset, as they are known after the last row."""
+        assets = self.is_unlisted.shape[1]
+        returns = self.returns[:, :assets].copy()
+        returns[:, self.late] += self.returns[:, assets:] * self.late_sizes[-1]
+        return returns
+
+    def _sizes_through(self, assets: IntArray, is_own: BoolArray) -> FloatArray:
+        """Assets' absolute returns over the average asset's, on their own rows up to each row."""
+        own_moves = np.cumsum(is_own * np.abs(self.returns[:, assets]), axis=0)
+        average_moves = np.cumsum(is_own * np.abs(self.average)[:, None], axis=0)
+        return np.divide(
+            own_moves, average_moves, out=np.zeros(is_own.shape), where=average_moves > 0
+        )
+
     def _fill_halts(self, assets: IntArray, moved: BoolArray) -> None:
         still_rows = rows_since_move(moved)
         is_halted = still_rows >= HALT_ROWS
         own = self.returns[:, assets]
-        is_own = ~is_halted & ~self.is_stand_in[:, assets]
-        own_moves = np.cumsum(is_own * np.abs(own), axis=0)
-        average_moves = np.cumsum(is_own * np.abs(self.average)[:, None], axis=0)
-        sizes = np.divide(
-            own_moves, average_moves, out=np.zeros(own.shape), where=average_moves > 0
-        )
+        sizes = self._sizes_through(assets, ~is_halted & ~self.is_stand_in[:, assets])
         is_halted &= sizes >= CASH_LIKE
 
         self.returns = self.returns.copy()

@@ -1,7 +1,7 @@
 """One portfolio's risk on the row after the data: its forecast, its parts and its worst past."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from qrport import notices
 from qrport.arrays import FloatArray
 from qrport.forecasting.flattery import Fitting
-from qrport.forecasting.forecast import UNKNOWN_SHARE, Forecaster, Forecasts
+from qrport.forecasting.forecast import TOO_NEW, UNKNOWN_SHARE, Forecaster, Forecasts
 from qrport.market.calendar import labels, periods_per_year
 from qrport.market.exposures import Exposure
 from qrport.notebook import card
@@ -60,9 +60,13 @@ class Risk:
         return card(title, {"equity": self.equity}, notices.messages(self.notices), self.table())
 
 
-def last_forecasts(found: Forecasts, levels: Sequence[float], reason: str = "") -> list[Forecast]:
-    if reason := reason or found.reasons[-1]:
-        return [Forecast(level, None, None, reason) for level in levels]
+def missing(levels: Sequence[float], reason: str) -> list[Forecast]:
+    return [Forecast(level, None, None, reason) for level in levels]
+
+
+def last_forecasts(found: Forecasts, levels: Sequence[float]) -> list[Forecast]:
+    if reason := found.reasons[-1]:
+        return missing(levels, reason)
     columns = zip(
         levels, found.value_at_risk[-1].tolist(), found.expected_shortfall[-1].tolist(), strict=True
     )
@@ -73,21 +77,28 @@ def without_data(weights: pd.Series, assets: pd.Index) -> pd.Series:
     return weights[~weights.index.isin(assets) & (weights != 0)]
 
 
+def covering(returns: pd.DataFrame, weights: pd.Series) -> pd.DataFrame:
+    """The returns, with a blank column for each holding that they lack, which gets a stand-in."""
+    lacking = without_data(weights, returns.columns).index
+    return returns.reindex(columns=returns.columns.append(lacking)) if len(lacking) else returns
+
+
 def forecast_of(
-    forecaster: Forecaster,
-    assets: pd.Index,
+    returns: pd.DataFrame,
     weights: pd.Series,
     fitting: Fitting | None,
     levels: Sequence[float] = RISK_LEVELS,
 ) -> list[Forecast]:
     """The forecast for weights that have no record of their own."""
-    unknown = without_data(weights, assets)
-    reason = ""
-    if unknown.abs().sum() > UNKNOWN_SHARE * weights.abs().sum():
-        reason = f"over a tenth is held in {listed(unknown.index)}, which the data lacks"
-    held = weights.reindex(assets, fill_value=0.0).to_numpy()[None]
-    found = forecaster.forecast(held, len(forecaster.returns), levels, fitting)
-    return last_forecasts(found, levels, reason)
+    covered = covering(returns, weights)
+    lacking = covered.columns[returns.shape[1] :]
+    if fitting:
+        fitting = replace(fitting, weights=np.pad(fitting.weights, (0, len(lacking))))
+    held = weights.reindex(covered.columns, fill_value=0.0).to_numpy()[None]
+    found = Forecaster(covered.to_numpy()).forecast(held, len(returns), levels, fitting)
+    if len(lacking) and found.reasons[-1] == TOO_NEW:
+        return missing(levels, f"the data lacks {listed(lacking)}, and {TOO_NEW}")
+    return last_forecasts(found, levels)
 
 
 def contributions(
@@ -134,13 +145,14 @@ def stress(returns: pd.DataFrame, forecaster: Forecaster, weights: pd.Series) ->
     lengths = {"day": 1, "week": week} if week > 1 else {"row": 1}
     held = weights.to_numpy() != 0
     dates = labels(returns.index)
-    sizes = np.abs(weights.to_numpy()[held])
+    sizes = forecaster.history.exposures(weights.to_numpy()[None], len(returns))[0, held]
     is_made_up = forecaster.history.is_stand_in[:, held] @ sizes > UNKNOWN_SHARE * sizes.sum()
+    known = forecaster.history.by_asset()[:, held]
     rows = []
     for span, length in lengths.items():
         if len(returns) < length:
             continue
-        losses = span_losses(forecaster.returns[:, held], weights.to_numpy()[held], length)
+        losses = span_losses(known, weights.to_numpy()[held], length)
         losses[sliding_window_view(is_made_up, length).any(axis=1)] = 0
         for _ in range(WORST):
             start = int(losses.argmax())

@@ -5,7 +5,6 @@ from dataclasses import replace
 import pandas as pd
 
 from qrport.forecasting.flattery import Fitting, positions_of_blend
-from qrport.forecasting.forecast import Forecaster
 from qrport.forecasting.outlook import Forecast, forecast_of
 from qrport.threads import on_one_thread
 from qrport.trading.account import Account
@@ -42,9 +41,7 @@ def book_weights(book: Book) -> tuple[pd.Series, float | None]:
 
 
 def forecast_in(book: Book, weights: pd.Series) -> list[Forecast]:
-    forecaster = Forecaster(book.returns.to_numpy())
-    columns = book.returns.columns
-    return on_one_thread(forecast_of, forecaster, columns, weights, book_fitting(book))
+    return on_one_thread(forecast_of, book.returns, weights, book_fitting(book))
 
 
 def before_and_after(

@@ -18,12 +18,12 @@ from qrport.evaluation.forecasts import fitting_of
 from qrport.evaluation.realised import ledger_of
 from qrport.forecasting import outlook
 from qrport.forecasting.flattery import Fitting
-from qrport.forecasting.forecast import Forecaster
-from qrport.forecasting.history import History
+from qrport.forecasting.forecast import HISTORY, Forecaster
+from qrport.forecasting.history import FEWEST_OWN_ROWS, History
 from qrport.forecasting.outlook import Forecast, Risk
 from qrport.market.calendar import labels
 from qrport.market.inputs import Inputs
-from qrport.market.origin import data_caveats
+from qrport.market.origin import Origin, data_caveats
 from qrport.reading.read import Data
 from qrport.reading.side.files import SideTable
 from qrport.reading.side.holdings.instruments import CASH_NAME
@@ -38,6 +38,8 @@ from qrport.workflows.evaluate import open_run
 from qrport.workflows.load import Sources, open_panel, with_inputs
 
 BUDGET = 0.001  # By which weights may sum to more than 1.
+LIKELY_PERCENT = 10  # A gross exposure that hardly any account can finance.
+FROZEN_ROWS = 5  # Without any move. A long weekend in a file of calendar days has fewer.
 
 
 class Holdings(NamedTuple):
@@ -56,6 +58,7 @@ class Portfolio(NamedTuple):
     returns: pd.DataFrame
     weights: pd.Series
     inputs: Inputs
+    origin: Origin
     limits: Sequence[Limit] = ()
     equity: float | None = None
     fitting: Fitting | None = None
@@ -91,6 +94,7 @@ def of_run(run: Run, strategy: str | None, window: int | None) -> Portfolio:
         returns=run.returns,
         weights=pd.Series(weights, run.returns.columns),
         inputs=run.inputs,
+        origin=run.origin,
         limits=run.settings.limits if backtest.strategy.fitted else (),
         fitting=fitting_of(backtest, ledger, run.returns),
         record=ledger.held,
@@ -116,13 +120,34 @@ def of_book(path: Path, holdings: Holdings) -> Portfolio:
     manifest = book.manifest
     limits = manifest.settings.limits if manifest.policy.fitted else ()
     return Portfolio(
-        manifest.strategy, book.returns, weights, book.inputs, limits, equity, book_fitting(book)
+        name=manifest.strategy,
+        returns=book.returns,
+        weights=weights,
+        inputs=book.inputs,
+        origin=manifest.origin,
+        limits=limits,
+        equity=equity,
+        fitting=book_fitting(book),
     )
 
 
 def is_cash_row(name: str, assets: pd.Index) -> bool:
     """A currency's code is not taken for one: it may be a position whose data is missing."""
     return name not in assets and "cash" in name.casefold() and bool(CASH_NAME.fullmatch(name))
+
+
+def announce_borrowing(weights: pd.Series) -> None:
+    gross = weights.abs().sum()
+    if gross > LIKELY_PERCENT:
+        message = (
+            f"The weights are read as shares of wealth, so the positions are {gross:.4g} times "
+            "wealth. If they are in percent, write 50% or 0.5 for 50."
+        )
+    elif weights.sum() > 1 + BUDGET:
+        message = f"The weights sum to {weights.sum():.4g}, so the rest is taken to be borrowed."
+    else:
+        return
+    notices.announce(notices.warning("weights-borrow", message))
 
 
 def of_data(
@@ -141,27 +166,35 @@ def of_data(
         raise InputError("With data, give the portfolio as --holdings or as --weights, not both.")
     panel = with_inputs(open_panel(data, read, for_trading=True), inputs, None, read)
     returns = panel.returns
+    origin = Origin.of(panel)
     notices.announce(*data_caveats(panel))
     if weights is None:
         statement = read_statement(*holdings[:3], returns.columns, holdings.trading, read)
         notices.announce(*statement.notices)
         account: Account = valued(statement, returns.columns, data_prices(panel), lot=1)
         held, equity = account_weights(account)
-        return Portfolio("the holdings", returns, held, panel.inputs, equity=equity)
+        return Portfolio("the holdings", returns, held, panel.inputs, origin, equity=equity)
     held = read_portfolio(weights, returns.index, read).rename(spelling_of(returns.columns))
     held = held.drop([name for name in held.index if is_cash_row(name, returns.columns)])
-    if held.sum() > 1 + BUDGET:
-        message = f"The weights sum to {held.sum():.4g}, so the rest is taken to be borrowed."
-        notices.announce(notices.warning("weights-borrow", message))
-    return Portfolio("the weights", returns, held, panel.inputs)
+    announce_borrowing(held)
+    return Portfolio("the weights", returns, held, panel.inputs, origin)
+
+
+def frozen_dates(portfolio: Portfolio) -> list[str]:
+    """The rows at the data's end on which nothing moved, and which were dropped as holidays."""
+    (last,) = labels(portfolio.returns.index[-1:])
+    holidays = [each for each in portfolio.origin.notices if each.code == "assumed-holidays"]
+    # As labels, row numbers are in order only among those of one length.
+    return [day for each in holidays for day in each.dates if (len(day), day) > (len(last), last)]
 
 
 def forecasts_of(
     portfolio: Portfolio, forecaster: Forecaster, levels: Sequence[float]
 ) -> list[Forecast]:
-    assets = portfolio.returns.columns
+    if len(frozen := frozen_dates(portfolio)) >= FEWEST_OWN_ROWS:
+        return outlook.missing(levels, f"nothing has moved on the data's last {len(frozen):,} rows")
     if portfolio.record is None:
-        return outlook.forecast_of(forecaster, assets, portfolio.weights, portfolio.fitting, levels)
+        return outlook.forecast_of(portfolio.returns, portfolio.weights, portfolio.fitting, levels)
     held = np.vstack([portfolio.record, portfolio.weights])
     first = len(portfolio.returns) - len(portfolio.record)
     return outlook.last_forecasts(
@@ -169,26 +202,33 @@ def forecasts_of(
     )
 
 
-def announce_stand_ins(portfolio: Portfolio, history: History) -> None:
-    assets = portfolio.returns.columns
-    is_held = portfolio.weights.reindex(assets, fill_value=0.0).to_numpy() != 0
-    is_doubtful = is_held & (history.is_stand_in[-1] | history.is_unknown[-1])
-    if len(names := assets[is_doubtful]):
+def announce_stand_ins(portfolio: Portfolio, held: pd.Series, history: History) -> None:
+    is_new = history.is_unlisted[-HISTORY:].any(axis=0)
+    is_doubtful = is_new | history.is_stand_in[-1] | history.is_unknown[-1]
+    is_in_data = held.index.isin(portfolio.returns.columns)
+    if len(names := held.index[is_doubtful & is_in_data & (held != 0)]):
         message = (
-            f"Newly listed, or not moving: {listed(names)}. The average asset stands in for the "
-            "returns that are lacking, and may understate the risk."
+            f"Listed within the last {HISTORY} rows, or not moving: {listed(names)}. The average "
+            "asset, scaled to each one's size, stands in for the returns that are lacking. That "
+            "may misstate the risk."
         )
         notices.announce(notices.warning("risk-stand-in", message, assets=names))
 
 
 def announce_gaps(portfolio: Portfolio, forecast: Forecast) -> None:
+    if len(frozen := frozen_dates(portfolio)) >= FROZEN_ROWS:
+        message = (
+            f"Nothing has moved on the data's last {len(frozen):,} rows, from {frozen[0]}. The "
+            "feed may be frozen. Those rows are left out."
+        )
+        notices.announce(notices.warning("suspect-stale", message, dates=frozen))
     unknown = outlook.without_data(portfolio.weights, portfolio.returns.columns)
     if forecast.reason:
         notices.announce(notices.warning("forecast-missing", f"No forecast: {forecast.reason}."))
     elif len(unknown):
         message = (
-            f"The data lacks {listed(unknown.index)}, so the risk of {unknown.abs().sum():.1%} of "
-            "wealth is left out."
+            f"The data lacks {listed(unknown.index)}, so the average asset stands in for "
+            f"{unknown.abs().sum():.1%} of wealth. That may understate the risk."
         )
         notices.announce(notices.warning("unknown-asset", message, assets=unknown.index))
 
@@ -290,11 +330,12 @@ def risk(
             check_unused({"--capital": capital}, "for an account, which has its own")
 
         returns = portfolio.returns
-        forecaster = Forecaster(returns.to_numpy())
+        covered = outlook.covering(returns, portfolio.weights)
+        forecaster = Forecaster(covered.to_numpy())
         forecasts = forecasts_of(portfolio, forecaster, levels)
+        held = portfolio.weights.reindex(covered.columns, fill_value=0.0)
         announce_gaps(portfolio, forecasts[0])
-        announce_stand_ins(portfolio, forecaster.history)
-        held = portfolio.weights.reindex(returns.columns, fill_value=0.0)
+        announce_stand_ins(portfolio, held, forecaster.history)
         exposures = listed_exposures(returns, portfolio.inputs, portfolio.limits)
         result = Risk(
             portfolio=portfolio.name,
@@ -302,7 +343,7 @@ def risk(
             equity=portfolio.equity or capital,
             forecasts=forecasts,
             contributions=outlook.contributions(forecaster, held, forecasts),
-            exposures=outlook.exposure_rows(portfolio.weights, held, exposures),
+            exposures=outlook.exposure_rows(portfolio.weights, held[returns.columns], exposures),
             stress=outlook.stress(returns, forecaster, held),
             exit_code=exit_code(forecasts[0], max_var),
         )

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import qrport
+from qrport.forecasting.forecast import Forecaster
 from qrport.forecasting.history import History
 
 RETURNS = qrport.synthetic_returns(6, 700)
@@ -78,3 +79,58 @@ def test_a_book_shows_no_outdated_forecast_and_names_what_it_leaves_out(cli):
     prices.to_csv("prices.csv")
     assert json.loads(cli(line).stdout)["risk_after"] == []
     assert "risk of OWN is left out" in cli("risk book").stderr
+
+
+def codes(found):
+    return [notice.code for notice in found.notices]
+
+
+@pytest.mark.parametrize("rows", [25, 250])
+@pytest.mark.parametrize("volatility", [1e-4, 0.06])
+def test_a_short_history_is_filled_in_at_the_assets_own_size(rows, volatility):
+    returns = RETURNS.assign(NEW=np.random.default_rng(0).normal(0, volatility, len(RETURNS)))
+    whole = qrport.risk(returns, weights={"NEW": 1.0})
+    returns.iloc[:-rows, -1] = np.nan
+    found = qrport.risk(returns, weights={"NEW": 1.0})
+    assert found.forecasts[0].value_at_risk == pytest.approx(1.645 * volatility, rel=0.3)
+    assert "risk-stand-in" in codes(found) and "risk-stand-in" not in codes(whole)
+
+
+def test_a_new_listings_later_rows_move_no_earlier_forecast():
+    returns = RETURNS.to_numpy().copy()
+    returns[:550, 0] = np.nan
+    changed = returns.copy()
+    changed[650:, 0] *= 5
+    held = np.full((100, 6), 1 / 6)
+    was, now = (Forecaster(each).forecast(held, 600, [0.05], None) for each in (returns, changed))
+    np.testing.assert_array_equal(was.value_at_risk[:51], now.value_at_risk[:51])
+
+
+def test_a_holding_that_the_data_lacks_moves_as_the_average_asset():
+    found = qrport.risk(RETURNS, weights={"SYN001": 0.94, "BTC": 0.06})
+    spread = dict.fromkeys(RETURNS, 0.01) | {"SYN001": 0.95}
+    np.testing.assert_allclose(found.table(), qrport.risk(RETURNS, weights=spread).table())
+    assert "BTC" in set(found.contributions["asset"]) and "unknown-asset" in codes(found)
+
+
+def test_bills_do_not_hide_a_holding_that_the_data_lacks():
+    found = qrport.risk(RETURNS.assign(T=1e-4), weights={"T": 0.91, "BTC": 0.09}, max_var=0.02)
+    assert "lacks BTC" in found.forecasts[0].reason and found.exit_code == 11
+    assert found.stress.empty
+
+
+@pytest.mark.parametrize(
+    ("rows", "warns", "exit_code"), [(2, False, 0), (8, True, 0), (40, True, 11)]
+)
+def test_a_frozen_feed_does_not_pass_for_holidays(rows, warns, exit_code):
+    returns = RETURNS.copy()
+    returns.iloc[-rows:] = 0
+    of_data = qrport.risk(returns, weights=ONE, max_var=0.5)
+    of_run = qrport.risk(qrport.rollwindow(returns, "ew", 100), max_var=0.5)
+    for found in (of_data, of_run):
+        assert ("suspect-stale" in codes(found), found.exit_code) == (warns, exit_code)
+
+
+def test_weights_that_look_like_percent_get_a_hint():
+    found = qrport.risk(RETURNS, weights={"SYN001": 50, "SYN002": -50})
+    assert any("in percent" in notice.message for notice in found.notices)
