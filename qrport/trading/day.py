@@ -327,7 +327,7 @@ class TradingDay:
         overruled = [notice.code for notice in found if notice.code in REFUSALS]
         decision = replace(decision, notices=found, accepted=overruled)
         book = book.with_last(decision)
-        before, after = forecasts.before_and_after(book, self._held(opening))
+        before, after = forecasts.before_and_after(book, self._held(opening), self.before)
         book = book.with_last(replace(decision, risk_before=before, risk_after=after))
         return outcome("decided", book, found), book
 
