@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qrport import notices
-from qrport.arrays import BoolArray, FloatArray
+from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.backtest.crowding import crowding_notices
 from qrport.backtest.mandates import overruled_notices
 from qrport.backtest.result import Backtest
@@ -23,7 +23,8 @@ DOMINANT = 0.8  # or else this large.
 DELIBERATE = 0.5  # A cap up to this was chosen by someone who has thought about it.
 CANCELLING = 0.35  # A pair cancels if its volatility is under this share of its smaller leg's.
 QUIET = 0.4  # Of the median asset's volatility, or of the asset's own earlier one.
-CASH_LIKE = 0.2  # Likewise.
+BOND_LIKE = 0.3  # Likewise. The calmest large US stocks stay above this over a year,
+CASH_LIKE = 0.2  # and seldom fall below this for a month.
 RECENT_ROWS = 21
 NAMED = 3
 SHORT = "It is a short sale, which max= does not bound. min=0 forbids them, and gross=1.6 caps them"
@@ -59,6 +60,12 @@ def beside_peers(returns: FloatArray, asset: int) -> float:
     return float(moves[asset] / np.median(moves[moves > 0])) if moves.any() else 0.0
 
 
+def hardly_moves(returns: FloatArray, asset: int) -> bool:
+    """Whether an asset is calmer than stocks get, over the window or of late."""
+    recent = returns[-RECENT_ROWS:]
+    return beside_peers(returns, asset) < BOND_LIKE or beside_peers(recent, asset) < CASH_LIKE
+
+
 def cause(returns: FloatArray, asset: int, is_numeraire: bool) -> str:
     """Why one asset is likely to have taken the portfolio, with the key that ends it."""
     relative = beside_peers(returns[-RECENT_ROWS:], asset)
@@ -91,6 +98,45 @@ def cash_like_warnings(
         yield notices.warning("concentrated", message, assets=quiet, dates=dates)
 
 
+def window_of(returns: FloatArray, row: int, window: int) -> FloatArray:
+    return returns[max(row + 1 - window, 0) : row + 1]
+
+
+def far_beyond(peers: FloatArray) -> FloatArray:
+    """For each date's number of peers, the size of a position that is far beyond theirs."""
+    return np.where(peers > 1, np.clip(EQUAL_WEIGHTS / peers, LARGE, DOMINANT), np.inf)[:, None]
+
+
+def large_positions(
+    backtest: Backtest, returns: FloatArray, rows: IntArray, limits: Sequence[Limit]
+) -> BoolArray:
+    """The positions to warn of, by date and asset.
+
+    Few ``holdings`` or a deliberate cap explain a large position in an ordinary asset. They do not
+    explain a pair that cancels, or an asset that hardly moves, unless it has a limit of its own.
+    """
+    strategy = backtest.strategy
+    assets = backtest.weights.columns
+    weights = backtest.weights.to_numpy()
+    sizes = np.abs(weights)
+    lower, upper = constraints_of(strategy, limits, list(assets)).box()
+    is_chosen = np.where(weights > 0, weights > lower, weights < upper)  # No floor forces it.
+    is_capped = np.where(weights > 0, upper, -lower) <= DELIBERATE
+    investable = backtest.windows["investable"].to_numpy()
+    peers = np.minimum(investable, strategy.mandate.holdings or np.inf)
+    is_large = is_chosen & ~is_capped & (sizes > far_beyond(peers))
+
+    has_own_limit = assets.isin([each.name for each in limits if each.assets == (each.name,)])
+    is_suspect = is_chosen & ~is_large & ~(is_capped & has_own_limit) & (sizes > LARGE)
+    stands_out = weights > far_beyond(investable)
+    for place, asset in np.argwhere(is_suspect).tolist():
+        window = window_of(returns, rows[place], backtest.window)
+        is_still = stands_out[place, asset] and hardly_moves(window, asset)
+        cancels = cancelling_partner(weights[place], window, asset) is not None
+        is_large[place, asset] = is_still or cancels
+    return is_large
+
+
 def concentration_warnings(
     backtest: Backtest, returns: pd.DataFrame, limits: Sequence[Limit]
 ) -> Iterator[Notice]:
@@ -100,14 +146,11 @@ def concentration_warnings(
         return
     assets = backtest.weights.columns
     weights = backtest.weights.to_numpy()
-    peers = np.minimum(
-        backtest.windows["investable"].to_numpy(), strategy.mandate.holdings or np.inf
-    )
-    thresholds = np.where(peers > 1, np.clip(EQUAL_WEIGHTS / peers, LARGE, DOMINANT), np.inf)
-    lower, upper = constraints_of(strategy, limits, list(assets)).box()
-    is_large = (weights > thresholds[:, None]) & (upper > DELIBERATE) & (weights > lower)
-    is_large |= (weights < -thresholds[:, None]) & (lower < -DELIBERATE) & (weights < upper)
+    filled = returns[assets].fillna(0).to_numpy()
+    rows = backtest.rows(returns)
+    is_large = large_positions(backtest, filled, rows, limits)
     if not is_large.any():
+        _, upper = constraints_of(strategy, limits, list(assets)).box()
         yield from cash_like_warnings(backtest, returns, uncapped=upper > DELIBERATE)
         return
 
@@ -115,8 +158,7 @@ def concentration_warnings(
     peaks = sizes.max(axis=0)
     asset, *others = np.argsort(-peaks, kind="stable")[: np.count_nonzero(peaks)].tolist()
     place = int(sizes[:, asset].argmax())
-    row = int(backtest.rows(returns)[place])
-    window = returns.iloc[max(row + 1 - backtest.window, 0) : row + 1][assets].fillna(0).to_numpy()
+    window = window_of(filled, rows[place], backtest.window)
     dates = labels(backtest.weights.index)
     named = [asset]
     held = f"{backtest.label} holds {weights[place, asset]:.0%} in {assets[asset]}"

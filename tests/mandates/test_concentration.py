@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import qrport
@@ -68,3 +69,31 @@ def test_a_fund_and_its_inverse_are_a_pair(returns):
 def test_several_funds_of_bills_are_named_together(returns):
     returns.iloc[:, :5] = np.random.default_rng(0).normal(0, 3e-4, (len(returns), 5))
     assert warning_of(qrport.fit(returns, "ols,min=0")).assets == tuple(returns.columns[:5])
+
+
+@pytest.mark.parametrize("keys", ["holdings=2", "holdings=8", "max=0.5"])
+def test_neither_few_holdings_nor_a_cap_hides_a_pair(returns, keys):
+    returns.iloc[:, 1] = np.random.default_rng(0).normal(0, 2e-4, len(returns)) - returns.iloc[:, 0]
+    warning = warning_of(qrport.fit(returns, f"ols,min=0,{keys}"))
+    assert set(warning.assets) == {"SYN001", "SYN002"} and "synthetic cash" in warning.message
+
+
+@pytest.mark.parametrize("keys", ["holdings=1", "max=0.7,holdings=5", "max=0.5"])
+@pytest.mark.parametrize(("rows", "factor", "why"), [(70, 0.02, "pinned"), (200, 0.25, "bonds")])
+def test_nor_an_asset_that_hardly_moves(returns, keys, rows, factor, why):
+    returns.iloc[-rows:, 4] *= factor
+    warning = warning_of(qrport.fit(returns, f"steady,min=0,speed=1,{keys}", 100))
+    assert warning.assets == ("SYN005",) and why in warning.message
+
+
+def test_a_limit_on_the_asset_itself_shows_that_it_is_meant(returns):
+    returns.iloc[:, 4] *= 0.05
+    limits = pd.DataFrame({"asset": ["SYN005"], "max": [0.4]})
+    found = qrport.fit(returns, "ols,min=0", settings=qrport.Settings(limits=limits))
+    assert found.weights["SYN005"] == pytest.approx(0.4) and not warning_of(found)
+
+
+@pytest.mark.parametrize("keys", ["holdings=1", "holdings=3", "max=0.5,holdings=2"])
+def test_a_small_portfolio_of_ordinary_assets_is_not_warned_of(returns, keys):
+    found = qrport.fit(returns, f"ols,min=0,{keys}")
+    assert found.weights.max() > 1 / 3 and not warning_of(found)
