@@ -3,7 +3,7 @@
 The fixed positions stay as they are held. The others go to the point x that is nearest to the
 target w, by Σ (x − w)² / |w|, among those that keep every constraint and are fully invested.
 No position is opened that the target lacks, and none changes its side. Where a fixed position
-takes up one of ``holdings``, the smallest that was to be opened waits.
+takes up one of ``holdings``, the smallest that was to be opened waits, unless a limit needs it.
 
 Where no such point exists, things give way in this order: cash waits, an unwanted position is
 kept, a constraint stays broken, cash stays overdrawn. The last two never get worse than they are.
@@ -14,9 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qrport.arrays import BoolArray, FloatArray
-from qrport.solvers.highs_interface import minimise, new_highs
+from qrport.arrays import BoolArray, FloatArray, IntArray, smallest_first
+from qrport.solvers.highs_interface import Bounds, minimise, new_highs
 from qrport.strategies.constraints import Constraints, Range
+from qrport.strategies.feasibility import cheapest
 from qrport.strategies.region import nearest_point
 
 TOLERANCE = 1e-9  # Of a weight, as in the solvers' certificate.
@@ -25,6 +26,7 @@ IDLE_CASH = 1.0
 UNWANTED_POSITION = 3.0
 BROKEN_CONSTRAINT = 1e3
 OVERDRAFT = 1e6
+PREFERENCE = 1e-4  # For opening the largest target. It only breaks ties.
 
 
 class Slack(NamedTuple):
@@ -35,6 +37,28 @@ class Slack(NamedTuple):
     cost: float
 
 
+class Concessions(NamedTuple):
+    """The linear program of what must give way. Its variables are weights, and then slacks."""
+
+    movable: IntArray  # The assets of those weights.
+    retainable: IntArray  # Those of the first slacks, which keep what is held outside the box.
+    sides: FloatArray  # Of the box, on which each of those is held.
+    columns: FloatArray  # Of the weights.
+    box: Bounds
+    ranges: Bounds
+    slacks: list[Slack]
+
+    def program(self) -> tuple[FloatArray, FloatArray, Bounds]:
+        """The effects on the rows, the costs and the bounds of all its variables."""
+        slacks = self.slacks
+        lower, upper = self.box
+        effects = np.vstack([self.columns.T, [slack.effect for slack in slacks]])
+        cost = np.r_[np.zeros(len(lower)), [slack.cost for slack in slacks]]
+        least = np.r_[lower, np.zeros(len(slacks))]
+        most = np.r_[upper, [slack.most for slack in slacks]]
+        return effects, cost, (least, most)
+
+
 def place(
     target: FloatArray, held: FloatArray, fixed: BoolArray, constraints: Constraints
 ) -> FloatArray:
@@ -42,6 +66,20 @@ def place(
     if not (target != held)[fixed].any():
         return target.copy()
     constraints = constraints.allowing(target)
+    placed = largest_opened(target, held, fixed, constraints)
+    waiting = ~fixed & (held == 0) & (target != 0) & (placed == 0)
+    if not (constraints.limits_positions and waiting.any()):
+        return placed
+    if constraints.hold(placed, ~fixed & (placed != 0), TOLERANCE):
+        return placed
+    left_out = openings_left_out(target, held, fixed, constraints)
+    return largest_opened(target, held, fixed | left_out, constraints)
+
+
+def largest_opened(
+    target: FloatArray, held: FloatArray, fixed: BoolArray, constraints: Constraints
+) -> FloatArray:
+    """The nearest point, with the smallest openings left to wait until the others are allowed."""
     fixed = fixed.copy()
     while True:
         placed = around(target, held, fixed, constraints)
@@ -83,10 +121,9 @@ def free_box(target: FloatArray, constraints: Constraints) -> tuple[FloatArray, 
     return lower, upper
 
 
-def nearest_allowed(
+def concessions(
     target: FloatArray, held: FloatArray, fixed: BoolArray, constraints: Constraints
-) -> FloatArray:
-    """A linear program finds what must give way, and a quadratic one the nearest point."""
+) -> Concessions:
     lower, upper = free_box(target, constraints)
     excess = np.where(fixed, 0, held - np.clip(held, lower, upper))  # Held outside the box.
     movable = np.flatnonzero(~fixed & (target != 0))
@@ -111,18 +148,76 @@ def nearest_allowed(
     as_held = columns @ (held - excess)[movable] + effects @ sizes
     slacks = [Slack(*each, UNWANTED_POSITION) for each in zip(effects.T, sizes, strict=True)]
     slacks += breaches_allowed(rows, np.maximum(low - as_held, 0), np.maximum(as_held - high, 0))
-    box = lower[movable], upper[movable]
-    weights, given = least_given(columns, box, (low, high), slacks)
-
-    shift = given @ np.array([slack.effect for slack in slacks])
-    placed = staying
-    goal = target[movable]
-    nearest = nearest_point(
-        goal, np.abs(goal), columns, box, (low - shift, high - shift), TOLERANCE
+    return Concessions(
+        movable=movable,
+        retainable=retainable,
+        sides=np.sign(excess[retainable]),
+        columns=columns,
+        box=(lower[movable], upper[movable]),
+        ranges=(low, high),
+        slacks=slacks,
     )
-    placed[movable] = np.clip(weights, *box) if nearest is None else nearest
-    placed[retainable] += np.sign(excess[retainable]) * given[: len(retainable)]
+
+
+def nearest_allowed(
+    target: FloatArray, held: FloatArray, fixed: BoolArray, constraints: Constraints
+) -> FloatArray:
+    """A linear program finds what must give way, and a quadratic one the nearest point."""
+    problem = concessions(target, held, fixed, constraints)
+    weights, given = least_given(problem)
+
+    shift = given @ np.array([slack.effect for slack in problem.slacks])
+    low, high = problem.ranges
+    goal = target[problem.movable]
+    nearest = nearest_point(
+        goal, np.abs(goal), problem.columns, problem.box, (low - shift, high - shift), TOLERANCE
+    )
+    placed = np.where(fixed, held, 0.0)
+    placed[problem.movable] = np.clip(weights, *problem.box) if nearest is None else nearest
+    placed[problem.retainable] += problem.sides * given[: len(problem.retainable)]
     return placed
+
+
+def openings_left_out(
+    target: FloatArray, held: FloatArray, fixed: BoolArray, constraints: Constraints
+) -> BoolArray:
+    """The openings that wait if the free places go to the names with which least gives way.
+
+    Each asset that is to be opened or closed gets a switch, which says whether it takes a place.
+    """
+    is_opening = ~fixed & (held == 0) & (target != 0)
+    is_closing = ~fixed & (held != 0) & (target == 0)
+    switched = np.flatnonzero(is_opening | is_closing)
+    room = (constraints.holdings or len(target)) - np.count_nonzero(held[~is_closing])
+    if room <= 0:
+        return is_opening
+
+    problem = concessions(target, held, fixed, constraints)
+    effects, cost, (least, most) = problem.program()
+    assets = np.r_[problem.movable, problem.retainable]
+    signs = np.r_[np.ones(len(problem.movable)), problem.sides]
+    sizes = np.zeros((len(switched), len(cost)))  # Turns the variables into those assets' sizes.
+    sizes[:, : len(assets)] = (switched[:, None] == assets) * signs
+    sizes *= np.sign(target + held)[switched, None]
+    switches = np.eye(len(switched))
+    reach = np.abs(target).sum() + np.abs(held).sum()  # More than any one position takes.
+    floors = constraints.smallest * is_opening[switched]
+    ranks = smallest_first(np.abs(target[switched])).argsort() + 1
+    found = cheapest(
+        cost=np.r_[cost, -PREFERENCE * ranks / len(ranks) * is_opening[switched]],
+        box=(np.r_[least, np.zeros(len(switched))], np.r_[most, np.ones(len(switched))]),
+        is_whole=np.r_[np.zeros(len(cost)), np.ones(len(switched))],
+        rows=[
+            (np.hstack([effects.T, np.zeros((effects.shape[1], len(switched)))]), *problem.ranges),
+            (np.hstack([sizes, -reach * switches]), -np.inf, 0),
+            (np.hstack([sizes, -floors * switches]), 0, np.inf),
+            (np.r_[np.zeros(len(cost)), np.ones(len(switched))], 0, room),
+        ],
+    )
+    left_out = np.zeros(len(target), bool)
+    if found is not None:
+        left_out[switched] = found[len(cost) :].round() == 0
+    return left_out & is_opening
 
 
 def breaches_allowed(rows: FloatArray, under: FloatArray, over: FloatArray) -> list[Slack]:
@@ -136,23 +231,12 @@ def breaches_allowed(rows: FloatArray, under: FloatArray, over: FloatArray) -> l
     return slacks
 
 
-def least_given(
-    columns: FloatArray,
-    box: tuple[FloatArray, FloatArray],
-    ranges: tuple[FloatArray, FloatArray],
-    slacks: list[Slack],
-) -> tuple[FloatArray, FloatArray]:
+def least_given(problem: Concessions) -> tuple[FloatArray, FloatArray]:
     """Weights that need the cheapest slacks, and how much of each slack they need."""
-    count = columns.shape[1]
-    lower, upper = box
+    effects, cost, box = problem.program()
     highs = new_highs()
-    solved = minimise(
-        highs,
-        np.vstack([columns.T, [slack.effect for slack in slacks]]),
-        cost=np.r_[np.zeros(count), [slack.cost for slack in slacks]],
-        box=(np.r_[lower, np.zeros(len(slacks))], np.r_[upper, [slack.most for slack in slacks]]),
-        ranges=ranges,
-    )
+    solved = minimise(highs, effects, cost=cost, box=box, ranges=problem.ranges)
     assert solved, "the holdings themselves are a solution"
     found = np.array(highs.getSolution().col_value)
+    count = len(problem.movable)
     return found[:count], found[count:]

@@ -13,6 +13,26 @@ INFEASIBLE = 2  # A status of scipy's milp.
 MOST_NAMED = 12  # Of the constraints in a clash.
 LARGEST_WEIGHT = 10.0  # Where nothing bounds one. Counting positions needs some bound.
 SEARCH_SECONDS = 30
+MOST_NODES = 10_000  # Where the answer is traded. Unlike seconds, it is the same on every machine.
+COST_SCALE = 1e3  # Lifts the costs that break ties above HiGHS's absolute gap.
+
+Rows = tuple[Any, FloatArray | float, FloatArray | float]  # A matrix, and its least and most values.
+
+
+def cheapest(
+    *, cost: FloatArray, box: tuple[FloatArray, FloatArray], is_whole: FloatArray, rows: list[Rows]
+) -> FloatArray | None:
+    """The best solution that branch and bound finds for a small mixed-integer program, if any."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    found = milp(
+        COST_SCALE * cost,
+        constraints=[LinearConstraint(*each) for each in rows],
+        bounds=Bounds(*box),
+        integrality=is_whole,
+        options={"node_limit": MOST_NODES, "mip_rel_gap": 0},
+    )
+    return None if found.x is None else np.asarray(found.x)
 
 
 def search(constraints: Constraints, investable: BoolArray, costs: FloatArray | float = 0) -> Any:

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import qrport
+from qrport.backtest.projection import place
 from qrport.fitting import selection
+from qrport.strategies.constraints import Constraints, Range
 from tests.helpers import SOLVERS, on, primal_lp
 
 
@@ -96,3 +98,33 @@ def test_keys_that_clash_are_named(returns, keys, named):
 def test_an_exact_solve_that_cannot_be_had_is_refused(returns, spec):
     with pytest.raises(qrport.InputError, match="--exact"):
         qrport.fit(returns, spec, exact=True)
+
+
+def placed_around_a_halt(target, held, *floors, smallest=0.0):
+    """The first asset is halted, and there are as many places as the target has positions."""
+    size = len(target)
+    ranges = [Range("floor", np.isin(range(size), members) * 1.0, low) for members, low in floors]
+    constraints = Constraints(ranges, size, holdings=np.count_nonzero(target), smallest=smallest)
+    return place(np.array(target), np.array(held), np.arange(size) == 0, constraints)
+
+
+@pytest.mark.parametrize("smallest", [0, 0.1])
+def test_the_free_place_beside_a_halt_goes_to_the_name_that_a_floor_needs(smallest):
+    target = [0, 0.6, 0.3, 0.1]
+    held = [0.3, 0.7, 0, 0]
+    found = placed_around_a_halt(target, held, ([3], 0.1), smallest=smallest)
+    np.testing.assert_allclose(found, [0.3, 0.6, 0, 0.1], atol=1e-9)
+    found = placed_around_a_halt(target, held, smallest=smallest)
+    np.testing.assert_allclose(found, [0.3, 0.7 * 2 / 3, 0.7 / 3, 0], atol=1e-9)
+
+
+def test_the_largest_names_that_keep_every_floor_get_the_free_places():
+    target = [0, 0.4, 0.25, 0.15, 0.12, 0.08]
+    found = placed_around_a_halt(target, [0.2, 0.8, 0, 0, 0, 0], ([4], 0.1), ([5], 0.05))
+    assert np.flatnonzero(found).tolist() == [0, 1, 2, 4, 5]
+    assert found[4] >= 0.1 - 1e-9 and found[5] >= 0.05 - 1e-9
+
+
+def test_a_floor_that_the_halt_breaks_does_not_excuse_another():
+    found = placed_around_a_halt([0, 0.6, 0.3, 0.1], [0.3, 0.7, 0, 0], ([3], 0.1), ([1, 2, 3], 0.9))
+    np.testing.assert_allclose(found, [0.3, 0.6, 0, 0.1], atol=1e-9)
