@@ -1,8 +1,9 @@
 """A portfolio's forecast volatility, and the largest part of it that stays under a cap."""
 
+from copy import copy
+
 import numpy as np
 
-from qrport import measures
 from qrport.arrays import FloatArray, smallest_first
 from qrport.strategies.policies.policy import Today
 from qrport.strategies.region import Region
@@ -11,28 +12,38 @@ TRADING_DAYS = 252
 HALFLIFE_DAYS = 20
 SHORTEST_HALFLIFE = 12  # Rows.
 MOST_OPTIMISM = 0.5  # Of the volatility that a fit may have taken out of its own window.
+DUST = 1e-9  # A smaller weight is round-off, and no position.
 BISECTIONS = 30
 TOLERANCE = 1e-9  # Of the cap.
 
 
 class VolatilityCap:
-    """The cap of one date. ``fitted_positions`` is the number that a fit chose on its window."""
+    """The cap of one date. ``is_fitted`` says whether the weights were chosen on its window."""
 
-    def __init__(self, cap: float, today: Today, fitted_positions: int) -> None:
+    def __init__(self, cap: float, today: Today, is_fitted: bool) -> None:
         self.cap = cap
         self.today = today
+        self.is_fitted = is_fitted
+        self.fewest_positions = 0  # That any weights are taken to have.
         self.returns = today.window_returns
         rows = len(self.returns)
         halflife = max(HALFLIFE_DAYS * today.rows_a_year / TRADING_DAYS, SHORTEST_HALFLIFE)
         decay = 0.5 ** (np.arange(rows)[::-1] / halflife)
         self.row_weights = decay / decay.sum()
-        # Weights look safer on the rows that they were fitted to than they turn out.
-        optimism = min(fitted_positions / rows, MOST_OPTIMISM)
-        self.to_yearly = today.rows_a_year**0.5 / (1 - optimism)
 
     def forecast(self, weights: FloatArray) -> float:
         """The yearly volatility of these weights."""
-        return float(self.row_weights @ (self.returns @ weights) ** 2) ** 0.5 * self.to_yearly
+        variance = float(self.row_weights @ (self.returns @ weights) ** 2)
+        positions = max(int(np.count_nonzero(np.abs(weights) > DUST)), self.fewest_positions)
+        # Weights look safer on the rows that they were fitted to than they turn out.
+        optimism = min(positions / len(self.returns), MOST_OPTIMISM) if self.is_fitted else 0
+        return (variance * self.today.rows_a_year) ** 0.5 / (1 - optimism)
+
+    def between(self, start: FloatArray, goal: FloatArray) -> "VolatilityCap":
+        """The cap that both ends must keep for the line between them, which has all their names."""
+        stricter = copy(self)
+        stricter.fewest_positions = int(np.count_nonzero(np.abs(start) + np.abs(goal) > DUST))
+        return stricter
 
     def holds(self, weights: FloatArray | None) -> bool:
         return weights is not None and self.forecast(weights) <= self.cap * (1 + TOLERANCE)
@@ -94,8 +105,3 @@ class VolatilityCap:
             else:
                 high = scale
         return safe
-
-
-def cap_of(cap: float, today: Today, fit: FloatArray, is_fitted: bool) -> VolatilityCap:
-    """The cap for a policy whose fit of today has the weights ``fit``."""
-    return VolatilityCap(cap, today, int(measures.active(fit)) if is_fitted else 0)

@@ -55,9 +55,10 @@ def drawn_market(random, seed):
 
 
 def forecast_volatility(window, weights):
-    """The manual's forecast, but for its allowance for the fit, which only raises it."""
+    """The manual's forecast."""
     decay = 0.5 ** (np.arange(len(window))[::-1] / 20)
-    return np.sqrt(252 * np.average((window @ weights) ** 2, weights=decay))
+    divisor = 1 - (np.abs(weights) > 1e-9).sum() / len(window)
+    return np.sqrt(252 * np.average((window @ weights) ** 2, weights=decay)) / divisor
 
 
 def drifted(weights, returns):

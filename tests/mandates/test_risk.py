@@ -69,3 +69,14 @@ def test_an_unreachable_cap_scales_down_to_a_floor_and_reshuffles_nothing(return
     full = qrport.fit(returns, "ols,min=0", **how).weights
     capped = qrport.fit(returns, "ols,min=0,risk=0.001", **how).weights
     np.testing.assert_allclose(capped, full * 0.4 / (full @ betas), atol=1e-9)
+
+
+@pytest.mark.parametrize("keys", ["speed=0.2", "turnover=0.05", "smallest=0.08"])
+def test_the_forecast_counts_the_targets_own_positions(returns, keys):
+    spec = f"qr:0.2,min=0,risk=0.06,{keys}"
+    forecasts = []
+    for date, weights in qrport.rollwindow(returns[:90], spec, 40).weights(spec, 40).iterrows():
+        earned = returns.loc[:date].tail(40) @ weights
+        variance = (earned**2).ewm(halflife=20).mean().iloc[-1]
+        forecasts.append(np.sqrt(252 * variance) / (1 - (weights.abs() > 1e-9).sum() / 40))
+    assert max(forecasts) == pytest.approx(0.06, abs=1e-9)

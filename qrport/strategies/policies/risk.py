@@ -7,7 +7,7 @@ from qrport.arrays import FloatArray
 from qrport.strategies.mandate import Mandate
 from qrport.strategies.policies.policy import Build, Overlay, Policy, State, Target, Today
 from qrport.strategies.syntax import Keys, Spec, number
-from qrport.strategies.volatility_cap import cap_of
+from qrport.strategies.volatility_cap import VolatilityCap
 
 LEAST_INVESTED = 1e-6  # With less, the holdings say nothing of the full portfolio.
 
@@ -48,6 +48,6 @@ class Risk(Overlay):
         return self.adjust(target._replace(aim=target.fitted_weights), held, today), state
 
     def adjust(self, target: Target, held: FloatArray | None, today: Today) -> Target:
-        cap = cap_of(self.cap, today, target.fitted_weights, self.fitted)
+        cap = VolatilityCap(self.cap, today, self.fitted)
         weights = cap.applied_to(target.weights)
         return target._replace(weights=weights, overruled="" if cap.holds(weights) else "risk")

@@ -13,7 +13,7 @@ from qrport.strategies.mandate import Mandate
 from qrport.strategies.policies.policy import Build, Overlay, Policy, Target, Today
 from qrport.strategies.region import Region
 from qrport.strategies.syntax import Keys, Spec, number
-from qrport.strategies.volatility_cap import cap_of
+from qrport.strategies.volatility_cap import VolatilityCap
 
 TOLERANCE = 1e-10
 BISECTIONS = 50
@@ -63,6 +63,14 @@ class Turnover(Overlay):
         return target._replace(weights=weights, overruled=",".join(filter(None, overruled)))
 
 
+def safe(weights: FloatArray | None, risk: VolatilityCap | None) -> FloatArray | None:
+    """The weights scaled down to any cap on their risk, or None if they cannot be."""
+    if weights is None or risk is None:
+        return weights
+    weights = risk.applied_to(weights)
+    return weights if risk.holds(weights) else None
+
+
 class Move:
     """One date's way from the holdings to a target that keeps every limit."""
 
@@ -76,7 +84,7 @@ class Move:
         self.risk = None
         if policy.mandate.risk:
             self.invested = (0.0, 1.0)
-            self.risk = cap_of(policy.mandate.risk, today, target.fitted_weights, policy.fitted)
+            self.risk = VolatilityCap(policy.mandate.risk, today, policy.fitted)
             self.risk.cap = max(self.risk.cap, self.risk.forecast(self.wanted))
 
     def traded(self, weights: FloatArray) -> float:
@@ -132,7 +140,7 @@ class Move:
 
     def _start(self, region: Region) -> FloatArray | None:
         """The weights after the least trade that the limits need."""
-        return self._safe(region.least_trade(self.held, self.wanted))
+        return safe(region.least_trade(self.held, self.wanted), self.risk)
 
     def _goal(self, region: Region, sides: FloatArray) -> FloatArray | None:
         """The region's point nearest to the target."""
@@ -142,13 +150,7 @@ class Move:
         )
         if not self.constraints.smallest:
             sides = np.where(self.wanted != 0, np.sign(self.wanted), sides)
-        return self._safe(region.nearest(self.wanted, np.abs(self.wanted), sides))
-
-    def _safe(self, weights: FloatArray | None) -> FloatArray | None:
-        if weights is None or self.risk is None:
-            return weights
-        weights = self.risk.applied_to(weights)
-        return weights if self.risk.holds(weights) else None
+        return safe(region.nearest(self.wanted, np.abs(self.wanted), sides), self.risk)
 
     def _furthest(self, start: FloatArray, goal: FloatArray | None, cap: float) -> FloatArray:
         """The last point on the line from ``start`` to ``goal`` that trades at most ``cap``."""
@@ -156,13 +158,18 @@ class Move:
             return start
         if self.traded(goal) <= cap + TOLERANCE / 2:
             return goal
+        risk = self.risk and self.risk.between(start, goal)
+        first = safe(start, risk)
+        last = safe(goal, risk)
+        if first is None or last is None or self.traded(first) > cap + TOLERANCE / 2:
+            return start
         low = 0.0
         high = 1.0
         for _ in range(BISECTIONS):
             share = (low + high) / 2
-            if self.traded(start + share * (goal - start)) <= cap + TOLERANCE / 2:
+            if self.traded(first + share * (last - first)) <= cap + TOLERANCE / 2:
                 low = share
             else:
                 high = share
-        weights = start + low * (goal - start)
+        weights = first + low * (last - first)
         return start if self.constraints.too_small(weights, TOLERANCE).any() else weights
