@@ -80,3 +80,21 @@ def test_the_forecast_counts_the_targets_own_positions(returns, keys):
         variance = (earned**2).ewm(halflife=20).mean().iloc[-1]
         forecasts.append(np.sqrt(252 * variance) / (1 - (weights.abs() > 1e-9).sum() / 40))
     assert max(forecasts) == pytest.approx(0.06, abs=1e-9)
+
+
+def test_an_unreachable_cap_leaves_the_turnover_cap_whole(returns):
+    betas = pd.Series(np.linspace(0.5, 1.5, 8), returns.columns, name="beta")
+    spec = "qr:0.2,min=0,holdings=3,risk=0.001,turnover=0.1"
+    run = qrport.rollwindow(
+        returns[:90],
+        spec,
+        40,
+        settings=qrport.Settings(limits=pd.DataFrame({"group": ["beta"], "min": [0.4]})),
+        inputs={"exposures": betas.to_frame()},
+    )
+    weights = run.weights(spec, 40)
+    before = weights.shift()
+    earned = before * returns.loc[weights.index]
+    held = (before + earned).div(1 + earned.sum(axis=1), axis=0)
+    assert (weights - held).abs().sum(axis=1).max() == pytest.approx(0.1, abs=1e-9)
+    assert (run.windows(spec, 40)["overruled"] == "risk").all()

@@ -56,11 +56,15 @@ class Turnover(Overlay):
         return [*super().notices, warning("names-frozen", message)]
 
     def adjust(self, target: Target, held: FloatArray, today: Today) -> Target:
-        move = Move(self, target, held, today)
+        risk = VolatilityCap(self.mandate.risk, today, self.fitted) if self.mandate.risk else None
+        move = Move(target.weights, held, today, risk)
         weights = move.within(self.cap)
-        is_over = move.traded(weights) > self.cap + TOLERANCE
-        overruled = [target.overruled, "turnover" if is_over else ""]
-        return target._replace(weights=weights, overruled=",".join(filter(None, overruled)))
+        overruled = []
+        if risk and not risk.holds(weights):
+            overruled.append("risk")
+        if move.traded(weights) > self.cap + TOLERANCE:
+            overruled.append("turnover")
+        return target._replace(weights=weights, overruled=",".join(overruled))
 
 
 def safe(weights: FloatArray | None, risk: VolatilityCap | None) -> FloatArray | None:
@@ -74,18 +78,18 @@ def safe(weights: FloatArray | None, risk: VolatilityCap | None) -> FloatArray |
 class Move:
     """One date's way from the holdings to a target that keeps every limit."""
 
-    def __init__(self, policy: Policy, target: Target, held: FloatArray, today: Today) -> None:
+    def __init__(
+        self, wanted: FloatArray, held: FloatArray, today: Today, risk: VolatilityCap | None
+    ) -> None:
         self.held = held
-        self.wanted = target.weights
+        self.wanted = wanted
         self.today = today
         self.constraints = today.constraints
         # A deposit is invested only as fast as the cap allows.
-        self.invested = (min(float(held.sum()), 1.0), 1.0)
-        self.risk = None
-        if policy.mandate.risk:
-            self.invested = (0.0, 1.0)
-            self.risk = VolatilityCap(policy.mandate.risk, today, policy.fitted)
-            self.risk.cap = max(self.risk.cap, self.risk.forecast(self.wanted))
+        self.invested = (0.0 if risk else min(float(held.sum()), 1.0), 1.0)
+        # A cap on risk that even the target misses is no reason to trade more.
+        self.misses_risk = risk is not None and not risk.holds(wanted)
+        self.risk = None if self.misses_risk else risk
 
     def traded(self, weights: FloatArray) -> float:
         return float(np.abs(weights - self.held).sum())
@@ -144,10 +148,11 @@ class Move:
 
     def _goal(self, region: Region, sides: FloatArray) -> FloatArray | None:
         """The region's point nearest to the target."""
-        total = float(self.wanted.sum())
-        region = replace(
-            region, low=np.r_[total, region.low[1:]], high=np.r_[total, region.high[1:]]
-        )
+        if not self.misses_risk:  # If it does, the floors set the cash, and that depends on names.
+            total = float(self.wanted.sum())
+            region = replace(
+                region, low=np.r_[total, region.low[1:]], high=np.r_[total, region.high[1:]]
+            )
         if not self.constraints.smallest:
             sides = np.where(self.wanted != 0, np.sign(self.wanted), sides)
         return safe(region.nearest(self.wanted, np.abs(self.wanted), sides), self.risk)
