@@ -1,7 +1,7 @@
 """Whether constraints can hold together, and which of them clash if not."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,9 @@ SEARCH_SECONDS = 30
 MOST_NODES = 10_000  # Where the answer is traded. Unlike seconds, it is the same on every machine.
 COST_SCALE = 1e3  # Lifts the costs that break ties above HiGHS's absolute gap.
 
-Rows = tuple[Any, FloatArray | float, FloatArray | float]  # A matrix, and its least and most values.
+Rows = tuple[
+    Any, FloatArray | float, FloatArray | float
+]  # A matrix, and its least and most values.
 
 
 def cheapest(
@@ -35,14 +37,22 @@ def cheapest(
     return None if found.x is None else np.asarray(found.x)
 
 
-def search(constraints: Constraints, investable: BoolArray, costs: FloatArray | float = 0) -> Any:
-    """SciPy's search for weights that meet the constraints; None if the bounds alone cannot.
+class Program(NamedTuple):
+    """The constraints as a mixed-integer program, without its costs.
 
     The variables are the long and the short parts of the weights, in which the cap is linear, and
-    for each part a switch that says whether it is held. A switch costs its asset's ``costs``.
+    for each part a switch that says whether it is held.
     """
+
+    rows: list[Rows]
+    least: FloatArray
+    most: FloatArray
+    is_whole: FloatArray
+
+
+def program_of(constraints: Constraints, investable: BoolArray) -> Program | None:
+    """The program of the weights that meet the constraints; None if the bounds alone cannot."""
     from scipy import sparse
-    from scipy.optimize import Bounds, LinearConstraint, milp
 
     lower, upper = (np.where(investable, side, 0) for side in constraints.box())
     if (lower > upper).any():
@@ -52,28 +62,80 @@ def search(constraints: Constraints, investable: BoolArray, costs: FloatArray | 
     nothing = np.zeros(len(most))
     ones = np.ones(len(most))
 
-    rows = []
+    rows: list[Rows] = []
     for group in constraints.groups:
-        rows.append(LinearConstraint(np.r_[group.row, -group.row, nothing], group.low, group.high))
+        rows.append((np.r_[group.row, -group.row, nothing], group.low, group.high))
     if constraints.gross is not None:
-        rows.append(LinearConstraint(np.r_[ones, nothing], ub=constraints.gross))
+        rows.append((np.r_[ones, nothing], -np.inf, constraints.gross))
     if constraints.holdings is not None:
-        rows.append(LinearConstraint(np.r_[nothing, ones], ub=constraints.holdings))
+        rows.append((np.r_[nothing, ones], -np.inf, constraints.holdings))
     if constraints.limits_positions:
         each = sparse.identity(len(most))
         half = sparse.identity(len(investable))
         reach = sparse.diags(np.minimum(most, LARGEST_WEIGHT))
-        rows.append(LinearConstraint(sparse.hstack([each, -reach]), ub=0))
-        rows.append(LinearConstraint(sparse.hstack([each, -constraints.smallest * each]), lb=0))
-        rows.append(LinearConstraint(sparse.hstack([0 * half, 0 * half, half, half]), ub=1))
+        rows.append((sparse.hstack([each, -reach]), -np.inf, 0))
+        rows.append((sparse.hstack([each, -constraints.smallest * each]), 0, np.inf))
+        rows.append((sparse.hstack([0 * half, 0 * half, half, half]), -np.inf, 1))
+    return Program(
+        rows=rows,
+        least=np.r_[least, nothing],
+        most=np.r_[most, most > 0],
+        is_whole=np.r_[nothing, ones * constraints.limits_positions],
+    )
+
+
+def search(constraints: Constraints, investable: BoolArray, costs: FloatArray | float = 0) -> Any:
+    """SciPy's search for weights that meet the constraints; None if the bounds alone cannot.
+
+    Holding an asset costs its ``costs``.
+    """
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    program = program_of(constraints, investable)
+    if program is None:
+        return None
     switch_costs = np.tile(costs * np.ones(len(investable)), 2)
     return milp(
-        np.r_[nothing, switch_costs],
-        constraints=rows,
-        bounds=Bounds(lb=np.r_[least, nothing], ub=np.r_[most, most > 0]),
-        integrality=np.r_[nothing, ones * constraints.limits_positions],
+        np.r_[np.zeros(len(switch_costs)), switch_costs],
+        constraints=[LinearConstraint(*each) for each in program.rows],
+        bounds=Bounds(program.least, program.most),
+        integrality=program.is_whole,
         options={"time_limit": SEARCH_SECONDS},
     )
+
+
+def least_trade_sides(
+    constraints: Constraints, investable: BoolArray, held: FloatArray, costs: FloatArray
+) -> FloatArray | None:
+    """The sides of the positions that meet the constraints with the least trade from ``held``.
+
+    Holding an asset costs its ``costs`` besides. The constraints must include a budget.
+    """
+    from scipy import sparse
+
+    program = program_of(constraints, investable)
+    if program is None:
+        return None
+    # A further variable for each part is what is sold of it. It trades its change plus twice that.
+    parts = np.maximum(np.r_[held, -held], 0)
+    ones = np.ones(len(parts))
+    each = sparse.identity(len(parts))
+    rows: list[Rows] = [(sparse.hstack([each, 0 * each, each]), parts, np.inf)]
+    for matrix, low, high in program.rows:
+        known = sparse.csr_matrix(matrix)
+        rows.append(
+            (sparse.hstack([known, sparse.csr_matrix((known.shape[0], len(parts)))]), low, high)
+        )
+    found = cheapest(
+        cost=np.r_[ones, costs, costs, 2 * ones],
+        box=(np.r_[program.least, 0 * ones], np.r_[program.most, parts]),
+        is_whole=np.r_[program.is_whole, 0 * ones],
+        rows=rows,
+    )
+    if found is None:
+        return None
+    _, _, long, short, _, _ = np.split(found.round(), 6)
+    return long - short
 
 
 def feasible(constraints: Constraints, investable: BoolArray) -> bool:

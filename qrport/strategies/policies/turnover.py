@@ -8,7 +8,9 @@ import numpy as np
 
 from qrport.arrays import FloatArray, smallest_first
 from qrport.notices import Notice, warning
+from qrport.strategies.constraints import Range
 from qrport.strategies.deviations import LEFTOVER
+from qrport.strategies.feasibility import least_trade_sides
 from qrport.strategies.mandate import Mandate
 from qrport.strategies.policies.policy import Build, Overlay, Policy, Target, Today
 from qrport.strategies.region import Region
@@ -17,6 +19,7 @@ from qrport.strategies.volatility_cap import VolatilityCap
 
 TOLERANCE = 1e-10
 BISECTIONS = 50
+PREFERENCE = 1e-4  # Of wealth, for holding the largest target. It only breaks ties between trades.
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,13 @@ class Move:
             start = self._start(region)
             if start is not None and self.traded(start) <= affordable:
                 return self._furthest(start, self._goal(region, sides), cap)
+        # No step of the usual order is affordable, but some other choice of names may be.
+        if (least := self._least_trade_pattern()) is not None:
+            region = self._region(least)
+            start = self._start(region)
+            if start is not None and self.traded(start) <= affordable:
+                return self._furthest(start, self._goal(region, least), cap)
+            patterns.append((least, region))
         for _, region in patterns:
             if self.traded(region.clipped(self.held)) < self.traded(cheapest):
                 start = self._start(region)
@@ -141,6 +151,25 @@ class Move:
                 return
             asset = changes.pop(0)
             sides[asset] = wanted[asset]
+
+    def _least_trade_pattern(self) -> FloatArray | None:
+        """The sides, each held or wanted, that keep the limits with the least trade."""
+        if not self.constraints.limits_positions:
+            return None  # The first pattern has all those names.
+        may_be_long = (self.held > 0) | (self.wanted > 0)
+        may_be_short = (self.held < 0) | (self.wanted < 0)
+        ranges = [
+            *self.constraints.ranges,
+            Range("budget", np.ones(len(self.held)), *self.invested),
+            Range("not long", 1.0 * ~may_be_long, high=0, each=True),
+            Range("not short", 1.0 * ~may_be_short, low=0, each=True),
+        ]
+        constraints = replace(self.constraints, ranges=ranges)
+        names = self.today.investable & (may_be_long | may_be_short)
+        order = smallest_first(np.abs(self.wanted[names]))
+        costs = np.zeros(len(names))
+        costs[names] = -PREFERENCE * (order.argsort() + 1) / len(order)
+        return least_trade_sides(constraints, names, self.held, costs)
 
     def _start(self, region: Region) -> FloatArray | None:
         """The weights after the least trade that the limits need."""
