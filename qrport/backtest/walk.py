@@ -15,7 +15,7 @@ from qrport import notices
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.backtest.ledger import drift, replay
 from qrport.fitting.block import Block, in_blocks
-from qrport.fitting.fitter import Fitter, fit_block
+from qrport.fitting.fitter import Fitter, fit_block, is_lively
 from qrport.fitting.in_sample import measured
 from qrport.market.arrays import Market
 from qrport.strategies.constraints import Constraints, constraints_of
@@ -176,6 +176,16 @@ class Walk:
     @property
     def investable(self) -> BoolArray:
         return self.market.investable[self.task.window][self.row - self.market.offset]
+
+    @property
+    def eligible(self) -> BoolArray:
+        model = self.policy.models[0]
+        if not model.minvol:
+            return self.investable
+        window = self.task.window
+        rows = np.array([self.row])
+        market = self.market.behind(rows, window)
+        return self.investable & is_lively(market, model, window, rows - market.offset)[0]
 
     @property
     def constraints(self) -> Constraints:

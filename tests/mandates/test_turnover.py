@@ -1,7 +1,5 @@
 """What turnover= trades when the limits force a change of names."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
@@ -19,8 +17,8 @@ def test_a_leaver_is_replaced_by_the_one_name_that_keeps_the_limits(rule, cap):
         Range("bounds", np.ones(6), 0, 0.25, each=True),
         Range("floor", np.array([1.0, 0, 0, 0, 0, 1]), low=0.25),
     ]
-    today = SimpleNamespace(constraints=Constraints(ranges, 6, **rule), investable=np.arange(6) > 0)
-    found = Move(wanted, held, today, risk=None).within(cap)
+    constraints = Constraints(ranges, 6, **rule)
+    found = Move(wanted, held, constraints, allowed=np.arange(6) > 0, risk=None).within(cap)
     np.testing.assert_allclose(found, [0, 0.25, 0.25, 0.25, 0, 0.25], atol=1e-9)
 
 
@@ -34,5 +32,5 @@ def test_the_least_trade_takes_no_side_that_is_neither_held_nor_wanted():
         Range("other", np.array([0, 1.0, 0, 0, 0, 1]), high=0.7),
     ]
     constraints = Constraints(ranges, 6, holdings=4, smallest=0.1)
-    today = SimpleNamespace(constraints=constraints, investable=np.arange(6) > 0)
-    assert Move(wanted, held, today, risk=None).within(0.1)[3] <= 0
+    found = Move(wanted, held, constraints, allowed=np.arange(6) > 0, risk=None).within(0.1)
+    assert found[3] <= 0

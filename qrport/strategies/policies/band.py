@@ -32,5 +32,5 @@ class Band(Overlay):
         near_the_fit = np.abs(held - target.fitted_weights) <= self.width
         tolerated = np.where(near_the_fit, held - wanted, 0)
         # What the others' trades cost or raise is met by those nearest the band's edge.
-        weights = deviate(wanted, tolerated, today.constraints, today.investable, largest_first)
+        weights = deviate(wanted, tolerated, today.constraints, today.eligible, largest_first)
         return target._replace(weights=weights)

@@ -44,5 +44,5 @@ class Partway(Overlay):
         behind = (1 - self.speed) * (held - wanted)
         unwanted = np.abs(wanted) < ROUND_OFF
         behind[unwanted & (np.abs(behind) < LEFTOVER)] = 0
-        weights = deviate(wanted, behind, today.constraints, today.investable, in_proportion)
+        weights = deviate(wanted, behind, today.constraints, today.eligible, in_proportion)
         return target._replace(weights=weights)

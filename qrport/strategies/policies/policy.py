@@ -53,6 +53,10 @@ class Today(Protocol):
     def investable(self) -> BoolArray: ...
 
     @property
+    def eligible(self) -> BoolArray:
+        """The investable assets that ``minvol=`` does not leave out."""
+
+    @property
     def constraints(self) -> Constraints:
         """The bounds and limits that the policy's fits keep to."""
 

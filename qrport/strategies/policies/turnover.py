@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from qrport.arrays import FloatArray, smallest_first
+from qrport.arrays import BoolArray, FloatArray, smallest_first
 from qrport.notices import Notice, warning
-from qrport.strategies.constraints import Range
+from qrport.strategies.constraints import Constraints, Range
 from qrport.strategies.deviations import LEFTOVER
 from qrport.strategies.feasibility import least_trade_sides
 from qrport.strategies.mandate import Mandate
@@ -60,8 +60,14 @@ class Turnover(Overlay):
 
     def adjust(self, target: Target, held: FloatArray, today: Today) -> Target:
         risk = VolatilityCap(self.mandate.risk, today, self.fitted) if self.mandate.risk else None
-        move = Move(target.weights, held, today, risk)
+        eligible = today.eligible
+        move = Move(target.weights, held, today.constraints, allowed=eligible, risk=risk)
         weights = move.within(self.cap)
+        is_over = move.traded(weights) > self.cap + TOLERANCE
+        if is_over and held[today.investable & ~eligible].any():
+            # What minvol= leaves out can still be held, so its sale goes first but keeps the cap.
+            move = Move(weights, held, today.constraints, allowed=today.investable, risk=risk)
+            weights = move.within(self.cap)
         overruled = []
         if risk and not risk.holds(weights):
             overruled.append("risk")
@@ -82,12 +88,18 @@ class Move:
     """One date's way from the holdings to a target that keeps every limit."""
 
     def __init__(
-        self, wanted: FloatArray, held: FloatArray, today: Today, risk: VolatilityCap | None
+        self,
+        wanted: FloatArray,
+        held: FloatArray,
+        constraints: Constraints,
+        *,
+        allowed: BoolArray,
+        risk: VolatilityCap | None,
     ) -> None:
         self.held = held
         self.wanted = wanted
-        self.today = today
-        self.constraints = today.constraints
+        self.constraints = constraints
+        self.allowed = allowed  # The assets that may be held.
         # A deposit is invested only as fast as the cap allows.
         self.invested = (0.0 if risk else min(float(held.sum()), 1.0), 1.0)
         # A cap on risk that even the target misses is no reason to trade more.
@@ -125,13 +137,13 @@ class Move:
         return cheapest
 
     def _region(self, sides: FloatArray) -> Region:
-        return Region.of(self.constraints, self.today.investable, sides, self.invested)
+        return Region.of(self.constraints, self.allowed, sides, self.invested)
 
     def _patterns(self) -> Iterator[FloatArray]:
         """The sides that positions may have today, from those held on to those wanted."""
         constraints = self.constraints
         wanted = np.sign(self.wanted)
-        sides = np.sign(self.held) * self.today.investable
+        sides = np.sign(self.held) * self.allowed
         if not constraints.limits_positions:
             yield np.where(wanted != 0, wanted, sides)
             yield np.where(wanted != 0, wanted, sides * (np.abs(self.held) >= LEFTOVER))
@@ -165,7 +177,7 @@ class Move:
             Range("not short", 1.0 * ~may_be_short, low=0, each=True),
         ]
         constraints = replace(self.constraints, ranges=ranges)
-        names = self.today.investable & (may_be_long | may_be_short)
+        names = self.allowed & (may_be_long | may_be_short)
         order = smallest_first(np.abs(self.wanted[names]))
         costs = np.zeros(len(names))
         costs[names] = -PREFERENCE * (order.argsort() + 1) / len(order)
