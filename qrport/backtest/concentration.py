@@ -71,8 +71,11 @@ def cause(returns: FloatArray, asset: int, is_numeraire: bool) -> str:
     relative = beside_peers(returns[-RECENT_ROWS:], asset)
     stretches = np.array_split(returns, max(len(returns) // RECENT_ROWS, 1))
     usual = np.quantile([beside_peers(stretch, asset) for stretch in stretches], 0.75)
-    remedy = f"minvol={QUIET} leaves out such assets, and max=0.15 caps every weight"
-    if relative < QUIET <= usual:
+    is_pinned = relative < QUIET <= usual
+    # The higher value also sells ordinary stocks in their calmest months.
+    minvol = CASH_LIKE if is_pinned and relative < CASH_LIKE else QUIET
+    remedy = f"minvol={minvol} leaves out such assets, and max=0.15 caps every weight"
+    if is_pinned:
         return f"Its price has gone quiet, as if pinned by a takeover bid or a peg. {remedy}"
     if relative < QUIET:
         return f"It moves {relative:.0%} as much as the median asset, like cash or bonds. {remedy}"
@@ -177,9 +180,7 @@ def concentration_warnings(
     if others := [other for other in others if other not in named]:
         cases = (f"{assets[other]} ({peaks[other]:.0%})" for other in others)
         message += f" Also large on some date: {listed(cases, NAMED)}."
-    on_dates = [
-        date for date, any_large in zip(dates, is_large.any(axis=1), strict=True) if any_large
-    ]
+    on_dates = labels(backtest.weights.index[is_large.any(axis=1)])
     if len(dates) > 1:
         message += f" In all on {len(on_dates):,} of {counted(len(dates), 'date')}."
     yield notices.warning(

@@ -188,7 +188,7 @@ def openings_left_out(
     is_opening = ~fixed & (held == 0) & (target != 0)
     is_closing = ~fixed & (held != 0) & (target == 0)
     switched = np.flatnonzero(is_opening | is_closing)
-    room = (constraints.holdings or len(target)) - np.count_nonzero(held[~is_closing])
+    room = (constraints.holdings or len(target)) - int(np.count_nonzero(held[~is_closing]))
     if room <= 0:
         return is_opening
 

@@ -26,8 +26,8 @@ def test_a_pinned_price_is_named_with_the_keys_that_end_it(here, returns):
     for result in results:
         warning = warning_of(result)
         assert warning.assets[0] == "SYN005"
-        assert "pinned" in warning.message and "minvol=0.4" in warning.message
-    assert qrport.fit(returns, "steady,min=0,minvol=0.4", 100).weights["SYN005"] == 0
+        assert "pinned" in warning.message and "minvol=0.2" in warning.message
+    assert qrport.fit(returns, "steady,min=0,minvol=0.2", 100).weights["SYN005"] == 0
     assert not warning_of(qrport.fit(returns, "steady,min=0,max=0.15", 100))
 
 

@@ -10,7 +10,7 @@ from qrport.strategies.policies.turnover import Move
 @pytest.mark.parametrize("cap", [0.1, 0.5])
 @pytest.mark.parametrize("rule", [{"smallest": 0.25}, {"holdings": 4}])
 def test_a_leaver_is_replaced_by_the_one_name_that_keeps_the_limits(rule, cap):
-    """The first asset leaves. The first in line to be opened does not meet the floor that it met."""
+    """The first asset leaves. The next name in line does not meet the floor that it met."""
     held = np.array([0.25, 0.25, 0.25, 0.25, 0, 0])
     wanted = np.array([0, 0, 0.25, 0.25, 0.25, 0.25])
     ranges = [
