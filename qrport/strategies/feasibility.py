@@ -16,9 +16,8 @@ SEARCH_SECONDS = 30
 MOST_NODES = 10_000  # Where the answer is traded. Unlike seconds, it is the same on every machine.
 COST_SCALE = 1e3  # Lifts the costs that break ties above HiGHS's absolute gap.
 
-Rows = tuple[
-    Any, FloatArray | float, FloatArray | float
-]  # A matrix, and its least and most values.
+# A matrix, and its least and most values.
+Rows = tuple[Any, FloatArray | float, FloatArray | float]
 
 
 def cheapest(

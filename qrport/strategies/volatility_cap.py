@@ -17,27 +17,37 @@ BISECTIONS = 30
 TOLERANCE = 1e-9  # Of the cap.
 
 
+class Volatility:
+    """The forecast from one window. ``is_fitted`` says whether the weights were chosen on it."""
+
+    def __init__(self, returns: FloatArray, rows_a_year: float, is_fitted: bool) -> None:
+        self.returns = returns
+        self.rows_a_year = rows_a_year
+        self.is_fitted = is_fitted
+        halflife = max(HALFLIFE_DAYS * rows_a_year / TRADING_DAYS, SHORTEST_HALFLIFE)
+        decay = 0.5 ** (np.arange(len(returns))[::-1] / halflife)
+        self.row_weights = decay / decay.sum()
+
+    def of(self, weights: FloatArray, fewest_positions: int = 0) -> float:
+        """The yearly volatility of these weights."""
+        variance = float(self.row_weights @ (self.returns @ weights) ** 2)
+        positions = max(int(np.count_nonzero(np.abs(weights) > DUST)), fewest_positions)
+        # Weights look safer on the rows that they were fitted to than they turn out.
+        optimism = min(positions / len(self.returns), MOST_OPTIMISM) if self.is_fitted else 0
+        return (variance * self.rows_a_year) ** 0.5 / (1 - optimism)
+
+
 class VolatilityCap:
-    """The cap of one date. ``is_fitted`` says whether the weights were chosen on its window."""
+    """The cap of one date."""
 
     def __init__(self, cap: float, today: Today, is_fitted: bool) -> None:
         self.cap = cap
         self.today = today
-        self.is_fitted = is_fitted
+        self.volatility = Volatility(today.window_returns, today.rows_a_year, is_fitted)
         self.fewest_positions = 0  # That any weights are taken to have.
-        self.returns = today.window_returns
-        rows = len(self.returns)
-        halflife = max(HALFLIFE_DAYS * today.rows_a_year / TRADING_DAYS, SHORTEST_HALFLIFE)
-        decay = 0.5 ** (np.arange(rows)[::-1] / halflife)
-        self.row_weights = decay / decay.sum()
 
     def forecast(self, weights: FloatArray) -> float:
-        """The yearly volatility of these weights."""
-        variance = float(self.row_weights @ (self.returns @ weights) ** 2)
-        positions = max(int(np.count_nonzero(np.abs(weights) > DUST)), self.fewest_positions)
-        # Weights look safer on the rows that they were fitted to than they turn out.
-        optimism = min(positions / len(self.returns), MOST_OPTIMISM) if self.is_fitted else 0
-        return (variance * self.today.rows_a_year) ** 0.5 / (1 - optimism)
+        return self.volatility.of(weights, self.fewest_positions)
 
     def between(self, start: FloatArray, goal: FloatArray) -> "VolatilityCap":
         """The cap that both ends must keep for the line between them, which has all their names."""

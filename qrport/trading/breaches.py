@@ -12,11 +12,14 @@ import pandas as pd
 from qrport import notices
 from qrport.notices import Notice
 from qrport.strategies.constraints import Constraints
+from qrport.strategies.volatility_cap import Volatility
 from qrport.text import listed
+from qrport.trading.situation import Situation
 
 NOTICEABLE_BREACH = 0.02  # Of wealth.
+NOTICEABLE_RISK = 1.05  # Times the cap.
 ROUND_OFF = 1e-9
-CAUSES = "A fixed position, --buy-only or the size of an order stands in the way."
+CAUSES = "A fixed position, another limit or a rule of trading stands in the way."
 
 
 def limits_left_broken(
@@ -48,3 +51,19 @@ def over_turnover(traded: float, cap: float | None) -> Iterator[Notice]:
             "raising cash and selling an asset that has left come first."
         )
         yield notices.warning("turnover-exceeded", message)
+
+
+def over_risk(reached: pd.Series, today: Situation) -> Iterator[Notice]:
+    """A warning of an account whose forecast volatility will be above ``risk=``."""
+    cap = today.policy.mandate.risk
+    if cap is None:
+        return
+    returns = today.market.returns[-today.window :]
+    volatility = Volatility(returns, today.market.rows_a_year[today.window], today.policy.fitted)
+    forecast = volatility.of(reached.reindex(today.market.assets, fill_value=0.0).to_numpy())
+    if forecast > NOTICEABLE_RISK * cap:
+        message = (
+            f"After these orders the account's forecast volatility is {forecast:.3f}, and "
+            f"risk={cap:g}. {CAUSES}"
+        )
+        yield notices.warning("risk-exceeded", message)

@@ -163,6 +163,7 @@ class Ordering:
         self.notices += unmet
         self.notices += kept_targets(self.targets[self.assets.isin(opening.kept)])
         self.notices += breaches.limits_left_broken(reached, self.targets, self.constraints)
+        self.notices += breaches.over_risk(reached, self.today)
         in_cash = (
             max(1 - self.targets.sum(), 0) if self.mandate.risk or self.mandate.turnover else 0
         )

@@ -51,3 +51,12 @@ def test_a_sale_beyond_the_turnover_cap_is_announced(prices):
 def test_a_target_in_a_kept_asset_is_named(prices):
     result = day(prices, FILLED, keep=["AAA"])
     assert any("wants AAA (25.0%)" in notice.message for notice in result.notices)
+
+
+def test_an_account_that_cannot_sell_down_to_its_risk_cap_is_warned(prices):
+    options = {"spec": "ew,risk=0.05", "amend": True, "dry_run": True, "max_turnover": None}
+    assert "risk-exceeded" not in codes(day(prices, FILLED, **options))
+    result = day(prices, FILLED, buy_only=True, **options)
+    earned = prices.pct_change().tail(50) @ (prices.iloc[-1] / prices.iloc[-1].sum())
+    forecast = (252 * (earned**2).ewm(halflife=20).mean().iloc[-1]) ** 0.5
+    assert any(f"volatility is {forecast:.3f}" in notice.message for notice in result.notices)
