@@ -14,10 +14,10 @@ import pyarrow.compute as pc
 from qrport import size_limits
 from qrport.errors import InputError
 from qrport.reading import vendors
+from qrport.reading.cells import stamps
 from qrport.reading.cells.grid import Column, Grid, tidy
 from qrport.reading.cells.spellings import looks_like_numbers
 from qrport.reading.table.columns import Table
-from qrport.reading.values import stamps
 from qrport.settings import ReadOptions
 
 JUDGED_CELLS = 40  # Of each column, to tell whether it is one of dates.

@@ -16,11 +16,11 @@ from qrport.reading import vendors
 from qrport.reading.assets.shapes import JUDGED_ROWS, is_counter
 from qrport.reading.assets.tickers import SEARCHED_COLUMNS, column_named
 from qrport.reading.cells.spellings import matches
+from qrport.reading.cells.stamps import EARLIEST_UNIX_TIME, ticks_by_steps
 from qrport.reading.log import ReadLog
 from qrport.reading.table.columns import Table
 from qrport.reading.values.dates import read_dates
 from qrport.reading.values.lenient import sampled_numbers
-from qrport.reading.values.stamps import EARLIEST_UNIX_TIME, ticks_by_steps
 from qrport.settings import ReadOptions
 
 INDEX_HEADINGS = ("", "Unnamed: 0", "index")  # What pandas calls an index without a name.

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from qrport.reading import vendors
+from qrport.reading.cells import stamps
 from qrport.reading.cells.grid import Column, Grid, tidy
 from qrport.reading.cells.spellings import looks_like_dates
 from qrport.reading.table.sections import SEARCHED_COLUMNS, Section
-from qrport.reading.values import stamps
 
 JUDGED_CELLS = 60
 FEWEST_CELLS = 3  # A column with fewer holds only a title or a stray note.

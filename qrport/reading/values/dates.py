@@ -12,12 +12,12 @@ import pyarrow.compute as pc
 from qrport import size_limits
 from qrport.errors import InputError
 from qrport.reading import vendors
+from qrport.reading.cells import stamps
 from qrport.reading.cells.grid import QUOTED_CHARACTERS, Column, tidy
 from qrport.reading.cells.spellings import FORMS, MONTHS, NUMERIC, TIME, WEEKDAY, YEAR, matches
 from qrport.reading.log import ReadLog
 from qrport.reading.table.columns import Table
 from qrport.reading.table.sections import DATE_ADVICE
-from qrport.reading.values import stamps
 from qrport.settings import ReadOptions
 
 PATTERNS = [re.compile(f"{WEEKDAY}{form}{TIME}") for form in [*FORMS, rf"(?P<year>{YEAR})"]]
