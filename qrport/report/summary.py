@@ -28,7 +28,6 @@ from qrport.text import counted
 
 MOST_FEATURED = 4
 NO_VOLATILITY = 1e-9  # Less is the round-off of a rolling sum.
-ANNUAL = ["annual_return", "annual_std", "annual_sharpe"]
 CARD_LABELS = {"return": "Return a year", "yearly_turnover": "Turnover a year"}
 
 
@@ -76,8 +75,6 @@ def ranking_table(evaluation: Evaluation, window: int) -> pd.DataFrame:
     """The headline measures, with each strategy's verdict against the baseline."""
     full = of_window(evaluation, "metrics", window)
     table = headline(full, evaluation.periods)
-    if is_annualised(full):  # The page has room for their whole names.
-        table = table.rename(columns=dict(zip(table.columns[1:], ANNUAL, strict=False)))
     if evaluation.settings.flows and "money_weighted_return" in full:
         table["money_weighted_return"] = full["money_weighted_return"]
     tests = of_window(evaluation, "comparisons", window).to_dict("records")

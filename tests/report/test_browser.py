@@ -90,7 +90,7 @@ def test_hover_zoom_toggle_and_sort(browser, report, width):
         table = page.locator("table").first
         ranked = evaluation.metrics.sort_values("annual_return")["strategy"].tolist()
         for order in (ranked[::-1], ranked):
-            table.locator("th", has_text="Annualised return").click()
+            table.locator("th", has_text="Return").click()
             assert table.locator("td:first-child").all_inner_texts() == order
 
 
