@@ -2,6 +2,8 @@
 
 On each row, in this order: interest and borrowing fees, splits and dividends, the day's flow, and
 the trades at its close. Their costs count in the next row's return, as they do in the ledger.
+
+The loop over the rows keeps only what the next row needs. All else is made from whole arrays.
 """
 
 from dataclasses import dataclass, replace
@@ -18,18 +20,17 @@ from qrport.trading.costs import Costs
 from qrport.trading.trades import SHARE_DIGITS, Rules, size_trades
 
 RUIN = 1e-12  # Of the last row's equity. Less is nothing, but for round-off.
-COSTS = ("commissions", "spread", "impact", "borrowing")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Fills:
-    """The trades of one close."""
+    """Every order of an account, by date and then by asset."""
 
-    row: int
+    rows: IntArray
     columns: IntArray
     shares: FloatArray
-    commissions: FloatArray
-    impacts: FloatArray
+    prices: FloatArray
+    costs: dict[str, FloatArray]  # The commissions, the spread and the impact.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,9 +42,9 @@ class SimulatedAccount:
     cash: FloatArray  # After that close's flow and trades,
     equity: FloatArray  # as is this.
     flows: FloatArray
-    fills: list[Fills]
+    fills: Fills
     # The rest has one row fewer.
-    starts: FloatArray  # The equity after each close's flow, before its trades,
+    starts: FloatArray  # The money that each return is earned on, before that close's costs,
     # of which all that follows are shares.
     holdings: AssetLedger
     net: FloatArray
@@ -52,7 +53,7 @@ class SimulatedAccount:
     gains: FloatArray  # Of the holdings.
     interest: FloatArray
     idle: FloatArray  # The cash.
-    costs: dict[str, FloatArray]  # By the names in ``COSTS``.
+    costs: dict[str, FloatArray]  # Those of the fills, and the fees for borrowing.
     carried: FloatArray  # The net value of the orders that had to wait,
     carried_gains: FloatArray  # and what they would have earned.
 
@@ -69,170 +70,205 @@ class Simulation:
         ideal: AssetLedger,
         constraints: Constraints,
         mandate: Mandate,
-        leaving: BoolArray,
+        leaving: BoolArray,  # By target.
     ) -> None:
         self.capital = capital
         self.terms = terms
-        self.targets = targets
         self.ideal = ideal
+        self.constraints = constraints
         self.mandate = mandate
-        self.leaving = leaving  # By target.
         self.first = int(ideal.rows[0]) - 1
         steps, assets = ideal.held.shape
-        self.rules = Rules(
-            lots=np.full(assets, float(terms.settings.lot)),
-            constraints=constraints,
-            min_trade=terms.settings.min_trade,
-            costs=Costs(spread=terms.spread, commission=terms.commission),
-            cash_buffer=terms.settings.cash_buffer,
-            holds_cash=mandate.risk is not None,
-        )
-        self.is_due = np.diff(ideal.decisions, prepend=-1) > 0
-        self.ideal_trades = ideal.trades.sum(axis=1) > 0  # Between decisions, after a halt.
-        self.has_events = np.any((terms.bars.splits != 1) | (terms.bars.dividends != 0), axis=1)
+        self.lots = np.full(assets, float(terms.settings.lot))
+
+        is_due = np.diff(ideal.decisions, prepend=-1) > 0
+        has_ended = terms.has_ended[self.first : self.first + steps]
+        self.targets = ideal.held.copy()  # By step, as is all that follows.
+        self.targets[is_due] = targets[ideal.decisions[is_due]]
+        self.targets[has_ended] = 0  # A delisted asset is sold just once.
+        self.leaving = leaving[ideal.decisions] | has_ended
+        self.ideal_traded = ideal.trades.sum(axis=1)
+        self.is_scheduled = is_due | (self.ideal_traded > 0)  # The ledger trades after a halt too.
+
+        self.counts = np.zeros((steps, assets))  # After the trades,
+        self.balances = np.zeros(steps)  # as is this cash.
+        self.trades = np.zeros((steps, assets))
+        self.carried = np.zeros((steps, assets))
+        self.borrowing = np.zeros(steps)
+        self.ends = np.zeros(steps)  # The equity at the next close, before its flow.
 
         self.shares: FloatArray = np.zeros(assets)
         self.cash = capital
-        self.waiting: FloatArray | None = None  # The value of the orders that are carried.
-        self.fills: list[Fills] = []
-        self.held = np.zeros((steps, assets))
-        self.traded = np.zeros((steps, assets))
-        names = ("start", "end", "cash", "equity", "gains", "interest", "carried", "carried_gains")
-        self.money = {name: np.zeros(steps) for name in (*names, *COSTS)}
+        self.carries = False
 
     def run(self) -> SimulatedAccount:
-        money = self.money
         equity = self.capital
-        for step in range(len(self.held)):
+        for step in range(len(self.ends)):
             row = self.first + step
-            money["start"][step] = self._after_flow(equity, row)
-            is_overdrawn = self.terms.flows[row] < 0 and self.cash < 0
-            is_owed = self.ideal_trades[step] or self.waiting is not None or is_overdrawn
-            if self.is_due[step]:
-                self._trade(step, self.targets[self.ideal.decisions[step]])
-            elif is_owed:
-                self._trade(step, self.ideal.held[step])
+            start = self._after_flow(equity, row)
+            withdraws = start < equity
+            if self.is_scheduled[step] or self.carries or (withdraws and self.cash < 0):
+                costs = self._trade(step)
+                if withdraws and costs >= start:
+                    raise self._refusal(row, f"{equity - costs:,.2f} after the costs of selling")
             equity = self._hold(step)
-            if equity <= RUIN * money["start"][step]:
+            if equity <= RUIN * start:
                 return self._result(step + 1, equity, is_ruined=True)
-        equity = self._after_flow(equity, self.first + len(self.held))
-        return self._result(len(self.held), equity, is_ruined=False)
+        equity = self._after_flow(equity, self.first + len(self.ends))
+        return self._result(len(self.ends), equity, is_ruined=False)
 
     def _after_flow(self, equity: float, row: int) -> float:
         flow = self.terms.flows[row]
         if -flow >= equity:
-            raise InputError(
-                f"--flows withdraws {-flow:,.2f} on {self.terms.dates[row]}, when the account "
-                f"that began with {self.capital:,.2f} is worth {equity:,.2f}. Withdraw less, or "
-                "give a larger --capital."
-            )
+            raise self._refusal(row, f"{equity:,.2f}")
         self.cash += flow
         return equity + flow
 
-    def _trade(self, step: int, target: FloatArray) -> None:
+    def _refusal(self, row: int, worth: str) -> InputError:
+        return InputError(
+            f"--flows withdraws {-self.terms.flows[row]:,.2f} on {self.terms.dates[row]}, when the "
+            f"account that began with {self.capital:,.2f} is worth {worth}. Withdraw less, or "
+            "give a larger --capital."
+        )
+
+    def _rules(self, step: int) -> Rules:
+        terms = self.terms
+        row = self.first + step
+        impact = terms.impact_factors
+        most_shares = terms.most_shares
+        cap = self.mandate.turnover
+        return Rules(
+            lots=self.lots,
+            constraints=self.constraints.on(row),
+            min_trade=terms.settings.min_trade,
+            costs=Costs(
+                spread=terms.spread,
+                commission=terms.commission,
+                impact=None if impact is None else impact[row],
+            ),
+            most_shares=None if most_shares is None else most_shares[row],
+            cash_buffer=terms.settings.cash_buffer,
+            holds_cash=self.mandate.risk is not None,
+            most_traded=max(cap, self.ideal_traded[step]) if cap else None,
+        )
+
+    def _trade(self, step: int) -> float:
+        """Makes one close's trades, and returns their costs."""
         terms = self.terms
         row = self.first + step
         prices = terms.bars.prices[row]
-        halted = terms.halted[row]
-        target = np.where(terms.has_ended[row], 0.0, target)  # A delisted asset is sold just once.
-        rules = self.rules
-        if rules.constraints.exposures:
-            rules = replace(rules, constraints=rules.constraints.on(row))
-        if self.mandate.turnover:
-            step_size = float(self.ideal.trades[step].sum())
-            rules = replace(rules, most_traded=max(self.mandate.turnover, step_size))
-        if terms.needs_volumes:
-            needed = ((target != 0) | (self.shares != 0)) & ~halted
-            costs = replace(rules.costs, impact=terms.impact_on(row, needed))
-            rules = replace(rules, costs=costs, most_shares=terms.most_shares_on(row, needed))
-        costs = rules.costs
-        leaving = self.leaving[self.ideal.decisions[step]] | terms.has_ended[row]
+        target = self.targets[step]
+        if terms.lacks_volumes[row]:
+            terms.check_volumes(row, needed=(target != 0) | (self.shares != 0))
+        rules = self._rules(step)
         trades = size_trades(
-            target, self.shares, prices, self.cash, rules, fixed=halted, leaving=leaving
+            target,
+            self.shares,
+            prices,
+            self.cash,
+            rules,
+            fixed=terms.halted[row],
+            leaving=self.leaving[step],
         )
-        self.waiting = None if trades.carried is None else trades.carried * prices
+        self.trades[step] = trades.shares
+        self.carries = trades.carried is not None
+        if self.carries:
+            self.carried[step] = trades.carried
 
         values = trades.shares * prices
-        sizes = self.traded[step] = np.abs(values)
-        commissions = costs.commissions(sizes, prices)
-        impacts = costs.impacts(sizes)
-        paid = {"commissions": commissions, "spread": costs.spreads(sizes), "impact": impacts}
-        self.cash -= values.sum()
-        for name, by_asset in paid.items():
-            self.money[name][step] = by_asset.sum()
-            self.cash -= self.money[name][step]
+        costs = rules.costs.total(np.abs(values), prices).sum()
+        self.cash -= values.sum() + costs
         self.shares = added(self.shares, trades.shares)
-        columns = values.nonzero()[0]
-        self.fills.append(
-            Fills(
-                row=row,
-                columns=columns,
-                shares=trades.shares[columns],
-                commissions=commissions[columns],
-                impacts=impacts[columns],
-            )
-        )
+        return costs
 
     def _hold(self, step: int) -> float:
         """Takes the account from one close to the next, and returns its equity there."""
         terms = self.terms
         bars = terms.bars
-        money = self.money
         row = self.first + step + 1
-        values = self.held[step] = self.shares * bars.prices[row - 1]
-        invested = values.sum()
-        money["cash"][step] = self.cash
-        money["equity"][step] = self.cash + invested
-        money["interest"][step] = self.cash * terms.risk_free[row]
+        self.counts[step] = self.shares
+        self.balances[step] = self.cash
+        self.cash += self.cash * terms.risk_free[row]
         if terms.settings.borrow_bps:
-            money["borrowing"][step] = -(np.minimum(values, 0) * terms.borrow_fee).sum()
-        self.cash += money["interest"][step] - money["borrowing"][step]
-
-        dividends = 0.0
-        if self.has_events[row]:
+            shorts = np.minimum(self.shares, 0)
+            self.borrowing[step] = -shorts @ (bars.prices[row - 1] * terms.borrow_fee)
+            self.cash -= self.borrowing[step]
+        if terms.has_events[row]:
             self.shares = self.shares * bars.splits[row]
-            dividends = self.shares @ bars.dividends[row]
-            self.cash += dividends
-        worth = self.shares @ bars.prices[row]
-        money["gains"][step] = worth + dividends - invested
-        if self.waiting is not None:
-            money["carried"][step] = self.waiting.sum()
-            money["carried_gains"][step] = self.waiting @ np.nan_to_num(self.ideal.returns[step])
-        money["end"][step] = self.cash + worth
-        return float(money["end"][step])
+            self.cash += self.shares @ bars.dividends[row]
+        self.ends[step] = self.cash + self.shares @ bars.prices[row]
+        return self.ends[step]
+
+    def _fills(self, steps: int) -> Fills:
+        terms = self.terms
+        on_steps, columns = self.trades[:steps].nonzero()
+        rows = self.first + on_steps
+        shares = self.trades[on_steps, columns]
+        prices = terms.bars.prices[rows, columns]
+        sizes = np.abs(shares * prices)
+        costs = Costs(
+            spread=terms.spread[columns] if isinstance(terms.spread, np.ndarray) else terms.spread,
+            commission=terms.commission,
+            impact=None if terms.impact_factors is None else terms.impact_factors[rows, columns],
+        )
+        paid = {
+            "commissions": costs.commissions(sizes, prices),
+            "spread": costs.spreads(sizes),
+            "impact": costs.impacts(sizes),
+        }
+        return Fills(rows=rows, columns=columns, shares=shares, prices=prices, costs=paid)
 
     def _result(self, steps: int, last_equity: float, is_ruined: bool) -> SimulatedAccount:
-        money = {name: values[:steps] for name, values in self.money.items()}
-        start = money["start"]
+        terms = self.terms
         rows = np.arange(self.first, self.first + steps + 1)
-        flows = self.terms.flows[rows]
-        net = money["end"] / start - 1
+        prices = terms.bars.prices[self.first : self.first + steps]
+        flows = terms.flows[rows]
+        ends = self.ends[:steps]
+        cash = self.balances[:steps]
+        fills = self._fills(steps)
+        paid = {
+            name: np.bincount(fills.rows - self.first, amounts, minlength=steps)
+            for name, amounts in fills.costs.items()
+        }
+
+        # A withdrawal leaves after the sales that raise it, and so bears its share of their costs.
+        withdrawn = np.maximum(-flows[:-1], 0)
+        withdrawn[0] = 0  # Nothing is held yet.
+        traded_on = np.r_[self.capital, ends[:-1]] + flows[:-1] + withdrawn
+        costs = {name: amounts / traded_on for name, amounts in paid.items()}
+        starts = traded_on - withdrawn / (1 - sum(costs.values()))
+        costs["borrowing"] = self.borrowing[:steps] / starts
+        net = ends / starts - 1
         if is_ruined:
             net[-1] = -1.0
             flows[-1] = 0.0
-        held = self.held[:steps]
-        traded = self.traded[:steps]
-        held /= start[:, None]
-        traded /= start[:, None]
+
+        held = self.counts[:steps] * prices
+        equity = cash + held.sum(axis=1)
+        held /= starts[:, None]
+        traded = np.abs(self.trades[:steps] * prices)
+        traded /= traded_on[:, None]
         ideal = self.ideal.part(slice(steps))
+        interest = cash * terms.risk_free[rows[1:]]
+        carried = self.carried[:steps] * prices
         return SimulatedAccount(
             capital=self.capital,
             rows=rows,
-            cash=np.append(money["cash"], self.cash),
-            equity=np.append(money["equity"], last_equity),
+            cash=np.append(cash, self.cash),
+            equity=np.append(equity, last_equity),
             flows=flows,
-            fills=self.fills,
-            starts=start,
+            fills=fills,
+            starts=starts,
             holdings=replace(ideal, held=held, trades=traded),
             net=net,
             ideal=ideal.totals().gross,
             ideal_cash=1 - ideal.held.sum(axis=1),
-            gains=money["gains"] / start,
-            interest=money["interest"] / start,
-            idle=money["cash"] / start,
-            costs={name: money[name] / start for name in COSTS},
-            carried=money["carried"] / start,
-            carried_gains=money["carried_gains"] / start,
+            gains=(ends - equity - interest + self.borrowing[:steps]) / starts,
+            interest=interest / starts,
+            idle=cash / starts,
+            costs=costs,
+            carried=carried.sum(axis=1) / starts,
+            carried_gains=np.nansum(carried * ideal.returns, axis=1) / starts,
         )
 
 

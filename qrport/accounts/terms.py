@@ -14,7 +14,7 @@ from qrport.commission import Commission, parse_commission
 from qrport.errors import InputError
 from qrport.market.bars import NOTIONAL_PRICE, Bars, bars_of, on_panel
 from qrport.market.calendar import labels
-from qrport.market.liquidity import Liquidity
+from qrport.market.liquidity import Liquidity, suspended
 from qrport.market.universe import universe
 from qrport.notices import Notice
 from qrport.settings import EvaluationSettings
@@ -42,7 +42,9 @@ class Terms:
 
     @cached_property
     def halted(self) -> BoolArray:
-        return np.ascontiguousarray(halts(self.run.returns.to_numpy()))
+        """Where an asset cannot be traded: it has no price, or stands still with no volume."""
+        returns = self.run.returns
+        return np.ascontiguousarray(halts(returns.to_numpy()) | suspended(returns, self.run.inputs))
 
     @cached_property
     def commission(self) -> Commission | None:
@@ -50,9 +52,9 @@ class Terms:
 
     @cached_property
     def liquidity(self) -> Liquidity:
-        flag = "--impact" if self.settings.impact else "--max-participation"
         if "volume" not in self.run.inputs:
-            raise InputError(f"{flag} needs volumes in shares. {self._how_to_add('volumes')}")
+            advice = self._how_to_add("volumes")
+            raise InputError(f"{self._volume_flag} needs volumes in shares. {advice}")
         return Liquidity(self.run.returns, self.run.inputs, self.bars)
 
     @cached_property
@@ -62,49 +64,54 @@ class Terms:
         return ~np.logical_or.accumulate(observed[::-1])[::-1]
 
     @cached_property
+    def has_events(self) -> BoolArray:
+        """By row, whether any asset splits or pays."""
+        return np.any((self.bars.splits != 1) | (self.bars.dividends != 0), axis=1)
+
+    @cached_property
     def impact_factors(self) -> FloatArray | None:
-        """By row and asset, the square-root law's factor on value^1.5; NaN where it is unknown."""
+        """By row and asset, the square-root law's factor on value^1.5."""
         if not self.settings.impact:
             return None
-        liquidity = self.liquidity
-        traded_value = np.where(liquidity.traded_value > 0, liquidity.traded_value, np.nan)
-        factors = self.settings.impact * liquidity.volatility / np.sqrt(traded_value)
-        return np.where(self.has_ended, 0.0, factors)
+        factors = self.settings.impact * self.liquidity.impact
+        return np.where(self.has_ended | np.isnan(factors), 0.0, factors)
 
     @cached_property
     def most_shares(self) -> FloatArray | None:
-        """By row and asset, the largest order; NaN where it is unknown."""
+        """By row and asset, the largest order."""
         if self.settings.max_participation is None:
             return None
-        most = self.settings.max_participation * self.liquidity.volume
+        most = self.settings.max_participation * np.nan_to_num(self.liquidity.volume)
         return np.where(self.has_ended, np.inf, most)
 
-    @property
-    def needs_volumes(self) -> bool:
-        return bool(self.settings.impact or self.settings.max_participation)
+    @cached_property
+    def unknown_volumes(self) -> BoolArray:
+        """Where an asset could trade, but no earlier volume gives its impact or its cap."""
+        unknown = np.zeros(self.halted.shape, bool)
+        if self.settings.impact:
+            unknown |= np.isnan(self.liquidity.impact)
+        if self.settings.max_participation is not None:
+            unknown |= np.isnan(self.liquidity.volume)
+        return unknown & ~self.halted & ~self.has_ended
 
-    def impact_on(self, row: int, needed: BoolArray) -> FloatArray | None:
-        return self._known(self.impact_factors, row, needed, "--impact")
+    @cached_property
+    def lacks_volumes(self) -> BoolArray:
+        """By row, whether any asset does."""
+        return np.any(self.unknown_volumes, axis=1)
 
-    def most_shares_on(self, row: int, needed: BoolArray) -> FloatArray | None:
-        return self._known(self.most_shares, row, needed, "--max-participation")
-
-    def _known(
-        self, table: FloatArray | None, row: int, needed: BoolArray, flag: str
-    ) -> FloatArray | None:
-        """One row of a table that rests on volumes, which the ``needed`` assets must have."""
-        if table is None:
-            return None
-        unknown = np.isnan(table[row])
-        if not unknown.any():
-            return table[row]
-        if (unknown & needed).any():
-            assets = listed(self.run.returns.columns[unknown & needed])
+    def check_volumes(self, row: int, needed: BoolArray) -> None:
+        """Refuses to trade the ``needed`` assets without the volumes that the settings go by."""
+        unknown = self.unknown_volumes[row] & needed
+        if unknown.any():
+            flag = self._volume_flag
             raise InputError(
-                f"{flag} needs the volumes of {assets} before {self.dates[row]}, and the data "
-                f"shows none. Add them, or leave out {flag}."
+                f"{flag} needs the volumes of {listed(self.run.returns.columns[unknown])} before "
+                f"{self.dates[row]}, and the data shows none. Add them, or leave out {flag}."
             )
-        return np.where(unknown, 0.0, table[row])
+
+    @property
+    def _volume_flag(self) -> str:
+        return "--impact" if self.settings.impact else "--max-participation"
 
     def investable(self, window: int) -> BoolArray:
         returns = self.run.returns

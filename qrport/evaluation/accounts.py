@@ -21,20 +21,19 @@ def trades_table(accounts: WithAccounts, inputs: EvaluationInputs) -> pd.DataFra
     """A row for each order. Text is categorical, as there may be millions."""
     assets = inputs.terms.run.returns.columns
     strategies = list(dict.fromkeys(portfolio.label for portfolio, _ in accounts))
-    owners = [(each, fills) for each, account in accounts for fills in account.fills]
-    counts = [len(fills.columns) for _, fills in owners]
-    rows = np.repeat([fills.row for _, fills in owners], counts)
-    columns = np.concatenate([fills.columns for _, fills in owners])
-    strategy_codes = np.repeat([strategies.index(each.label) for each, _ in owners], counts)
+    fills = [account.fills for _, account in accounts]
+    counts = [len(each.rows) for each in fills]
+    columns = np.concatenate([each.columns for each in fills])
+    strategy_codes = np.repeat([strategies.index(each.label) for each, _ in accounts], counts)
     table = {
-        "date": inputs.index[rows],
-        "window": np.repeat([each.window for each, _ in owners], counts),
+        "date": inputs.index[np.concatenate([each.rows for each in fills])],
+        "window": np.repeat([each.window for each, _ in accounts], counts),
         "strategy": pd.Categorical.from_codes(strategy_codes, strategies),
         "asset": pd.Categorical.from_codes(columns, assets),
-        "shares": np.concatenate([fills.shares for _, fills in owners]),
-        "price": inputs.terms.bars.prices[rows, columns],
-        "commission": np.concatenate([fills.commissions for _, fills in owners]),
-        "impact": np.concatenate([fills.impacts for _, fills in owners]),
+        "shares": np.concatenate([each.shares for each in fills]),
+        "price": np.concatenate([each.prices for each in fills]),
+        "commission": np.concatenate([each.costs["commissions"] for each in fills]),
+        "impact": np.concatenate([each.costs["impact"] for each in fills]),
     }
     return pd.DataFrame(table, copy=False)
 
@@ -98,7 +97,7 @@ def capacity_row(account: SimulatedAccount, inputs: EvaluationInputs) -> dict[st
         "final_wealth": measures.wealth(net)[-1],
         **(gaps[names].iloc[-1] if len(gaps) else dict.fromkeys(names, np.nan)),
         "active": measures.active(account.holdings.held).mean(),
-        "orders": sum(len(fills.columns) for fills in account.fills),
+        "orders": len(account.fills.rows),
     }
 
 

@@ -222,6 +222,7 @@ def unreal_accounts(index: pd.Index, portfolios: list[RealisedReturns]) -> Itera
             )
             yield notices.warning("nothing-bought", message)
         overdrawn = (account.equity > 0) & (-account.cash > OVERDRAWN * account.equity)
+        overdrawn[-1] = False  # Nothing is traded on the last date, and no return follows it.
         if dates := labels(index[account.rows[overdrawn]]):
             most = (-account.cash[overdrawn] / account.equity[overdrawn]).max()
             message = (

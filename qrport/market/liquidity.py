@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from qrport.arrays import FloatArray
+from qrport.arrays import BoolArray, FloatArray
 from qrport.market.bars import Bars, on_panel
 from qrport.market.inputs import Inputs
 
@@ -16,6 +16,14 @@ def trailing(values: FloatArray, statistic: str) -> FloatArray:
     """A statistic of the rows before each one. Through a long gap, the last one stands."""
     recent = pd.DataFrame(values).rolling(AVERAGED_ROWS, min_periods=1)
     return np.ascontiguousarray(getattr(recent, statistic)().ffill().shift())
+
+
+def suspended(returns: pd.DataFrame, inputs: Inputs) -> BoolArray:
+    """Where an asset that has had a volume has none, and stands still: a vendor's filled halt."""
+    if "volume" not in inputs:
+        return np.zeros(returns.shape, bool)
+    volumes = on_panel(inputs, "volume", returns)
+    return (volumes == 0) & (returns.to_numpy() == 0) & np.logical_or.accumulate(volumes > 0)
 
 
 class Liquidity:
@@ -33,10 +41,10 @@ class Liquidity:
         return trailing(self.volumes / shares_for_one, "mean") * shares_for_one
 
     @cached_property
-    def traded_value(self) -> FloatArray:
-        return trailing(self.volumes * self.bars.prices, "mean")
-
-    @cached_property
-    def volatility(self) -> FloatArray:
-        """The standard deviation of a row's return."""
-        return trailing(self.returns.to_numpy(), "std")
+    def impact(self) -> FloatArray:
+        """The volatility over the root of the traded value. If nothing traded, the last stands."""
+        volatility = trailing(self.returns.to_numpy(), "std")
+        traded_value = trailing(self.volumes * self.bars.prices, "mean")
+        has_traded = traded_value > 0
+        factors = volatility / np.sqrt(np.where(has_traded, traded_value, np.nan))
+        return np.ascontiguousarray(pd.DataFrame(factors).ffill())

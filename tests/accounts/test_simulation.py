@@ -132,11 +132,14 @@ def test_a_plain_loop_rebuilds_the_account_from_the_trades_and_the_raw_file(cli,
     [
         ("steady,max=0.4", "daily", 20_000, {"commission": "per-order=9", "min_trade": 100}),
         ("ols", "daily", 1e6, {"cost_bps": 20, "cash_buffer": 0.02, "lot": 10}),
+        ("ew", "daily", 1e6, {}),
         ("ols,min=0,speed=0.5", "6", 4e6, {"max_participation": 0.04, "commission": "min=1"}),
     ],
 )
 def test_a_book_run_day_by_day_makes_the_same_trades(here, spec, every, capital, sizing):
     bars = synthetic_bars(rows=WINDOW + 16)
+    if spec == "ew":
+        bars = standing_still(bars, "SYN001", WINDOW + 7, WINDOW + 11)
     settings = qrport.Settings(every=every)
     run = qrport.rollwindow(bars, spec, WINDOW, settings=settings)
     simulated = evaluated(run, capital=capital, **sizing)
@@ -322,3 +325,64 @@ def test_a_withdrawal_in_words_is_never_a_deposit(run, word):
     flows = pd.DataFrame({"date": run.returns.index[[60]], "amount": 2000, "type": word})
     with pytest.raises(qrport.InputError, match="minus sign"):
         evaluated(run, capital=1e5, flows=flows)
+
+
+@pytest.fixture(scope="module")
+def equal_weights(bars):
+    prices = wide(bars, "adjusted_close")
+    return qrport.rollwindow(prices, "ew", WINDOW, settings=qrport.Settings(every="7"))
+
+
+def withdrawing(run, share, row=62):
+    """The account with costs of 10 bp, without and with a withdrawal of a share of its equity."""
+    terms = FRICTIONLESS | {"cost_bps": 10}
+    plain = evaluated(run, **terms)
+    day = run.returns.index[row]
+    equity = plain.account.set_index("date")["equity"][day]
+    return plain, evaluated(run, flows={day: -share * equity}, **terms)
+
+
+@pytest.mark.parametrize("share", [0.5, 0.99, 0.997])
+def test_the_cost_of_a_withdrawal_is_a_share_of_the_equity_before_it(equal_weights, share):
+    plain, found = withdrawing(equal_weights, share)
+    sold = share / (1 - 0.001)  # The sale pays for its own cost too.
+    growth = [each.wealth["wealth"].iloc[-1] for each in (plain, found)]
+    assert growth[1] / growth[0] == pytest.approx(1 - 0.001 * sold, abs=1e-7)
+    traded = [
+        each.metrics["traded_turnover"][0] * each.metrics["rows"][0] for each in (plain, found)
+    ]
+    assert traded[1] - traded[0] == pytest.approx(sold, abs=1e-4)
+    gap = found.tables["gap"].iloc[0]
+    assert sum(gap[part] for part in PARTS) == pytest.approx(gap["gap"], abs=1e-12)
+    assert gap["spread"] == pytest.approx(gap["gap"], abs=1e-6)
+    assert "overdrawn" not in str(found.notices)
+
+
+def test_a_withdrawal_that_selling_everything_cannot_raise_is_refused(equal_weights):
+    with pytest.raises(qrport.InputError, match="after the costs of selling"):
+        withdrawing(equal_weights, 0.9995)
+
+
+def test_a_withdrawal_on_the_last_date_leverages_no_return(equal_weights):
+    plain, found = withdrawing(equal_weights, 0.7, row=-1)
+    assert found.wealth.equals(plain.wealth) and "overdrawn" not in str(found.notices)
+
+
+def standing_still(bars, asset, first, stop):
+    """The bars as a vendor fills a halt: with the last price, and no volume or event."""
+    bars = bars.copy()
+    rows = bars.index[bars["ticker"] == asset]
+    bars.loc[rows[first:stop], ["volume", *EVENTS]] = [0, 0, 1]
+    for column in ("close", "adjusted_close"):
+        bars.loc[rows[first:stop], column] = bars.loc[rows[first - 1], column]
+    return bars
+
+
+@pytest.mark.parametrize("cap", [None, 0.05])
+def test_a_long_halt_without_volume_is_waited_out_and_has_an_impact_afterwards(bars, cap):
+    run = qrport.rollwindow(standing_still(bars, "SYN001", 50, 84), "ew", WINDOW)
+    trades = evaluated(run, capital=1e6, impact=1, max_participation=cap).trades
+    days = bars["date"].unique()
+    since = trades[(trades["asset"] == "SYN001") & (trades["date"] >= days[50])]
+    assert since["date"].min() == days[85 if cap else 84]  # A cap needs a row with a volume.
+    assert (since["impact"] > 0).all()
