@@ -61,4 +61,11 @@ def parse_commission(text: str | None) -> Commission | None:
             f"--commission: max={commission.max:g} is in money, so it must be at least min and at "
             f"least {SMALLEST_CAP:g}. For a share of the order's value, write it as in max=1%."
         )
+    if seen == {"max"}:
+        raise InputError(
+            "--commission: max only caps a commission, so alone it would charge nothing. Add "
+            "per-share, per-order or min. For a share of the value traded, use --cost-bps."
+        )
+    if commission.max_share == 0:
+        raise InputError("--commission: max=0% would charge nothing. For no cap, leave max out.")
     return commission

@@ -20,6 +20,7 @@ from qrport.text import counted, listed
 TYPICAL_COST_BPS = 10  # One of the costs in the table of costs.
 MATERIAL_CHANGE = 0.01  # Of final wealth.
 OVERDRAWN = 0.05  # Of equity. Less may be the dividends that shorts pay.
+OVER_THE_CAP = 1.05  # Times turnover=. Less may come of lots, costs and a day's drift.
 NAMED_ASSETS = 8  # In one message.
 NAMED_STRATEGIES = 4
 
@@ -233,6 +234,29 @@ def unreal_accounts(index: pd.Index, portfolios: list[RealisedReturns]) -> Itera
             yield notices.warning("overdrawn", message, dates=dates)
 
 
+def excess_turnover(run: Run, portfolios: list[RealisedReturns]) -> Iterator[Notice]:
+    """A warning for each portfolio that trades past a cap that its targets keep."""
+    for portfolio, backtest in with_backtests(portfolios):
+        cap = backtest.strategy.mandate.turnover
+        if not cap or (run.live and not portfolio.account):  # A book steps from its real holdings.
+            continue
+        ledger = portfolio.ledger
+        is_over = ledger.traded > OVER_THE_CAP * cap
+        is_over[0] = False  # The first purchase is exempt.
+        if "overruled" in backtest.windows:  # Those targets have a warning of their own.
+            overruled = backtest.windows["overruled"].fillna("").str.contains("turnover")
+            is_due = np.diff(ledger.decisions, prepend=-1) > 0
+            is_over &= ~(is_due & overruled.to_numpy(bool)[ledger.decisions])
+        if dates := labels(run.returns.index[ledger.rows[is_over] - 1]):
+            message = (
+                f"{portfolio.label} traded up to {ledger.traded[is_over].max():.2f} of its wealth, "
+                f"over its turnover cap of {cap:g}, on {counted(len(dates), 'date')} "
+                f"({listed(dates, 3)}). The cap shapes the targets: what a halt, --lag or a "
+                "withdrawal adds is traded on top."
+            )
+            yield notices.warning("turnover-exceeded", message, dates=dates)
+
+
 def limitations(
     inputs: EvaluationInputs, evaluation: Evaluation, portfolios: list[RealisedReturns]
 ) -> list[Notice]:
@@ -249,6 +273,7 @@ def limitations(
         *different_starts(evaluation, window),
         *extreme_leverage(evaluation, window),
         *worrying_targets(run, portfolios),
+        *excess_turnover(run, portfolios),
         *unpriced_holdings(run, portfolios),
         *never_investable(evaluation, window),
     ]
