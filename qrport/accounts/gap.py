@@ -1,7 +1,8 @@
 """Why an account earned other than its ideal weights: parts that add up, row by row and in all.
 
-Cash that is idle or spent misses the ideal return. An order that waits misses its asset's return.
-Rounding is what the holdings, had every order been filled, earned beyond the ideal return.
+Cash that is spent misses the ideal return. An order that waits misses its asset's return. Rounding
+is what the difference between the orders and their aim earned beyond the ideal return. What is left
+comes from cash that was not meant to be invested, or not yet.
 """
 
 from collections.abc import Mapping
@@ -11,34 +12,33 @@ import numpy as np
 from qrport import measures
 from qrport.arrays import FloatArray
 
-PARTS = ("rounding", "idle_cash", "commissions", "spread", "impact", "unfilled", "borrowing")
+TRADING_COSTS = ("commissions", "spread", "impact")
+PARTS = ("rounding", "idle_cash", *TRADING_COSTS, "unfilled", "borrowing", "dividends")
 NO_GAP = 1e-9  # Of final wealth.
 
 
 def row_parts(
     *,
+    net: FloatArray,
     ideal: FloatArray,
-    gains: FloatArray,
-    idle: FloatArray,
-    interest: FloatArray | float,
     costs: Mapping[str, FloatArray],
-    unfilled: FloatArray,
+    rounding: FloatArray,
     unfilled_gains: FloatArray,
+    dividends: FloatArray,
 ) -> dict[str, FloatArray]:
     """Each row's parts. All amounts are shares of the wealth at the row's start.
 
-    ``idle`` is the cash beyond the ideal's own, and ``unfilled`` the net value of waiting orders.
+    ``dividends`` are those that the data's returns, and so the ideal ones, leave out.
     """
-    idle_if_filled = idle - unfilled
-    paid = {name: costs.get(name, 0 * ideal) for name in ("commissions", "spread", "impact")}
-    invested = 1 - idle_if_filled - sum(paid.values())
-    return {
-        "rounding": gains + unfilled_gains - invested * ideal,
-        "idle_cash": interest - idle_if_filled * ideal,
-        **{name: -cost * (1 + ideal) for name, cost in paid.items()},
+    nothing = np.zeros(len(ideal))
+    parts = {
+        "rounding": rounding,
+        **{name: -costs.get(name, nothing) * (1 + ideal) for name in TRADING_COSTS},
         "unfilled": -unfilled_gains,
-        "borrowing": -costs.get("borrowing", 0 * ideal),
+        "borrowing": -costs.get("borrowing", nothing),
+        "dividends": dividends,
     }
+    return {**parts, "idle_cash": net - ideal - sum(parts.values())}
 
 
 def linked(

@@ -1,35 +1,58 @@
 """What a book's recorded holdings earned, from each recorded date to the next, net of flows."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qrport.accounts import gap
 from qrport.accounts.flows import flows_by_row
-from qrport.arrays import FloatArray, IntArray
+from qrport.accounts.terms import bars_in, plain_assets
+from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.backtest.ledger import Ledger
 from qrport.backtest.recorded import RecordedAccounts
+from qrport.backtest.run import Run
 from qrport.errors import InputError
 from qrport.market.calendar import labels
 from qrport.market.inputs import Input, days_of
+from qrport.trading.account import HALF_CENT
 from qrport.trading.reconciliation import NOTICEABLE, SPECIAL_PAYOUT
 
 SLIPPAGE = 0.01  # Of the value traded: how far fills may be from the prices that sized them.
 INTEREST = 1e-4  # Of equity. So little is no deposit.
 MERGER_PREMIUM = 0.3
 LONGEST_PAYMENT = 60  # Days from a dividend's ex-date to its cash.
+SMALLEST_PAYOUT = 1e-4  # Of a position. Less is the rounding of prices.
+LEAST_INVESTED = 0.01  # Weights that add up to less have no return on what they invest.
+ASIDE = {"kept", "worthless-holding", "absent-holding-kept"}  # Codes of notices.
+
+
+@dataclass(frozen=True, kw_only=True)
+class InferredFlow:
+    """A flow that was not stated. It came after the row ``since``, and by the row ``until``."""
+
+    amount: float
+    since: int
+    until: int
 
 
 @dataclass(frozen=True, kw_only=True)
 class LiveAccount:
-    """A real account on its recorded dates. Returns and parts are for the spans between them."""
+    """A real account on its recorded dates, and on those of the flows that fall between them.
+
+    Returns and parts are for the periods from each date to the next.
+    """
 
     rows: IntArray
-    cash: FloatArray
-    equity: FloatArray
-    flows: FloatArray  # Since the date before,
-    inferred: FloatArray  # and the part of them that was not stated.
+    cash: FloatArray  # NaN on a date that was not recorded,
+    receivable: FloatArray  # as are these payouts, which are owed.
+    equity: FloatArray  # With them.
+    flows: FloatArray
+    inferred: list[InferredFlow]
     net: FloatArray
     ideal: FloatArray
     parts: dict[str, FloatArray]
@@ -47,18 +70,51 @@ def compounded(returns: FloatArray, rows: IntArray) -> FloatArray:
     return np.multiply.reduceat(1 + np.nan_to_num(returns[: rows[-1] + 1]), rows[:-1] + 1)
 
 
-class Spans:
-    """What the holdings did between recorded dates. A row is a span, and a column an asset."""
+def paid_by(cash: float, owed: FloatArray, positions: FloatArray) -> BoolArray:
+    """The payouts that a change in cash has paid: those that leave least of it unexplained.
 
-    def __init__(self, recorded: RecordedAccounts, returns: pd.DataFrame) -> None:
+    Each is paid whole or not at all, so that a tax or slippage is not taken for a debt.
+    """
+    is_due = (owed * positions >= 0) & (np.abs(owed) > SMALLEST_PAYOUT * np.abs(positions))
+    unpaid = np.flatnonzero(is_due)
+    left = cash
+    while len(unpaid):
+        misses = np.abs(left - owed[unpaid])
+        if misses.min() >= abs(left):
+            break
+        left -= owed[unpaid[misses.argmin()]]
+        unpaid = np.delete(unpaid, misses.argmin())
+    # Those of longs and of shorts can hide each other, unless they are taken together.
+    if abs(cash - owed[is_due].sum()) > abs(left):
+        is_due[unpaid] = False
+    return is_due
+
+
+class Settlement(NamedTuple):
+    """What the changes in an account's equity are taken for."""
+
+    inferred: FloatArray  # By span, the flows that were not stated,
+    transfers: FloatArray  # and the value that came from, or went to, the holdings aside.
+    receivable: FloatArray  # By date.
+
+
+class Spans:
+    """What the holdings did between recorded dates. A row is a span, and a column an asset.
+
+    ``returns`` are the total ones, and ``aside`` names each date's holdings outside the account.
+    """
+
+    def __init__(
+        self, recorded: RecordedAccounts, returns: FloatArray, aside: Sequence[set[str]]
+    ) -> None:
         self.recorded = recorded
-        values = returns.reindex(columns=recorded.assets).to_numpy()
+        self.returns = returns
         has_data = np.logical_or.reduceat(
-            ~np.isnan(values[: recorded.rows[-1] + 1]), recorded.rows[:-1] + 1
+            ~np.isnan(returns[: recorded.rows[-1] + 1]), recorded.rows[:-1] + 1
         )
         self.prices = np.nan_to_num(recorded.prices[:-1])
         later_prices = recorded.prices[1:]
-        worth = self.prices * compounded(values, recorded.rows)
+        worth = self.prices * compounded(returns, recorded.rows)
         later_prices = np.where(later_prices > 0, later_prices, worth)
         self.before = recorded.shares[:-1]
         self.after = recorded.shares_after[:-1]
@@ -71,89 +127,221 @@ class Spans:
         splits = np.where(is_split, ratios, 1.0)
         self.vanished = (counts == 0) & (self.after != 0) & ~has_data
         self.held = between(counts / splits, self.before, self.after)
+        self.by_hand = (np.abs(counts - self.held * splits) * later_prices).sum(axis=1)
 
-        self.gains_a_share = np.where(has_data, worth, later_prices * splits) - self.prices
-        self.price_gains = (self.held * (later_prices * splits - self.prices)).sum(axis=1)
-        self.gains = (self.held * self.gains_a_share).sum(axis=1)
+        self.worth = np.where(has_data, worth, later_prices * splits)  # Of an old share.
+        self.positions = self.held * later_prices * splits
+        self.payouts = self.held * self.worth - self.positions
+        self.gains = (self.held * (self.worth - self.prices)).sum(axis=1)
         self.traded = (np.abs(self.held - self.before) * self.prices).sum(axis=1)
         ordered = (np.abs(self.after - self.before) * self.prices).sum(axis=1)
         self.filled = np.divide(self.traded, ordered, out=0 * ordered, where=ordered > 0)
+        self.costs = self.filled * recorded.costs[:-1]  # As they were expected.
+
+        self.taken_in = np.zeros(len(counts))  # The value of holdings that were aside before.
+        self.sets_aside = np.zeros(len(counts), bool)  # Whether new ones came, and were set aside.
+        for span, (earlier, later) in enumerate(pairwise(aside)):
+            if earlier != later:
+                values = counts[span] * later_prices[span]
+                self.taken_in[span] = values[recorded.assets.isin(earlier - later)].sum()
+                known = recorded.assets[(self.before[span] != 0) | (self.after[span] != 0)]
+                self.sets_aside[span] = bool(later - earlier - set(known))
 
     def _miss(self, counts: FloatArray) -> FloatArray:
         return np.abs(counts - between(counts, self.before, self.after))
 
-    def likely_flows(self, equity: FloatArray, days: IntArray, stated: FloatArray) -> FloatArray:
-        """The change in each span's equity that no stated flow, price, payout or cost explains."""
-        recorded = self.recorded
-        unexplained = np.diff(equity) - stated - self.price_gains
-        unexplained += self.filled * recorded.costs[:-1]
-        payouts = self.gains - self.price_gains
+    def settle(
+        self, equity: FloatArray, days: IntArray, stated: FloatArray, least_flows: FloatArray
+    ) -> Settlement:
+        """Explains each span's change in ``equity`` by payouts or, failing that, by a flow."""
+        payouts = self.payouts.sum(axis=1)
+        unexplained = np.diff(equity) - stated - self.taken_in - (self.gains - payouts) + self.costs
         merged = (np.abs(self.after) * self.prices * self.vanished).sum(axis=1)
         noise = SLIPPAGE * self.traded + INTEREST * equity[1:] + MERGER_PREMIUM * merged
-        paid_so_far = np.r_[0, payouts.cumsum()]
-        recent = paid_so_far[1:] - paid_so_far[days[1:].searchsorted(days[1:] - LONGEST_PAYMENT)]
+        so_far = np.vstack([np.zeros(self.payouts.shape[1]), self.payouts.cumsum(axis=0)])
+        recent = so_far[1:] - so_far[days[1:].searchsorted(days[1:] - LONGEST_PAYMENT)]
 
-        flows = np.zeros(len(payouts))
-        owed = 0.0  # Dividends whose cash has not been seen.
+        inferred = np.zeros(len(payouts))
+        transfers = self.taken_in.copy()
+        receivable = np.zeros(len(equity))
+        owed: FloatArray = np.zeros(self.payouts.shape[1])
         for span, change in enumerate(unexplained):
-            owed = float(np.clip(owed, min(recent[span], 0), max(recent[span], 0)))
-            due = (0, owed, payouts[span], owed + payouts[span])
+            positions = self.positions[span]
+            due = (0, owed.sum(), payouts[span], owed.sum() + payouts[span])
             least = min(due) - max(noise[span], NOTICEABLE * equity[span + 1])
             most = max(due) + noise[span]
-            if least <= change <= most or recorded.explained[span + 1]:
-                owed += payouts[span] - float(np.clip(change, min(due), max(due)))
+            is_explained = least <= change <= most or self.recorded.explained[span + 1]
+            flow = round(change - payouts[span], 2)
+            if is_explained or abs(flow) <= least_flows[span]:
+                owed += self.payouts[span]
+                owed[paid_by(change, owed, positions)] = 0
             else:
-                flows[span] = change - payouts[span]
-        return flows.round(2)
+                inferred[span] = flow
+            if self.sets_aside[span]:  # A spin-off has come, and has left the account at once.
+                is_special = np.abs(owed) > SPECIAL_PAYOUT * np.abs(positions)
+                transfers[span] -= owed[is_special].sum()
+                owed[is_special] = 0
+            owed = between(owed, np.zeros(len(owed)), recent[span])
+            receivable[span + 1] = owed.sum()
+        receivable[np.abs(receivable) < HALF_CENT] = 0
+        return Settlement(inferred, transfers.round(2), receivable)
+
+
+class Periods:
+    """The spans, cut at those of ``rows`` that fall inside them. A row is a period."""
+
+    def __init__(self, spans: Spans, rows: IntArray) -> None:
+        recorded = spans.recorded.rows
+        self.spans = spans
+        self.rows = np.union1d(recorded, rows)
+        self.is_recorded = np.isin(self.rows, recorded)
+        self.opens = self.is_recorded[:-1]  # Whether it is the first of its span.
+        self.span = self.opens.cumsum() - 1
+        self.growth = compounded(spans.returns, self.rows)
+        self.prices = spans.prices[self.span]  # What a share of the span's start has grown to.
+        for period in np.flatnonzero(~self.opens):
+            self.prices[period] = self.prices[period - 1] * self.growth[period - 1]
+        closes = self.is_recorded[1:, None]
+        later = np.where(closes, spans.worth[self.span], self.prices * self.growth)
+        self.gains_a_share = later - self.prices
+        self.held = spans.held[self.span]
+        self.gains = (self.held * self.gains_a_share).sum(axis=1)
+
+    def on_recorded(self, values: FloatArray) -> FloatArray:
+        """Values of the recorded dates, with NaN for the others."""
+        found = np.full(len(self.rows), np.nan)
+        found[self.is_recorded] = values
+        return found
+
+    def equity(self, recorded: FloatArray, flows: FloatArray) -> FloatArray:
+        """The equity on every date, after its flow. Between recorded ones, the shares give it."""
+        spans = self.spans
+        # What a span lacks was lost in the trades that began it, unless others were made by hand.
+        lacking = spans.gains + np.bincount(self.span, flows[1:]) - np.diff(recorded)
+        costs = np.where(spans.by_hand > NOTICEABLE * recorded[1:], spans.costs, lacking)
+        changes = self.gains - self.opens * costs[self.span] + flows[1:]
+        equity = self.on_recorded(recorded)
+        for period in np.flatnonzero(~self.is_recorded[1:]):
+            equity[period + 1] = equity[period] + changes[period]
+        return equity
+
+
+def least_flows(flows: Input | None, days: IntArray, equity: FloatArray) -> FloatArray:
+    """By span, the size up to which a flow that was not stated is not believed."""
+    if flows is None:
+        return np.zeros(len(days) - 1)
+    assert flows.dates is not None
+    least = NOTICEABLE * equity[1:]  # The cash is a second witness,
+    denied = days[1:].searchsorted(flows.dates[flows.values[:, 0] == 0].astype(np.int64))
+    least[denied[denied < len(least)]] = np.inf  # unless a flow of 0 overrules it.
+    return least
+
+
+def too_large(withdrawal: float, date: str, worth: float) -> InputError:
+    return InputError(
+        f"--flows withdraws {withdrawal:,.2f} by {date}, from an account that was worth "
+        f"{worth:,.2f}."
+    )
+
+
+def gap_parts(
+    periods: Periods, start: FloatArray, net: FloatArray, ledger: Ledger, returns: FloatArray
+) -> tuple[FloatArray, dict[str, FloatArray]]:
+    """The ``ledger``'s return in each period, and the parts of the account's gap from it.
+
+    ``returns`` are the data's own, which the ledger earns.
+    """
+    spans = periods.spans
+    recorded = spans.recorded
+    gross = np.zeros(len(returns))
+    gross[ledger.rows] = ledger.gross
+    ideal = compounded(gross, periods.rows) - 1
+    invested = np.ones(len(returns))
+    invested[ledger.rows] = ledger.exposure - 2 * ledger.shorts
+    invested = invested[periods.rows[:-1] + 1]
+    on_invested = ideal / np.where(invested > LEAST_INVESTED, invested, 1)
+
+    left_out = periods.prices * (periods.growth - compounded(returns, periods.rows))
+    gains_a_share = periods.gains_a_share - left_out
+    ordered = (spans.after + recorded.carried[:-1])[periods.span]
+    beyond_ideal = gains_a_share - periods.prices * on_invested[:, None]
+    commissions = periods.opens * (spans.filled * recorded.commissions[:-1])[periods.span] / start
+    return ideal, gap.row_parts(
+        net=net,
+        ideal=ideal,
+        costs={"commissions": commissions, "spread": periods.gains / start - net - commissions},
+        rounding=(ordered * beyond_ideal).sum(axis=1) / start,
+        unfilled_gains=((ordered - periods.held) * gains_a_share).sum(axis=1) / start,
+        dividends=(periods.held * left_out).sum(axis=1) / start,
+    )
+
+
+def set_aside(run: Run, recorded: RecordedAccounts) -> list[set[str]]:
+    """On each recorded date, the holdings that were left outside the account."""
+    named: dict[str, set[str]] = defaultdict(set)
+    for date, notice in run.decision_notices:
+        if notice.code in ASIDE:
+            named[date].update(notice.assets)
+    dates = labels(run.returns.index[recorded.rows])
+    return [
+        named[date].difference(recorded.assets[shares != 0]) if date in named else set()
+        for date, shares in zip(dates, recorded.shares, strict=True)
+    ]
+
+
+def total_returns(run: Run) -> pd.DataFrame:
+    """The data's returns, with any dividends that they leave out."""
+    left_out = bars_in(run).left_out if plain_assets(run) else None
+    return run.returns if left_out is None else run.returns + left_out
 
 
 def live_account(
-    recorded: RecordedAccounts, returns: pd.DataFrame, ledger: Ledger, flows: Input | None
+    run: Run, recorded: RecordedAccounts, ledger: Ledger, flows: Input | None
 ) -> LiveAccount:
     """The real account beside the ``ledger`` of its targets, with any flows that are stated."""
+    index = run.returns.index
     rows = recorded.rows
-    spans = Spans(recorded, returns)
-    equity = recorded.cash + np.nansum(recorded.shares * recorded.prices, axis=1)
-    days = days_of(returns.index[rows]).astype(np.int64)
-    stated = np.diff(flows_by_row(flows, returns.index, int(rows[0])).cumsum()[rows])
-    if (too_large := -stated >= equity[:-1] + spans.gains).any():
-        span = int(too_large.argmax())
-        raise InputError(
-            f"--flows withdraws {-stated[span]:,.2f} by {labels(returns.index[rows])[span + 1]}, "
-            f"from an account that was worth {equity[span]:,.2f}."
-        )
-    inferred = spans.likely_flows(equity, days, stated)
-    if flows is not None:  # The cash is a second witness, unless a flow of 0 overrules it.
-        assert flows.dates is not None
-        denied = days[1:].searchsorted(flows.dates[flows.values[:, 0] == 0].astype(np.int64))
-        inferred[denied[denied < len(inferred)]] = 0
-        inferred[np.abs(inferred) <= NOTICEABLE * equity[1:]] = 0
-    moved = stated + inferred
-    start = equity[:-1]
-    net = (equity[1:] - moved) / start - 1
+    totals = total_returns(run).reindex(columns=recorded.assets).to_numpy()
+    spans = Spans(recorded, totals, set_aside(run, recorded))
+    at_broker = recorded.cash + np.nansum(recorded.shares * recorded.prices, axis=1)
 
-    by_row = np.zeros(len(returns))
-    by_row[ledger.rows] = ledger.gross
-    ideal = compounded(by_row, rows) - 1
-    unfilled = spans.after - spans.held + recorded.carried[:-1]
-    commissions = spans.filled * recorded.commissions[:-1] / start
-    spread = spans.gains / start - net - commissions
-    invested = (spans.held * spans.prices).sum(axis=1) / start
-    parts = gap.row_parts(
-        ideal=ideal,
-        gains=spans.gains / start,
-        idle=1 - invested - commissions - spread,
-        interest=0.0,
-        costs={"commissions": commissions, "spread": spread},
-        unfilled=(unfilled * spans.prices).sum(axis=1) / start,
-        unfilled_gains=(unfilled * spans.gains_a_share).sum(axis=1) / start,
-    )
+    by_row = flows_by_row(flows, index, int(rows[0]))
+    by_row[: rows[0] + 1] = 0
+    stated_rows = np.flatnonzero(by_row[: rows[-1] + 1])
+    stated = np.diff(by_row.cumsum()[rows])
+    if (is_excessive := -stated >= at_broker[:-1] + spans.gains).any():
+        span = int(is_excessive.argmax())
+        raise too_large(-stated[span], labels(index[rows])[span + 1], at_broker[span])
+    days = days_of(index[rows]).astype(np.int64)
+    settled = spans.settle(at_broker, days, stated, least_flows(flows, days, at_broker))
+
+    # A flow that the cash shows counts on its span's last date, or else mends the last stated one.
+    inferred_rows = rows[1:].copy()
+    for row in stated_rows:
+        inferred_rows[rows.searchsorted(row) - 1] = row
+    by_row[inferred_rows] += settled.inferred
+    by_row[rows[1:]] += settled.transfers
+
+    periods = Periods(spans, stated_rows)
+    moved = by_row[periods.rows]
+    equity = periods.equity(at_broker + settled.receivable, moved)
+    if (is_empty := (equity <= 0) & (moved < 0)).any():
+        place = int(is_empty.argmax())
+        date = labels(index[periods.rows])[place]
+        raise too_large(-moved[place], date, equity[place] - moved[place])
+    net = (equity[1:] - moved[1:]) / equity[:-1] - 1
+    returns = run.returns.reindex(columns=recorded.assets).to_numpy()
+    ideal, parts = gap_parts(periods, equity[:-1], net, ledger, returns)
     return LiveAccount(
-        rows=rows,
-        cash=recorded.cash,
+        rows=periods.rows,
+        cash=periods.on_recorded(recorded.cash),
+        receivable=periods.on_recorded(settled.receivable),
         equity=equity,
-        flows=np.r_[0, moved],
-        inferred=np.r_[0, inferred],
+        flows=moved,
+        inferred=[
+            InferredFlow(amount=settled.inferred[span], since=rows[span], until=rows[span + 1])
+            for span in np.flatnonzero(settled.inferred)
+        ],
         net=net,
         ideal=ideal,
         parts=parts,

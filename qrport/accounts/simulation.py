@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qrport.accounts import gap
 from qrport.accounts.terms import Terms
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.backtest.ledger import AssetLedger
@@ -48,14 +49,9 @@ class SimulatedAccount:
     # of which all that follows are shares.
     holdings: AssetLedger
     net: FloatArray
-    ideal: FloatArray  # The returns of the ideal weights,
-    ideal_cash: FloatArray  # and the cash that those hold.
-    gains: FloatArray  # Of the holdings.
-    interest: FloatArray
-    idle: FloatArray  # The cash.
+    ideal: FloatArray  # The returns of the ideal weights.
     costs: dict[str, FloatArray]  # Those of the fills, and the fees for borrowing.
-    carried: FloatArray  # The net value of the orders that had to wait,
-    carried_gains: FloatArray  # and what they would have earned.
+    parts: dict[str, FloatArray]  # Of the gap between the two returns.
 
 
 class Simulation:
@@ -94,6 +90,8 @@ class Simulation:
         self.balances = np.zeros(steps)  # as is this cash.
         self.trades = np.zeros((steps, assets))
         self.carried = np.zeros((steps, assets))
+        self.placed = np.zeros((steps, assets))  # The weights that the trades aimed at.
+        self.is_traded = np.zeros(steps, bool)
         self.borrowing = np.zeros(steps)
         self.ends = np.zeros(steps)  # The equity at the next close, before its flow.
 
@@ -171,6 +169,8 @@ class Simulation:
             leaving=self.leaving[step],
         )
         self.trades[step] = trades.shares
+        self.placed[step] = trades.placed
+        self.is_traded[step] = True
         self.carries = trades.carried is not None
         if self.carries:
             self.carried[step] = trades.carried
@@ -218,6 +218,27 @@ class Simulation:
         }
         return Fills(rows=rows, columns=columns, shares=shares, prices=prices, costs=paid)
 
+    def _deviations(self, held: FloatArray, invested: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """In money, what rounding added to each position, and what a cap or a halt kept from it.
+
+        Both arise in a trade, and then move with the prices until the next.
+        """
+        bars = self.terms.bars
+        steps = len(held)
+        rows = slice(self.first, self.first + steps)
+        # What the orders that were sent aimed at.
+        aim = self.placed[:steps] * invested[:, None] - self.carried[:steps] * bars.prices[rows]
+        rounded = held - aim
+        unfilled = self.ideal.held[:steps] * invested[:, None] - aim
+
+        is_traded = self.is_traded[:steps]
+        if not is_traded.all():
+            last_trades = np.flatnonzero(is_traded)[is_traded.cumsum() - 1]
+            first_share = bars.prices[rows] * bars.splits[rows].cumprod(axis=0)  # Its worth.
+            growth = first_share / first_share[last_trades]
+            return rounded[last_trades] * growth, unfilled[last_trades] * growth
+        return rounded, unfilled
+
     def _result(self, steps: int, last_equity: float, is_ruined: bool) -> SimulatedAccount:
         terms = self.terms
         rows = np.arange(self.first, self.first + steps + 1)
@@ -243,14 +264,34 @@ class Simulation:
             net[-1] = -1.0
             flows[-1] = 0.0
 
-        held = self.counts[:steps] * prices
+        held = self.counts[:steps]  # The tables are large, so they become values in place.
+        held *= prices
         equity = cash + held.sum(axis=1)
+        buffer = terms.settings.cash_buffer * (traded_on - withdrawn)
+        rounded, unfilled = self._deviations(held, equity - buffer)
         held /= starts[:, None]
-        traded = np.abs(self.trades[:steps] * prices)
+        traded = np.abs(self.trades[:steps], out=self.trades[:steps])
+        traded *= prices
         traded /= traded_on[:, None]
+
         ideal = self.ideal.part(slice(steps))
-        interest = cash * terms.risk_free[rows[1:]]
-        carried = self.carried[:steps] * prices
+        ideal_returns = ideal.totals().gross
+        returns = np.nan_to_num(ideal.returns)
+        holdings = replace(ideal, held=held, trades=traded)
+        dividends: FloatArray = np.zeros(steps)
+        if terms.bars.left_out is not None:
+            yields = terms.bars.left_out[rows[1:]]
+            dividends = row_products(held, yields)
+            holdings = replace(holdings, returns=ideal.returns + yields)
+        rounding = row_products(rounded, returns) - rounded.sum(axis=1) * ideal_returns
+        parts = gap.row_parts(
+            net=net,
+            ideal=ideal_returns,
+            costs=costs,
+            rounding=rounding / starts,
+            unfilled_gains=row_products(unfilled, returns) / starts,
+            dividends=dividends,
+        )
         return SimulatedAccount(
             capital=self.capital,
             rows=rows,
@@ -259,17 +300,16 @@ class Simulation:
             flows=flows,
             fills=fills,
             starts=starts,
-            holdings=replace(ideal, held=held, trades=traded),
+            holdings=holdings,
             net=net,
-            ideal=ideal.totals().gross,
-            ideal_cash=1 - ideal.held.sum(axis=1),
-            gains=(ends - equity - interest + self.borrowing[:steps]) / starts,
-            interest=interest / starts,
-            idle=cash / starts,
+            ideal=ideal_returns,
             costs=costs,
-            carried=carried.sum(axis=1) / starts,
-            carried_gains=np.nansum(carried * ideal.returns, axis=1) / starts,
+            parts=parts,
         )
+
+
+def row_products(one: FloatArray, other: FloatArray) -> FloatArray:
+    return np.einsum("ij,ij->i", one, other)
 
 
 def added(shares: FloatArray, trades: FloatArray) -> FloatArray:

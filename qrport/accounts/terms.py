@@ -12,13 +12,27 @@ from qrport.backtest.ledger import halts
 from qrport.backtest.run import Run
 from qrport.commission import Commission, parse_commission
 from qrport.errors import InputError
-from qrport.market.bars import NOTIONAL_PRICE, Bars, bars_of, on_panel
+from qrport.market.bars import NOTIONAL_PRICE, Bars, bars_of, on_panel, with_dividends
 from qrport.market.calendar import labels
 from qrport.market.liquidity import Liquidity, suspended
 from qrport.market.universe import universe
 from qrport.notices import Notice
 from qrport.settings import EvaluationSettings
 from qrport.text import listed
+
+
+def plain_assets(run: Run) -> set[str]:
+    """The assets whose returns were read from a close that had dividends beside it."""
+    found = (*run.origin.notices, *(notice for _, notice in run.decision_notices))
+    return {asset for each in found if each.code == "dividends-left-out" for asset in each.assets}
+
+
+def bars_in(run: Run) -> Bars:
+    """The prices and events that a share meets."""
+    bars = bars_of(run.returns, run.inputs, run.origin.last_prices)
+    if plain := plain_assets(run):
+        return with_dividends(bars, run.returns, run.inputs, plain)
+    return bars
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,7 +52,7 @@ class Terms:
 
     @cached_property
     def bars(self) -> Bars:
-        return bars_of(self.run.returns, self.run.inputs, self.run.origin.last_prices)
+        return bars_in(self.run)
 
     @cached_property
     def halted(self) -> BoolArray:
@@ -160,6 +174,14 @@ class Terms:
                 f"prices start at {NOTIONAL_PRICE:g}."
             )
             yield notices.note("notional-counts", message, assets=unpriced)
+        if bars.left_out is not None and len(payers := assets[traded & bars.left_out.any(axis=0)]):
+            message = (
+                f"The account is paid the dividends of {listed(payers)}, which the data's returns "
+                "leave out, and so do the ideal weights and any benchmark made from them. If the "
+                "closes are adjusted for dividends already, those count twice: then remove their "
+                "column."
+            )
+            yield notices.warning("dividends-left-out", message, assets=payers)
         rows, columns = np.nonzero(bars.disputed & traded)
         if len(rows):
             ratios = on_panel(self.run.inputs, "split_ratio", self.run.returns)[rows, columns]

@@ -58,17 +58,7 @@ def gap_rows(account: SimulatedAccount, periods: float) -> pd.DataFrame:
     ideal = account.ideal
     if account.net[-1] <= -1 or (ideal <= -1).any():
         return pd.DataFrame()
-    ideal_interest = account.holdings.interest  # That is no part of the gap.
-    parts = gap.row_parts(
-        ideal=ideal,
-        gains=account.gains + ideal_interest,
-        idle=account.idle - account.ideal_cash,
-        interest=account.interest - ideal_interest,
-        costs=account.costs,
-        unfilled=account.carried,
-        unfilled_gains=account.carried_gains,
-    )
-    table = pd.DataFrame(gap.linked(parts, account.net, ideal, periods))
+    table = pd.DataFrame(gap.linked(account.parts, account.net, ideal, periods))
     return table.assign(annual_tracking_error=gap.tracking_error(account.net, ideal, periods))
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from qrport import measures, notices
 from qrport.accounts import gap
-from qrport.accounts.live import LiveAccount, live_account
+from qrport.accounts.live import InferredFlow, LiveAccount, live_account
 from qrport.backtest.run import Run
 from qrport.evaluation.realised import ledger_of
 from qrport.market.calendar import labels, periods_per_year
@@ -15,6 +15,8 @@ from qrport.market.inputs import Input
 from qrport.notices import Notice
 from qrport.text import listed
 from qrport.trading.status import AccountGap
+
+LARGE_RECEIVABLE = 0.01  # Of equity. Ordinary dividends come to less.
 
 
 def real_account(run: Run, flows: Input | None = None) -> LiveAccount | None:
@@ -24,21 +26,45 @@ def real_account(run: Run, flows: Input | None = None) -> LiveAccount | None:
         return None
     (backtest,) = run.backtests
     ledger = ledger_of(run, backtest, np.ascontiguousarray(run.returns), lag=0).totals()
-    return live_account(recorded, run.returns, ledger, flows)
+    return live_account(run, recorded, ledger, flows)
 
 
-def flow_notices(account: LiveAccount, dates: pd.Index, are_stated: bool) -> Iterator[Notice]:
-    """What the real account's returns take for flows, without having been told."""
-    days = labels(dates[account.inferred != 0])
-    amounts = account.inferred[account.inferred != 0]
-    cases = listed(
-        (f"{amount:+,.2f} on {day}" for day, amount in zip(days, amounts, strict=True)), 4
+def undated_flows(account: LiveAccount) -> str | None:
+    """A caveat, if an inferred flow could have come on any of several rows."""
+    if all(flow.until - flow.since == 1 for flow in account.inferred):
+        return None
+    return (
+        "The date of a flow between two recorded dates is unknown, and the return depends on it. "
+        "Give it in evaluate --flows."
     )
+
+
+def large_receivable(account: LiveAccount) -> str | None:
+    """A caveat, if the last return rests much on payouts that may never come."""
+    owed = account.receivable[-1]
+    if abs(owed) <= LARGE_RECEIVABLE * account.equity[-1]:
+        return None
+    return f"The real account's return counts {owed:,.2f} of payouts that have not arrived."
+
+
+def flow_notices(account: LiveAccount, index: pd.Index, are_stated: bool) -> Iterator[Notice]:
+    """What the real account's returns take for flows, without having been told."""
+    dates = labels(index)
+
+    def described(flow: InferredFlow) -> str:
+        if flow.until - flow.since == 1:
+            return f"{flow.amount:+,.2f} on {dates[flow.until]}"
+        return f"{flow.amount:+,.2f} between {dates[flow.since]} and {dates[flow.until]}"
+
+    days = [dates[flow.until] for flow in account.inferred]
+    cases = listed(map(described, account.inferred), 4)
     if not are_stated:
         message = (
             f"The real account's flows are inferred from its cash ({cases or 'none was found'}), "
             "and small ones count as gains or losses. evaluate --flows states the true ones."
         )
+        if caveat := undated_flows(account):
+            message += f" {caveat}"
         yield notices.note("flows-inferred", message, dates=days)
     elif days:
         message = (
@@ -71,6 +97,7 @@ def live_tables(run: Run, flows: Input | None, rows_a_year: float) -> dict[str, 
         "date": dates,
         **key,
         "cash": account.cash,
+        "receivable": account.receivable,
         "equity": account.equity,
         "flow": account.flows,
         "return": net,
@@ -78,7 +105,9 @@ def live_tables(run: Run, flows: Input | None, rows_a_year: float) -> dict[str, 
         "wealth": measures.wealth(np.nan_to_num(net)),
         "target_wealth": measures.wealth(np.nan_to_num(ideal)),
     }
-    notices.announce(*flow_notices(account, dates, are_stated=flows is not None))
+    notices.announce(*flow_notices(account, run.returns.index, are_stated=flows is not None))
+    if caveat := large_receivable(account):
+        notices.announce(notices.warning("payout-missing", caveat))
     gaps = gap_table(account, rows_a_year)
     gaps = gaps.assign(**key)[[*key, *gaps.columns]]
     return {"live_account": pd.DataFrame(columns), "live_gap": gaps}
@@ -93,10 +122,12 @@ def account_gap(run: Run, flows: Input | None) -> AccountGap | None:
     periods = account.spans_a_year(periods_per_year(run.returns.index) or np.nan)
     earned = float(np.prod(1 + account.net) - 1)
     ideal = float(np.prod(1 + account.ideal) - 1)
+    caveats = undated_flows(account), large_receivable(account)
     return AccountGap(
         since=since,
         account=earned,
         targets=ideal,
         gap=earned - ideal,
         annual_tracking_error=gap.tracking_error(account.net, account.ideal, periods),
+        caveats=[each for each in caveats if each],
     )

@@ -2,10 +2,12 @@
 
 Value is conserved: an old share at its last price, grown by the total return, is worth its new
 shares at today's price plus its cash. The file's own columns say how that divides, wherever they
-agree with it. Elsewhere the size of the step says so.
+agree with it. Elsewhere the size of the step says so. Only returns that were made from a plain
+close are known to lack something: its dividends, which a share earns on top.
 """
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -38,6 +40,7 @@ class Bars:
     disputed: BoolArray  # Where the file's dividend or split is not what its returns show.
     has_closes: BoolArray  # By asset. The others have adjusted prices,
     has_prices: BoolArray  # or else made-up ones.
+    left_out: FloatArray | None = None  # What dividends add to the returns, if those lack any.
 
 
 def on_panel(inputs: Inputs, name: str, returns: pd.DataFrame) -> FloatArray:
@@ -136,4 +139,25 @@ def bars_of(returns: pd.DataFrame, inputs: Inputs, last_prices: tuple[LastPrice,
         disputed=disputed,
         has_closes=has_closes,
         has_prices=has_prices,
+    )
+
+
+def with_dividends(
+    bars: Bars, returns: pd.DataFrame, inputs: Inputs, plain: Collection[str]
+) -> Bars:
+    """The bars with the stated dividends of the ``plain`` assets, which have no adjusted close."""
+    is_disputed = bars.disputed & returns.columns.isin(plain)
+    has_split = np.abs(on_panel(inputs, "split_ratio", returns) - 1) > 0
+    hidden = has_split & is_disputed & (bars.splits == 1)
+    if hidden.sum() > (has_split & (bars.splits != 1)).sum():
+        return bars  # Closes that hide their splits are adjusted, perhaps for dividends too.
+    stated = on_panel(inputs, "dividend", returns)
+    cells = is_disputed & ~hidden & (stated > 0) & (bars.dividends == 0)
+    if not cells.any():
+        return bars
+    added = np.where(cells, stated, 0.0)
+    left_out = np.zeros(added.shape)
+    left_out[1:] = (added * bars.splits)[1:] / bars.prices[:-1]
+    return replace(
+        bars, dividends=bars.dividends + added, disputed=bars.disputed & ~cells, left_out=left_out
     )

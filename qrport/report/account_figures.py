@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from qrport.accounts.gap import PARTS
-from qrport.report.display import PART_NAMES
 from qrport.report.palette import Palette
 from qrport.report.style import (
     AXIS_LABELS,
@@ -23,12 +22,21 @@ from qrport.report.style import (
 PART_COLOURS = dict(
     zip(
         PARTS,
-        ("#56b4e9", "#999999", "#d55e00", "#e69f00", "#cc79a7", "#009e73", "#0072b2"),
+        ("#56b4e9", "#999999", "#d55e00", "#e69f00", "#cc79a7", "#009e73", "#0072b2", "#f0e442"),
         strict=True,
     )
 )
 GAP_LABELS = {"annual": "Gap from ideal (% a year)", "total": "Gap from ideal (% in all)"}
 MAGNITUDES = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
+
+
+def parts_in(table: pd.DataFrame) -> list[str]:
+    """The parts of a gap to show. Few files have dividends that their returns leave out."""
+    return [part for part in PARTS if part != "dividends" or table[part].any()]
+
+
+def part_name(part: str) -> str:
+    return part.replace("_", " ").capitalize()
 
 
 def short_amount(amount: float) -> str:
@@ -39,13 +47,15 @@ def short_amount(amount: float) -> str:
 def gap_bars(gaps: pd.DataFrame, basis: str, palette: Palette) -> Figure:
     """A panel for each strategy, with a bar for each part of its gap and one for their sum."""
     figure, axes = panels(len(gaps), across=3, height=2.9)
-    values = 100 * gaps[[*PARTS, "gap"]].to_numpy()
-    names = [*PART_NAMES.values(), "Whole gap"]
+    parts = parts_in(gaps)
+    values = 100 * gaps[[*parts, "gap"]].to_numpy()
+    names = [*map(part_name, parts), "Whole gap"]
+    colours = [*(PART_COLOURS[part] for part in parts), DARK_GREY]
     low = min(values.min(), 0)
     high = max(values.max(), 0)
     margin = 0.25 * (high - low) or 1
     for panel, strategy, row in zip(axes, gaps["strategy"], values, strict=True):
-        bars = panel.barh(-np.arange(len(row)), row, color=[*PART_COLOURS.values(), DARK_GREY])
+        bars = panel.barh(-np.arange(len(row)), row, color=colours)
         panel.bar_label(bars, [f"{value:+z.2f}" for value in row], padding=2, fontsize=8)
         panel.axvline(0, color=GREY, linewidth=0.8)
         panel.set(title=palette.names[strategy], xlabel=GAP_LABELS[basis])
@@ -91,7 +101,7 @@ def capacity_costs(capacity: pd.DataFrame, basis: str, palette: Palette) -> Figu
         for part in parts:
             colour = PART_COLOURS[part]
             panel.plot(
-                rows["capital"], 100 * rows[part], "o-", ms=3, color=colour, label=PART_NAMES[part]
+                rows["capital"], 100 * rows[part], "o-", ms=3, color=colour, label=part_name(part)
             )
         panel.plot(rows["capital"], 100 * rows["gap"], "--", color=DARK_GREY, label="Whole gap")
         panel.set(title=palette.names[strategy], ylabel=GAP_LABELS[basis])

@@ -5,7 +5,6 @@ from functools import partial
 
 import pandas as pd
 
-from qrport.accounts.gap import PARTS
 from qrport.evaluation.result import Evaluation, is_annualised, of_window, sharpe_column
 from qrport.report import account_figures
 from qrport.report.findings import BASES, live_gap, quoted_gaps
@@ -13,7 +12,6 @@ from qrport.report.page import Item, Table
 from qrport.report.palette import Palette
 from qrport.report.plot import Plot
 
-GAP_COLUMNS = ["strategy", "ideal", "account", "gap", *PARTS, "annual_tracking_error"]
 PARTS_MEAN = (
     "Rounding is what lots and the smallest order did to the weights, and may be luck of either "
     "sign. Idle cash and unfilled orders missed their returns. The parts add up to the gap."
@@ -25,7 +23,9 @@ def gap_items(gaps: pd.DataFrame, name: str, what: str, palette: Palette) -> Ite
         return
     basis = gaps["basis"].iloc[0]
     caption = f"Why {what} earned other than the ideal weights. Returns are {BASES[basis]}."
-    yield Table(caption, gaps[GAP_COLUMNS])
+    parts = account_figures.parts_in(gaps)
+    columns = ["strategy", "ideal", "account", "gap", *parts, "annual_tracking_error"]
+    yield Table(caption, gaps[columns])
     yield Plot(name, caption, partial(account_figures.gap_bars, gaps, basis, palette))
 
 
@@ -33,7 +33,8 @@ def capacity_items(capacity: pd.DataFrame, window: int, palette: Palette) -> Ite
     is_annual = is_annualised(capacity)
     basis = "annual" if is_annual else "total"
     earned = "annual_return" if is_annual else "final_wealth"
-    columns = ["strategy", "capital", earned, sharpe_column(capacity), "gap", *PARTS, "active"]
+    parts = account_figures.parts_in(capacity)
+    columns = ["strategy", "capital", earned, sharpe_column(capacity), "gap", *parts, "active"]
     caption = f"Each size of account, with the parts of its gap {BASES[basis]}. Window {window}."
     yield Table(caption, capacity[columns])
     draw = partial(account_figures.capacity_curves, capacity, is_annual, palette)
@@ -61,10 +62,7 @@ def live_items(evaluation: Evaluation, palette: Palette) -> Iterator[Item]:
     yield live_gap(evaluation)
     caption = "What the recorded holdings and the targets earned."
     yield Plot("live-account", caption, partial(account_figures.live_wealth, account))
-    yield (
-        f"{PARTS_MEAN} Here the spread is all that else is lacking: slippage, fees, impact, and "
-        "any dividend between its ex-date and its payment."
-    )
+    yield f"{PARTS_MEAN} Here the spread is all that else is lacking: slippage, fees and impact."
     gaps = evaluation.tables["live_gap"].head(1)
     yield from gap_items(gaps, "live-gap", "the real account", palette)
     if account["flow"].any():

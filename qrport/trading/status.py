@@ -31,6 +31,7 @@ class AccountGap:
     targets: float
     gap: float
     annual_tracking_error: float
+    caveats: list[str]  # What those figures had to assume.
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,3 +31,24 @@ def test_events_that_are_already_in_the_close_are_not_counted_twice(bars):
     found, run = read(bars.assign(close=bars["adjusted_close"]))
     assert (found.splits == 1).all() and not found.dividends.any()
     assert "events-disputed" in {notice.code for notice in evaluated(run, capital=1e5).notices}
+
+
+def test_a_plain_close_pays_the_dividends_that_its_returns_leave_out(bars):
+    plain, adjusted = (
+        qrport.rollwindow(data, "ew", WINDOW)
+        for data in (bars.drop(columns="adjusted_close"), bars)
+    )
+    found = evaluated(plain, capital=1e6)
+    true = evaluated(adjusted, capital=1e6)
+    assert np.allclose(found.account["equity"], true.account["equity"], rtol=1e-12)
+    gap = found.tables["gap"].iloc[0]
+    assert gap["ideal"] == pytest.approx(evaluated(plain).metrics["final_wealth"][0] / 100 - 1)
+    assert gap["dividends"] == pytest.approx(gap["gap"], rel=0.01) and gap["gap"] > 0.02
+    assert "(costs)" not in found.tables["contributions"].query("abs(mean) > 1e-12")["asset"].values
+    assert "is paid the dividends" in str(found.notices) and "disputed" not in str(found.notices)
+
+
+def test_a_lone_close_that_hides_its_splits_is_not_paid_its_dividends_again(bars):
+    adjusted = bars.assign(close=bars["adjusted_close"]).drop(columns="adjusted_close")
+    found = evaluated(qrport.rollwindow(adjusted, "ew", WINDOW), capital=1e12, lot=1e-6)
+    assert abs(found.tables["gap"]["gap"][0]) < 1e-9 and "events-disputed" in str(found.notices)

@@ -81,3 +81,107 @@ def test_the_recorded_holdings_earn_what_the_brokers_did(cli):
     assert qrport.status("book").gap.gap == pytest.approx(denied["gap"])
     cli("report book -j 1")
     assert "The recorded holdings earned" in Path("book/report.html").read_text()
+
+
+class Broker:
+    """An account under a book of equal weights. It fills at the close, and knows its return."""
+
+    def __init__(self, bars, *, pays_after=0, slippage=0.0):
+        self.bars = bars
+        self.dates = bars["date"].unique()[WINDOW:]
+        self.pays_after = pays_after
+        self.slippage = slippage
+        self.shares = pd.Series(0.0, bars["ticker"].unique())
+        self.cash = 100_000.0
+        self.owed = {}  # By the day of payment.
+        self.start = self.cash
+        self.wealth = []
+
+    def open(self, day, flow=0.0):
+        self.today = self.dates[day]
+        bar = self.bars[self.bars["date"] == self.today].set_index("ticker")
+        self.shares *= bar["split_coefficient"]
+        self.owed[day + self.pays_after] = self.shares @ bar["dividend_amount"]
+        self.cash += self.owed.pop(day, 0)
+        equity = self.cash + self.shares @ bar["close"] + sum(self.owed.values())
+        self.wealth.append(equity / self.start * (self.wealth or [100])[-1])
+        self.cash += flow
+        self.start = equity + flow
+
+    def rebalance(self, others=None, **trading):
+        result = qrport.rebalance(
+            self.bars[self.bars["date"] <= self.today],
+            "ew",
+            WINDOW,
+            "book",
+            holdings=self.shares.to_dict() | {"cash": self.cash} | (others or {}),
+            trading=qrport.Trading(**trading),
+        )
+        for order in result.orders.itertuples():
+            count = order.shares if order.side == "buy" else -order.shares
+            self.shares[order.asset] += count
+            self.cash -= (count + abs(count) * self.slippage) * order.price
+
+
+@pytest.mark.parametrize("flows", [{1: 100_000}, {2: 50_000, 5: -120_000, 9: 3000}])
+def test_the_account_is_valued_on_the_date_of_a_flow_between_recorded_ones(here, flows):
+    bars = synthetic_bars(rows=WINDOW + 14)
+    bars = bars.assign(close=bars["adjusted_close"], dividend_amount=0.0, split_coefficient=1.0)
+    broker = Broker(bars, slippage=0.001)
+    for day in range(10):
+        broker.open(day, flows.get(day, 0))
+        if day in (0, 9):
+            broker.rebalance(accept=f"equity:{broker.today:%Y-%m-%d}")
+    undated = str(evaluated("book").notices)
+    assert f"between {broker.dates[0]:%Y-%m-%d} and" in undated and "is unknown" in undated
+    assert "is unknown" in qrport.status("book").gap.caveats[0]
+
+    stated = {broker.dates[day]: amount for day, amount in flows.items()}
+    found = evaluated("book", flows=stated)
+    true = [broker.wealth[day] for day in sorted({0, *flows, 9})]
+    assert found.tables["live_account"]["wealth"].tolist() == pytest.approx(true, rel=1e-12)
+    assert found.tables["live_gap"]["spread"][0] == pytest.approx(-0.001, rel=0.1)
+    assert not qrport.status("book").gap.caveats
+    with pytest.raises(qrport.InputError, match="withdraws 200,000"):
+        evaluated("book", flows={broker.dates[1]: -2e5, broker.dates[2]: 2e5 + sum(flows.values())})
+
+
+@pytest.mark.parametrize("dropped", [[], ["adjusted_close"]])
+@pytest.mark.parametrize(("pays_after", "slippage"), [(0, 0.0005), (3, 0)])
+def test_a_dividend_counts_from_its_ex_date_whenever_it_is_paid(
+    here, dropped, pays_after, slippage
+):
+    bars = synthetic_bars(rows=WINDOW + 20).drop(columns=dropped)
+    broker = Broker(bars, pays_after=pays_after, slippage=slippage)
+    for day in range(10, 20):
+        broker.open(day)
+        broker.rebalance()
+    found = evaluated("book")
+    account = found.tables["live_account"]
+    assert account["wealth"].tolist() == pytest.approx(broker.wealth, rel=1e-9)
+    assert (account["receivable"].max() > 100) == bool(pays_after) and not account["flow"].any()
+    assert (found.tables["live_gap"]["dividends"][0] > 0.009) == bool(dropped)
+
+
+@pytest.mark.parametrize("arrives", [1, 2])
+def test_a_spin_off_that_is_set_aside_is_an_outflow(here, arrives):
+    bars = synthetic_bars(rows=WINDOW + 14)
+    dates = bars["date"].unique()
+    is_parent = (bars["ticker"] == "SYN001") & (bars["date"] > dates[WINDOW])
+    bars.loc[is_parent, "close"] *= 0.58
+    child = bars["close"][is_parent].iloc[0] * 0.42 / 0.58
+    broker = Broker(bars)
+    for day in range(4):
+        broker.open(day)
+        if day == 1:
+            count = broker.shares["SYN001"]
+            lost = count * child
+            day_one = broker.wealth[1] + lost / 1000
+        aside = {"others": {"CHILD": count}, "keep": ["CHILD"]} if day >= arrives else {}
+        broker.rebalance(**aside)
+        if day:
+            assert bool(qrport.status("book").gap.caveats) == (day < arrives)
+    account = evaluated("book").tables["live_account"]
+    assert account["wealth"][1] == pytest.approx(day_one)
+    assert account["flow"][arrives] == pytest.approx(-lost, abs=0.01) == account["flow"].sum()
+    assert account["wealth"][3] == pytest.approx(account["target_wealth"][3], rel=0.003)

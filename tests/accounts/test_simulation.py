@@ -258,6 +258,8 @@ BAD = {
     "--capital 1e4 --flows blank.csv": "line 2 needs a date and an amount",
     "--capital 1e4 --commission pershare=1": "Did you mean 'per-share'",
     "--capital 1e4 --commission max=0.01": "max=1%",
+    "--capital 1e4 --commission max=1%": "would charge nothing",
+    "--capital 1e4 --commission min=1,max=0%": "would charge nothing",
     "--capital 1e4 --commission min=-1": "0 or more",
     "--capital 1e4 --commission min=1,min=2": "twice",
     "--capital 1e4 --impact 1": "needs volumes",
@@ -342,7 +344,7 @@ def withdrawing(run, share, row=62):
     return plain, evaluated(run, flows={day: -share * equity}, **terms)
 
 
-@pytest.mark.parametrize("share", [0.5, 0.99, 0.997])
+@pytest.mark.parametrize("share", [0.5, 0.99])
 def test_the_cost_of_a_withdrawal_is_a_share_of_the_equity_before_it(equal_weights, share):
     plain, found = withdrawing(equal_weights, share)
     sold = share / (1 - 0.001)  # The sale pays for its own cost too.
@@ -358,7 +360,11 @@ def test_the_cost_of_a_withdrawal_is_a_share_of_the_equity_before_it(equal_weigh
     assert "overdrawn" not in str(found.notices)
 
 
-def test_a_withdrawal_that_selling_everything_cannot_raise_is_refused(equal_weights):
+def test_a_withdrawal_may_take_all_that_selling_everything_raises_and_no_more(equal_weights):
+    plain, found = withdrawing(equal_weights, 0.9989)
+    assert found.account["cash"].min() >= 0
+    spreads = [each.tables["gap"]["spread"][0] for each in (plain, found)]
+    assert spreads[1] - spreads[0] == pytest.approx(-0.001, rel=0.3)
     with pytest.raises(qrport.InputError, match="after the costs of selling"):
         withdrawing(equal_weights, 0.9995)
 
@@ -386,3 +392,48 @@ def test_a_long_halt_without_volume_is_waited_out_and_has_an_impact_afterwards(b
     since = trades[(trades["asset"] == "SYN001") & (trades["date"] >= days[50])]
     assert since["date"].min() == days[85 if cap else 84]  # A cap needs a row with a volume.
     assert (since["impact"] > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("spec", "every", "terms", "cause"),
+    [
+        ("ew", "7", {}, "idle_cash"),  # Dividends wait.
+        ("ols,risk=0.03", "daily", {"cash_buffer": 0.2, "risk_free": 0.04}, "idle_cash"),
+        ("ew", "daily", {}, "unfilled"),
+        ("ew", "7", {}, "unfilled"),
+    ],
+)
+def test_where_nothing_is_rounded_no_gap_is_put_down_to_rounding(bars, spec, every, terms, cause):
+    if cause == "unfilled":
+        bars = standing_still(bars, "SYN001", 60, 64).drop(columns=EVENTS)
+        bars = bars.assign(close=bars["adjusted_close"])
+    run = qrport.rollwindow(bars, spec, WINDOW, settings=qrport.Settings(every=every))
+    gap = evaluated(run, **FRICTIONLESS | terms).tables["gap"].iloc[0]
+    assert abs(gap["rounding"]) < 1e-10
+    assert abs(gap["gap"]) > 1e-6 and gap[cause] == pytest.approx(gap["gap"], rel=0.02)
+
+
+def test_rounding_is_what_the_odd_shares_earn_until_the_next_trade(bars):
+    prices = wide(bars, "adjusted_close")
+    weights = {prices.index[50]: {"SYN001": 0.5, "SYN002": 0.5}}
+    run = qrport.rollwindow(prices, [], WINDOW, weights={"once": weights})
+    found = evaluated(run, capital=3000)
+    bought = found.trades.set_index("asset").eval("shares * price") / 3000
+    growth = (prices.iloc[-1] / prices.iloc[50])[bought.index]
+    gap = found.tables["gap"].iloc[0]
+    assert gap["gap"] == pytest.approx((bought - 0.5) @ (growth - 1))
+    assert gap["rounding"] == pytest.approx((bought - 0.5) @ (growth - growth.mean()), rel=0.02)
+
+
+@pytest.mark.parametrize("terms", [{}, FRICTIONLESS])
+def test_trading_past_the_turnover_cap_after_a_halt_is_named(bars, terms):
+    prices = wide(bars, "adjusted_close")
+    spec = "ols,turnover=0.02"
+    assert "turnover-exceeded" not in str(
+        evaluated(qrport.rollwindow(prices, spec, WINDOW), **terms).notices
+    )
+    prices.iloc[60:63, 0] = np.nan
+    prices.iloc[63:, 0] *= 0.7
+    run = qrport.rollwindow(prices, "ew,turnover=0.02", WINDOW, settings=qrport.Settings(every="7"))
+    (notice,) = (each for each in evaluated(run, **terms).notices if "traded up to" in each.message)
+    assert notice.code == "turnover-exceeded"
