@@ -31,6 +31,7 @@ PART_NAMES = {
     "impact": "Impact",
     "unfilled": "Unfilled",
     "borrowing": "Borrowing",
+    "dividends": "Dividends",
 }
 FORMATS = {
     **{part: Format(f"{name} %", "+z.2f", scale=100) for part, name in PART_NAMES.items()},

@@ -219,6 +219,7 @@ def print_status(status: Status) -> None:
     earned = None
     if gap := status.gap:
         earned = gap_sentence(gap.since, gap.account, gap.targets, gap.annual_tracking_error)
+        earned = ". ".join([earned, *gap.caveats])
     print_facts(
         [
             ("Strategy", status.strategy),

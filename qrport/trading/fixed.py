@@ -9,6 +9,8 @@ import pandas as pd
 from qrport import notices
 from qrport.market import suspects
 from qrport.market.calendar import labels
+from qrport.market.inputs import Inputs
+from qrport.market.liquidity import suspended
 from qrport.market.panel import Panel
 from qrport.notices import Notice
 from qrport.text import listed
@@ -49,19 +51,10 @@ class FixedPositions:
         return found
 
 
-def suspended(panel: Panel) -> pd.Index:
-    """The assets that usually have a volume, but today have none and stand still."""
-    if "volume" not in panel.inputs:
-        return pd.Index([])
-    volumes = panel.inputs["volume"].rows(slice(-JUDGED_ROWS, None)).to_table()
-    still = panel.returns.iloc[-1].reindex(volumes.columns) == 0
-    return volumes.columns[(volumes.iloc[-1] == 0) & (volumes > 0).any() & still]
-
-
 def not_trading(
     account: Account,
     history: pd.DataFrame,
-    panel: Panel,
+    inputs: Inputs,
     last_prices: pd.Series,
     investable: pd.Series,
 ) -> pd.Index:
@@ -78,7 +71,8 @@ def not_trading(
     stands_alone = given.notna() & last_prices.isna() & investable.reindex(assets, fill_value=False)
     stopped = assets[~(in_data | has_moved | stands_alone)]
     unquoted = assets[account.quotes.isna().all(axis=1) & last_prices.notna()]
-    return stopped.union(unquoted, sort=False).union(suspended(panel), sort=False)
+    without_volume = history.columns[suspended(history, inputs)[-1]]
+    return stopped.union(unquoted, sort=False).union(without_volume, sort=False)
 
 
 def suspect_growth(

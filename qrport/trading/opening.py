@@ -128,7 +128,7 @@ class Opening:
         today = self.today
         account = self.account
         stopped = fixed.not_trading(
-            account, today.history, today.panel, self.data_prices["latest"], today.investable
+            account, today.history, today.inputs, self.data_prices["latest"], today.investable
         ).difference(self.sold_as_absent, sort=False)
         self.fixed.add(stopped.intersection(account.held), fixed.HALTED)
         self.stopped = stopped

@@ -187,3 +187,13 @@ def test_a_row_that_is_a_copy_of_the_last_sizes_no_order(prices, still, has_volu
 def test_a_small_split_that_the_data_states_is_awaited(prices):
     result = day(as_bars(prices, 1.1, split_coefficient=1.1), FILLED)
     assert "payout-missing" in codes(result) and "AAA" not in trades(result)
+
+
+def test_a_halt_with_no_volume_outlasts_the_rows_of_a_short_download(here):
+    prices = two_days_of_prices()
+    prices.iloc[-40:, 0] = 100.0
+    bars = as_bars(prices, 1).assign(volume=1000.0)
+    bars.loc[(bars["ticker"] == "AAA") & (bars["date"] > prices.index[-40]), "volume"] = 0
+    quoted = {"prices": prices.iloc[-1].to_dict()}
+    result = day(bars, FILLED | {"cash": 4000}, quoted, max_turnover=None)
+    assert "not-trading" in codes(result) and "AAA" not in trades(result)

@@ -53,7 +53,8 @@ def read_flows(source: Any, flag: str) -> Input:
                     "it, set --last-row."
                 )
         check_signs(file, amounts)
-        file.warn_of_others(name_of(source))
+        if side.is_file:  # A table's index would count as a column.
+            file.warn_of_others(name_of(source))
     is_dated = not str(dates[0]).isdigit()
     index = pd.DatetimeIndex(dates) if is_dated else pd.Index(dates).astype(int)
     by_date = pd.Series(amounts, index, name="flows").groupby(level=0).sum()
