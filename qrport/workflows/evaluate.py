@@ -1,5 +1,6 @@
 """Evaluating and reporting on a run or a book."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields, replace
@@ -23,6 +24,8 @@ from qrport.store import books, outputs, runs
 from qrport.store.folder import Folder
 
 REPORT_RECORD = "report.json"
+
+log = logging.getLogger("qrport")
 
 
 def read_stored(folder: Folder) -> Run:
@@ -102,8 +105,7 @@ def evaluate(run: Run | Location, settings: EvaluationSettings | None = None) ->
         had_report = folder.file(outputs.REPORT).exists()
         outputs.replace_outputs(folder, outputs.evaluation_files(evaluation), evaluation.settings)
         if had_report and not folder.file(outputs.REPORT).exists():
-            message = "The last evaluation's report was removed. qrport report writes this one's."
-            notices.announce(notices.info("report-removed", message))
+            log.info("The last evaluation's report was removed. qrport report writes this one's.")
     return replace(evaluation, notices=found)
 
 
