@@ -16,6 +16,7 @@ SHARE_DIGITS = 10  # Enough for any lot, and clear of round-off.
 UNMOVED = 1e-12  # A target this near the holding asks for no trade.
 IDLE_CASH = 0.02  # Of wealth. More is worth a purchase that overshoots a little.
 ROUND_OFF = 1e-12  # Of wealth.
+NEGLIGIBLE_CASH = 1e-9  # Of wealth. Less is not worth a search for the lot that it could buy.
 FINEST_LOT = 1e-13  # Of wealth. Finer ones are traded in multiples, or floats would lose count.
 MOST_COSTS = 0.5  # Of wealth. Trades that would cost more are cut down until they cost less.
 NO_COSTS = Costs()
@@ -234,7 +235,7 @@ class Sizing:
         )
         if self.target_cash and not rules.buy_only:
             cash = max(cash, min(plan.outlay_of_sales(), proceeds, cash + self.target_cash))
-        affordable = plan.fit_within(cash, negligible=ROUND_OFF * self.invested)
+        affordable = plan.fit_within(cash, negligible=NEGLIGIBLE_CASH * self.invested)
         meant_to_wait = 0 if rules.holds_cash else (1 - self.placed.sum()) * self.invested
         if rules.buy_only or cash - plan.outlay() - meant_to_wait > IDLE_CASH * self.invested:
             plan.spend(cash, shortfalls)
@@ -300,13 +301,17 @@ class Sizing:
             return None
         held = self.held
         after = held + values
-        lots = np.where(values != 0, self.lot_values, 0.0)
+        lower, upper = constraints.box()
+        weights = after / self.invested
+        is_within_bounds = not ((weights > upper) | (weights < lower)).any()
+        if (
+            is_within_bounds and not constraints.groups and constraints.gross is None
+        ):  # As is usual.
+            return None
 
-        if constraints.ranges:
-            lower, upper = constraints.box()
+        lots = np.where(values != 0, self.lot_values, 0.0)
+        if not is_within_bounds:
             for sign, bounds in ((1, upper), (-1, lower)):
-                if (sign * (after - bounds * self.invested)).max() <= 0:  # As is usual.
-                    continue
                 over = self._excess(sign * after, sign * held, sign * bounds, lots)
                 over[self.placed == 0] = 0  # Bounds lapse for an asset that is on its way out.
                 if over.max() > 0:
