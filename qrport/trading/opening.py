@@ -33,7 +33,7 @@ class Opening:
         statement = statement.renamed(broker_names)
         self.counts = statement.shares  # Of every holding, even those that are set aside.
         self.held = self.counts.index
-        self.values = self.counts * statement.prices  # At the user's prices, where there are any.
+        self.values = self.counts * statement.prices.combine_first(self.data_prices["latest"])
         statement = self._without_aside(statement)
         self.fixed.add(broker_names.values(), fixed.RENAMED)
         self.account = valued(statement, today.history.columns, self.data_prices, self.trading.lot)

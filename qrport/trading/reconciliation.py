@@ -253,11 +253,10 @@ class Reconciliation:
     def _find_set_aside(self) -> float:
         """Gives events the new holdings that are outside the strategy, and returns their value."""
         unfound = [event for event in self.events if not event.is_found]
-        events.find_in_shares(unfound, self.arrived_aside["value"].dropna())
+        values = self.arrived_aside["value"]
+        events.find_in_shares(unfound, values.dropna())
         # Shares without a price fit any loss of value, but cannot rule out a split.
-        for name, shares in self.arrived_aside["shares"][
-            self.arrived_aside["value"].isna()
-        ].items():
+        for name, shares in self.arrived_aside["shares"][values.isna()].items():
             parents = [
                 event
                 for event in unfound
