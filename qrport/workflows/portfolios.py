@@ -1,0 +1,171 @@
+"""What a run, a book, or data with holdings or weights holds after its last row."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from qrport import notices
+from qrport.backtest.ledger import grow
+from qrport.backtest.result import Backtest
+from qrport.backtest.run import Run, caveats, find, shown
+from qrport.errors import InputError
+from qrport.evaluation.forecasts import fitting_of
+from qrport.evaluation.realised import ledger_of
+from qrport.forecasting.flattery import Fitting
+from qrport.market.inputs import Inputs
+from qrport.market.origin import Origin, data_caveats
+from qrport.reading.read import Data
+from qrport.reading.side.files import SideTable
+from qrport.reading.side.holdings.instruments import CASH_NAME
+from qrport.reading.side.portfolio import read_portfolio
+from qrport.settings import Limit, ReadOptions, Trading
+from qrport.store import books
+from qrport.text import listed, spelling_of
+from qrport.trading.account import Account, data_prices, read_statement, valued
+from qrport.trading.forecasts import account_weights, book_fitting, book_weights
+from qrport.trading.opening import as_account
+from qrport.workflows.load import Sources, open_panel, with_inputs
+
+BUDGET = 0.001  # By which weights may sum to more than 1.
+LIKELY_PERCENT = 10  # A gross exposure that hardly any account can finance.
+
+
+class Holdings(NamedTuple):
+    """An account as the user gave it."""
+
+    file: SideTable | None
+    prices: SideTable | None
+    aliases: SideTable | None
+    trading: Trading
+
+
+class Portfolio(NamedTuple):
+    """What is held, on which data."""
+
+    name: str
+    returns: pd.DataFrame
+    weights: pd.Series
+    inputs: Inputs
+    origin: Origin
+    limits: Sequence[Limit] = ()
+    equity: float | None = None
+    fitting: Fitting | None = None
+    record: np.ndarray | None = None  # What was held on the last rows, if that is known.
+
+
+def only_backtest(run: Run, strategy: str | None, window: int | None) -> Backtest:
+    sizes = {size for _, size in run.strategies()}
+    if window is None and len(sizes) > 1:
+        raise InputError(
+            f"The run has several window sizes. Pick one with -w: {listed(sorted(sizes))}."
+        )
+    size = min(sizes) if window is None else window
+    if strategy is None:
+        specs = [each.label for each in shown(run) if each.window == size]
+        if len(specs) != 1:
+            choices = "; ".join(specs) or "none has that window"
+            raise InputError(f"Pick one of the run's strategies with -s: {choices}.")
+        (strategy,) = specs
+    return find(run, strategy, size)
+
+
+def of_run(run: Run, strategy: str | None, window: int | None) -> Portfolio:
+    """A strategy's last weights, as they have drifted to the end of the data."""
+    backtest = only_backtest(run, strategy, window)
+    notices.announce(*caveats(run))
+    ledger = ledger_of(run, backtest, np.ascontiguousarray(run.returns), lag=0)
+    weights = grow(ledger.held[-1], np.nan_to_num(ledger.returns[-1]))
+    if not ledger.held[-1].any() and backtest.weights.iloc[-1].any():
+        raise InputError(f"{backtest.label} has lost everything, so it holds nothing.")
+    return Portfolio(
+        name=backtest.label,
+        returns=run.returns,
+        weights=pd.Series(weights, run.returns.columns),
+        inputs=run.inputs,
+        origin=run.origin,
+        limits=run.settings.limits if backtest.strategy.fitted else (),
+        fitting=fitting_of(backtest, ledger, run.returns),
+        record=ledger.held,
+    )
+
+
+def of_book(path: Path, holdings: Holdings) -> Portfolio:
+    folder = books.book_folder(path)
+    book = folder.read_whole(lambda: books.read_book(folder))
+    assert book
+    notices.announce(*data_caveats(book.manifest.origin))
+    if holdings.file is None:
+        weights, equity = book_weights(book)
+    else:
+        statement = read_statement(*holdings[:3], book.returns.columns, holdings.trading, None)
+        weights, equity = account_weights(as_account(statement, book))
+    if kept := book.last.kept:
+        message = (
+            f"The risk of {listed(kept)} is left out, as --keep puts that outside the strategy. "
+            "For the whole account, give risk the data and --holdings."
+        )
+        notices.announce(notices.warning("risk-leaves-out", message, assets=kept))
+    manifest = book.manifest
+    limits = manifest.settings.limits if manifest.policy.fitted else ()
+    return Portfolio(
+        name=manifest.strategy,
+        returns=book.returns,
+        weights=weights,
+        inputs=book.inputs,
+        origin=manifest.origin,
+        limits=limits,
+        equity=equity,
+        fitting=book_fitting(book),
+    )
+
+
+def is_cash_row(name: str, assets: pd.Index) -> bool:
+    """A currency's code is not taken for one: it may be a position whose data is missing."""
+    return name not in assets and "cash" in name.casefold() and bool(CASH_NAME.fullmatch(name))
+
+
+def announce_borrowing(weights: pd.Series) -> None:
+    gross = weights.abs().sum()
+    if gross > LIKELY_PERCENT:
+        message = (
+            f"The weights are read as shares of wealth, so the positions are {gross:.4g} times "
+            "wealth. If they are in percent, write 50% or 0.5 for 50."
+        )
+    elif weights.sum() > 1 + BUDGET:
+        message = f"The weights sum to {weights.sum():.4g}, so the rest is taken to be borrowed."
+    else:
+        return
+    notices.announce(notices.warning("weights-borrow", message))
+
+
+def of_data(
+    data: Data,
+    holdings: Holdings,
+    weights: SideTable | None,
+    read: ReadOptions | None,
+    inputs: Sources | None,
+) -> Portfolio:
+    if holdings.file is None and weights is None:
+        raise InputError(
+            "This is no book or run, so it is taken for data. Give the portfolio as --holdings or "
+            "as --weights."
+        )
+    if holdings.file is not None and weights is not None:
+        raise InputError("With data, give the portfolio as --holdings or as --weights, not both.")
+    panel = with_inputs(open_panel(data, read, for_trading=True), inputs, None, read)
+    returns = panel.returns
+    origin = Origin.of(panel)
+    notices.announce(*data_caveats(panel))
+    if weights is None:
+        statement = read_statement(*holdings[:3], returns.columns, holdings.trading, read)
+        notices.announce(*statement.notices)
+        account: Account = valued(statement, returns.columns, data_prices(panel), lot=1)
+        held, equity = account_weights(account)
+        return Portfolio("the holdings", returns, held, panel.inputs, origin, equity=equity)
+    held = read_portfolio(weights, returns.index, read).rename(spelling_of(returns.columns))
+    held = held.drop([name for name in held.index if is_cash_row(name, returns.columns)])
+    announce_borrowing(held)
+    return Portfolio("the weights", returns, held, panel.inputs, origin)
