@@ -116,6 +116,19 @@ def set_aside(run: Run, recorded: RecordedAccounts) -> list[set[str]]:
     ]
 
 
+def believed(returns: pd.DataFrame, run: Run, recorded: RecordedAccounts) -> FloatArray:
+    """The held assets' returns, blank in the spans on either side of a price that was doubted."""
+    values = returns.reindex(columns=recorded.assets).to_numpy(copy=True)
+    rows = recorded.rows
+    places = {date: place for place, date in enumerate(labels(returns.index[rows]))}
+    for date, notice in run.decision_notices:
+        if notice.code == "price-doubted" and date in places:
+            first = rows[max(places[date] - 1, 0)] + 1
+            last = rows[min(places[date] + 1, len(rows) - 1)]
+            values[first : last + 1, recorded.assets.isin(notice.assets)] = np.nan
+    return values
+
+
 def total_returns(run: Run) -> pd.DataFrame:
     """The data's returns, with any dividends that they leave out."""
     left_out = bars_in(run).left_out if plain_assets(run) else None
@@ -128,7 +141,7 @@ def live_account(
     """The real account beside the ``ledger`` of its targets, with any flows that are stated."""
     index = run.returns.index
     rows = recorded.rows
-    totals = total_returns(run).reindex(columns=recorded.assets).to_numpy()
+    totals = believed(total_returns(run), run, recorded)
     spans = Spans(recorded, totals, set_aside(run, recorded))
     at_broker = recorded.cash + np.nansum(recorded.shares * recorded.prices, axis=1)
 
@@ -157,7 +170,7 @@ def live_account(
         date = labels(index[periods.rows])[place]
         raise too_large(-moved[place], date, equity[place] - moved[place])
     net = (equity[1:] - moved[1:]) / equity[:-1] - 1
-    returns = run.returns.reindex(columns=recorded.assets).to_numpy()
+    returns = believed(run.returns, run, recorded)
     ideal, parts = gap_parts(periods, equity[:-1], net, ledger, returns)
     return LiveAccount(
         rows=periods.rows,

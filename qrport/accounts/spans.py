@@ -113,13 +113,17 @@ class Spans:
         """Explains each span's change in ``equity`` by payouts or, failing that, by a flow."""
         payouts = self.payouts.sum(axis=1)
         unexplained = np.diff(equity) - stated - self.taken_in - (self.gains - payouts) + self.costs
-        merged = (np.abs(self.after) * self.prices * self.vanished).sum(axis=1)
+        vanished = self.after * self.prices * self.vanished
+        merged = np.abs(vanished).sum(axis=1)
+        # A merger's new shares, if they are set aside, have left the account.
+        left = between(unexplained, 0 * merged, -vanished.sum(axis=1)) * self.sets_aside
+        unexplained -= left
         noise = SLIPPAGE * self.traded + INTEREST * equity[1:] + MERGER_PREMIUM * merged
         so_far = np.vstack([np.zeros(self.payouts.shape[1]), self.payouts.cumsum(axis=0)])
         recent = so_far[1:] - so_far[days[1:].searchsorted(days[1:] - LONGEST_PAYMENT)]
 
         inferred = np.zeros(len(payouts))
-        transfers = self.taken_in.copy()
+        transfers = self.taken_in + left
         receivable = np.zeros(len(equity))
         owed: FloatArray = np.zeros(self.payouts.shape[1])
         for span, change in enumerate(unexplained):

@@ -101,13 +101,14 @@ def unknown_successors(past: Reconciliation) -> Iterator[Notice]:
 
 
 def unexplained_equity(past: Reconciliation) -> Iterator[Notice]:
-    expected = past.equity - past.jump
+    jump = past.jump + min(past.withdrawal, max(-past.jump, 0))  # That much was announced.
+    expected = past.equity - jump
     material = MATERIAL * max(past.equity, expected)
-    if abs(past.jump) <= material:
+    if abs(jump) <= material:
         return
     cash = past.account.cash
     owed = float((past.unfilled * past.paid).sum())
-    if past.jump * past.unordered_value > 0 and abs(past.unordered_value) > material:
+    if jump * past.unordered_value > 0 and abs(past.unordered_value) > material:
         assets = past.largest(past.unordered)
         cause = f"no order or cash accounts for the shares of {listed(assets, NAMED)}"
     elif abs(cash - past.last.cash) < HALF_CENT and past.filled.any():

@@ -17,7 +17,7 @@ from qrport.text import listed
 from qrport.trading.account import DATA, GIVEN_PRICES, NAMED, Account, Snapshot, first_quotes
 from qrport.trading.account_checks import APART, FAR_APART, FEWEST_WITNESSES, apart
 from qrport.trading.events import is_whole_ratio
-from qrport.trading.reconciliation import QUOTE_PRECISION
+from qrport.trading.reconciliation import QUOTE_PRECISION, recent_growth
 
 JUDGED_ROWS = 30  # Enough to judge the last move against those before it.
 SAME_PRICE = 1e-4  # As a share of it.
@@ -96,12 +96,20 @@ def suspect_growth(
     return factors[apart(factors, FAR_APART)]
 
 
-def still_off(doubted: Mapping[str, float], account: Account, expected: pd.Series) -> pd.Series:
-    """The earlier doubts, less those whose price is back at the ``expected`` one, as if mended."""
+def still_off(
+    doubted: Mapping[str, float], account: Account, last: Snapshot, history: pd.DataFrame
+) -> pd.Series:
+    """The ``last`` account's doubts, less those that the vendor has mended, in price or return."""
     factors = pd.Series(doubted, dtype=float)
-    off = np.log((account.quotes[DATA] / expected).reindex(factors.index))
-    is_back = off.abs() < (off - np.log(factors)).abs()
-    return factors[~is_back]
+
+    def is_mended(ratios: pd.Series) -> pd.Series:
+        off = np.log(ratios.reindex(factors.index))
+        return off.abs() < (off - np.log(factors)).abs()
+
+    in_price = account.quotes[DATA] / last.grown_prices(history)
+    growth = recent_growth(history.loc[: last.date], last.date)
+    in_returns = growth / last.column("recent_growth", factors.index)
+    return factors[~(is_mended(in_price) | is_mended(in_returns))]
 
 
 def repeated(panel: Panel, account: Account, last: Snapshot | None) -> pd.Index:

@@ -148,7 +148,8 @@ class Opening:
         if self.book and (earlier := self.book.account_before(today.date)):
             since = earlier.date
             expected = earlier.grown_prices(today.history)
-            still_doubted = fixed.still_off(self.decision_of(earlier).doubted, account, expected)
+            doubted = self.decision_of(earlier).doubted
+            still_doubted = fixed.still_off(doubted, account, earlier, today.history)
         growth = fixed.suspect_growth(today.history, today.panel, since, still_doubted)
         still = fixed.standing_still(today.history, today.panel, today.stale)
         self.fixed.add(fixed.frozen_feeds(account, still), fixed.FROZEN)
@@ -194,6 +195,7 @@ class Opening:
             due,
             decision.costs,
             stated=stated_events(self.today, last.date),
+            withdrawal=decision.withdrawal,
         )
         self._revalue(past.prices[self.account.prices.dropna().index])
         if not self.trading.accepts("payout", self.today.date):

@@ -53,6 +53,7 @@ class Reconciliation:
         due: Sequence[PayoutDue],
         costs: float,
         stated: pd.DataFrame,
+        withdrawal: float = 0.0,  # That the last orders raised.
     ) -> None:
         self.account = account
         self.last = last
@@ -72,6 +73,7 @@ class Reconciliation:
         self.stated = stated.reindex(assets, fill_value=1.0)
         self.due = due
         self.costs = costs
+        self.withdrawal = withdrawal
         has_left = (self.shares == 0) & (self.old_after != 0) & ~self.transferred
         self.gone = has_left & self.in_data & ~self.trading
 

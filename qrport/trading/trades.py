@@ -15,6 +15,7 @@ from qrport.trading.lots import LotPlan, smallest_order
 SHARE_DIGITS = 10  # Enough for any lot, and clear of round-off.
 UNMOVED = 1e-12  # A target this near the holding asks for no trade.
 IDLE_CASH = 0.02  # Of wealth. More is worth a purchase that overshoots a little.
+FAR_OVER = 0.05  # Of wealth. An excess of so much is worth closing a whole position.
 ROUND_OFF = 1e-12  # Of wealth.
 NEGLIGIBLE_CASH = 1e-9  # Of wealth. Less is not worth a search for the lot that it could buy.
 FINEST_LOT = 1e-13  # Of wealth. Finer ones are traded in multiples, or floats would lose count.
@@ -160,6 +161,8 @@ class Sizing:
         self.departing = closing & leaving
         if rules.min_trade and not rules.constraints.limits_positions:
             closing &= leaving | (np.abs(self.held) >= rules.min_trade)
+        if rules.min_trade > FAR_OVER * self.invested and not rules.buy_only:
+            closing |= self._better_closed()
         found = self.nearest(closing)
         if not found.affordable:  # The least that crosses zero costs too much, so stop at zero.
             closing |= self.placed * self.held < 0
@@ -172,6 +175,12 @@ class Sizing:
         if not found.keeps_cash_rules or self._mandate_breach(values) or self._limit_breach(values):
             trades = self.within_constraints(trades)
         return trades.round(SHARE_DIGITS) + 0.0
+
+    def _better_closed(self) -> BoolArray:
+        """The positions far over their targets that no order can trim, and that are nearer 0."""
+        excess = -self.wanted * np.sign(self.held)
+        is_stuck = (excess > FAR_OVER * self.invested) & (excess < self.rules.min_trade)
+        return is_stuck & (2 * excess > np.abs(self.held)) & (self.placed * self.held >= 0)
 
     def _next_to_close(self, closing: BoolArray) -> int | None:
         """For cash: of the positions too small for an order, the one most over its target."""

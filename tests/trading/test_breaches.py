@@ -5,7 +5,7 @@ import pytest
 
 from qrport.strategies.constraints import Constraints
 from qrport.trading.trades import Rules, size_trades
-from tests.trading.books import DAY_2, FILLED, codes, day, two_days_of_prices
+from tests.trading.books import DAY_2, FILLED, codes, day, filled, two_days_of_prices, with_next_day
 
 
 def traded(target, shares, cash, **rules):
@@ -60,3 +60,14 @@ def test_an_account_that_cannot_sell_down_to_its_risk_cap_is_warned(prices):
     earned = prices.pct_change().tail(50) @ (prices.iloc[-1] / prices.iloc[-1].sum())
     forecast = (252 * (earned**2).ewm(halflife=20).mean().iloc[-1]) ** 0.5
     assert any(f"volatility is {forecast:.3f}" in notice.message for notice in result.notices)
+
+
+def test_a_position_far_over_its_target_is_closed_if_it_is_too_small_to_trim():
+    found = traded([1.1, -0.1], [530, -30], 0, min_trade=400, withdraw=4500)
+    assert found[1] == 30
+
+
+def test_a_large_withdrawal_that_was_announced_may_leave(prices):
+    holdings = filled(FILLED, day(prices, FILLED, withdraw=30_000))
+    holdings["cash"] -= 30_000
+    assert day(with_next_day(prices), holdings).account.equity == pytest.approx(10_010, abs=1)

@@ -197,3 +197,25 @@ def test_a_halt_with_no_volume_outlasts_the_rows_of_a_short_download(here):
     quoted = {"prices": prices.iloc[-1].to_dict()}
     result = day(bars, FILLED | {"cash": 4000}, quoted, max_turnover=None)
     assert "not-trading" in codes(result) and "AAA" not in trades(result)
+
+
+def test_a_split_that_the_vendor_applies_a_day_early_is_found(prices):
+    right = with_next_day(prices)
+    prices.iloc[-1, 0] *= 0.5
+    holdings = filled(FILLED, day(prices, FILLED))
+    result = day(right.assign(AAA=right["AAA"] / 2), holdings | {"AAA": 200})
+    assert "split-found" in codes(result)
+    assert result.account.equity == pytest.approx(40_040, abs=1)
+
+
+def test_a_spike_that_stays_in_the_data_is_no_payout(prices):
+    prices = with_next_day(prices)
+    prices.iloc[-2, 0] *= 3
+    day(prices, filled(FILLED, day(prices[:-1], FILLED)))
+    assert qrport.status("book").gap.account == pytest.approx(0.001, abs=1e-4)
+
+
+def test_a_merger_into_shares_that_are_kept_is_no_loss(prices):
+    prices.iloc[-1, 0] = np.nan
+    day(prices, FILLED | {"AAA": 0, "NEW": {"shares": 50, "price": 200}}, keep=["NEW"])
+    assert qrport.status("book").gap.account == pytest.approx(-100 / 40_000)
