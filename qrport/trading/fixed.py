@@ -96,20 +96,21 @@ def suspect_growth(
     return factors[apart(factors, FAR_APART)]
 
 
+def lacks(ratios: pd.Series, factors: pd.Series) -> pd.Series:
+    """Where a ratio does not show its suspect factor: it is nearer to 1."""
+    off = np.log(ratios.reindex(factors.index))
+    return off.abs() < (off - np.log(factors)).abs()
+
+
 def still_off(
     doubted: Mapping[str, float], account: Account, last: Snapshot, history: pd.DataFrame
 ) -> pd.Series:
     """The ``last`` account's doubts, less those that the vendor has mended, in price or return."""
     factors = pd.Series(doubted, dtype=float)
-
-    def is_mended(ratios: pd.Series) -> pd.Series:
-        off = np.log(ratios.reindex(factors.index))
-        return off.abs() < (off - np.log(factors)).abs()
-
     in_price = account.quotes[DATA] / last.grown_prices(history)
     growth = recent_growth(history.loc[: last.date], last.date)
     in_returns = growth / last.column("recent_growth", factors.index)
-    return factors[~(is_mended(in_price) | is_mended(in_returns))]
+    return factors[~(lacks(in_price, factors) | lacks(in_returns, factors))]
 
 
 def repeated(panel: Panel, account: Account, last: Snapshot | None) -> pd.Index:

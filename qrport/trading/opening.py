@@ -151,6 +151,9 @@ class Opening:
             doubted = self.decision_of(earlier).doubted
             still_doubted = fixed.still_off(doubted, account, earlier, today.history)
         growth = fixed.suspect_growth(today.history, today.panel, since, still_doubted)
+        if self.last:  # If the price is where it was, it is the vendor's past that has jumped.
+            moves = account.quotes[DATA] / self.last.table["price"]
+            growth = growth.mask(fixed.lacks(moves, growth), 1.0)
         still = fixed.standing_still(today.history, today.panel, today.stale)
         self.fixed.add(fixed.frozen_feeds(account, still), fixed.FROZEN)
         repeated = fixed.unconfirmed(account, fixed.repeated(today.panel, account, self.last))

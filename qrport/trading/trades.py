@@ -179,8 +179,11 @@ class Sizing:
     def _better_closed(self) -> BoolArray:
         """The positions far over their targets that no order can trim, and that are nearer 0."""
         excess = -self.wanted * np.sign(self.held)
-        is_stuck = (excess > FAR_OVER * self.invested) & (excess < self.rules.min_trade)
-        return is_stuck & (2 * excess > np.abs(self.held)) & (self.placed * self.held >= 0)
+        is_far_over = excess > np.maximum(FAR_OVER * self.invested, np.abs(self.held) / 2)
+        # A partial cover is a purchase, which would be the first thing to give way for cash.
+        is_small_short = (self.held < 0) & (-self.held < 2 * self.rules.min_trade)
+        is_stuck = (excess < self.rules.min_trade) | is_small_short
+        return is_far_over & is_stuck & (self.placed * self.held >= 0)
 
     def _next_to_close(self, closing: BoolArray) -> int | None:
         """For cash: of the positions too small for an order, the one most over its target."""

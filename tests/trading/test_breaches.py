@@ -62,9 +62,10 @@ def test_an_account_that_cannot_sell_down_to_its_risk_cap_is_warned(prices):
     assert any(f"volatility is {forecast:.3f}" in notice.message for notice in result.notices)
 
 
-def test_a_position_far_over_its_target_is_closed_if_it_is_too_small_to_trim():
-    found = traded([1.1, -0.1], [530, -30], 0, min_trade=400, withdraw=4500)
-    assert found[1] == 30
+@pytest.mark.parametrize("short", [30, 48])
+def test_a_position_far_over_its_target_is_closed_if_it_is_too_small_to_trim(short):
+    found = traded([1.1, -0.1], [500 + short, -short], 0, min_trade=400, withdraw=4500)
+    assert found[1] == short
 
 
 def test_a_large_withdrawal_that_was_announced_may_leave(prices):

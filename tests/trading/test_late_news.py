@@ -219,3 +219,9 @@ def test_a_merger_into_shares_that_are_kept_is_no_loss(prices):
     prices.iloc[-1, 0] = np.nan
     day(prices, FILLED | {"AAA": 0, "NEW": {"shares": 50, "price": 200}}, keep=["NEW"])
     assert qrport.status("book").gap.account == pytest.approx(-100 / 40_000)
+
+
+def test_a_jump_in_the_vendors_past_does_not_change_what_a_holding_is_worth(prices):
+    prices.iloc[:-1, 0] *= 3
+    result = day(prices, FILLED)
+    assert "price-doubted" in codes(result) and result.account.equity == pytest.approx(40_000)
