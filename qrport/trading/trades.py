@@ -161,7 +161,8 @@ class Sizing:
         self.departing = closing & leaving
         if rules.min_trade and not rules.constraints.limits_positions:
             closing &= leaving | (np.abs(self.held) >= rules.min_trade)
-        if rules.min_trade > FAR_OVER * self.invested and not rules.buy_only:
+        must_shrink = (rules.withdraw or rules.holds_cash) and not rules.buy_only
+        if must_shrink and rules.min_trade > FAR_OVER * self.invested:
             closing |= self._better_closed()
         found = self.nearest(closing)
         if not found.affordable:  # The least that crosses zero costs too much, so stop at zero.
