@@ -17,8 +17,9 @@ from qrport.backtest.ledger import AssetLedger
 from qrport.errors import InputError
 from qrport.strategies.constraints import Constraints
 from qrport.strategies.mandate import Mandate
+from qrport.trading.aim import Rules
 from qrport.trading.costs import Costs
-from qrport.trading.trades import SHARE_DIGITS, Rules, size_trades
+from qrport.trading.trades import SHARE_DIGITS, size_trades
 
 RUIN = 1e-12  # Of the last row's equity. Less is nothing, but for round-off.
 

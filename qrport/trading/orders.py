@@ -12,9 +12,10 @@ from qrport.settings import Trading
 from qrport.strategies.constraints import Constraints
 from qrport.text import listed
 from qrport.trading.account import NAMED, Account
+from qrport.trading.aim import Rules
 from qrport.trading.check import LEFT_THE_UNIVERSE
 from qrport.trading.costs import Costs
-from qrport.trading.trades import IDLE_CASH, SHARE_DIGITS, Rules, size_trades
+from qrport.trading.trades import IDLE_CASH, SHARE_DIGITS, size_trades
 
 FAR_FROM_TARGET = 0.02  # Of wealth.
 HIGH_COSTS = 0.02  # Of the value traded.

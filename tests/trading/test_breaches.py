@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from qrport.strategies.constraints import Constraints
-from qrport.trading.trades import Rules, size_trades
+from qrport.trading.aim import Rules
+from qrport.trading.trades import size_trades
 from tests.trading.books import DAY_2, FILLED, codes, day, filled, two_days_of_prices, with_next_day
 
 

@@ -1,0 +1,142 @@
+"""Shrinks trades in whole lots until they break no rule, or none more than before."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qrport.arrays import FloatArray
+from qrport.trading.aim import ROUND_OFF, Aim, Amount
+
+
+class Breach(NamedTuple):
+    """A broken rule."""
+
+    effects: FloatArray  # Of buying each asset, on the excess.
+    excess: float
+
+
+def within_constraints(aim: Aim, trades: FloatArray) -> FloatArray:
+    """The trades, shrunk until no constraint is more broken than before, beyond one lot.
+
+    Rounding, and an order that was too small to send, can each leave its fellows over a limit.
+    Without any trade nothing gets worse, so shrinking always ends.
+    """
+    while found := first_breach(aim, trades * aim.prices):
+        trades = shrunk(aim, trades, *found)
+    return trades
+
+
+def excess_over(aim: Aim, now: Amount, before: Amount, limit: Amount, lot: Amount) -> Any:
+    """How far ``now`` is above both ``before`` and the limit, which is a weight."""
+    allowance = lot + aim.expected_costs * np.abs(limit) if aim.expected_costs else lot
+    allowed = np.maximum(before, limit * aim.invested + allowance)
+    return now - allowed - ROUND_OFF * aim.invested
+
+
+def first_breach(aim: Aim, values: FloatArray) -> Breach | None:
+    """The first rule that trades of these values break."""
+    return constraint_breach(aim, values) or cash_breach(aim, values)
+
+
+def constraint_breach(aim: Aim, values: FloatArray) -> Breach | None:
+    return mandate_breach(aim, values) or limit_breach(aim, values)
+
+
+def mandate_breach(aim: Aim, values: FloatArray) -> Breach | None:
+    rules = aim.rules
+    if rules.most_traded is not None:
+        # Cash that is owed is raised, and an asset that has left is sold, whatever the cap.
+        owed = max(aim.reserve - aim.cash, 0) * max(np.abs(aim.placed).sum(), 1)
+        sizes = np.abs(values)
+        allowed = max(rules.most_traded * aim.invested + owed, sizes[aim.departing].sum())
+        if (over := sizes.sum() - allowed) > ROUND_OFF * aim.invested:
+            return Breach(np.sign(values) * ~aim.departing, over)
+    constraints = rules.constraints
+    if not constraints.limits_positions:
+        return None
+    after = aim.held + values
+    after[np.abs(after) < ROUND_OFF * aim.invested] = 0
+    if constraints.too_many(after) > constraints.too_many(aim.held):
+        openings = np.where((aim.held == 0) & (after != 0), np.abs(after), np.inf)
+        return undoing(aim, values, int(openings.argmin()))
+    if rules.most_shares is not None:  # Then a position is built and wound down over days.
+        return None
+    floor = constraints.smallest * (aim.invested - aim.expected_costs) - aim.lot_values
+    too_small = (after != 0) & (np.abs(after) < floor) & (aim.placed != 0)
+    too_small &= (after * aim.held <= 0) | (np.abs(after) < np.abs(aim.held))
+    return undoing(aim, values, int(too_small.argmax())) if too_small.any() else None
+
+
+def undoing(aim: Aim, values: FloatArray, asset: int) -> Breach:
+    """A breach that only dropping that asset's whole trade mends."""
+    effects = np.zeros(len(values))
+    effects[asset] = np.sign(values[asset])
+    return Breach(effects, abs(values[asset]) + aim.lot_values[asset])
+
+
+def limit_breach(aim: Aim, values: FloatArray) -> Breach | None:
+    constraints = aim.rules.constraints
+    if not constraints.ranges and constraints.gross is None:
+        return None
+    held = aim.held
+    after = held + values
+    lower, upper = constraints.box()
+    weights = after / aim.invested
+    is_within_bounds = not ((weights > upper) | (weights < lower)).any()
+    if is_within_bounds and not constraints.groups and constraints.gross is None:  # As is usual.
+        return None
+
+    lots = np.where(values != 0, aim.lot_values, 0.0)
+    if not is_within_bounds:
+        for sign, bounds in ((1, upper), (-1, lower)):
+            over = excess_over(aim, sign * after, sign * held, sign * bounds, lots)
+            over[aim.placed == 0] = 0  # Bounds lapse for an asset that is on its way out.
+            if over.max() > 0:
+                return Breach(sign * (np.arange(len(over)) == over.argmax()), over.max())
+    for group in constraints.groups:
+        for row, limit in ((group.row, group.high), (-group.row, -group.low)):
+            over = excess_over(aim, row @ after, row @ held, limit, np.abs(row * lots).max())
+            if over > 0:
+                return Breach(row, over)
+    if constraints.gross is not None:
+        exposures = np.abs(after).sum(), np.abs(held).sum()
+        over = excess_over(aim, *exposures, constraints.gross, lots.max())
+        if over > 0:
+            return Breach(np.sign(after), over)
+    return None
+
+
+def cash_breach(aim: Aim, values: FloatArray) -> Breach | None:
+    margin = ROUND_OFF * aim.invested
+    outlays = aim.outlays(values)
+    left = aim.cash - outlays.sum()
+    if (short := min(aim.reserve + aim.target_cash, aim.cash) - left - margin) > 0:
+        # Even a sale takes cash, if it costs more than it brings.
+        return Breach(np.sign(values) * (outlays > 0), short)
+    # A sale past its mark is made only for cash, which a shrunk purchase no longer needs.
+    past_its_mark = aim.wanted - values > aim.rules.min_trade + aim.lot_values
+    forced = (values < 0) & (past_its_mark | (2 * aim.wanted > values))
+    if forced.any():
+        forced &= (aim.held + values != 0) | (aim.placed > 0)
+    if not forced.any():
+        return None
+    bought = values[(values > 0) & (aim.held >= 0)].sum()
+    one_order = aim.rules.min_trade + aim.lot_values[forced].max()
+    needless = left - aim.reserve + bought - one_order - aim.rules.costs.per_order
+    return Breach(-1.0 * forced, needless) if needless > margin else None
+
+
+def shrunk(aim: Aim, trades: FloatArray, effects: FloatArray, excess: float) -> FloatArray:
+    """The trades with one made smaller: of those that add to the excess, the most overdone."""
+    values = trades * aim.prices
+    culprits = np.flatnonzero(effects * values > 0)
+    overdone = np.sign(values) * (values - aim.wanted)
+    asset = culprits[overdone[culprits].argmax()]
+    lot_value = aim.lot_values[asset]
+    cut = max(excess / len(culprits) / abs(effects[asset]) // lot_value, 1)
+    lots = max(np.ceil(abs(trades[asset]) / aim.lots[asset] - 1e-6) - cut, 0)
+    if lots * lot_value < aim.rules.min_trade:
+        lots = 0
+    smaller = trades.copy()
+    smaller[asset] = np.sign(trades[asset]) * lots * aim.lots[asset]
+    return smaller
