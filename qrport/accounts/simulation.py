@@ -13,10 +13,10 @@ import numpy as np
 from qrport.accounts import gap
 from qrport.accounts.terms import Terms
 from qrport.arrays import BoolArray, FloatArray, IntArray
+from qrport.backtest.caps import Caps
 from qrport.backtest.ledger import AssetLedger
 from qrport.errors import InputError
 from qrport.strategies.constraints import Constraints
-from qrport.strategies.mandate import Mandate
 from qrport.trading.aim import Rules
 from qrport.trading.costs import Costs
 from qrport.trading.trades import SHARE_DIGITS, size_trades
@@ -66,14 +66,15 @@ class Simulation:
         targets: FloatArray,
         ideal: AssetLedger,
         constraints: Constraints,
-        mandate: Mandate,
+        caps: Caps | None,
         leaving: BoolArray,  # By target.
     ) -> None:
         self.capital = capital
         self.terms = terms
         self.ideal = ideal
         self.constraints = constraints
-        self.mandate = mandate
+        self.caps = caps
+        self.turnover = caps.mandate.turnover if caps else None
         self.first = int(ideal.rows[0]) - 1
         steps, assets = ideal.held.shape
         self.lots = np.full(assets, float(terms.settings.lot))
@@ -81,7 +82,8 @@ class Simulation:
         is_due = np.diff(ideal.decisions, prepend=-1) > 0
         has_ended = terms.has_ended[self.first : self.first + steps]
         self.targets = ideal.held.copy()  # By step, as is all that follows.
-        self.targets[is_due] = targets[ideal.decisions[is_due]]
+        if not self.turnover:  # Under it, the ledger may still be catching up after a halt.
+            self.targets[is_due] = targets[ideal.decisions[is_due]]
         self.targets[has_ended] = 0  # A delisted asset is sold just once.
         self.leaving = leaving[ideal.decisions] | has_ended
         self.ideal_traded = ideal.trades.sum(axis=1)
@@ -135,7 +137,7 @@ class Simulation:
         row = self.first + step
         impact = terms.impact_factors
         most_shares = terms.most_shares
-        cap = self.mandate.turnover
+        cap = self.turnover
         return Rules(
             lots=self.lots,
             constraints=self.constraints.on(row),
@@ -147,7 +149,7 @@ class Simulation:
             ),
             most_shares=None if most_shares is None else most_shares[row],
             cash_buffer=terms.settings.cash_buffer,
-            holds_cash=self.mandate.risk is not None,
+            risk=self.caps.risk_on(row) if self.caps else None,
             most_traded=max(cap, self.ideal_traded[step]) if cap else None,
         )
 

@@ -15,7 +15,6 @@ from qrport.errors import InputError
 from qrport.market.bars import NOTIONAL_PRICE, Bars, bars_of, on_panel, with_dividends
 from qrport.market.calendar import labels
 from qrport.market.liquidity import Liquidity, suspended
-from qrport.market.universe import universe
 from qrport.notices import Notice
 from qrport.settings import EvaluationSettings
 from qrport.text import listed
@@ -126,11 +125,6 @@ class Terms:
     @property
     def _volume_flag(self) -> str:
         return "--impact" if self.settings.impact else "--max-participation"
-
-    def investable(self, window: int) -> BoolArray:
-        returns = self.run.returns
-        found = universe(returns.to_numpy(), self.dates, list(returns), window, self.run.settings)
-        return found.investable
 
     def _how_to_add(self, what: str) -> str:
         if self.run.live:

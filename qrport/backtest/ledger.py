@@ -5,8 +5,10 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray, IntArray
-from qrport.backtest.projection import TOLERANCE, place
+from qrport.backtest.caps import Caps
+from qrport.backtest.projection import TOLERANCE, place, within_turnover
 from qrport.strategies.constraints import Constraints
+from qrport.strategies.volatility_cap import VolatilityCap
 
 CHUNK_CELLS = 2**16
 WAITING_CASH = 1e-3  # Less may be the rounding of outside weights.
@@ -138,6 +140,7 @@ def on_reopening(
     reopened: BoolArray,
     halted: BoolArray,
     constraints: Constraints,
+    risk: VolatilityCap | None,
 ) -> FloatArray:
     """The weights once assets that a halt kept from their targets trade again, between decisions.
 
@@ -149,33 +152,56 @@ def on_reopening(
     if payers.any() and not cash_waits:
         after = wanted + (held - wanted).sum() * payers / payers.sum()
         # Drift may have broken a constraint, which only the next decision mends.
-        if constraints.allowing(held).hold(after, ~halted & (after != 0), TOLERANCE):
+        keeps_limits = constraints.allowing(held).hold(after, ~halted & (after != 0), TOLERANCE)
+        if keeps_limits and (risk is None or risk.allowing(held).holds(after)):
             return after
-    return place(target, held, halted, constraints)
+    return place(target, held, halted, constraints, risk)
 
 
-def fill_through_halts(
-    ledger: AssetLedger, targets: FloatArray, halted: BoolArray, constraints: Constraints
+def rewrite_halts(
+    ledger: AssetLedger,
+    targets: FloatArray,
+    halted: BoolArray,
+    constraints: Constraints,
+    caps: Caps | None,
 ) -> None:
-    """Fills in a ledger row by row. A trade that a halt prevents is made when the asset reopens."""
+    """Rewrites a free ledger from each trade that a halt prevents until it is back on target.
+
+    That trade is made when the asset reopens, as far as the cap on turnover allows.
+    """
     held: FloatArray = np.zeros(targets.shape[1])
     waiting = np.zeros(len(held), bool)
     is_due = np.diff(ledger.decisions, prepend=-1) > 0
-    returns = np.nan_to_num(ledger.returns)
+    is_hindered = (halted & (ledger.trades != 0)).any(axis=1)
+    is_on_target = True
     for row, stopped in enumerate(halted):
+        if is_on_target and not is_hindered[row]:
+            continue
+        if row:
+            held = grow(ledger.held[row - 1], np.nan_to_num(ledger.returns[row - 1]))
         target = targets[ledger.decisions[row]]
         reopened = waiting & ~stopped
-        close = int(ledger.rows[row]) - 1
         after = held
-        if is_due[row]:
-            after = place(target, held, stopped, constraints.on(close))
-            waiting = stopped & (target != held)
-        elif reopened.any():
-            after = on_reopening(target, held, reopened, stopped, constraints.on(close))
-            waiting = waiting & stopped
+        if is_due[row] or reopened.any():
+            close = int(ledger.rows[row]) - 1
+            limits = constraints.on(close)
+            risk = caps.risk_on(close) if caps else None
+            if is_due[row]:
+                after = place(target, held, stopped, limits, risk)
+                waiting = stopped & (target != held)
+            else:
+                after = on_reopening(target, held, reopened, stopped, limits, risk)
+                waiting = waiting & stopped
+            if caps and caps.mandate.turnover:
+                # The targets' own step may be larger, as the first is.
+                cap = max(caps.mandate.turnover, ledger.trades[row].sum())
+                investable = caps.investable_on(close)
+                after = within_turnover(
+                    after, held, stopped, limits, risk, cap=cap, investable=investable
+                )
         ledger.held[row] = after
         ledger.trades[row] = np.abs(after - held)
-        held = grow(after, returns[row])
+        is_on_target = is_due[row] and (after == target).all()
 
 
 def asset_ledger(
@@ -184,17 +210,21 @@ def asset_ledger(
     returns: FloatArray,
     lag: int = 0,
     constraints: Constraints | None = None,
+    *,
+    caps: Caps | None = None,
     cash_rates: FloatArray | None = None,
+    halted: BoolArray | None = None,
 ) -> AssetLedger:
     """What the targets of ``rows`` hold, if each is bought ``lag`` closes after its own.
 
-    ``constraints`` are those that the targets keep, and that still hold around a halt. Cash earns
-    the ``cash_rates`` of each row, or else nothing.
+    The ``constraints`` and ``caps`` of the targets still hold where an asset is ``halted``, which
+    is by default in the data's ``halts``. Cash earns the ``cash_rates`` of each row, or nothing.
     """
     if cash_rates is not None:
         # Counted in units of cash, the weights drift as if it earned nothing.
         rates = cash_rates[:, None]
-        ledger = asset_ledger(targets, rows, (returns - rates) / (1 + rates), lag, constraints)
+        in_cash = (returns - rates) / (1 + rates)
+        ledger = asset_ledger(targets, rows, in_cash, lag, constraints, caps=caps, halted=halted)
         interest = (1 - ledger.held.sum(axis=1)) * cash_rates[ledger.rows]
         return replace(ledger, returns=returns[ledger.rows], interest=interest)
     starts = rows + lag + 1
@@ -211,12 +241,15 @@ def asset_ledger(
         returns=returns[first:],
         interest=np.zeros(len(decisions)),
     )
-    halted = halts(returns)[first - 1 : -1]  # On the close before each row that is earned.
-    if halted[:, targets.any(axis=0)].any():
+    if not len(starts):
+        return ledger
+    fill_freely(ledger, targets, starts - first)
+    if halted is None:
+        halted = halts(returns)
+    halted = halted[first - 1 : -1]  # On the close before each row that is earned.
+    if halted.any():
         constraints = constraints or Constraints([], returns.shape[1])
-        fill_through_halts(ledger, targets, halted, constraints)
-    elif len(starts):
-        fill_freely(ledger, targets, starts - first)
+        rewrite_halts(ledger, targets, halted, constraints, caps)
     return ledger
 
 

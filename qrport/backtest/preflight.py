@@ -8,10 +8,10 @@ import pandas as pd
 
 from qrport import notices
 from qrport.arrays import BoolArray, IntArray
-from qrport.backtest.schedule import TRADING_DAYS, no_assets
+from qrport.backtest.schedule import no_assets, rows_a_year
 from qrport.errors import InputError, suggest
 from qrport.market.arrays import Market
-from qrport.market.calendar import is_dated, labels, periods_per_year
+from qrport.market.calendar import is_dated, labels
 from qrport.market.declarations import INPUTS
 from qrport.market.exposures import limited_exposures
 from qrport.market.inputs import Inputs, days_of
@@ -107,9 +107,7 @@ def open_market(
             if INPUTS[name].decides_weights and INPUTS[name].kind != "factors"
         },
         exposures=limited_exposures(settings.limits, inputs.get("exposures"), days, assets),
-        rows_a_year={
-            size: periods_per_year(returns.index[:size]) or TRADING_DAYS for size in windows
-        },
+        rows_a_year={size: rows_a_year(returns.index, size) for size in windows},
     )
     models = [model for policy in policies for model in policy.models]
     if relative := [model.label for model in models if model.excess]:

@@ -3,15 +3,21 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from qrport import notices
+from qrport.arrays import BoolArray, FloatArray
+from qrport.backtest.caps import Caps
 from qrport.backtest.recorded import RecordedAccounts
 from qrport.backtest.result import Backtest
+from qrport.backtest.schedule import rows_a_year
 from qrport.errors import InputError, suggest
+from qrport.market.calendar import labels
 from qrport.market.exposures import limited_exposures
 from qrport.market.inputs import Inputs, days_of
 from qrport.market.origin import Origin, data_caveats
+from qrport.market.universe import universe
 from qrport.notebook import card
 from qrport.notices import Notice
 from qrport.settings import Settings
@@ -79,6 +85,28 @@ def constraints_in(run: Run, backtest: Backtest) -> Constraints:
     days = days_of(run.returns.index)
     exposures = limited_exposures(limits, run.inputs.get("exposures"), days, assets)
     return constraints_of(backtest.strategy, limits, assets, exposures)
+
+
+def investable_in(run: Run, window: int) -> BoolArray:
+    returns = run.returns
+    dates = labels(returns.index)
+    return universe(returns.to_numpy(), dates, list(returns), window, run.settings).investable
+
+
+def caps_in(run: Run, backtest: Backtest, returns: FloatArray, lag: int) -> Caps | None:
+    """A backtest's caps on turnover and risk, if it has any."""
+    mandate = backtest.strategy.mandate
+    if not (mandate.turnover or mandate.risk):
+        return None
+    return Caps(
+        mandate=mandate,
+        returns=np.nan_to_num(returns),
+        investable=investable_in(run, backtest.window),
+        window=backtest.window,
+        rows_a_year=rows_a_year(run.returns.index, backtest.window),
+        is_fitted=backtest.strategy.fitted,
+        lag=lag,
+    )
 
 
 def names_of(run: Run, others: Iterable[str] = ()) -> ShortNames:

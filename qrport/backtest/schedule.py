@@ -57,12 +57,16 @@ def no_assets(market: Market, window: int, row: int) -> InputError:
     )
 
 
+def rows_a_year(index: pd.Index, window: int) -> float:
+    """As the first window shows it, so that no later row changes it."""
+    return periods_per_year(index[:window]) or TRADING_DAYS
+
+
 def cadence(index: pd.Index, window: int, every: str) -> Cadence:
     """How far apart the rows and the decisions are. Rows without dates count as days.
 
     It is judged on the first window, so that later dates change nothing.
     """
-    rows_a_year = periods_per_year(index[:window]) or TRADING_DAYS
-    row = max(TRADING_DAYS / rows_a_year, 1)
+    row = max(TRADING_DAYS / rows_a_year(index, window), 1)
     decision = int(every) * row if every.isdigit() else TRADING_DAYS / DECISIONS_A_YEAR[every]
     return Cadence(row=row, decision=max(decision, row))

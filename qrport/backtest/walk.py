@@ -21,6 +21,7 @@ from qrport.market.arrays import Market
 from qrport.strategies.constraints import Constraints, constraints_of
 from qrport.strategies.model import Model
 from qrport.strategies.policies.policy import Policy, State, Target
+from qrport.strategies.volatility_cap import VolatilityCap
 
 Lambdas = Mapping[Model, float | None]
 Roll = Callable[[Policy, IntArray], Block]  # A source's own backtest, over those rows.
@@ -192,13 +193,14 @@ class Walk:
         return self._constraints.on(self.row - self.market.offset)
 
     @property
-    def rows_a_year(self) -> float:
-        return self.market.rows_a_year[self.task.window]
-
-    @property
-    def window_returns(self) -> FloatArray:
+    def risk_cap(self) -> VolatilityCap | None:
+        cap = self.policy.mandate.risk
+        if cap is None:
+            return None
+        window = self.task.window
         stop = self.row + 1 - self.market.offset
-        return self.market.returns[stop - self.task.window : stop]
+        returns = self.market.returns[stop - window : stop]
+        return VolatilityCap(cap, returns, self.market.rows_a_year[window], self.policy.fitted)
 
     def input(self, name: str) -> FloatArray:
         return self.market.input(name).row(self.row - self.market.offset)

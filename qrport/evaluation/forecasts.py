@@ -13,7 +13,6 @@ from qrport.backtest.result import Backtest
 from qrport.evaluation.inputs import EvaluationInputs
 from qrport.forecasting import coverage
 from qrport.forecasting.flattery import Fitting
-from qrport.forecasting.forecast import Forecasts
 from qrport.market.calendar import labels
 from qrport.notices import Notice
 from qrport.text import counted
@@ -28,6 +27,7 @@ class ForecastRecord(NamedTuple):
     expected_shortfall: FloatArray
     simulated: FloatArray  # The value at risk by historical simulation.
     reasons: np.ndarray
+    written_off: FloatArray  # The share of wealth that was held, and that the forecast lacks.
 
     def on(self, rows: IntArray) -> "ForecastRecord":
         kept = np.isin(self.rows, rows)
@@ -48,16 +48,33 @@ def fitting_of(backtest: Backtest, ledger: AssetLedger, returns: pd.DataFrame) -
 
 
 def forecast_record(
-    backtest: Backtest, ledger: AssetLedger, inputs: EvaluationInputs
+    backtest: Backtest, as_known: AssetLedger, ledger: AssetLedger, inputs: EvaluationInputs
 ) -> ForecastRecord:
+    """Forecasts for the holdings ``as_known`` on each row, beside what the ``ledger`` earned."""
     levels = inputs.settings.risk_level
-    fitting = fitting_of(backtest, ledger, inputs.run.returns)
-    found: Forecasts = inputs.forecaster.forecast(ledger.held, int(ledger.rows[0]), levels, fitting)
+    fitting = fitting_of(backtest, as_known, inputs.run.returns)
+    found = inputs.forecaster.forecast(as_known.held, int(ledger.rows[0]), levels, fitting)
     earned = np.einsum("ij,ij->i", ledger.held, np.nan_to_num(ledger.returns))
     simulated = np.column_stack([coverage.historical_simulation(earned, level) for level in levels])
     return ForecastRecord(
-        ledger.rows, earned, found.value_at_risk, found.expected_shortfall, simulated, found.reasons
+        rows=ledger.rows,
+        earned=earned,
+        value_at_risk=found.value_at_risk,
+        expected_shortfall=found.expected_shortfall,
+        simulated=simulated,
+        reasons=found.reasons,
+        written_off=written_off(as_known, ledger),
     )
+
+
+def written_off(as_known: AssetLedger, ledger: AssetLedger) -> FloatArray:
+    """By row, the share of wealth that was in a halt which had passed for a delisting."""
+    if as_known is ledger:
+        return np.zeros(len(ledger.rows))
+    gapped = np.flatnonzero(np.isnan(ledger.returns).any(axis=0))
+    was_blank = np.isnan(ledger.returns[:-1, gapped])
+    is_lacking = was_blank & (as_known.held[1:, gapped] == 0)
+    return np.r_[0, (np.abs(ledger.held[1:, gapped]) * is_lacking).sum(axis=1)]
 
 
 def forecast_rows(record: ForecastRecord, inputs: EvaluationInputs) -> pd.DataFrame:

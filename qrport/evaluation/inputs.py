@@ -8,6 +8,7 @@ import pandas as pd
 from qrport.accounts.flows import flows_by_row
 from qrport.accounts.terms import Terms
 from qrport.arrays import FloatArray, IntArray
+from qrport.backtest.ledger import halts
 from qrport.backtest.run import Run, shown
 from qrport.errors import InputError
 from qrport.evaluation.period import first_rows, start_row
@@ -17,6 +18,7 @@ from qrport.market.benchmarks import joined_benchmark
 from qrport.market.calendar import periods_per_year
 from qrport.market.declarations import INPUTS
 from qrport.market.inputs import Input, days_of
+from qrport.market.universe import short_gaps
 from qrport.settings import EvaluationSettings
 from qrport.text import listed
 
@@ -113,6 +115,12 @@ class EvaluationInputs:
         first = flows.dates.searchsorted(days[self.first - 1]) if is_cut else 0
         stop = flows.dates.searchsorted(days[-1], side="right") if self.settings.end else None
         return flows.rows(slice(first, stop))
+
+    @cached_property
+    def hindsight_matters(self) -> bool:
+        """Whether some gap turned out to be other than it looked: a delisting, or a long halt."""
+        apparent = short_gaps(self.returns, self.run.settings.max_gap)
+        return bool((apparent != halts(self.returns)).any())
 
     @cached_property
     def forecaster(self) -> Forecaster:

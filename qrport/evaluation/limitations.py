@@ -19,6 +19,7 @@ from qrport.text import counted, listed
 
 TYPICAL_COST_BPS = 10  # One of the costs in the table of costs.
 MATERIAL_CHANGE = 0.01  # Of final wealth.
+MATERIAL_POSITION = 0.01  # Of wealth.
 OVERDRAWN = 0.05  # Of equity. Less may be the dividends that shorts pay.
 OVER_THE_CAP = 1.05  # Times turnover=. Less may come of lots, costs and a day's drift.
 NAMED_ASSETS = 8  # In one message.
@@ -251,10 +252,25 @@ def excess_turnover(run: Run, portfolios: list[RealisedReturns]) -> Iterator[Not
             message = (
                 f"{portfolio.label} traded up to {ledger.traded[is_over].max():.2f} of its wealth, "
                 f"over its turnover cap of {cap:g}, on {counted(len(dates), 'date')} "
-                f"({listed(dates, 3)}). The cap shapes the targets: what a halt, --lag or a "
-                "withdrawal adds is traded on top."
+                f"({listed(dates, 3)}). Keeping the limits, and selling an asset that has left, "
+                "come first after a halt. What --lag or a withdrawal adds is traded on top."
             )
             yield notices.warning("turnover-exceeded", message, dates=dates)
+
+
+def forecasts_without_halts(index: pd.Index, portfolios: list[RealisedReturns]) -> Iterator[Notice]:
+    """A warning for each portfolio whose risk forecasts lack a position in a long halt."""
+    for portfolio in portfolios:
+        if (record := portfolio.forecasts) is None:
+            continue
+        if dates := labels(index[record.rows[record.written_off > MATERIAL_POSITION]]):
+            message = (
+                f"The risk forecasts of {portfolio.label} leave out up to "
+                f"{record.written_off.max():.0%} of wealth, on {counted(len(dates), 'date')} from "
+                f"{dates[0]}. It was in a halt of over --max-gap rows, which looked like a "
+                "delisting at the time."
+            )
+            yield notices.warning("risk-leaves-out", message, dates=dates)
 
 
 def limitations(
@@ -274,6 +290,7 @@ def limitations(
         *extreme_leverage(evaluation, window),
         *worrying_targets(run, portfolios),
         *excess_turnover(run, portfolios),
+        *forecasts_without_halts(inputs.index, portfolios),
         *unpriced_holdings(run, portfolios),
         *never_investable(evaluation, window),
     ]

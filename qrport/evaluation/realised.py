@@ -13,11 +13,12 @@ from qrport.accounts.simulation import SimulatedAccount, Simulation
 from qrport.arrays import FloatArray, IntArray
 from qrport.backtest.ledger import AssetLedger, Ledger, asset_ledger
 from qrport.backtest.result import Backtest
-from qrport.backtest.run import Run, constraints_in, shown
+from qrport.backtest.run import Run, caps_in, constraints_in, investable_in, shown
 from qrport.errors import InputError, NothingEarnedError
 from qrport.evaluation.forecasts import ForecastRecord, forecast_record
 from qrport.evaluation.inputs import EvaluationInputs
 from qrport.market.calendar import labels
+from qrport.market.universe import short_gaps
 
 BENCHMARK = "benchmark"
 TOTAL_LOSS = -1 + 1e-12  # A return of -100%, with room for round-off.
@@ -124,16 +125,27 @@ def unpriced_columns(holdings: AssetLedger) -> tuple[int, ...]:
 
 
 def ledger_of(
-    run: Run, backtest: Backtest, returns: FloatArray, lag: int, risk_free: FloatArray | None = None
+    run: Run,
+    backtest: Backtest,
+    returns: FloatArray,
+    lag: int,
+    risk_free: FloatArray | None = None,
+    *,
+    with_hindsight: bool = True,
 ) -> AssetLedger:
-    """What a backtest holds of each asset, within its constraints. ``risk=`` earns on its cash."""
+    """What a backtest holds of each asset, within its constraints. ``risk=`` earns on its cash.
+
+    Only hindsight tells a halt from a delisting. Without it, a gap is a halt until it is too long.
+    """
     return asset_ledger(
         backtest.weights.to_numpy(),
         backtest.rows(run.returns),
         returns,
         lag,
         constraints_in(run, backtest),
+        caps=caps_in(run, backtest, returns, lag),
         cash_rates=risk_free if backtest.strategy.mandate.risk else None,
+        halted=None if with_hindsight else short_gaps(returns, run.settings.max_gap),
     )
 
 
@@ -158,15 +170,16 @@ def simulated(
     targets = np.ascontiguousarray(backtest.weights)
     terms.check_prices(np.any(targets, axis=0))
     leaving = np.zeros(targets.shape, bool)
-    if inputs.settings.min_trade:  # Without it, every position is closed whatever its size.
-        leaving = ~terms.investable(backtest.window)[backtest.rows(run.returns)]
+    # Without these rules, every unwanted position is closed at once.
+    if inputs.settings.min_trade or backtest.strategy.mandate.turnover:
+        leaving = ~investable_in(run, backtest.window)[backtest.rows(run.returns)]
     simulation = Simulation(
         capital,
         terms,
         targets=targets,
         ideal=ideal,
         constraints=constraints_in(run, backtest),
-        mandate=backtest.strategy.mandate,
+        caps=caps_in(run, backtest, inputs.returns, inputs.settings.lag),
         leaving=leaving,
     )
     try:
@@ -198,7 +211,12 @@ def of_backtest(run: Run, backtest: Backtest, inputs: EvaluationInputs) -> Reali
         raise RuinedEarlierError(
             f"{backtest.label} had lost everything before the period that is measured."
         )
-    forecasts = forecast_record(backtest, holdings, inputs)
+    as_known = holdings
+    if inputs.hindsight_matters:
+        as_known = ledger_of(
+            run, backtest, inputs.returns, settings.lag, inputs.risk_free, with_hindsight=False
+        )
+    forecasts = forecast_record(backtest, as_known, holdings, inputs)
     holdings = measured_part(holdings, inputs)
     # The decision before the first one in force is kept, as the first trade starts from it.
     dropped = max(int(holdings.decisions[0]) - 1, 0)

@@ -28,6 +28,12 @@ def rows_since(event: BoolArray) -> np.ndarray:
     return rows - np.maximum.accumulate(np.where(event, rows, LONG_AGO), axis=0)
 
 
+def short_gaps(returns: FloatArray, max_gap: int) -> BoolArray:
+    """Where an asset has no return, but had one within ``max_gap`` rows."""
+    missing = np.isnan(returns)
+    return missing & (rows_since(~missing) <= max_gap) if missing.any() else missing
+
+
 def members(spells: Sequence[Membership], dates: Sequence[str], assets: Sequence[str]) -> BoolArray:
     """Which assets are in the index on each date. Without any spells, all are."""
     inside = np.full((len(dates), len(assets)), not spells)

@@ -37,6 +37,7 @@ class Constraints:
     holdings: int | None = None
     smallest: float = 0.0
     exposures: tuple[Exposure, ...] = ()  # These vary by date. ``on`` turns them into ranges.
+    fixed: FloatArray | None = None  # The weights that cannot be traded, and NaN for the others.
 
     def on(self, row: int) -> "Constraints":
         """The constraints of one row of the exposures."""
@@ -44,6 +45,19 @@ class Constraints:
             return self
         ranges = [each for exposure in self.exposures for each in ranges_of(exposure, row)]
         return replace(self, ranges=[*self.ranges, *ranges], exposures=())
+
+    def fixing(self, weights: FloatArray, is_fixed: BoolArray) -> "Constraints":
+        """The constraints with some weights fixed, in place of their own bounds."""
+        return replace(self, fixed=np.where(is_fixed, weights, np.nan))
+
+    @cached_property
+    def is_fixed(self) -> BoolArray:
+        return np.zeros(self.assets, bool) if self.fixed is None else ~np.isnan(self.fixed)
+
+    @cached_property
+    def has_floors(self) -> bool:
+        """Whether some bound or limit forbids a portfolio of cash alone."""
+        return any(item.low > 0 or item.high < 0 for item in self.ranges)
 
     @property
     def limits_positions(self) -> bool:
@@ -56,7 +70,7 @@ class Constraints:
         )
 
     def too_small(self, weights: FloatArray, tolerance: float) -> BoolArray:
-        return (weights != 0) & (np.abs(weights) < self.smallest - tolerance)
+        return (weights != 0) & (np.abs(weights) < self.smallest - tolerance) & ~self.is_fixed
 
     @cached_property
     def groups(self) -> list[Range]:
@@ -76,6 +90,9 @@ class Constraints:
             if item.each:
                 np.maximum(lower, item.low, out=lower, where=item.row > 0)
                 np.minimum(upper, item.high, out=upper, where=item.row > 0)
+        if self.fixed is not None:
+            np.copyto(lower, self.fixed, where=self.is_fixed)
+            np.copyto(upper, self.fixed, where=self.is_fixed)
         return lower, upper
 
     def hold(self, weights: FloatArray, bounded: BoolArray, tolerance: float) -> bool:
@@ -94,15 +111,16 @@ class Constraints:
 
     def allowing(self, weights: FloatArray) -> "Constraints":
         """The constraints, each widened as far as the open positions of ``weights`` break it."""
+        is_bounded = (weights != 0) & ~self.is_fixed
         ranges = []
         for item in self.ranges:
-            values = weights[(item.row > 0) & (weights != 0)] if item.each else item.row @ weights
+            values = weights[(item.row > 0) & is_bounded] if item.each else item.row @ weights
             low = float(np.min(values, initial=item.low))
             high = float(np.max(values, initial=item.high))
             ranges.append(item._replace(low=low, high=high))
         gross = None if self.gross is None else max(self.gross, float(np.abs(weights).sum()))
         holdings = self.holdings and self.holdings + self.too_many(weights)
-        smallest = float(np.min(np.abs(weights[weights != 0]), initial=self.smallest))
+        smallest = float(np.min(np.abs(weights[is_bounded]), initial=self.smallest))
         return replace(self, ranges=ranges, gross=gross, holdings=holdings, smallest=smallest)
 
 

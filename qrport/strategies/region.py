@@ -68,8 +68,9 @@ class Region:
         lower = np.where(sides == 0, np.maximum(lower, 0), lower)
         upper = np.where(sides == 0, np.minimum(upper, 0), upper)
         if constraints.smallest:
-            lower = np.where(sides > 0, np.maximum(lower, constraints.smallest), lower)
-            upper = np.where(sides < 0, np.minimum(upper, -constraints.smallest), upper)
+            free_sides = np.where(constraints.is_fixed, 0, sides)
+            lower = np.where(free_sides > 0, np.maximum(lower, constraints.smallest), lower)
+            upper = np.where(free_sides < 0, np.minimum(upper, -constraints.smallest), upper)
         groups = [each for each in constraints.groups if each.row.any() or each.low > 0]
         return Region(
             lower=lower,

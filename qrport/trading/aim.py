@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray
-from qrport.backtest.projection import place
+from qrport.backtest.projection import place, within_turnover
 from qrport.strategies.constraints import Constraints
+from qrport.strategies.volatility_cap import VolatilityCap
+from qrport.trading.breaches import NOTICEABLE_BREACH, would_mend
 from qrport.trading.costs import Costs
 from qrport.trading.lots import smallest_order
 
@@ -31,8 +33,13 @@ class Rules:
     withdraw: float = 0.0
     cash_buffer: float = 0.0
     buy_only: bool = False
-    holds_cash: bool = False  # Whether the cash that the target leaves is a position to be kept.
+    risk: VolatilityCap | None = None
     most_traded: float | None = None  # As a share of wealth.
+
+    @property
+    def holds_cash(self) -> bool:
+        """Whether the cash that the target leaves is a position to be kept."""
+        return self.risk is not None
 
 
 class Aim:
@@ -61,7 +68,9 @@ class Aim:
         self.lots = rules.lots * np.ceil(FINEST_LOT * self.invested / (rules.lots * prices))
         self.lot_values = self.lots * prices
         weights = self.held / self.invested
-        self.placed = place(target, weights, fixed, rules.constraints)
+        self.placed = place(target, weights, fixed, rules.constraints, rules.risk)
+        self.most_traded = rules.most_traded
+        self._put_limits_first(weights)
         self.most_lots = self._most_lots()
         self.expected_costs = self._expected_costs()
 
@@ -74,6 +83,29 @@ class Aim:
         # The trades to the placed weights of what costs will leave.
         self.wanted = self.placed * (self.invested - self.expected_costs) - self.held
         self.wanted[fixed | (np.abs(self.placed - weights) < UNMOVED)] = 0
+
+    def _put_limits_first(self, weights: FloatArray) -> None:
+        """Where the cap on turnover stops short of the target, aims first at the way inside limits.
+
+        A halt can leave an account that far behind. A withdrawal has its own allowance.
+        """
+        rules = self.rules
+        cap = rules.most_traded
+        if cap is None or rules.buy_only or weights.sum() > 1 + NOTICEABLE_BREACH:
+            return
+        if np.abs(self.placed - weights).sum() <= cap:
+            return
+        if would_mend(self.placed, weights, rules.constraints, rules.risk):
+            self.placed = within_turnover(
+                self.placed,
+                weights,
+                self.fixed,
+                rules.constraints,
+                rules.risk,
+                cap=cap,
+                investable=~self.leaving,
+            )
+            self.most_traded = max(cap, float(np.abs(self.placed - weights).sum()))
 
     def _most_lots(self) -> FloatArray | None:
         rules = self.rules

@@ -7,14 +7,13 @@ still leave one standing.
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from qrport import notices
+from qrport.arrays import FloatArray
 from qrport.notices import Notice
 from qrport.strategies.constraints import Constraints
-from qrport.strategies.volatility_cap import Volatility
+from qrport.strategies.volatility_cap import VolatilityCap
 from qrport.text import listed
-from qrport.trading.situation import Situation
 
 NOTICEABLE_BREACH = 0.02  # Of wealth.
 NOTICEABLE_RISK = 1.05  # Times the cap.
@@ -22,15 +21,12 @@ ROUND_OFF = 1e-9
 CAUSES = "A fixed position, another limit or a rule of trading stands in the way."
 
 
-def limits_left_broken(
-    reached: pd.Series, targets: pd.Series, constraints: Constraints
-) -> Iterator[Notice]:
-    """A warning of the bounds and limits that the targets keep, and the account will not."""
-    weights = reached.to_numpy()
+def broken_limits(weights: FloatArray, targets: FloatArray, constraints: Constraints) -> list[str]:
+    """The bounds and limits that the targets keep, and that the weights noticeably do not."""
     broken = []
-    for limit in constraints.allowing(targets.to_numpy()).ranges:
+    for limit in constraints.allowing(targets).ranges:
         if limit.each:  # A floor lapses for an asset that is on its way out.
-            values = weights[(limit.row > 0) & ((targets != 0) | (reached != 0)).to_numpy()]
+            values = weights[(limit.row > 0) & ((targets != 0) | (weights != 0))]
         else:
             values = np.array([limit.row @ weights])
         if (np.maximum(limit.low - values, values - limit.high) > NOTICEABLE_BREACH).any():
@@ -38,7 +34,13 @@ def limits_left_broken(
     gross = np.abs(weights).sum()
     if constraints.gross is not None and gross > constraints.gross + NOTICEABLE_BREACH:
         broken.append(f"gross={constraints.gross:g}")
-    if broken:
+    return broken
+
+
+def limits_left_broken(
+    reached: FloatArray, targets: FloatArray, constraints: Constraints
+) -> Iterator[Notice]:
+    if broken := broken_limits(reached, targets, constraints):
         message = f"After these orders the account still breaks {listed(broken)}. {CAUSES}"
         yield notices.warning("limits-exceeded", message)
 
@@ -53,17 +55,25 @@ def over_turnover(traded: float, cap: float | None) -> Iterator[Notice]:
         yield notices.warning("turnover-exceeded", message)
 
 
-def over_risk(reached: pd.Series, today: Situation) -> Iterator[Notice]:
+def is_too_risky(weights: FloatArray, risk: VolatilityCap | None) -> bool:
+    return risk is not None and risk.forecast(weights) > NOTICEABLE_RISK * risk.cap
+
+
+def over_risk(reached: FloatArray, risk: VolatilityCap | None) -> Iterator[Notice]:
     """A warning of an account whose forecast volatility will be above ``risk=``."""
-    cap = today.policy.mandate.risk
-    if cap is None:
-        return
-    returns = today.market.returns[-today.window :]
-    volatility = Volatility(returns, today.market.rows_a_year[today.window], today.policy.fitted)
-    forecast = volatility.of(reached.reindex(today.market.assets, fill_value=0.0).to_numpy())
-    if forecast > NOTICEABLE_RISK * cap:
+    if risk and is_too_risky(reached, risk):
         message = (
-            f"After these orders the account's forecast volatility is {forecast:.3f}, and "
-            f"risk={cap:g}. {CAUSES}"
+            "After these orders the account's forecast volatility is "
+            f"{risk.forecast(reached):.3f}, and risk={risk.cap:g}. {CAUSES}"
         )
         yield notices.warning("risk-exceeded", message)
+
+
+def would_mend(
+    placed: FloatArray, held: FloatArray, constraints: Constraints, risk: VolatilityCap | None
+) -> bool:
+    """Whether going to the placed weights ends a noticeable breach."""
+    if is_too_risky(held, risk) and not is_too_risky(placed, risk):
+        return True
+    remaining = broken_limits(placed, placed, constraints)
+    return broken_limits(held, placed, constraints) != remaining

@@ -6,6 +6,7 @@ spec and the settings itself. It should never fail on orders that qrport has siz
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,11 @@ ROUND_OFF = 1e-9  # Of equity.
 CENT = 0.01
 CONTRADICTED = 1.2  # The ratio of two quotes at which they cannot both be today's price.
 LEFT_THE_UNIVERSE = "left the universe"
+# The forecast of risk=, as docs/mandates.md defines it.
+TRADING_DAYS = 252
+HALFLIFE_DAYS = 20
+SHORTEST_HALFLIFE = 12
+SMALLEST_DIVISOR = 0.5
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,8 @@ class Facts:
     volumes: pd.Series | None = None  # The average ones, if they limit the orders.
     exposures: Sequence[Exposure] = ()  # Each with today's row alone.
     mandate: Mandate = field(default_factory=Mandate)
+    window: pd.DataFrame | None = None  # The returns that risk= goes by. They may lack an asset.
+    rows_a_year: float = TRADING_DAYS
 
 
 def judged(name: str, margins: pd.Series, unit: str) -> Check:
@@ -247,12 +255,52 @@ class Audit:
             assets=largest,
         )
 
+    def risk(self) -> Check:
+        """The forecast volatility is within the cap, or no higher than before, beyond one lot."""
+        facts = self.facts
+        assert facts.mandate.risk
+        accounts = pd.DataFrame({"before": self.before, "after": self.after, "aim": self.aims})
+        before, after, aim = self._forecasts(self._returns @ accounts)
+        cap = facts.mandate.risk * self.wealth
+        if self._has_floors():  # They come first.
+            cap = max(cap, aim)
+        lots = self._forecasts(self._returns.loc[:, self.ordered] * self.lot_values[self.ordered])
+        room = max(cap + np.max(lots.to_numpy(), initial=0), before) - after
+        if room >= -self.tolerance:
+            spare = max(float((cap - after) / self.wealth), 0.0)
+            return Check("risk", passed=True, margin=spare, unit="wealth")
+        enlarged = self.after.abs() - self.before.abs()
+        assets = tuple(enlarged[self.ordered].sort_values(ascending=False).index)
+        margin = float(room / self.wealth)
+        return Check("risk", passed=False, margin=margin, unit="wealth", assets=assets)
+
     def volume(self) -> Check:
         """No asset is traded beyond its share of the average volume."""
         assert self.facts.volumes is not None and self.trading.max_participation
         most = self.trading.max_participation * self.facts.volumes * (1 + ROUND_OFF)
         margins = (most - self.trades.abs()) * self.facts.prices / self.wealth
         return judged("volume", margins[self.ordered], "wealth")
+
+    @cached_property
+    def _returns(self) -> pd.DataFrame:
+        assert self.facts.window is not None
+        return self.facts.window.reindex(columns=self.before.index).fillna(0.0)
+
+    def _forecasts(self, earned: pd.DataFrame) -> pd.Series:
+        """The yearly volatility of each column, with the divisor of the target's positions."""
+        facts = self.facts
+        halflife = max(HALFLIFE_DAYS * facts.rows_a_year / TRADING_DAYS, SHORTEST_HALFLIFE)
+        variances = facts.rows_a_year * (earned**2).ewm(halflife=halflife).mean().iloc[-1]
+        positions = (facts.target.abs() > ROUND_OFF).sum() if facts.model else 0
+        return variances**0.5 / max(1 - positions / len(earned), SMALLEST_DIVISOR)
+
+    def _has_floors(self) -> bool:
+        """Whether some bound or limit forbids an account of cash alone."""
+        facts = self.facts
+        if facts.model is None:
+            return False
+        bounds: list[Model | Limit | Exposure] = [facts.model, *facts.limits, *facts.exposures]
+        return any((each.min or 0) > 0 or (each.max or 0) < 0 for each in bounds)
 
     def _closed(self) -> pd.Series:
         shares = self.facts.shares
@@ -335,6 +383,8 @@ def check_orders(orders: pd.DataFrame, facts: Facts) -> list[Check]:
         checks.append(audit.smallest())
     if facts.mandate.turnover:
         checks.append(audit.turnover_cap())
+    if facts.mandate.risk:
+        checks.append(audit.risk())
     if failed := [check for check in checks if not check.passed]:
         rules = "; ".join(f"{check.name} ({listed(check.assets, 12)})" for check in failed)
         raise PreTradeError(

@@ -53,6 +53,7 @@ class Ordering:
         self.constraints = constraints_of(
             self.today.policy, self.today.settings.limits, list(self.assets), self.exposures
         ).on(0)
+        self.risk = self.today.risk_cap_of(self.assets)
         self.step = float(self.targets.sub(opening.model, fill_value=0).abs().sum())
         if self.today.policy.takes_steps:
             has_left = self.is_out & self.assets.isin(self.today.once_investable)
@@ -68,7 +69,7 @@ class Ordering:
             self._weigh(findings.refusals(opening.past))
 
         volumes = self._average_volumes()
-        orders, placed, carried = make_orders(
+        orders, placed, carried, most_traded = make_orders(
             self.targets,
             account,
             self.trading,
@@ -76,13 +77,13 @@ class Ordering:
             fixed=self.is_fixed,
             leaving=self.is_out,
             volumes=volumes,
-            holds_cash=self.mandate.risk is not None,
+            risk=self.risk,
             most_traded=self._most_traded,
         )
         invested = account.invested(self.trading)
         traded = float((orders["shares"] * orders["price"]).sum()) / invested
         most_turnover = self._check_turnover(traded)
-        checks = check_orders(orders, self._facts(placed, most_turnover, volumes))
+        checks = check_orders(orders, self._facts(placed, most_turnover, most_traded, volumes))
 
         reached = weights_after(orders, account, self.trading)
         cash_left = cash_after(orders, account, self.trading)
@@ -162,8 +163,10 @@ class Ordering:
         unmet = unmet_targets(placed, reached, self.trading, bool(self.mandate.turnover))
         self.notices += unmet
         self.notices += kept_targets(self.targets[self.assets.isin(opening.kept)])
-        self.notices += breaches.limits_left_broken(reached, self.targets, self.constraints)
-        self.notices += breaches.over_risk(reached, self.today)
+        weights = reached.to_numpy()
+        targets = self.targets.to_numpy()
+        self.notices += breaches.limits_left_broken(weights, targets, self.constraints)
+        self.notices += breaches.over_risk(weights, self.risk)
         in_cash = (
             max(1 - self.targets.sum(), 0) if self.mandate.risk or self.mandate.turnover else 0
         )
@@ -205,7 +208,11 @@ class Ordering:
         return None
 
     def _facts(
-        self, placed: pd.Series, most_turnover: float | None, volumes: pd.Series | None
+        self,
+        placed: pd.Series,
+        most_turnover: float | None,
+        most_traded: float | None,
+        volumes: pd.Series | None,
     ) -> Facts:
         today = self.today
         account = self.account
@@ -229,7 +236,9 @@ class Ordering:
             most_turnover=most_turnover,
             volumes=volumes,
             exposures=self.exposures,
-            mandate=dataclasses.replace(self.mandate, turnover=self._most_traded),
+            mandate=dataclasses.replace(self.mandate, turnover=most_traded),
+            window=None if self.risk is None else today.history.tail(today.window),
+            rows_a_year=today.market.rows_a_year[today.window],
         )
 
     def _snapshot(self, orders: pd.DataFrame, placed: pd.Series, carried: pd.Series) -> Snapshot:

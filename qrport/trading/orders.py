@@ -10,6 +10,7 @@ from qrport.commission import parse_commission
 from qrport.notices import Notice
 from qrport.settings import Trading
 from qrport.strategies.constraints import Constraints
+from qrport.strategies.volatility_cap import VolatilityCap
 from qrport.text import listed
 from qrport.trading.account import NAMED, Account
 from qrport.trading.aim import Rules
@@ -61,11 +62,12 @@ def order_table(
 
 
 class Orders(NamedTuple):
-    """The table of orders, with two series over the account's assets."""
+    """The table of orders. Each series is over the account's assets."""
 
     table: pd.DataFrame
     placed: pd.Series  # The weights that they aim at.
     carried: pd.Series  # The shares that wait for volume.
+    most_traded: float | None  # The cap on turnover, raised if the limits need more.
 
 
 def costs_of(trading: Trading) -> Costs:
@@ -81,7 +83,7 @@ def make_orders(
     fixed: pd.Series,
     leaving: pd.Series,
     volumes: pd.Series | None = None,
-    holds_cash: bool = False,
+    risk: VolatilityCap | None = None,
     most_traded: float | None = None,
 ) -> Orders:
     """Every series is over the account's assets. ``volumes`` are the average ones."""
@@ -99,7 +101,7 @@ def make_orders(
         withdraw=trading.withdraw,
         cash_buffer=trading.cash_buffer,
         buy_only=trading.buy_only,
-        holds_cash=holds_cash,
+        risk=risk,
         most_traded=most_traded,
     )
     trades = size_trades(
@@ -114,7 +116,7 @@ def make_orders(
     shares = pd.Series(trades.shares, targets.index)
     orders = order_table(shares, leaving, account, trading.split_crossing)
     carried = pd.Series(0.0 if trades.carried is None else trades.carried, targets.index)
-    return Orders(orders, pd.Series(trades.placed, targets.index), carried)
+    return Orders(orders, pd.Series(trades.placed, targets.index), carried, trades.most_traded)
 
 
 def signed_trades(orders: pd.DataFrame) -> pd.Series:

@@ -16,6 +16,7 @@ from qrport.market.panel import Panel
 from qrport.market.universe import Universe, universe
 from qrport.settings import Settings, Trading
 from qrport.strategies.policies.policy import Policy
+from qrport.strategies.volatility_cap import VolatilityCap
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +78,14 @@ class Situation:
             today = pd.Series(exposure.values[-1], self.history.columns).reindex(assets).fillna(0)
             found.append(exposure._replace(values=today.to_numpy()[None]))
         return tuple(found)
+
+    def risk_cap_of(self, assets: pd.Index) -> VolatilityCap | None:
+        """Today's ``risk=``, over ``assets``. A return that is not known is 0."""
+        cap = self.policy.mandate.risk
+        if cap is None:
+            return None
+        returns = self.history.tail(self.window).reindex(columns=assets).fillna(0).to_numpy(float)
+        return VolatilityCap(cap, returns, self.market.rows_a_year[self.window], self.policy.fitted)
 
     @cached_property
     def _universe(self) -> Universe:

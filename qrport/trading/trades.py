@@ -22,6 +22,7 @@ class Trades(NamedTuple):
 
     shares: FloatArray  # Positive to buy.
     placed: FloatArray  # The weights that they aim at: the target, around the fixed positions.
+    most_traded: float | None  # The rules' own, or more if the limits need that.
     carried: FloatArray | None = None  # The shares that wait because of ``most_shares``, if any do.
 
 
@@ -52,11 +53,11 @@ def size_trades(
     sizing = Sizing(target, shares, prices, cash, rules, fixed, leaving)
     trades = sizing.trades()
     if not sizing.is_capped():
-        return Trades(trades, sizing.placed)
+        return Trades(trades, sizing.placed, sizing.most_traded)
     # Nobody would send the whole orders at once, so their impact is left out.
     uncapped = replace(rules, most_shares=None, costs=replace(rules.costs, impact=None))
     carried = Sizing(target, shares, prices, cash, uncapped, fixed, leaving).trades() - trades
-    return Trades(trades, sizing.placed, carried if carried.any() else None)
+    return Trades(trades, sizing.placed, sizing.most_traded, carried if carried.any() else None)
 
 
 class Sizing(Aim):

@@ -7,6 +7,8 @@ import numpy as np
 from qrport.arrays import FloatArray
 from qrport.trading.aim import ROUND_OFF, Aim, Amount
 
+MAIN_RISKS = 0.5  # Of the most that any trade adds. Trimming a safer one would hardly help.
+
 
 class Breach(NamedTuple):
     """A broken rule."""
@@ -39,16 +41,16 @@ def first_breach(aim: Aim, values: FloatArray) -> Breach | None:
 
 
 def constraint_breach(aim: Aim, values: FloatArray) -> Breach | None:
-    return mandate_breach(aim, values) or limit_breach(aim, values)
+    return mandate_breach(aim, values) or limit_breach(aim, values) or risk_breach(aim, values)
 
 
 def mandate_breach(aim: Aim, values: FloatArray) -> Breach | None:
     rules = aim.rules
-    if rules.most_traded is not None:
+    if aim.most_traded is not None:
         # Cash that is owed is raised, and an asset that has left is sold, whatever the cap.
         owed = max(aim.reserve - aim.cash, 0) * max(np.abs(aim.placed).sum(), 1)
         sizes = np.abs(values)
-        allowed = max(rules.most_traded * aim.invested + owed, sizes[aim.departing].sum())
+        allowed = max(aim.most_traded * aim.invested + owed, sizes[aim.departing].sum())
         if (over := sizes.sum() - allowed) > ROUND_OFF * aim.invested:
             return Breach(np.sign(values) * ~aim.departing, over)
     constraints = rules.constraints
@@ -104,6 +106,26 @@ def limit_breach(aim: Aim, values: FloatArray) -> Breach | None:
         if over > 0:
             return Breach(np.sign(after), over)
     return None
+
+
+def risk_breach(aim: Aim, values: FloatArray) -> Breach | None:
+    risk = aim.rules.risk
+    if risk is None:
+        return None
+    if aim.rules.constraints.has_floors:  # They come first.
+        risk = risk.allowing(aim.placed)
+    after = aim.held + values
+    volatility = risk.in_window(after)
+    limit = risk.cap / risk.allowance(aim.placed) * aim.invested
+    if volatility <= limit:
+        return None
+    one_lot = (risk.of_assets() * aim.lot_values * (values != 0)).max()
+    allowed = max(risk.in_window(aim.held), limit + one_lot)
+    if (over := volatility - allowed - ROUND_OFF * aim.invested) <= 0:
+        return None
+    effects = risk.covariances(after) / volatility
+    rates = effects * np.sign(values)
+    return Breach(effects * (rates >= MAIN_RISKS * rates.max()), over)
 
 
 def cash_breach(aim: Aim, values: FloatArray) -> Breach | None:

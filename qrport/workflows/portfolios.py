@@ -76,7 +76,9 @@ def of_run(run: Run, strategy: str | None, window: int | None) -> Portfolio:
     """A strategy's last weights, as they have drifted to the end of the data."""
     backtest = only_backtest(run, strategy, window)
     notices.announce(*caveats(run))
-    ledger = ledger_of(run, backtest, np.ascontiguousarray(run.returns), lag=0)
+    ledger = ledger_of(
+        run, backtest, np.ascontiguousarray(run.returns), lag=0, with_hindsight=False
+    )
     weights = grow(ledger.held[-1], np.nan_to_num(ledger.returns[-1]))
     if not ledger.held[-1].any() and backtest.weights.iloc[-1].any():
         raise InputError(f"{backtest.label} has lost everything, so it holds nothing.")

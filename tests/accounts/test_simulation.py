@@ -426,14 +426,13 @@ def test_rounding_is_what_the_odd_shares_earn_until_the_next_trade(bars):
 
 
 @pytest.mark.parametrize("terms", [{}, FRICTIONLESS])
-def test_trading_past_the_turnover_cap_after_a_halt_is_named(bars, terms):
+def test_trading_past_the_turnover_cap_for_an_asset_that_has_left_is_named(bars, terms):
     prices = wide(bars, "adjusted_close")
     spec = "ols,turnover=0.02"
     assert "turnover-exceeded" not in str(
         evaluated(qrport.rollwindow(prices, spec, WINDOW), **terms).notices
     )
-    prices.iloc[60:63, 0] = np.nan
-    prices.iloc[63:, 0] *= 0.7
-    run = qrport.rollwindow(prices, "ew,turnover=0.02", WINDOW, settings=qrport.Settings(every="7"))
+    prices.iloc[60:70, 0] = np.nan
+    run = qrport.rollwindow(prices, "ew,turnover=0.02", WINDOW)
     (notice,) = (each for each in evaluated(run, **terms).notices if "traded up to" in each.message)
     assert notice.code == "turnover-exceeded"

@@ -144,6 +144,11 @@ def test_the_command_line_starts_without_heavy_modules():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
+def test_a_worker_starts_without_pandas():
+    code = "import sys, qrport.backtest.walk; sys.exit('pandas' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
 def test_the_sample_comes_from_the_generator():
     found = qrport.load(ROOT / "data/synthetic-returns.csv")
     pd.testing.assert_frame_equal(found, qrport.synthetic_returns(), check_freq=False)

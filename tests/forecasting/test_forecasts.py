@@ -63,6 +63,40 @@ def test_a_changed_row_moves_no_forecast_up_to_its_own(spec):
     assert (now["value_at_risk"] > 1.5 * was["value_at_risk"])[~is_earlier].iloc[0]
 
 
+@pytest.mark.parametrize("spec", ["steady", "ew,turnover=0.01", "ols,min=0,max=0.3,risk=0.08"])
+@pytest.mark.parametrize(("every", "lag"), [("daily", 0), ("monthly", 2)])
+@pytest.mark.parametrize("blank_rows", [3, 50])
+def test_nor_does_a_return_that_turns_a_delisting_into_a_halt(spec, every, lag, blank_rows):
+    halted = RETURNS[:200].copy()
+    halted.iloc[-1 - blank_rows : -1, 0] = np.nan
+    delisted = halted.copy()
+    delisted.iloc[-1, 0] = np.nan
+    settings = qrport.EvaluationSettings(bootstrap=0, lag=lag)
+    tables = []
+    for returns in (halted, delisted):
+        run = qrport.rollwindow(returns, spec, 100, settings=qrport.Settings(every=every))
+        tables.append(qrport.evaluate(run, settings).tables["forecasts"])
+    assert tables[0].equals(tables[1])
+
+
+def test_a_forecast_holds_a_short_halt_still_and_says_that_it_lacks_a_long_one():
+    returns = RETURNS[:300].copy()
+    returns.iloc[200:230, 0] = np.nan
+    weights = pd.DataFrame(0.0, returns.index[[99, 201]], returns.columns)
+    weights.iloc[0, 0] = weights.iloc[1, 1] = 1
+
+    def evaluated(rows):
+        run = qrport.rollwindow(returns, [], 100, weights={"own": weights[:rows]})
+        return qrport.evaluate(run, qrport.EvaluationSettings(bootstrap=0))
+
+    kept = evaluated(1).tables["forecasts"].set_index("date")["value_at_risk"]
+    switched = evaluated(2)
+    differs = switched.tables["forecasts"].set_index("date")["value_at_risk"] != kept
+    assert differs.idxmax() == returns.index[206]  # Bought on the sixth blank close.
+    (notice,) = (each for each in switched.notices if each.code == "risk-leaves-out")
+    assert "100% of wealth, on 25 dates" in notice.message
+
+
 def test_a_runs_risk_is_the_forecast_of_its_next_row():
     held = pd.DataFrame([np.full(6, 1 / 6)], RETURNS.index[99:100], RETURNS.columns)
     whole, cut = (

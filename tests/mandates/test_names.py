@@ -125,6 +125,22 @@ def test_the_largest_names_that_keep_every_floor_get_the_free_places():
     assert found[4] >= 0.1 - 1e-9 and found[5] >= 0.05 - 1e-9
 
 
+@pytest.mark.parametrize("smallest", [0, 0.1])
+def test_the_least_wanted_position_makes_room_for_a_name_that_a_floor_needs(smallest):
+    target = [0, 0.6, 0.3, 0.1]
+    held = [0.3, 0.5, 0.2, 0]
+    found = placed_around_a_halt(target, held, ([3], 0.1), smallest=smallest)
+    np.testing.assert_allclose(found, [0.3, 0.6, 0, 0.1], atol=1e-9)
+    found = placed_around_a_halt(target, held, ([3], 0.1), ([2], 0.2), smallest=smallest)
+    assert np.flatnonzero(found).tolist() == [0, 2, 3]
+
+
+def test_but_not_if_every_position_has_a_floor_of_its_own():
+    floors = ([3], 0.1), ([2], 0.05), ([1], 0.05)
+    found = placed_around_a_halt([0, 0.6, 0.3, 0.1], [0.3, 0.5, 0.2, 0], *floors)
+    assert np.flatnonzero(found).tolist() == [0, 1, 2]
+
+
 def test_a_floor_that_the_halt_breaks_does_not_excuse_another():
     found = placed_around_a_halt([0, 0.6, 0.3, 0.1], [0.3, 0.7, 0, 0], ([3], 0.1), ([1, 2, 3], 0.9))
     np.testing.assert_allclose(found, [0.3, 0.6, 0, 0.1], atol=1e-9)

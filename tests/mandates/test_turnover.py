@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qrport.strategies.constraints import Constraints, Range
-from qrport.strategies.policies.turnover import Move
+from qrport.strategies.move import Move
 
 
 @pytest.mark.parametrize("cap", [0.1, 0.5])

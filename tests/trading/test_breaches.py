@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 from qrport.strategies.constraints import Constraints
+from qrport.strategies.volatility_cap import VolatilityCap
 from qrport.trading.aim import Rules
 from qrport.trading.trades import size_trades
 from tests.trading.books import DAY_2, FILLED, codes, day, filled, two_days_of_prices, with_next_day
+
+SLACK_CAP = VolatilityCap(1.0, np.full((50, 2), 0.01), 252, is_fitted=False)
 
 
 def traded(target, shares, cash, **rules):
@@ -25,11 +28,11 @@ def test_a_withdrawal_closes_a_small_long_and_opens_no_short():
 
 
 def test_the_cash_of_a_risk_cap_is_not_raised_by_a_sale_past_the_target():
-    assert traded([0.06, 0.14], [160, 320], 15_200, min_trade=1500, holds_cash=True) == [0, 0]
+    assert traded([0.06, 0.14], [160, 320], 15_200, min_trade=1500, risk=SLACK_CAP) == [0, 0]
 
 
 def test_nor_does_it_widen_a_turnover_cap():
-    found = traded([0.1, 0.4], [500, 0], 5000 - 1000, holds_cash=True, most_traded=0.2)
+    found = traded([0.1, 0.4], [500, 0], 5000 - 1000, risk=SLACK_CAP, most_traded=0.2)
     assert 10 * np.abs(found).sum() <= 0.2 * 9000
 
 

@@ -1,6 +1,7 @@
 """The pre-trade check passes whatever is sized, and stops each kind of planted bug."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from qrport.market.exposures import Exposure
 from qrport.settings import Limit
 from qrport.strategies.constraints import constraints_of
 from qrport.strategies.spec import parse
+from qrport.strategies.volatility_cap import VolatilityCap
 from qrport.trading import ordering, orders, trades
 from qrport.trading.account import Account
 from qrport.trading.check import Facts, check_orders
@@ -23,6 +25,7 @@ from tests.trading.books import FILLED, day, two_days_of_prices
 NAMES = list("ABCDEF")
 SPECS = ["ew", "ols,min=0,max=0.3", "ols,gross=1.5", "ols,min=-0.1,max=0.5", "ols,min=0.05"]
 MANDATES = ["holdings=4", "smallest=0.1", "turnover=0.1", "risk=0.1", "holdings=4,turnover=0.3"]
+MANDATES += ["risk=0.05,turnover=0.1", "risk=0.1,holdings=4,smallest=0.02"]
 
 
 def feasible_target(random, constraints):
@@ -87,7 +90,10 @@ def size_and_check(random, policy, weights, limits=(), exposures=()):
     fixed = pd.Series(random.random(6) < random.choice([0, 0.3]), NAMES)
     leaving = (target == 0) & (random.random(6) < 0.5)
     volumes = size / prices * 10 ** random.uniform(-2, 1, 6) if trading.max_participation else None
-    table, placed, _ = orders.make_orders(
+    window = pd.DataFrame(random.normal(size=(40, 2)) @ random.normal(0.005, 0.01, (2, 6)))
+    window = window.set_axis(NAMES, axis=1) + random.normal(0, 0.003, (40, 6))
+    risk = policy.mandate.risk and VolatilityCap(policy.mandate.risk, window.to_numpy(), 252, True)
+    table, placed, _, most_traded = orders.make_orders(
         target,
         account,
         trading,
@@ -95,7 +101,7 @@ def size_and_check(random, policy, weights, limits=(), exposures=()):
         fixed=fixed,
         leaving=leaving,
         volumes=volumes,
-        holds_cash=policy.mandate.risk is not None,
+        risk=risk,
         most_traded=policy.mandate.turnover,
     )
     facts = Facts(
@@ -114,7 +120,8 @@ def size_and_check(random, policy, weights, limits=(), exposures=()):
         most_turnover=None,
         volumes=volumes,
         exposures=exposures,
-        mandate=policy.mandate,
+        mandate=replace(policy.mandate, turnover=most_traded),
+        window=window,
     )
     assert all(check.passed for check in check_orders(table, facts))
 
@@ -259,6 +266,23 @@ def test_orders_that_break_a_mandate_are_stopped(here, monkeypatch, keys, rule, 
     in_sizing(plant)(monkeypatch)
     with pytest.raises(qrport.RefusedError, match=rf"{rule} \("):
         day(prices, {"cash": 1e4}, files, spec)
+
+
+def test_a_projection_that_forgets_the_risk_cap_is_stopped(here, monkeypatch):
+    """The quiet asset is halted, so the cash that the target spends buys the volatile ones."""
+    returns = qrport.synthetic_returns(3, 60) * [0.1, 1, 1]
+    prices = 50 * (1 + returns).cumprod()
+    prices.iloc[-1, 0] = np.nan
+    spec = "ew,risk=0.05"
+    result = day(prices, {"cash": 1e6}, spec=spec, dry_run=True)
+    bought = result.orders.set_index("asset")["value"] / 1e6
+    earned = (prices[bought.index].pct_change() @ bought).tail(50)
+    forecast = (252 * (earned**2).ewm(halflife=20).mean().iloc[-1]) ** 0.5
+    assert forecast == pytest.approx(0.05, rel=1e-3)
+
+    ignoring("risk", lambda risk: replace(risk, cap=1.0))(monkeypatch)
+    with pytest.raises(qrport.RefusedError, match=r"risk \(SYN00[23]"):
+        day(prices, {"cash": 1e6}, spec=spec)
 
 
 def test_orders_past_the_turnover_cap_are_stopped(here, monkeypatch):

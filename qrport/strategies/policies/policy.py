@@ -13,6 +13,7 @@ from qrport.strategies.mandate import Mandate
 from qrport.strategies.model import Model
 from qrport.strategies.strategy import Strategy
 from qrport.strategies.syntax import Keys, Spec
+from qrport.strategies.volatility_cap import VolatilityCap
 
 State: TypeAlias = Any  # What a policy keeps between dates. Books store it, so it is plain JSON.
 Build = Callable[[Spec], "Policy"]
@@ -64,11 +65,8 @@ class Today(Protocol):
         """Today's values of an input that is declared to decide weights."""
 
     @property
-    def rows_a_year(self) -> float: ...
-
-    @property
-    def window_returns(self) -> FloatArray:
-        """The returns of today's window, oldest first."""
+    def risk_cap(self) -> VolatilityCap | None:
+        """The policy's ``risk=``, on today's window."""
 
     def rows_since(self, date: str) -> int: ...
 

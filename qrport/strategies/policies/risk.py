@@ -6,8 +6,8 @@ from typing import ClassVar
 from qrport.arrays import FloatArray
 from qrport.strategies.mandate import Mandate
 from qrport.strategies.policies.policy import Build, Overlay, Policy, State, Target, Today
+from qrport.strategies.scaling import scaled_down
 from qrport.strategies.syntax import Keys, Spec, number
-from qrport.strategies.volatility_cap import VolatilityCap
 
 LEAST_INVESTED = 1e-6  # With less, the holdings say nothing of the full portfolio.
 
@@ -48,6 +48,7 @@ class Risk(Overlay):
         return self.adjust(target._replace(aim=target.fitted_weights), held, today), state
 
     def adjust(self, target: Target, held: FloatArray | None, today: Today) -> Target:
-        cap = VolatilityCap(self.cap, today, self.fitted)
-        weights = cap.applied_to(target.weights)
+        cap = today.risk_cap
+        assert cap
+        weights = scaled_down(target.weights, cap, today.constraints, today.investable)
         return target._replace(weights=weights, overruled="" if cap.holds(weights) else "risk")
