@@ -8,7 +8,7 @@ import numpy as np
 
 from qrport import notices
 from qrport.arrays import BoolArray, FloatArray
-from qrport.backtest.ledger import halts
+from qrport.backtest.halts import halts
 from qrport.backtest.run import Run
 from qrport.commission import Commission, parse_commission
 from qrport.errors import InputError

@@ -1,5 +1,6 @@
 """A strategy's ``turnover=`` and ``risk=``, as they bind what is traded on each close of a run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from qrport.arrays import BoolArray, FloatArray
@@ -13,7 +14,7 @@ class Caps:
 
     mandate: Mandate
     returns: FloatArray  # Missing ones are zero.
-    investable: BoolArray
+    investable: Callable[[], BoolArray]  # Slow to find, and only a halt needs it.
     window: int
     rows_a_year: float
     is_fitted: bool
@@ -26,4 +27,4 @@ class Caps:
         return VolatilityCap(self.mandate.risk, window, self.rows_a_year, self.is_fitted)
 
     def investable_on(self, close: int) -> BoolArray:
-        return self.investable[close - self.lag]
+        return self.investable()[close - self.lag]

@@ -1,17 +1,15 @@
 """From target weights to realised returns: drift between rebalances, trades and their costs."""
 
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from qrport.arrays import BoolArray, FloatArray, IntArray
-from qrport.backtest.caps import Caps
-from qrport.backtest.projection import TOLERANCE, place, within_turnover
+from qrport.backtest.halts import HaltRules, halts
 from qrport.strategies.constraints import Constraints
-from qrport.strategies.volatility_cap import VolatilityCap
 
 CHUNK_CELLS = 2**16
-WAITING_CASH = 1e-3  # Less may be the rounding of outside weights.
 
 
 def chunks(rows: int, assets: int) -> list[slice]:
@@ -102,16 +100,6 @@ def drift(weights: FloatArray, returns: FloatArray) -> FloatArray:
     return weights
 
 
-def halts(returns: FloatArray) -> BoolArray:
-    """Where an asset has no price, between two that it has. A delisted one is sold at its last."""
-    observed = ~np.isnan(returns)
-    if observed.all():
-        return ~observed
-    has_traded = np.logical_or.accumulate(observed, axis=0)
-    will_trade = np.logical_or.accumulate(observed[::-1], axis=0)[::-1]
-    return has_traded & will_trade & ~observed
-
-
 def fill_freely(ledger: AssetLedger, targets: FloatArray, starts: IntArray) -> None:
     """Fills in a ledger without halts. ``starts`` are the rows that each target first earns.
 
@@ -134,41 +122,30 @@ def fill_freely(ledger: AssetLedger, targets: FloatArray, starts: IntArray) -> N
         before = holdings[-1]
 
 
-def on_reopening(
-    target: FloatArray,
-    held: FloatArray,
-    reopened: BoolArray,
-    halted: BoolArray,
-    constraints: Constraints,
-    risk: VolatilityCap | None,
-) -> FloatArray:
-    """The weights once assets that a halt kept from their targets trade again, between decisions.
+class Twin(NamedTuple):
+    """The same targets' ledger under other halts."""
 
-    They go to their targets, and the other trading assets pay in proportion to what is held.
-    """
-    wanted = np.where(reopened, target, held)
-    payers = np.where(reopened | halted, 0, np.abs(held))
-    cash_waits = abs(target.sum() - held.sum()) > WAITING_CASH
-    if payers.any() and not cash_waits:
-        after = wanted + (held - wanted).sum() * payers / payers.sum()
-        # Drift may have broken a constraint, which only the next decision mends.
-        keeps_limits = constraints.allowing(held).hold(after, ~halted & (after != 0), TOLERANCE)
-        if keeps_limits and (risk is None or risk.allowing(held).holds(after)):
-            return after
-    return place(target, held, halted, constraints, risk)
+    held: FloatArray
+    halted: BoolArray
+
+    def decides_alike(
+        self, row: int, ledger: AssetLedger, target: FloatArray, stopped: BoolArray
+    ) -> bool:
+        """Whether it comes to that row's decision with the same holdings and the same halts."""
+        if not row or (self.held[row - 1] != ledger.held[row - 1]).any():
+            return False
+        matters = (target != 0) | (self.held[row - 1] != 0)
+        return bool((self.halted[row] == stopped)[matters].all())
 
 
 def rewrite_halts(
     ledger: AssetLedger,
     targets: FloatArray,
     halted: BoolArray,
-    constraints: Constraints,
-    caps: Caps | None,
+    rules: HaltRules,
+    twin: Twin | None,
 ) -> None:
-    """Rewrites a free ledger from each trade that a halt prevents until it is back on target.
-
-    That trade is made when the asset reopens, as far as the cap on turnover allows.
-    """
+    """Rewrites a free ledger from each trade that a halt prevents until it is back on target."""
     held: FloatArray = np.zeros(targets.shape[1])
     waiting = np.zeros(len(held), bool)
     is_due = np.diff(ledger.decisions, prepend=-1) > 0
@@ -180,25 +157,16 @@ def rewrite_halts(
         if row:
             held = grow(ledger.held[row - 1], np.nan_to_num(ledger.returns[row - 1]))
         target = targets[ledger.decisions[row]]
-        reopened = waiting & ~stopped
-        after = held
-        if is_due[row] or reopened.any():
-            close = int(ledger.rows[row]) - 1
-            limits = constraints.on(close)
-            risk = caps.risk_on(close) if caps else None
-            if is_due[row]:
-                after = place(target, held, stopped, limits, risk)
-                waiting = stopped & (target != held)
+        close = int(ledger.rows[row]) - 1
+        if not is_due[row]:
+            after = rules.between_decisions(close, target, held, stopped, waiting & ~stopped)
+            waiting = waiting & stopped
+        else:
+            if twin and twin.decides_alike(row, ledger, target, stopped):
+                after = twin.held[row]
             else:
-                after = on_reopening(target, held, reopened, stopped, limits, risk)
-                waiting = waiting & stopped
-            if caps and caps.mandate.turnover:
-                # The targets' own step may be larger, as the first is.
-                cap = max(caps.mandate.turnover, ledger.trades[row].sum())
-                investable = caps.investable_on(close)
-                after = within_turnover(
-                    after, held, stopped, limits, risk, cap=cap, investable=investable
-                )
+                after = rules.on_decision(close, target, held, stopped, ledger.trades[row].sum())
+            waiting = stopped & (target != held)
         ledger.held[row] = after
         ledger.trades[row] = np.abs(after - held)
         is_on_target = is_due[row] and (after == target).all()
@@ -209,22 +177,23 @@ def asset_ledger(
     rows: IntArray,
     returns: FloatArray,
     lag: int = 0,
-    constraints: Constraints | None = None,
     *,
-    caps: Caps | None = None,
+    rules: HaltRules | None = None,
     cash_rates: FloatArray | None = None,
     halted: BoolArray | None = None,
+    twin: AssetLedger | None = None,
 ) -> AssetLedger:
     """What the targets of ``rows`` hold, if each is bought ``lag`` closes after its own.
 
-    The ``constraints`` and ``caps`` of the targets still hold where an asset is ``halted``, which
-    is by default in the data's ``halts``. Cash earns the ``cash_rates`` of each row, or nothing.
+    The ``rules`` of the targets still hold where an asset is ``halted``, which is by default in the
+    data's ``halts``. A ``twin`` that was made with that default only saves time. Cash earns the
+    ``cash_rates`` of each row, or else nothing.
     """
     if cash_rates is not None:
         # Counted in units of cash, the weights drift as if it earned nothing.
         rates = cash_rates[:, None]
         in_cash = (returns - rates) / (1 + rates)
-        ledger = asset_ledger(targets, rows, in_cash, lag, constraints, caps=caps, halted=halted)
+        ledger = asset_ledger(targets, rows, in_cash, lag, rules=rules, halted=halted, twin=twin)
         interest = (1 - ledger.held.sum(axis=1)) * cash_rates[ledger.rows]
         return replace(ledger, returns=returns[ledger.rows], interest=interest)
     starts = rows + lag + 1
@@ -244,12 +213,12 @@ def asset_ledger(
     if not len(starts):
         return ledger
     fill_freely(ledger, targets, starts - first)
-    if halted is None:
-        halted = halts(returns)
-    halted = halted[first - 1 : -1]  # On the close before each row that is earned.
+    closes = slice(first - 1, -1)  # The one before each row that is earned.
+    halted = (halts(returns) if halted is None else halted)[closes]
     if halted.any():
-        constraints = constraints or Constraints([], returns.shape[1])
-        rewrite_halts(ledger, targets, halted, constraints, caps)
+        rules = rules or HaltRules(Constraints([], returns.shape[1]))
+        known = Twin(twin.held, halts(returns)[closes]) if twin else None
+        rewrite_halts(ledger, targets, halted, rules, known)
     return ledger
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -101,7 +102,7 @@ def caps_in(run: Run, backtest: Backtest, returns: FloatArray, lag: int) -> Caps
     return Caps(
         mandate=mandate,
         returns=np.nan_to_num(returns),
-        investable=investable_in(run, backtest.window),
+        investable=cache(partial(investable_in, run, backtest.window)),
         window=backtest.window,
         rows_a_year=rows_a_year(run.returns.index, backtest.window),
         is_fitted=backtest.strategy.fitted,

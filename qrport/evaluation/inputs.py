@@ -8,7 +8,7 @@ import pandas as pd
 from qrport.accounts.flows import flows_by_row
 from qrport.accounts.terms import Terms
 from qrport.arrays import FloatArray, IntArray
-from qrport.backtest.ledger import halts
+from qrport.backtest.halts import halts
 from qrport.backtest.run import Run, shown
 from qrport.errors import InputError
 from qrport.evaluation.period import first_rows, start_row

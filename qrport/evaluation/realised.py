@@ -11,6 +11,7 @@ import pandas as pd
 from qrport import measures, notices
 from qrport.accounts.simulation import SimulatedAccount, Simulation
 from qrport.arrays import FloatArray, IntArray
+from qrport.backtest.halts import HaltRules
 from qrport.backtest.ledger import AssetLedger, Ledger, asset_ledger
 from qrport.backtest.result import Backtest
 from qrport.backtest.run import Run, caps_in, constraints_in, investable_in, shown
@@ -132,6 +133,7 @@ def ledger_of(
     risk_free: FloatArray | None = None,
     *,
     with_hindsight: bool = True,
+    twin: AssetLedger | None = None,
 ) -> AssetLedger:
     """What a backtest holds of each asset, within its constraints. ``risk=`` earns on its cash.
 
@@ -142,10 +144,10 @@ def ledger_of(
         backtest.rows(run.returns),
         returns,
         lag,
-        constraints_in(run, backtest),
-        caps=caps_in(run, backtest, returns, lag),
+        rules=HaltRules(constraints_in(run, backtest), caps_in(run, backtest, returns, lag)),
         cash_rates=risk_free if backtest.strategy.mandate.risk else None,
         halted=None if with_hindsight else short_gaps(returns, run.settings.max_gap),
+        twin=twin,
     )
 
 
@@ -214,7 +216,13 @@ def of_backtest(run: Run, backtest: Backtest, inputs: EvaluationInputs) -> Reali
     as_known = holdings
     if inputs.hindsight_matters:
         as_known = ledger_of(
-            run, backtest, inputs.returns, settings.lag, inputs.risk_free, with_hindsight=False
+            run,
+            backtest,
+            inputs.returns,
+            settings.lag,
+            inputs.risk_free,
+            with_hindsight=False,
+            twin=holdings,
         )
     forecasts = forecast_record(backtest, as_known, holdings, inputs)
     holdings = measured_part(holdings, inputs)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from qrport.backtest.ledger import asset_ledger, halts, replay
+from qrport.backtest.halts import halts
+from qrport.backtest.ledger import asset_ledger, replay
 
 PRICES = np.array([[10, 20], [11, 19], [12, 20], [9, 22]])
 RETURNS = np.vstack([[0, 0], PRICES[1:] / PRICES[:-1] - 1])

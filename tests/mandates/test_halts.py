@@ -75,6 +75,20 @@ def test_what_a_backtest_holds_keeps_its_mandate_through_halts(seed):
         assert must_trade or np.abs(after - before).sum() <= keys.get("turnover", 9) + CLOSE
 
 
+@pytest.mark.parametrize("keys", ["max=0.3", "max=0.3,turnover=0.05,risk=0.08"])
+def test_a_twin_ledger_changes_no_weight(keys):
+    random = np.random.default_rng(0)
+    returns = qrport.synthetic_returns(9, 90)
+    returns.iloc[40:, :6] = returns.iloc[40:, :6].mask(random.random((50, 6)) < 0.1)
+    returns.iloc[50:65, 6] = returns.iloc[70:, 7] = np.nan
+    run = qrport.rollwindow(returns, f"ols,min=0,{keys}", WINDOW)
+    arguments = run, run.backtests[0], returns.to_numpy(), 0
+    real = ledger_of(*arguments)
+    alone = ledger_of(*arguments, with_hindsight=False)
+    assert (alone.held == ledger_of(*arguments, with_hindsight=False, twin=real).held).all()
+    assert (alone.held != real.held).any()
+
+
 def placed_under_a_cap(target, held, returns, cap):
     """The first asset is halted."""
     risk = VolatilityCap(cap, np.array(returns), rows_a_year=1, is_fitted=False)
