@@ -19,7 +19,8 @@ import qrport
 from benchmarks.timing import QRPORT, best_in_turns, cost_of
 from qrport.backtest.run import shown
 from qrport.evaluation.inputs import EvaluationInputs
-from qrport.evaluation.realised import ledger_of, simulated
+from qrport.evaluation.ledgers import ledger_of
+from qrport.evaluation.realised import simulated
 
 SPEC = "steady,max=0.15"
 WINDOW = 500

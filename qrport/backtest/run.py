@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,15 @@ from qrport.strategies.sweeps import ShortNames, short_names
 from qrport.text import listed
 
 
+class EarlierTerms(NamedTuple):
+    """What a book's decisions before the row ``until`` went by, which has been amended since."""
+
+    until: int
+    is_fitted: bool
+    window: int
+    max_gap: int
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Run:
     """The result of ``rollwindow``. Public: ``returns``, ``settings`` and the methods below."""
@@ -43,6 +53,7 @@ class Run:
     accounts: RecordedAccounts | None = None
     last_day: dict[str, pd.DataFrame] = field(default_factory=dict)  # Its last decision's tables.
     decision_notices: tuple[tuple[str, Notice], ...] = ()  # Each with its decision's date.
+    earlier_terms: tuple[EarlierTerms, ...] = ()
 
     def strategies(self) -> list[tuple[str, int]]:
         """Each (spec, window size) in the run."""

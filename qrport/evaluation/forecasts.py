@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from qrport import notices
-from qrport.arrays import FloatArray, IntArray
+from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.backtest.ledger import AssetLedger
 from qrport.backtest.result import Backtest
+from qrport.backtest.run import Run
 from qrport.evaluation.inputs import EvaluationInputs
 from qrport.forecasting import coverage
 from qrport.forecasting.flattery import Fitting
+from qrport.forecasting.forecast import UNKNOWN_SHARE, Forecasts
 from qrport.market.calendar import labels
 from qrport.notices import Notice
 from qrport.text import counted
@@ -28,6 +30,7 @@ class ForecastRecord(NamedTuple):
     simulated: FloatArray  # The value at risk by historical simulation.
     reasons: np.ndarray
     written_off: FloatArray  # The share of wealth that was held, and that the forecast lacks.
+    is_closed: BoolArray  # Whether hardly anything that was held had a return.
 
     def on(self, rows: IntArray) -> "ForecastRecord":
         kept = np.isin(self.rows, rows)
@@ -35,16 +38,33 @@ class ForecastRecord(NamedTuple):
         return ForecastRecord(*columns)
 
 
-def fitting_of(backtest: Backtest, ledger: AssetLedger, returns: pd.DataFrame) -> Fitting | None:
-    """The fit that a backtest's ledger begins with."""
-    if not backtest.strategy.fitted:
-        return None
-    return Fitting(
-        weights=ledger.held[0],
-        positions=float(np.nan_to_num(backtest.windows["active"].iloc[0])),
-        window=backtest.window,
-        stop=int(backtest.rows(returns)[0]) + 1,
-    )
+class Spell(NamedTuple):
+    """The rows of a ledger under one strategy and window, and the fit that they begin with."""
+
+    ledger: AssetLedger
+    fitting: Fitting | None
+
+
+def spells(run: Run, backtest: Backtest, ledger: AssetLedger) -> Iterator[Spell]:
+    """A backtest is one spell. In a book, each amendment begins another."""
+    rows = backtest.rows(run.returns)
+    periods = [(each.until, each.is_fitted, each.window) for each in run.earlier_terms]
+    periods.append((len(run.returns), backtest.strategy.fitted, backtest.window))
+    start = 0
+    for until, is_fitted, window in periods:
+        stop = int(rows[ledger.decisions].searchsorted(until))
+        part = ledger.part(slice(start, stop))
+        start = stop
+        if not len(part.rows):
+            continue
+        decision = part.decisions[0]
+        fitting = Fitting(
+            weights=part.held[0],
+            positions=float(np.nan_to_num(backtest.windows["active"].iloc[decision])),
+            window=window,
+            stop=int(rows[decision]) + 1,
+        )
+        yield Spell(part, fitting if is_fitted else None)
 
 
 def forecast_record(
@@ -52,8 +72,11 @@ def forecast_record(
 ) -> ForecastRecord:
     """Forecasts for the holdings ``as_known`` on each row, beside what the ``ledger`` earned."""
     levels = inputs.settings.risk_level
-    fitting = fitting_of(backtest, as_known, inputs.run.returns)
-    found = inputs.forecaster.forecast(as_known.held, int(ledger.rows[0]), levels, fitting)
+    parts = [
+        inputs.forecaster.forecast(part.held, int(part.rows[0]), levels, fitting)
+        for part, fitting in spells(inputs.run, backtest, as_known)
+    ]
+    found = Forecasts(*map(np.concatenate, zip(*parts, strict=True)))
     earned = np.einsum("ij,ij->i", ledger.held, np.nan_to_num(ledger.returns))
     simulated = np.column_stack([coverage.historical_simulation(earned, level) for level in levels])
     return ForecastRecord(
@@ -64,7 +87,14 @@ def forecast_record(
         simulated=simulated,
         reasons=found.reasons,
         written_off=written_off(as_known, ledger),
+        is_closed=is_closed(ledger),
     )
+
+
+def is_closed(ledger: AssetLedger) -> BoolArray:
+    sizes = np.abs(ledger.held)
+    trading = sizes.sum(axis=1, where=~np.isnan(ledger.returns))
+    return trading < UNKNOWN_SHARE * sizes.sum(axis=1)
 
 
 def written_off(as_known: AssetLedger, ledger: AssetLedger) -> FloatArray:
@@ -91,8 +121,8 @@ def forecast_rows(record: ForecastRecord, inputs: EvaluationInputs) -> pd.DataFr
 
 
 def coverage_rows(record: ForecastRecord, inputs: EvaluationInputs) -> pd.DataFrame:
-    """A row for each level. A row without a forecast, or with nothing at risk, is not tested."""
-    known = record.on(record.rows[record.expected_shortfall[:, 0] > 0])
+    """A row for each level. A row without a forecast, or with nothing to lose, is not tested."""
+    known = record.on(record.rows[(record.expected_shortfall[:, 0] > 0) & ~record.is_closed])
     if not len(known.rows):
         return pd.DataFrame()
     rows = []

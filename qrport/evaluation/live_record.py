@@ -9,7 +9,7 @@ from qrport import measures, notices
 from qrport.accounts import gap
 from qrport.accounts.live import InferredFlow, LiveAccount, live_account
 from qrport.backtest.run import Run
-from qrport.evaluation.realised import ledger_of
+from qrport.evaluation.ledgers import ledger_of
 from qrport.market.calendar import labels, periods_per_year
 from qrport.market.inputs import Input
 from qrport.notices import Notice

@@ -11,15 +11,14 @@ import pandas as pd
 from qrport import measures, notices
 from qrport.accounts.simulation import SimulatedAccount, Simulation
 from qrport.arrays import FloatArray, IntArray
-from qrport.backtest.halts import HaltRules
-from qrport.backtest.ledger import AssetLedger, Ledger, asset_ledger
+from qrport.backtest.ledger import AssetLedger, Ledger
 from qrport.backtest.result import Backtest
 from qrport.backtest.run import Run, caps_in, constraints_in, investable_in, shown
 from qrport.errors import InputError, NothingEarnedError
 from qrport.evaluation.forecasts import ForecastRecord, forecast_record
 from qrport.evaluation.inputs import EvaluationInputs
+from qrport.evaluation.ledgers import ledger_as_known, ledger_of
 from qrport.market.calendar import labels
-from qrport.market.universe import short_gaps
 
 BENCHMARK = "benchmark"
 TOTAL_LOSS = -1 + 1e-12  # A return of -100%, with room for round-off.
@@ -125,30 +124,14 @@ def unpriced_columns(holdings: AssetLedger) -> tuple[int, ...]:
     return tuple(np.flatnonzero(unpriced.any(axis=0)).tolist())
 
 
-def ledger_of(
-    run: Run,
-    backtest: Backtest,
-    returns: FloatArray,
-    lag: int,
-    risk_free: FloatArray | None = None,
-    *,
-    with_hindsight: bool = True,
-    twin: AssetLedger | None = None,
+def known_holdings(
+    backtest: Backtest, ledger: AssetLedger, inputs: EvaluationInputs
 ) -> AssetLedger:
-    """What a backtest holds of each asset, within its constraints. ``risk=`` earns on its cash.
-
-    Only hindsight tells a halt from a delisting. Without it, a gap is a halt until it is too long.
-    """
-    return asset_ledger(
-        backtest.weights.to_numpy(),
-        backtest.rows(run.returns),
-        returns,
-        lag,
-        rules=HaltRules(constraints_in(run, backtest), caps_in(run, backtest, returns, lag)),
-        cash_rates=risk_free if backtest.strategy.mandate.risk else None,
-        halted=None if with_hindsight else short_gaps(returns, run.settings.max_gap),
-        twin=twin,
-    )
+    """The holdings that forecasts are made for. They are the ledger's, as far as it was known."""
+    arguments = inputs.run, backtest, inputs.returns, inputs.settings.lag
+    if inputs.run.live or ledger.interest.any():
+        return ledger_as_known(*arguments)
+    return ledger_as_known(*arguments, twin=ledger) if inputs.hindsight_matters else ledger
 
 
 def measured_part(holdings: AssetLedger, inputs: EvaluationInputs) -> AssetLedger:
@@ -213,17 +196,7 @@ def of_backtest(run: Run, backtest: Backtest, inputs: EvaluationInputs) -> Reali
         raise RuinedEarlierError(
             f"{backtest.label} had lost everything before the period that is measured."
         )
-    as_known = holdings
-    if inputs.hindsight_matters:
-        as_known = ledger_of(
-            run,
-            backtest,
-            inputs.returns,
-            settings.lag,
-            inputs.risk_free,
-            with_hindsight=False,
-            twin=holdings,
-        )
+    as_known = known_holdings(backtest, holdings, inputs)
     forecasts = forecast_record(backtest, as_known, holdings, inputs)
     holdings = measured_part(holdings, inputs)
     # The decision before the first one in force is kept, as the first trade starts from it.

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from qrport.arrays import BoolArray, FloatArray
 from qrport.forecasting.flattery import CROWDED, MOST_CROWDED, Fitting
-from qrport.forecasting.history import FEWEST_OWN_ROWS, History
+from qrport.forecasting.history import CASH_LIKE, FEWEST_OWN_ROWS, History
 
 # All in rows.
 HISTORY = 500
@@ -54,6 +54,15 @@ class Forecasts(NamedTuple):
     value_at_risk: FloatArray
     expected_shortfall: FloatArray
     reasons: np.ndarray  # Why a row has none; blank if it has.
+
+
+class Record(NamedTuple):
+    """What is held over each row from ``first`` on."""
+
+    held: FloatArray
+    exposures: FloatArray
+    first: int
+    teaches: BoolArray  # The rows whose errors count.
 
 
 class Prelude(NamedTuple):
@@ -156,13 +165,18 @@ class Forecaster:
         ratio = np.divide(recent, before, out=np.ones(len(moves)), where=before > 0)
         return np.clip(ratio, 1 / MOST_MARKET_RATIO, MOST_MARKET_RATIO) ** MARKET_POWER
 
-    def _is_too_new(self, held: FloatArray, rows: np.ndarray) -> BoolArray:
-        is_unknown = self.history.is_unknown[rows[0] : rows[-1] + 1]
-        assets = np.flatnonzero(is_unknown.any(axis=0))
-        unknown = (np.abs(held[:, assets]) * is_unknown[:, assets]).sum(axis=1)
-        if not unknown.any():
-            return np.zeros(len(held), bool)
-        return unknown > UNKNOWN_SHARE * self.history.exposures(held, rows[0]).sum(axis=1)
+    def _is_too_new(self, exposures: FloatArray, first: int) -> BoolArray:
+        is_unknown = self.history.is_unknown[first : first + len(exposures)]
+        return exposures.sum(axis=1, where=is_unknown) > UNKNOWN_SHARE * exposures.sum(axis=1)
+
+    def _is_closed(self, exposures: FloatArray, first: int) -> BoolArray:
+        """The rows on which hardly anything that is held moved, as stocks on a coin's weekend."""
+        has_moved = self.history.has_moved
+        assets = np.flatnonzero(exposures[0])
+        totals = exposures.sum(axis=1)
+        before = has_moved[:first, assets] @ exposures[0, assets] < UNKNOWN_SHARE * totals[0]
+        moving = exposures.sum(axis=1, where=has_moved[first : first + len(exposures)])
+        return np.r_[before, moving < UNKNOWN_SHARE * totals]
 
     def _prelude(self, weights: FloatArray, first: int, fitting: Fitting | None) -> Prelude:
         """The rows before ``first``, less the flattery of the part of ``weights`` that is a fit."""
@@ -194,6 +208,22 @@ class Forecaster:
         self, held: FloatArray, first: int, levels: Sequence[float], fitting: Fitting | None
     ) -> Forecasts:
         """For the weights held over each row from ``first`` on. The last may be past the data."""
+        exposures = self.history.exposures(held, first)
+        # The errors of bills say nothing of those of stocks, so each kind has a record of its own.
+        is_cash_like = exposures.sum(axis=1) < CASH_LIKE * np.abs(held).sum(axis=1)
+        is_other = is_cash_like != is_cash_like[0]
+        found = self._of_one_kind(Record(held, exposures, first, ~is_other), levels, fitting)
+        if is_other.any():
+            start = int(is_other.argmax())
+            record = Record(held[start:], exposures[start:], first + start, is_other[start:])
+            for whole, part in zip(found, self._of_one_kind(record, levels, fitting), strict=True):
+                whole[is_other] = part[record.teaches]
+        return found
+
+    def _of_one_kind(
+        self, record: Record, levels: Sequence[float], fitting: Fitting | None
+    ) -> Forecasts:
+        held, exposures, first, teaches = record
         rows = np.arange(first, first + len(held))
         returns = self.history.returns
         positions = self.history.positions(held, first)
@@ -209,6 +239,8 @@ class Forecaster:
         volatility *= self.market_factor[: len(volatility)]
 
         is_counted = is_at_risk(earned) & (volatility > 0)
+        is_counted &= ~self._is_closed(exposures, first)
+        is_counted[first:] &= teaches
         if prelude.is_blind:
             is_counted[:first] = False
         errors = earned / np.where(is_counted, volatility, np.nan)
@@ -217,7 +249,7 @@ class Forecaster:
         volatility *= calibration
         tails = np.array([tail_of(-errors / calibration, level) for level in levels])
 
-        reasons = np.where(self._is_too_new(held, rows), TOO_NEW, "").astype(object)
+        reasons = np.where(self._is_too_new(exposures, first), TOO_NEW, "").astype(object)
         if prelude.is_blind:
             reasons[:FEWEST_ROWS] = TOO_CROWDED
         reasons[rows < FEWEST_ROWS] = TOO_FEW_ROWS

@@ -35,7 +35,6 @@ class History:
         observed = ~np.isnan(returns)
         self.returns = returns
         self.is_unlisted = ~np.logical_or.accumulate(observed, axis=0)
-        self.is_stand_in = self.is_unlisted.copy()
         if observed.all():
             self.average = returns.mean(axis=1)
         else:
@@ -46,9 +45,13 @@ class History:
         self.is_unknown = np.ones((len(returns) + 1, returns.shape[1]), bool)
         self.is_unknown[1:] = observed.cumsum(axis=0, dtype=np.int32) < FEWEST_OWN_ROWS
         moved = (returns > SMALLEST_MOVE) | (returns < -SMALLEST_MOVE)
+        self._drop_flat_starts(observed, moved)
+        self.is_stand_in = self.is_unlisted.copy()
         if len(halted := ever_halted(moved)):
             self._fill_halts(halted, moved[:, halted])
 
+        self.has_moved = np.ones(self.is_unknown.shape, bool)  # Itself, or through its stand-in.
+        self.has_moved[:-1] = moved | self.is_stand_in
         self.late = np.flatnonzero(self.is_unlisted.any(axis=0))
         self.late_sizes = self.sizes(self.late)
         if len(self.late):
@@ -98,6 +101,19 @@ class History:
         return np.divide(
             own_moves, average_moves, out=np.zeros(is_own.shape), where=average_moves > 0
         )
+
+    def _drop_flat_starts(self, observed: BoolArray, moved: BoolArray) -> None:
+        """Takes prices that were filled in backwards for the time before a listing.
+
+        Until it first moves, such an asset cannot be told from cash, and has a size of 0.
+        """
+        first_moves = np.where(moved.any(axis=0), moved.argmax(axis=0), len(moved))
+        assets = np.flatnonzero(first_moves - observed.argmax(axis=0) >= HALT_ROWS)
+        has_begun = np.arange(len(moved))[:, None] >= first_moves[assets]
+        is_flat = ~has_begun & (observed[:, assets].cumsum(axis=0) >= HALT_ROWS)
+        self.is_unlisted[:, assets] |= is_flat
+        own_rows = (observed[:, assets] & ~is_flat).cumsum(axis=0)
+        self.is_unknown[1:, assets] |= has_begun & (own_rows < FEWEST_OWN_ROWS)
 
     def _fill_halts(self, assets: IntArray, moved: BoolArray) -> None:
         still_rows = rows_since_move(moved)

@@ -10,11 +10,12 @@ import pandas as pd
 
 from qrport.backtest.recorded import RecordedAccounts
 from qrport.backtest.result import Backtest, windows_table_of
-from qrport.backtest.run import Run
+from qrport.backtest.run import EarlierTerms, Run
 from qrport.notices import Notice
 from qrport.store import formats, history, migrations, outputs
 from qrport.store.folder import Folder
 from qrport.store.runs import package_versions
+from qrport.strategies.spec import restore
 from qrport.text import unguard_cell
 from qrport.trading.account import Snapshot
 from qrport.trading.book import Book, BookManifest, Decision, renamed_weights
@@ -115,6 +116,16 @@ def recorded_accounts(
     return as_recorded(by_row, snapshots)
 
 
+def earlier_terms(book: Book) -> Iterator[EarlierTerms]:
+    for terms in book.manifest.earlier_terms:
+        yield EarlierTerms(
+            until=int(book.returns.index.searchsorted(pd.Timestamp(terms.until))),
+            is_fitted=restore(terms.strategy, terms.stands_for).fitted,
+            window=terms.window,
+            max_gap=terms.settings.max_gap,
+        )
+
+
 def live_record(folder: Folder, book: Book) -> Run:
     """The book's decisions as a run, to be evaluated like a backtest."""
     manifest = book.manifest
@@ -143,6 +154,7 @@ def live_record(folder: Folder, book: Book) -> Run:
         accounts=recorded_accounts(folder, book, in_effect),
         last_day=last_day_tables(book),
         decision_notices=tuple(dated_notices(manifest)),
+        earlier_terms=tuple(earlier_terms(book)),
     )
 
 

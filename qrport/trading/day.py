@@ -16,6 +16,7 @@ from qrport.backtest.walk import WalkState
 from qrport.compute.chains import Execution
 from qrport.errors import InputError
 from qrport.market.calendar import labels
+from qrport.market.frozen import frozen_feed
 from qrport.market.origin import Origin, data_caveats
 from qrport.market.panel import Panel
 from qrport.notices import Notice
@@ -59,7 +60,7 @@ class TradingDay:
         self.statement = statement
         self.trading = trading
         self.strict = strict
-        self.notices = data_caveats(panel)
+        self.notices = [*data_caveats(panel), *frozen_feed(panel.returns, panel.notices)]
         self.amended: list[str] = []  # The flags that --amend changes today.
 
         self.before = None  # The stored book, under today's names.

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from qrport import notices
-from qrport.backtest.ledger import grow
 from qrport.backtest.result import Backtest
 from qrport.backtest.run import Run, caveats, find, shown
 from qrport.errors import InputError
-from qrport.evaluation.forecasts import fitting_of
-from qrport.evaluation.realised import ledger_of
+from qrport.evaluation.forecasts import spells
+from qrport.evaluation.ledgers import ledger_as_known
 from qrport.forecasting.flattery import Fitting
 from qrport.market.inputs import Inputs
 from qrport.market.origin import Origin, data_caveats
@@ -30,6 +29,7 @@ from qrport.trading.opening import as_account
 from qrport.workflows.load import Sources, open_panel, with_inputs
 
 BUDGET = 0.001  # By which weights may sum to more than 1.
+LONGEST_HALT = 60  # Rows. An asset that was dropped longer ago needs no warning.
 LIKELY_PERCENT = 10  # A gross exposure that hardly any account can finance.
 
 
@@ -72,25 +72,39 @@ def only_backtest(run: Run, strategy: str | None, window: int | None) -> Backtes
     return find(run, strategy, size)
 
 
+def announce_written_off(returns: pd.DataFrame, held: np.ndarray) -> None:
+    """Warns of assets that went blank lately, and are taken as sold. ``held`` ends after them."""
+    recent = held[-LONGEST_HALT:]
+    is_blank = returns.iloc[-1].isna().to_numpy()
+    was_held_blank = (returns.tail(len(recent) - 1).isna().to_numpy() & (recent[:-1] != 0)).any(0)
+    if len(names := returns.columns[is_blank & was_held_blank & (recent[-1] == 0)]):
+        message = (
+            f"The risk of {listed(names)} is left out: with no return for over --max-gap rows, "
+            "that is taken as sold. If it is only halted, give risk the data and --holdings."
+        )
+        notices.announce(notices.warning("risk-leaves-out", message, assets=names))
+
+
 def of_run(run: Run, strategy: str | None, window: int | None) -> Portfolio:
     """A strategy's last weights, as they have drifted to the end of the data."""
     backtest = only_backtest(run, strategy, window)
     notices.announce(*caveats(run))
-    ledger = ledger_of(
-        run, backtest, np.ascontiguousarray(run.returns), lag=0, with_hindsight=False
-    )
-    weights = grow(ledger.held[-1], np.nan_to_num(ledger.returns[-1]))
+    # With one more row, the ledger ends on what is held after the last close and its trades.
+    returns = np.vstack([run.returns, np.zeros(run.returns.shape[1])])
+    ledger = ledger_as_known(run, backtest, returns, lag=0)
     if not ledger.held[-1].any() and backtest.weights.iloc[-1].any():
         raise InputError(f"{backtest.label} has lost everything, so it holds nothing.")
+    announce_written_off(run.returns, ledger.held)
+    *_, spell = spells(run, backtest, ledger)
     return Portfolio(
         name=backtest.label,
         returns=run.returns,
-        weights=pd.Series(weights, run.returns.columns),
+        weights=pd.Series(ledger.held[-1], run.returns.columns),
         inputs=run.inputs,
         origin=run.origin,
         limits=run.settings.limits if backtest.strategy.fitted else (),
-        fitting=fitting_of(backtest, ledger, run.returns),
-        record=ledger.held,
+        fitting=spell.fitting,
+        record=spell.ledger.held[:-1],
     )
 
 
@@ -101,7 +115,10 @@ def of_book(path: Path, holdings: Holdings) -> Portfolio:
     notices.announce(*data_caveats(book.manifest.origin))
     if holdings.file is None:
         weights, equity = book_weights(book)
+        what = "the targets" if equity is None else "the account after the orders"
+        what += f" of {book.last.date}"
     else:
+        what = "the holdings"
         statement = read_statement(*holdings[:3], book.returns.columns, holdings.trading, None)
         weights, equity = account_weights(as_account(statement, book))
     if kept := book.last.kept:
@@ -113,7 +130,7 @@ def of_book(path: Path, holdings: Holdings) -> Portfolio:
     manifest = book.manifest
     limits = manifest.settings.limits if manifest.policy.fitted else ()
     return Portfolio(
-        name=manifest.strategy,
+        name=f"{manifest.strategy}: {what}",
         returns=book.returns,
         weights=weights,
         inputs=book.inputs,

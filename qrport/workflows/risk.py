@@ -16,6 +16,7 @@ from qrport.forecasting.forecast import HISTORY, Forecaster
 from qrport.forecasting.history import FEWEST_OWN_ROWS, History
 from qrport.forecasting.outlook import Forecast, Risk
 from qrport.market.calendar import labels
+from qrport.market.frozen import frozen_dates, frozen_feed
 from qrport.reading.read import Data
 from qrport.reading.side.files import SideTable
 from qrport.settings import RISK_LEVELS, ReadOptions, Trading, risk_levels
@@ -25,21 +26,12 @@ from qrport.workflows.evaluate import open_run
 from qrport.workflows.load import Sources
 from qrport.workflows.portfolios import Holdings, Portfolio, of_book, of_data, of_run
 
-FROZEN_ROWS = 5  # Without any move. A long weekend in a file of calendar days has fewer.
-
-
-def frozen_dates(portfolio: Portfolio) -> list[str]:
-    """The rows at the data's end on which nothing moved, and which were dropped as holidays."""
-    (last,) = labels(portfolio.returns.index[-1:])
-    holidays = [each for each in portfolio.origin.notices if each.code == "assumed-holidays"]
-    # As labels, row numbers are in order only among those of one length.
-    return [day for each in holidays for day in each.dates if (len(day), day) > (len(last), last)]
-
 
 def forecasts_of(
     portfolio: Portfolio, forecaster: Forecaster, levels: Sequence[float]
 ) -> list[Forecast]:
-    if len(frozen := frozen_dates(portfolio)) >= FEWEST_OWN_ROWS:
+    frozen = frozen_dates(portfolio.returns, portfolio.origin.notices)
+    if len(frozen) >= FEWEST_OWN_ROWS:
         return outlook.missing(levels, f"nothing has moved on the data's last {len(frozen):,} rows")
     if portfolio.record is None:
         return outlook.forecast_of(portfolio.returns, portfolio.weights, portfolio.fitting, levels)
@@ -53,8 +45,9 @@ def forecasts_of(
 def announce_stand_ins(portfolio: Portfolio, held: pd.Series, history: History) -> None:
     is_new = history.is_unlisted[-HISTORY:].any(axis=0)
     is_doubtful = is_new | history.is_stand_in[-1] | history.is_unknown[-1]
+    is_doubtful &= history.exposures(held.to_numpy()[None], len(portfolio.returns))[0] > 0
     is_in_data = held.index.isin(portfolio.returns.columns)
-    if len(names := held.index[is_doubtful & is_in_data & (held != 0)]):
+    if len(names := held.index[is_doubtful & is_in_data]):
         message = (
             f"Listed within the last {HISTORY} rows, or not moving: {listed(names)}. The average "
             "asset, scaled to each one's size, stands in for the returns that are lacking. That "
@@ -64,12 +57,7 @@ def announce_stand_ins(portfolio: Portfolio, held: pd.Series, history: History) 
 
 
 def announce_gaps(portfolio: Portfolio, forecast: Forecast) -> None:
-    if len(frozen := frozen_dates(portfolio)) >= FROZEN_ROWS:
-        message = (
-            f"Nothing has moved on the data's last {len(frozen):,} rows, from {frozen[0]}. The "
-            "feed may be frozen. Those rows are left out."
-        )
-        notices.announce(notices.warning("suspect-stale", message, dates=frozen))
+    notices.announce(*frozen_feed(portfolio.returns, portfolio.origin.notices))
     unknown = outlook.without_data(portfolio.weights, portfolio.returns.columns)
     if forecast.reason:
         notices.announce(notices.warning("forecast-missing", f"No forecast: {forecast.reason}."))

@@ -97,6 +97,37 @@ def test_a_forecast_holds_a_short_halt_still_and_says_that_it_lacks_a_long_one()
     assert "100% of wealth, on 25 dates" in notice.message
 
 
+@pytest.mark.parametrize(("spec", "window"), [("ew", 12), ("ols", 200)])
+def test_nor_does_an_amendment_which_begins_a_record_of_its_own(here, spec, window):
+    def recorded():
+        found = qrport.evaluate("book", qrport.EvaluationSettings(bootstrap=0))
+        return found.tables["forecasts"].query("level == 0.05").set_index("date")["value_at_risk"]
+
+    for stop in (300, 310):
+        qrport.rebalance(RETURNS[:stop], "ols", 12, "book")
+    before = recorded()
+    day = qrport.rebalance(RETURNS[:320], spec, window, "book", trading=qrport.Trading(amend=True))
+    qrport.rebalance(RETURNS[:325], spec, window, "book")
+    after = recorded()
+    np.testing.assert_allclose(after[before.index], before, rtol=1e-12)
+    assert after[RETURNS.index[320]] == pytest.approx(day.risk_after[0].value_at_risk)
+
+
+def test_nor_does_the_interest_on_cash_whose_rate_a_row_depends_on_all_dates():
+    run = qrport.rollwindow(RETURNS, "ew,risk=0.05", 100, settings=qrport.Settings(every="monthly"))
+    with_rate, without = (
+        qrport.evaluate(run, qrport.EvaluationSettings(bootstrap=0, risk_free=rate))
+        for rate in (0.05, 0)
+    )
+    assert with_rate.tables["forecasts"].equals(without.tables["forecasts"])
+
+
+def test_a_runs_risk_takes_outside_weights_that_are_dated_on_its_last_row():
+    weights = {RETURNS.index[99]: {"SYN001": 1.0}, RETURNS.index[-1]: {"SYN002": 1.0}}
+    found = qrport.risk(qrport.rollwindow(RETURNS, [], 100, weights={"own": weights}))
+    assert found.contributions.set_index("asset")["weight"].to_dict() == {"SYN002": 1}
+
+
 def test_a_runs_risk_is_the_forecast_of_its_next_row():
     held = pd.DataFrame([np.full(6, 1 / 6)], RETURNS.index[99:100], RETURNS.columns)
     whole, cut = (

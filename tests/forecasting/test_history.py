@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import qrport
@@ -46,6 +47,58 @@ def test_cash_is_no_halt():
     returns.iloc[5, -1] = 1e-5
     half = qrport.risk(returns, weights={"SYN001": 0.5, "C": 0.5}).table()
     np.testing.assert_allclose(half, qrport.risk(returns, weights={"SYN001": 0.5}).table(), 1e-3)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-4])
+def test_after_a_spell_in_bills_stocks_are_forecast_as_if_just_bought(noise):
+    returns = RETURNS.assign(C=np.random.default_rng(0).normal(1e-4, noise, len(RETURNS)))
+    switch = {returns.index[99]: {"C": 1.0}, returns.index[599]: ONE}
+    weights = {"switch": switch, "fresh": {returns.index[599]: ONE}}
+    table = qrport.evaluate(qrport.rollwindow(returns, [], 100, weights=weights)).tables[
+        "forecasts"
+    ]
+    found = table.pivot(
+        index=["date", "level"], columns="strategy", values="value_at_risk"
+    ).dropna()
+    assert len(found) == 200
+    np.testing.assert_allclose(found["switch"], found["fresh"])
+
+
+@pytest.mark.parametrize("weekend", [np.nan, 0.0])
+def test_the_weekends_of_an_asset_that_is_not_held_do_not_lower_the_risk(weekend):
+    stocks = qrport.synthetic_returns(6, 1500)
+    days = pd.date_range(stocks.index[0], stocks.index[-1])
+    coin = np.random.default_rng(0).normal(0, 0.01, len(days))
+    found = []
+    for returns in (stocks, stocks.reindex(days, fill_value=weekend).assign(COIN=coin)):
+        run = qrport.rollwindow(returns, [], 100, weights={"own": {stocks.index[499]: ONE}})
+        tables = qrport.evaluate(run, qrport.EvaluationSettings(bootstrap=0)).tables
+        forecasts = tables["forecasts"].query("level == 0.05").set_index("date")
+        found.append(forecasts["value_at_risk"][stocks.index[500:]].mean())
+    assert found[1] == pytest.approx(found[0], rel=0.05)
+    tests = tables["forecast_tests"].iloc[0]
+    assert weekend == 0 or tests["hit_rate"] == pytest.approx(tests["hits"] / 1000)
+
+
+@pytest.mark.parametrize(("rows", "has_forecast"), [(1, False), (15, False), (40, True)])
+def test_prices_that_were_filled_in_backwards_are_no_history(rows, has_forecast):
+    found = []
+    for before_listing in (0.0, np.nan):
+        returns = RETURNS.copy()
+        returns.iloc[:-rows, 0] = before_listing
+        found.append(qrport.risk(returns, weights=ONE).forecasts[0].value_at_risk)
+    assert found[0] == (pytest.approx(found[1], rel=0.1) if has_forecast else None)
+
+
+def test_a_column_of_zeros_is_cash_and_needs_no_stand_in():
+    found = qrport.risk(RETURNS.assign(C=0.0), weights={"SYN001": 0.5, "C": 0.5})
+    assert found.forecasts[0].value_at_risk and "risk-stand-in" not in codes(found)
+
+
+@pytest.mark.parametrize(("rows", "warns"), [(3, False), (12, True), (150, False)])
+def test_a_run_says_that_it_takes_a_blank_holding_as_sold(rows, warns):
+    found = qrport.risk(qrport.rollwindow(halted(rows, np.nan), "ew", 100))
+    assert ("risk-leaves-out" in codes(found)) == warns
 
 
 def test_a_spell_in_cash_does_not_shrink_later_forecasts():
@@ -129,6 +182,14 @@ def test_a_frozen_feed_does_not_pass_for_holidays(rows, warns, exit_code):
     of_run = qrport.risk(qrport.rollwindow(returns, "ew", 100), max_var=0.5)
     for found in (of_data, of_run):
         assert ("suspect-stale" in codes(found), found.exit_code) == (warns, exit_code)
+
+
+def test_nor_does_it_for_a_book_that_has_nothing_new_to_decide(here):
+    returns = RETURNS.copy()
+    returns.iloc[-8:] = 0
+    assert "suspect-stale" not in codes(qrport.rebalance(returns[:-6], "ew", 100, "book"))
+    day = qrport.rebalance(returns, "ew", 100, "book")
+    assert day.status == "unchanged" and "suspect-stale" in codes(day)
 
 
 def test_weights_that_look_like_percent_get_a_hint():

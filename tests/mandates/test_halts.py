@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import qrport
 from qrport.backtest.projection import place
 from qrport.backtest.run import find
-from qrport.evaluation.realised import ledger_of
+from qrport.evaluation.ledgers import ledger_as_known, ledger_of
 from qrport.strategies.constraints import Constraints
 from qrport.strategies.volatility_cap import VolatilityCap
 from tests.mandates.test_every_target import (
@@ -84,8 +84,8 @@ def test_a_twin_ledger_changes_no_weight(keys):
     run = qrport.rollwindow(returns, f"ols,min=0,{keys}", WINDOW)
     arguments = run, run.backtests[0], returns.to_numpy(), 0
     real = ledger_of(*arguments)
-    alone = ledger_of(*arguments, with_hindsight=False)
-    assert (alone.held == ledger_of(*arguments, with_hindsight=False, twin=real).held).all()
+    alone = ledger_as_known(*arguments)
+    assert (alone.held == ledger_as_known(*arguments, twin=real).held).all()
     assert (alone.held != real.held).any()
 
 
