@@ -137,7 +137,6 @@ class Simulation:
         row = self.first + step
         impact = terms.impact_factors
         most_shares = terms.most_shares
-        cap = self.turnover
         return Rules(
             lots=self.lots,
             constraints=self.constraints.on(row),
@@ -150,7 +149,8 @@ class Simulation:
             most_shares=None if most_shares is None else most_shares[row],
             cash_buffer=terms.settings.cash_buffer,
             risk=self.caps.risk_on(row) if self.caps else None,
-            most_traded=max(cap, self.ideal_traded[step]) if cap else None,
+            turnover=self.turnover,
+            step=self.ideal_traded[step],
         )
 
     def _trade(self, step: int) -> float:

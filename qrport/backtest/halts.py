@@ -41,7 +41,11 @@ def on_reopening(
     if payers.any() and not cash_waits:
         after = wanted + (held - wanted).sum() * payers / payers.sum()
         # Drift may have broken a constraint, which only the next decision mends.
-        keeps_limits = constraints.allowing(held).hold(after, ~halted & (after != 0), TOLERANCE)
+        lower, upper = constraints.box()
+        bounded = ~halted & (after != 0)
+        no_worse = np.clip(after, np.minimum(lower, held), np.maximum(upper, held))
+        keeps_limits = np.abs(after - no_worse)[bounded].max(initial=0) <= TOLERANCE
+        keeps_limits &= constraints.allowing(held).hold(after, bounded, TOLERANCE)
         if keeps_limits and (risk is None or risk.allowing(held).holds(after)):
             return after
     return place(target, held, halted, constraints, risk)
@@ -55,11 +59,11 @@ class HaltRules:
     caps: Caps | None = None
 
     def on_decision(
-        self, close: int, target: FloatArray, held: FloatArray, halted: BoolArray, step: float
+        self, close: int, target: FloatArray, held: FloatArray, halted: BoolArray
     ) -> FloatArray:
-        """The weights after a rebalance, which would have traded ``step`` without any halt."""
+        """The weights after a rebalance."""
         placed = place(target, held, halted, self.constraints.on(close), self._risk_on(close))
-        return self._within_turnover(close, placed, held, halted, step)
+        return self._within_turnover(close, placed, held, halted)
 
     def between_decisions(
         self,
@@ -74,23 +78,23 @@ class HaltRules:
             return held
         constraints = self.constraints.on(close)
         placed = on_reopening(target, held, reopened, halted, constraints, self._risk_on(close))
-        return self._within_turnover(close, placed, held, halted, step=0.0)
+        return self._within_turnover(close, placed, held, halted)
 
     def _risk_on(self, close: int) -> VolatilityCap | None:
         return self.caps.risk_on(close) if self.caps else None
 
     def _within_turnover(
-        self, close: int, placed: FloatArray, held: FloatArray, halted: BoolArray, step: float
+        self, close: int, placed: FloatArray, held: FloatArray, halted: BoolArray
     ) -> FloatArray:
         caps = self.caps
-        if caps is None or caps.mandate.turnover is None:
-            return placed
+        if caps is None or caps.mandate.turnover is None or not held.any():
+            return placed  # The first purchase is exempt.
         return within_turnover(
             placed,
             held,
             halted,
             self.constraints.on(close),
             caps.risk_on(close),
-            cap=max(caps.mandate.turnover, step),  # The first purchase is exempt, as limits are.
+            cap=caps.mandate.turnover,
             investable=caps.investable_on(close),
         )

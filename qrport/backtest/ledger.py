@@ -165,7 +165,7 @@ def rewrite_halts(
             if twin and twin.decides_alike(row, ledger, target, stopped):
                 after = twin.held[row]
             else:
-                after = rules.on_decision(close, target, held, stopped, ledger.trades[row].sum())
+                after = rules.on_decision(close, target, held, stopped)
             waiting = stopped & (target != held)
         ledger.held[row] = after
         ledger.trades[row] = np.abs(after - held)

@@ -8,7 +8,8 @@ from qrport.arrays import BoolArray, FloatArray
 from qrport.backtest.projection import place, within_turnover
 from qrport.strategies.constraints import Constraints
 from qrport.strategies.volatility_cap import VolatilityCap
-from qrport.trading.breaches import NOTICEABLE_BREACH, would_mend
+from qrport.trading.breaches import would_mend
+from qrport.trading.catching_up import in_fewer_orders, is_spread_too_thin
 from qrport.trading.costs import Costs
 from qrport.trading.lots import smallest_order
 
@@ -16,6 +17,7 @@ UNMOVED = 1e-12  # A target this near the holding asks for no trade.
 ROUND_OFF = 1e-12  # Of wealth.
 FINEST_LOT = 1e-13  # Of wealth. Finer ones are traded in multiples, or floats would lose count.
 MOST_COSTS = 0.5  # Of wealth. Trades that would cost more are cut down until they cost less.
+NEARLY_AFFORDABLE = 1.02  # Times the cap on turnover. So little comes of lots, and is trimmed.
 NO_COSTS = Costs()
 
 Amount = FloatArray | float
@@ -34,7 +36,8 @@ class Rules:
     cash_buffer: float = 0.0
     buy_only: bool = False
     risk: VolatilityCap | None = None
-    most_traded: float | None = None  # As a share of wealth.
+    turnover: float | None = None  # The cap on the share of wealth that is traded,
+    step: float = 0.0  # which gives way to the target's own step, such as the first purchase.
 
     @property
     def holds_cash(self) -> bool:
@@ -68,9 +71,11 @@ class Aim:
         self.lots = rules.lots * np.ceil(FINEST_LOT * self.invested / (rules.lots * prices))
         self.lot_values = self.lots * prices
         weights = self.held / self.invested
-        self.placed = place(target, weights, fixed, rules.constraints, rules.risk)
-        self.most_traded = rules.most_traded
-        self._put_limits_first(weights)
+        self.goal = place(target, weights, fixed, rules.constraints, rules.risk)
+        self.placed = self.goal  # Or a step toward it.
+        self.most_traded = rules.turnover and self._keep_to_turnover(
+            rules.turnover, target, weights
+        )
         self.most_lots = self._most_lots()
         self.expected_costs = self._expected_costs()
 
@@ -84,28 +89,40 @@ class Aim:
         self.wanted = self.placed * (self.invested - self.expected_costs) - self.held
         self.wanted[fixed | (np.abs(self.placed - weights) < UNMOVED)] = 0
 
-    def _put_limits_first(self, weights: FloatArray) -> None:
-        """Where the cap on turnover stops short of the target, aims first at the way inside limits.
+    def _keep_to_turnover(self, cap: float, target: FloatArray, weights: FloatArray) -> float:
+        """Aims at a step that the cap pays for, and returns the most that may be traded.
 
-        A halt can leave an account that far behind. A withdrawal has its own allowance.
+        Halts, lots and failed fills can leave an account further from its target than that.
         """
         rules = self.rules
-        cap = rules.most_traded
-        if cap is None or rules.buy_only or weights.sum() > 1 + NOTICEABLE_BREACH:
-            return
-        if np.abs(self.placed - weights).sum() <= cap:
-            return
-        if would_mend(self.placed, weights, rules.constraints, rules.risk):
-            self.placed = within_turnover(
-                self.placed,
-                weights,
-                self.fixed,
-                rules.constraints,
-                rules.risk,
-                cap=cap,
-                investable=~self.leaving,
-            )
-            self.most_traded = max(cap, float(np.abs(self.placed - weights).sum()))
+        is_hindered = self.shares.any() and (target != weights)[self.fixed].any()
+        if not is_hindered:  # If it is, the target's own step may be one that cannot be made.
+            cap = max(cap, rules.step)
+        distance = np.abs(self.placed - weights).sum()
+        owed = self.owed(self.placed) / self.invested
+        if distance <= cap + owed or rules.buy_only:
+            return cap
+        is_urgent = would_mend(self.placed, weights, rules.constraints, rules.risk)
+        if distance <= NEARLY_AFFORDABLE * cap + owed and not is_urgent:
+            return cap
+
+        step = within_turnover(
+            self.placed,
+            weights,
+            self.fixed,
+            rules.constraints,
+            rules.risk,
+            cap=cap + owed,
+            investable=~self.leaving,
+        )
+        most_traded = max(
+            cap, float(np.abs(step - weights).sum()) - self.owed(step) / self.invested
+        )
+        smallest_orders = np.maximum(rules.min_trade, self.lot_values) / self.invested
+        if not is_urgent and is_spread_too_thin(step - weights, smallest_orders):
+            step = in_fewer_orders(step, weights, self.placed, rules.constraints, smallest_orders)
+        self.placed = step
+        return most_traded
 
     def _most_lots(self) -> FloatArray | None:
         rules = self.rules
@@ -123,6 +140,15 @@ class Aim:
             sizes[sizes < np.maximum(self.rules.min_trade, self.lot_values / 2)] = 0
         costs = self.rules.costs.total(sizes, self.prices).sum()
         return min(costs, MOST_COSTS * self.invested)
+
+    def owed(self, weights: FloatArray) -> float:
+        """What it takes to raise the cash that is short, from a portfolio of those weights."""
+        return float(max(self.reserve - self.cash, 0) * max(np.abs(weights).sum(), 1))
+
+    def least_sizes(self) -> FloatArray:
+        """The least that each position may be, if it is not closed. Lots may take it one under."""
+        smallest = self.rules.constraints.smallest
+        return smallest * (self.invested - self.expected_costs) - self.lot_values
 
     def outlays(self, values: FloatArray) -> FloatArray:
         """The cash that trades of these values take, with their costs."""

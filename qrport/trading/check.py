@@ -53,7 +53,7 @@ class Facts:
     tradable: pd.Series
     may_leave: pd.Series  # Where there is evidence that an asset has left the universe.
     agreed_prices: pd.Series  # Where the user has accepted quotes that differ.
-    target: pd.Series  # The model portfolio, around the positions that are fixed.
+    target: pd.Series  # The model portfolio around the fixed positions, or a step toward it.
     model: Model | None  # Whose bounds and cap apply, with the limits; None if none do.
     limits: Sequence[Limit]
     trading: Trading
@@ -223,10 +223,10 @@ class Audit:
         return all_of("holdings", were_held | ~are_held | has_room)
 
     def smallest(self) -> Check:
-        """No order leaves a position that is to stay more than one lot under ``smallest``."""
+        """No order leaves a position more than one lot under ``smallest``."""
         floor = self.facts.mandate.smallest * (self.wealth - self.costs) - self.lot_values
         grows = (self.after * self.before > 0) & (self.after.abs() > self.before.abs())
-        judged_here = self.ordered & ~self._closed() & ~grows & (self.facts.target != 0)
+        judged_here = self.ordered & ~self._closed() & ~grows
         if self.facts.volumes is not None:  # A position is then built over several days.
             judged_here &= False
         margins = (self.after.abs() - floor + self.tolerance)[judged_here]
@@ -239,7 +239,8 @@ class Audit:
         owed = max(self.reserve - self.facts.cash, 0) * max(self.facts.target.abs().sum(), 1)
         leavers = sizes[self.orders["reason"] == LEFT_THE_UNIVERSE].sum()
         room = max(self.facts.mandate.turnover * self.wealth + owed, leavers) - sizes.sum()
-        if room >= -self.tolerance:
+        only_raises_cash = owed and (self.trades <= 0).all() and self._raises_only_needed_cash()
+        if room >= -self.tolerance or only_raises_cash:
             return Check(
                 "turnover cap",
                 passed=True,

@@ -261,7 +261,9 @@ class TradingDay:
         )
         self._warn(leverage_warnings(decided))
         self.notices += self.engine.notices
-        self.notices += target_warnings(decided, today.history, today.settings.limits)
+        found = target_warnings(decided, today.history, today.settings.limits)
+        # Orders have a warning of their own, of what they really trade.
+        self.notices += [each for each in found if not opening or each.code != "turnover-exceeded"]
         if self.before is None and not self.trading.recalibrate:
             self.notices += count_notices(decided)
         weights = decided.weights.iloc[0]

@@ -159,9 +159,11 @@ def frozen_feeds(account: Account, stale: pd.Index) -> pd.Index:
     return stale[account.price_spreads().reindex(stale) > 1 + SAME_PRICE]
 
 
-def split_unseen(account: Account, last: Snapshot, stopped: pd.Index) -> pd.Series:
+def split_unseen(
+    account: Account, last: Snapshot, history: pd.DataFrame, stopped: pd.Index
+) -> pd.Series:
     """The last prices of the stopped holdings whose quote, but not count, is as after a split."""
-    last_prices = last.column("price", stopped)
+    last_prices = last.grown_prices(history).reindex(stopped)  # They traded until they stopped.
     shares = account.shares[stopped]
     same_count = (shares == last.column("shares_after", stopped)) & (shares != 0)
     ratios = (last_prices / account.prices[stopped])[same_count]

@@ -134,7 +134,7 @@ class Opening:
         self.stopped = stopped
 
         if self.last:
-            self._revalue(fixed.split_unseen(account, self.last, stopped))
+            self._revalue(fixed.split_unseen(account, self.last, today.history, stopped))
         self.doubted = pd.Series(dtype=float)  # The suspect growth in each one's price.
         if not self.trading.accepts("price", today.date):
             self._fix_doubted()

@@ -8,6 +8,7 @@ import pandas as pd
 from msgspec.structs import replace
 
 from qrport import notices
+from qrport.backtest.projection import TOLERANCE, place
 from qrport.errors import InputError
 from qrport.notices import Notice
 from qrport.strategies.constraints import constraints_of
@@ -47,7 +48,8 @@ class Ordering:
         self.assets = self.account.shares.index
         self.is_fixed = pd.Series(self.assets.isin(opening.fixed.assets), self.assets)
         self.is_out = ~self.today.investable.reindex(self.assets, fill_value=False)
-        self.targets = targets.reindex(self.assets, fill_value=0.0)
+        self.wanted = targets.reindex(self.assets, fill_value=0.0)  # By the policy.
+        self.targets = self.wanted
         self.mandate = self.today.policy.mandate
         self.exposures = self.today.exposures_of(self.assets)
         self.constraints = constraints_of(
@@ -55,10 +57,26 @@ class Ordering:
         ).on(0)
         self.risk = self.today.risk_cap_of(self.assets)
         self.step = float(self.targets.sub(opening.model, fill_value=0).abs().sum())
-        if self.today.policy.takes_steps:
+        # Under turnover=, the sale that cannot be made would use up the cap again on every date.
+        if self.today.policy.takes_steps and not self.mandate.turnover:
             has_left = self.is_out & self.assets.isin(self.today.once_investable)
             stuck = has_left & self.is_fixed & (self.account.shares != 0)
-            self.targets = model.without_proceeds(opening.model, self.targets, stuck)
+            if stuck.any():
+                self.targets = self._still_holding(stuck)
+
+    def _still_holding(self, stuck: pd.Series) -> pd.Series:
+        """The targets with the ``stuck`` positions unsold, and still within the constraints."""
+        start = self.opening.model
+        found = model.without_proceeds(start, self.targets, stuck)
+        weights = found.to_numpy()
+        targets = self.targets.to_numpy()
+        is_stuck = stuck.to_numpy()
+        keeps_risk = self.risk is None or self.risk.allowing(targets).holds(weights)
+        bounded = ~is_stuck & (weights != 0)
+        if keeps_risk and self.constraints.allowing(targets).hold(weights, bounded, TOLERANCE):
+            return found
+        placed = place(targets, start.to_numpy(), is_stuck, self.constraints, self.risk)
+        return pd.Series(placed, self.assets)
 
     def complete(self, decision: Decision) -> tuple[Decision, pd.DataFrame, Snapshot]:
         """The decision with its checked orders, and the account that they were made for."""
@@ -69,7 +87,7 @@ class Ordering:
             self._weigh(findings.refusals(opening.past))
 
         volumes = self._average_volumes()
-        orders, placed, carried, most_traded = make_orders(
+        orders, placed, aim, carried, most_traded = make_orders(
             self.targets,
             account,
             self.trading,
@@ -78,12 +96,13 @@ class Ordering:
             leaving=self.is_out,
             volumes=volumes,
             risk=self.risk,
-            most_traded=self._most_traded,
+            turnover=self.mandate.turnover,
+            step=self.step,
         )
         invested = account.invested(self.trading)
         traded = float((orders["shares"] * orders["price"]).sum()) / invested
         most_turnover = self._check_turnover(traded)
-        checks = check_orders(orders, self._facts(placed, most_turnover, most_traded, volumes))
+        checks = check_orders(orders, self._facts(aim, most_turnover, most_traded, volumes))
 
         reached = weights_after(orders, account, self.trading)
         cash_left = cash_after(orders, account, self.trading)
@@ -126,11 +145,6 @@ class Ordering:
         )
         return decision, orders, self._snapshot(orders, placed, carried)
 
-    @property
-    def _most_traded(self) -> float | None:
-        """The cap of ``turnover=``; or the policy's own step, if the limits made that larger."""
-        return self.mandate.turnover and max(self.mandate.turnover, self.step)
-
     def _average_volumes(self) -> pd.Series | None:
         """Those that --max-participation goes by. An asset that has left may have none."""
         if self.trading.max_participation is None:
@@ -164,8 +178,9 @@ class Ordering:
         self.notices += unmet
         self.notices += kept_targets(self.targets[self.assets.isin(opening.kept)])
         weights = reached.to_numpy()
-        targets = self.targets.to_numpy()
-        self.notices += breaches.limits_left_broken(weights, targets, self.constraints)
+        self.notices += breaches.limits_left_broken(
+            weights, self.wanted.to_numpy(), self.constraints
+        )
         self.notices += breaches.over_risk(weights, self.risk)
         in_cash = (
             max(1 - self.targets.sum(), 0) if self.mandate.risk or self.mandate.turnover else 0
@@ -209,7 +224,7 @@ class Ordering:
 
     def _facts(
         self,
-        placed: pd.Series,
+        aim: pd.Series,
         most_turnover: float | None,
         most_traded: float | None,
         volumes: pd.Series | None,
@@ -229,7 +244,7 @@ class Ordering:
             tradable=~self.is_fixed,
             may_leave=(self.is_out & shown_trading) | self.assets.isin(self.opening.sold_as_absent),
             agreed_prices=agreed,
-            target=placed,
+            target=aim,
             model=today.policy.models[0] if today.policy.fitted else None,
             limits=today.settings.limits,
             trading=self.trading,

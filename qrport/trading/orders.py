@@ -65,7 +65,8 @@ class Orders(NamedTuple):
     """The table of orders. Each series is over the account's assets."""
 
     table: pd.DataFrame
-    placed: pd.Series  # The weights that they aim at.
+    placed: pd.Series  # The targets, around the fixed positions.
+    aim: pd.Series  # Those weights, or as far toward them as the cap on turnover allows.
     carried: pd.Series  # The shares that wait for volume.
     most_traded: float | None  # The cap on turnover, raised if the limits need more.
 
@@ -84,7 +85,8 @@ def make_orders(
     leaving: pd.Series,
     volumes: pd.Series | None = None,
     risk: VolatilityCap | None = None,
-    most_traded: float | None = None,
+    turnover: float | None = None,
+    step: float = 0.0,
 ) -> Orders:
     """Every series is over the account's assets. ``volumes`` are the average ones."""
     account.require_prices((targets != 0) & ~fixed)
@@ -102,7 +104,8 @@ def make_orders(
         cash_buffer=trading.cash_buffer,
         buy_only=trading.buy_only,
         risk=risk,
-        most_traded=most_traded,
+        turnover=turnover,
+        step=step,
     )
     trades = size_trades(
         targets.to_numpy(),
@@ -116,7 +119,9 @@ def make_orders(
     shares = pd.Series(trades.shares, targets.index)
     orders = order_table(shares, leaving, account, trading.split_crossing)
     carried = pd.Series(0.0 if trades.carried is None else trades.carried, targets.index)
-    return Orders(orders, pd.Series(trades.placed, targets.index), carried, trades.most_traded)
+    placed = pd.Series(trades.placed, targets.index)
+    aim = pd.Series(trades.aim, targets.index)
+    return Orders(orders, placed, aim, carried, trades.most_traded)
 
 
 def signed_trades(orders: pd.DataFrame) -> pd.Series:

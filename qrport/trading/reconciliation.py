@@ -157,7 +157,8 @@ class Reconciliation:
         # The data says nothing of the others, so only their counts can show a split.
         counted = (self.shares / self.old_after).where(self.old_after * self.shares > 0, 1.0)
         is_quoted = self.account.quotes.reindex(assets).notna().any(axis=1)
-        kept_value = ~apart(counted * self.prices / self.old_prices, FAR_APART)
+        when_stopped = self.old_prices * self.moves_in_data.fillna(1)
+        kept_value = ~apart(counted * self.prices / when_stopped, FAR_APART)
         split = ~self.trading & apart(counted, FAR_APART) & kept_value
         for asset in assets[~self.trading & ~is_quoted & ~split & apart(counted, FAR_APART)]:
             ratio = max(counted[asset], 1 / counted[asset])

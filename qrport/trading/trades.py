@@ -9,7 +9,7 @@ from qrport.arrays import BoolArray, FloatArray
 from qrport.strategies.deviations import largest_first
 from qrport.trading.aim import Aim, Amount, Rules
 from qrport.trading.lots import LotPlan
-from qrport.trading.trimming import constraint_breach, within_constraints
+from qrport.trading.trimming import constraint_breach, position_breach, within_constraints
 
 SHARE_DIGITS = 10  # Enough for any lot, and clear of round-off.
 IDLE_CASH = 0.02  # Of wealth. More is worth a purchase that overshoots a little.
@@ -21,7 +21,8 @@ class Trades(NamedTuple):
     """What to trade."""
 
     shares: FloatArray  # Positive to buy.
-    placed: FloatArray  # The weights that they aim at: the target, around the fixed positions.
+    placed: FloatArray  # The target, around the fixed positions.
+    aim: FloatArray  # Those weights, or as far toward them as the cap on turnover allows.
     most_traded: float | None  # The rules' own, or more if the limits need that.
     carried: FloatArray | None = None  # The shares that wait because of ``most_shares``, if any do.
 
@@ -53,11 +54,13 @@ def size_trades(
     sizing = Sizing(target, shares, prices, cash, rules, fixed, leaving)
     trades = sizing.trades()
     if not sizing.is_capped():
-        return Trades(trades, sizing.placed, sizing.most_traded)
+        return Trades(trades, sizing.goal, sizing.placed, sizing.most_traded)
     # Nobody would send the whole orders at once, so their impact is left out.
     uncapped = replace(rules, most_shares=None, costs=replace(rules.costs, impact=None))
     carried = Sizing(target, shares, prices, cash, uncapped, fixed, leaving).trades() - trades
-    return Trades(trades, sizing.placed, sizing.most_traded, carried if carried.any() else None)
+    return Trades(
+        trades, sizing.goal, sizing.placed, sizing.most_traded, carried if carried.any() else None
+    )
 
 
 class Sizing(Aim):
@@ -73,6 +76,9 @@ class Sizing(Aim):
         if must_shrink and rules.min_trade > FAR_OVER * self.invested:
             closing |= self._better_closed()
         found = self.nearest(closing)
+        if rules.constraints.smallest and position_breach(self, found.shares * self.prices):
+            spared = self.nearest(closing, spares_openings=True)
+            found = spared if spared.keeps_cash_rules else found
         if not found.affordable:  # The least that crosses zero costs too much, so stop at zero.
             closing |= self.placed * self.held < 0
             found = self.nearest(closing)
@@ -111,10 +117,11 @@ class Sizing(Aim):
         shares[too_many] = np.sign(shares[too_many]) * (self.most_lots * self.lots)[too_many]
         return shares
 
-    def nearest(self, closing: BoolArray) -> Nearest:
+    def nearest(self, closing: BoolArray, spares_openings: bool = False) -> Nearest:
         """The nearest trades that the cash allows.
 
-        The ``closing`` positions are closed first, and the rest trade in whole lots.
+        The ``closing`` positions are closed first, and the rest trade in whole lots. With
+        ``spares_openings``, no new position is trimmed to under ``smallest``.
         """
         rules = self.rules
         cash = self.cash - self.reserve - self.target_cash
@@ -139,6 +146,10 @@ class Sizing(Aim):
             wanted = levelled(shortfalls, cash / (1 + float(np.max(rules.costs.spread))))
             fewest = np.zeros(len(wanted))
             most = np.maximum(most, 0)
+        if spares_openings:
+            is_opening = (self.placed > 0) & (self.held <= 0)
+            least = (self.least_sizes() - self.held) / self.lot_values
+            fewest = np.where(is_opening, np.maximum(fewest, least), fewest)
         if self.most_lots is not None:
             fewest = np.clip(fewest, -self.most_lots, self.most_lots)
             most = np.clip(most, -self.most_lots, self.most_lots)

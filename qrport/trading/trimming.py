@@ -4,9 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qrport.arrays import FloatArray
+from qrport.arrays import BoolArray, FloatArray
 from qrport.trading.aim import ROUND_OFF, Aim, Amount
 
+COUNT_ROUND_OFF = 1e-15  # Of a number of lots.
+PATIENCE = 200  # Cuts.
+CUTS_TO_DOUBLE = 20
 MAIN_RISKS = 0.5  # Of the most that any trade adds. Trimming a safer one would hardly help.
 
 
@@ -23,8 +26,12 @@ def within_constraints(aim: Aim, trades: FloatArray) -> FloatArray:
     Rounding, and an order that was too small to send, can each leave its fellows over a limit.
     Without any trade nothing gets worse, so shrinking always ends.
     """
+    cuts = 0
     while found := first_breach(aim, trades * aim.prices):
-        trades = shrunk(aim, trades, *found)
+        # Two tight rules can pass a small excess to and fro, so the cuts grow in the end.
+        fewest_lots = 2 ** (max(cuts - PATIENCE, 0) // CUTS_TO_DOUBLE)
+        trades = shrunk(aim, trades, found, fewest_lots)
+        cuts += 1
     return trades
 
 
@@ -41,19 +48,36 @@ def first_breach(aim: Aim, values: FloatArray) -> Breach | None:
 
 
 def constraint_breach(aim: Aim, values: FloatArray) -> Breach | None:
-    return mandate_breach(aim, values) or limit_breach(aim, values) or risk_breach(aim, values)
+    return (
+        turnover_breach(aim, values)
+        or position_breach(aim, values)
+        or limit_breach(aim, values)
+        or risk_breach(aim, values)
+    )
 
 
-def mandate_breach(aim: Aim, values: FloatArray) -> Breach | None:
-    rules = aim.rules
-    if aim.most_traded is not None:
-        # Cash that is owed is raised, and an asset that has left is sold, whatever the cap.
-        owed = max(aim.reserve - aim.cash, 0) * max(np.abs(aim.placed).sum(), 1)
-        sizes = np.abs(values)
-        allowed = max(aim.most_traded * aim.invested + owed, sizes[aim.departing].sum())
-        if (over := sizes.sum() - allowed) > ROUND_OFF * aim.invested:
-            return Breach(np.sign(values) * ~aim.departing, over)
-    constraints = rules.constraints
+def turnover_breach(aim: Aim, values: FloatArray) -> Breach | None:
+    if aim.most_traded is None:
+        return None
+    # Cash that is owed is raised, and an asset that has left is sold, whatever the cap.
+    owed = aim.owed(aim.placed)
+    sizes = np.abs(values)
+    allowed = max(aim.most_traded * aim.invested + owed, sizes[aim.departing].sum())
+    if (over := sizes.sum() - allowed) <= ROUND_OFF * aim.invested:
+        return None
+    if owed and (values <= 0).all() and needless_cash(aim, values, values < 0) <= 0:
+        return None
+    # The heavier side gives way, or the cap would go to purchases that no sale pays for.
+    sides = np.sign(values) * ~aim.departing
+    spare_cash = aim.cash - aim.outlays(values).sum() - aim.reserve - aim.target_cash
+    heavier = sides * (sides == (-1 if spare_cash > 0 else 1))
+    if not (spare_sizes(aim, values) >= aim.lot_values)[heavier != 0].any():
+        return Breach(sides, over)
+    return Breach(heavier, min(over, (over + abs(spare_cash)) / 2))
+
+
+def position_breach(aim: Aim, values: FloatArray) -> Breach | None:
+    constraints = aim.rules.constraints
     if not constraints.limits_positions:
         return None
     after = aim.held + values
@@ -61,10 +85,9 @@ def mandate_breach(aim: Aim, values: FloatArray) -> Breach | None:
     if constraints.too_many(after) > constraints.too_many(aim.held):
         openings = np.where((aim.held == 0) & (after != 0), np.abs(after), np.inf)
         return undoing(aim, values, int(openings.argmin()))
-    if rules.most_shares is not None:  # Then a position is built and wound down over days.
+    if aim.rules.most_shares is not None:  # Then a position is built and wound down over days.
         return None
-    floor = constraints.smallest * (aim.invested - aim.expected_costs) - aim.lot_values
-    too_small = (after != 0) & (np.abs(after) < floor) & (aim.placed != 0)
+    too_small = (after != 0) & (np.abs(after) < aim.least_sizes())
     too_small &= (after * aim.held <= 0) | (np.abs(after) < np.abs(aim.held))
     return undoing(aim, values, int(too_small.argmax())) if too_small.any() else None
 
@@ -135,6 +158,9 @@ def cash_breach(aim: Aim, values: FloatArray) -> Breach | None:
     if (short := min(aim.reserve + aim.target_cash, aim.cash) - left - margin) > 0:
         # Even a sale takes cash, if it costs more than it brings.
         return Breach(np.sign(values) * (outlays > 0), short)
+    purchases = (values > 0) & (aim.held >= 0)
+    if aim.most_traded and purchases.any() and (short := aim.reserve - left - margin) > 0:
+        return Breach(1.0 * purchases, short)  # The cap has cut the sales that paid for them.
     # A sale past its mark is made only for cash, which a shrunk purchase no longer needs.
     past_its_mark = aim.wanted - values > aim.rules.min_trade + aim.lot_values
     forced = (values < 0) & (past_its_mark | (2 * aim.wanted > values))
@@ -142,21 +168,49 @@ def cash_breach(aim: Aim, values: FloatArray) -> Breach | None:
         forced &= (aim.held + values != 0) | (aim.placed > 0)
     if not forced.any():
         return None
-    bought = values[(values > 0) & (aim.held >= 0)].sum()
-    one_order = aim.rules.min_trade + aim.lot_values[forced].max()
-    needless = left - aim.reserve + bought - one_order - aim.rules.costs.per_order
+    needless = needless_cash(aim, values, forced)
     return Breach(-1.0 * forced, needless) if needless > margin else None
 
 
-def shrunk(aim: Aim, trades: FloatArray, effects: FloatArray, excess: float) -> FloatArray:
+def needless_cash(aim: Aim, values: FloatArray, sales: BoolArray) -> float:
+    """What the trades raise beyond the reserve and one of those ``sales``, or spend on longs."""
+    left = aim.cash - aim.outlays(values).sum()
+    bought = values[(values > 0) & (aim.held >= 0)].sum()
+    one_order = aim.rules.min_trade + aim.lot_values[sales].max(initial=0)
+    return float(left - aim.reserve + bought - one_order - aim.rules.costs.per_order)
+
+
+def spare_sizes(aim: Aim, values: FloatArray) -> FloatArray:
+    """How much smaller each trade can be, and neither keep a place nor open too small a one."""
+    spare = np.abs(values)
+    if not aim.rules.constraints.limits_positions or aim.rules.most_shares is not None:
+        return spare
+    after = aim.held + values
+    is_opening = (after * aim.held <= 0) & (values != 0)
+    above_least = np.abs(after) - np.maximum(aim.least_sizes(), aim.lot_values)
+    spare[is_opening] = np.maximum(above_least, 0)[is_opening]  # A closure has nothing to spare.
+    return spare
+
+
+def shrunk(aim: Aim, trades: FloatArray, breach: Breach, fewest_lots: float) -> FloatArray:
     """The trades with one made smaller: of those that add to the excess, the most overdone."""
+    effects, excess = breach
     values = trades * aim.prices
     culprits = np.flatnonzero(effects * values > 0)
+    most_lots = np.full(len(values), np.inf)
+    if aim.rules.constraints.limits_positions:
+        spare_lots = spare_sizes(aim, values) // aim.lot_values
+        if len(with_room := culprits[spare_lots[culprits] >= 1]) and len(culprits) > 1:
+            culprits = with_room
+            most_lots = spare_lots
     overdone = np.sign(values) * (values - aim.wanted)
     asset = culprits[overdone[culprits].argmax()]
     lot_value = aim.lot_values[asset]
-    cut = max(excess / len(culprits) / abs(effects[asset]) // lot_value, 1)
-    lots = max(np.ceil(abs(trades[asset]) / aim.lots[asset] - 1e-6) - cut, 0)
+    cut = max(excess / len(culprits) / abs(effects[asset]) // lot_value, fewest_lots)
+    if trades[asset] == -aim.shares[asset]:  # What is not closed must be a position.
+        cut = max(cut, np.ceil(aim.least_sizes()[asset] / lot_value) + 1)
+    ordered = abs(trades[asset]) / aim.lots[asset]
+    lots = max(np.ceil(ordered * (1 - COUNT_ROUND_OFF) - 1e-6) - min(cut, most_lots[asset]), 0)
     if lots * lot_value < aim.rules.min_trade:
         lots = 0
     smaller = trades.copy()

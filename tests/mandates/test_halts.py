@@ -8,10 +8,11 @@ from hypothesis import settings as property_settings
 from hypothesis import strategies as st
 
 import qrport
+from qrport.backtest.halts import on_reopening
 from qrport.backtest.projection import place
 from qrport.backtest.run import find
 from qrport.evaluation.ledgers import ledger_as_known, ledger_of
-from qrport.strategies.constraints import Constraints
+from qrport.strategies.constraints import Constraints, Range
 from qrport.strategies.volatility_cap import VolatilityCap
 from tests.mandates.test_every_target import (
     CLOSE,
@@ -137,6 +138,28 @@ def test_the_end_of_a_halt_is_traded_within_the_turnover_cap(every, terms):
 
     ledger = ledger_of(run, run.backtests[0], run.returns.to_numpy(), lag=0)
     assert ledger.trades[1:].sum(axis=1).max() == pytest.approx(0.02)
+
+
+def test_a_reopened_position_that_is_over_its_bound_takes_no_other_over_theirs():
+    bound = Constraints([Range("max", np.ones(4), high=0.3, each=True)], 4)
+    target = np.array([0.3, 0.3, 0.2, 0.2])
+    held = np.array([0.45, 0.28, 0.14, 0.13])
+    found = on_reopening(target, held, np.arange(4) == 0, np.zeros(4, bool), bound, None)
+    assert found.max() <= 0.3 and found.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("fall", [0.8, 0.5])
+def test_a_fall_before_a_halt_is_not_taken_for_a_split(here, fall):
+    prices = 50 * (1 + qrport.synthetic_returns(4, 110, seed=3)).cumprod()
+    prices.iloc[60:80, 0] = prices.iloc[59, 0] * np.geomspace(1, fall, 20)
+    prices.iloc[80:, 0] = prices.iloc[79, 0] * prices.iloc[80:, 0] / prices.iloc[80, 0]
+    prices.iloc[80, 0] = np.nan
+    account = {"cash": 1e6}
+    for stop in (60, 81, 100):
+        day = qrport.rebalance(prices[:stop], "ew", 50, "book", holdings=account)
+        equity = account.get("cash") + pd.Series(account).mul(prices.ffill().iloc[stop - 1]).sum()
+        assert day.account.equity == pytest.approx(equity)
+        account |= day.orders.set_index("asset")["shares_after"].to_dict() | {"cash": day.cash_left}
 
 
 def test_a_bound_that_a_halt_kept_broken_comes_before_the_turnover_cap(here):

@@ -32,7 +32,7 @@ def test_the_cash_of_a_risk_cap_is_not_raised_by_a_sale_past_the_target():
 
 
 def test_nor_does_it_widen_a_turnover_cap():
-    found = traded([0.1, 0.4], [500, 0], 5000 - 1000, risk=SLACK_CAP, most_traded=0.2)
+    found = traded([0.1, 0.4], [500, 0], 5000 - 1000, risk=SLACK_CAP, turnover=0.2)
     assert 10 * np.abs(found).sum() <= 0.2 * 9000
 
 

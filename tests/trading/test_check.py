@@ -93,7 +93,7 @@ def size_and_check(random, policy, weights, limits=(), exposures=()):
     window = pd.DataFrame(random.normal(size=(40, 2)) @ random.normal(0.005, 0.01, (2, 6)))
     window = window.set_axis(NAMES, axis=1) + random.normal(0, 0.003, (40, 6))
     risk = policy.mandate.risk and VolatilityCap(policy.mandate.risk, window.to_numpy(), 252, True)
-    table, placed, _, most_traded = orders.make_orders(
+    table, _, aim, _, most_traded = orders.make_orders(
         target,
         account,
         trading,
@@ -102,7 +102,7 @@ def size_and_check(random, policy, weights, limits=(), exposures=()):
         leaving=leaving,
         volumes=volumes,
         risk=risk,
-        most_traded=policy.mandate.turnover,
+        turnover=policy.mandate.turnover,
     )
     facts = Facts(
         shares=shares,
@@ -113,7 +113,7 @@ def size_and_check(random, policy, weights, limits=(), exposures=()):
         tradable=~fixed,
         may_leave=leaving,
         agreed_prices=pd.Series(False, NAMES),
-        target=placed,
+        target=aim,
         model=policy.models[0] if policy.fitted else None,
         limits=limits,
         trading=trading,
