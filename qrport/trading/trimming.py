@@ -7,7 +7,6 @@ import numpy as np
 from qrport.arrays import BoolArray, FloatArray
 from qrport.trading.aim import ROUND_OFF, Aim, Amount
 
-COUNT_ROUND_OFF = 1e-15  # Of a number of lots.
 PATIENCE = 200  # Cuts.
 CUTS_TO_DOUBLE = 20
 MAIN_RISKS = 0.5  # Of the most that any trade adds. Trimming a safer one would hardly help.
@@ -28,7 +27,8 @@ def within_constraints(aim: Aim, trades: FloatArray) -> FloatArray:
     """
     cuts = 0
     while found := first_breach(aim, trades * aim.prices):
-        # Two tight rules can pass a small excess to and fro, so the cuts grow in the end.
+        # Two tight rules can pass a small excess to and fro, and round-off can swallow one fine
+        # lot. So the cuts grow in the end.
         fewest_lots = 2 ** (max(cuts - PATIENCE, 0) // CUTS_TO_DOUBLE)
         trades = shrunk(aim, trades, found, fewest_lots)
         cuts += 1
@@ -210,7 +210,7 @@ def shrunk(aim: Aim, trades: FloatArray, breach: Breach, fewest_lots: float) -> 
     if trades[asset] == -aim.shares[asset]:  # What is not closed must be a position.
         cut = max(cut, np.ceil(aim.least_sizes()[asset] / lot_value) + 1)
     ordered = abs(trades[asset]) / aim.lots[asset]
-    lots = max(np.ceil(ordered * (1 - COUNT_ROUND_OFF) - 1e-6) - min(cut, most_lots[asset]), 0)
+    lots = max(np.ceil(ordered - 1e-6) - min(cut, most_lots[asset]), 0)
     if lots * lot_value < aim.rules.min_trade:
         lots = 0
     smaller = trades.copy()

@@ -1,11 +1,14 @@
 """An account in whole shares follows its mandate's targets, and does not stall behind them."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import qrport
 from qrport.strategies.constraints import Constraints, Range
+from qrport.trading import trimming
 from qrport.trading.aim import Rules
 from qrport.trading.trades import size_trades
 
@@ -75,16 +78,29 @@ def test_the_cap_leaves_no_withdrawal_short_beside_a_halt():
     assert -10 * found.sum() >= 50_000
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_trimming_ends_however_fine_the_lots_are(seed):
+@pytest.mark.parametrize("seed", [6, 12, 13, 30])
+def test_trimming_ends_however_fine_the_lots_and_tight_the_limits(seed, monkeypatch):
+    cuts = itertools.count()
+    shrunk = trimming.shrunk
+
+    def counted(*arguments):
+        assert next(cuts) < 2000
+        return shrunk(*arguments)
+
+    monkeypatch.setattr(trimming, "shrunk", counted)
     random = np.random.default_rng(seed)
     prices = random.uniform(2, 300, 8)
-    held = random.dirichlet(np.ones(8))
-    target = held + 0.01 * np.repeat([1, -1], 4)
-    group = Range("group", 1.0 * (np.arange(8) % 2), *[target[1::2].sum()] * 2)
-    rules = {"lot": 1e-6, "turnover": 0.0795, "constraints": Constraints([group], 8)}
+    held = random.dirichlet(np.full(8, 5))
+    step = random.normal(0, 0.02, 8)
+    step -= step.mean()
+    target = held + step
+    factors = [
+        Range("factor", row, row @ target, row @ target) for row in random.normal(1, 0.5, (2, 8))
+    ]
+    cap = np.abs(step).sum() / 1.01
+    rules = {"lot": 1e-6, "turnover": cap, "constraints": Constraints(factors, 8)}
     found = sized(target, 1e12 * held / prices, prices, **rules)
-    assert np.abs(found * prices).sum() <= 0.0795 * 1e12 * (1 + 1e-9)
+    assert np.abs(found * prices).sum() <= cap * 1e12 * (1 + 1e-9)
 
 
 def test_a_book_goes_on_trading_beside_a_holding_that_has_left_and_is_halted(here):
