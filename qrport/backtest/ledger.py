@@ -189,11 +189,13 @@ def asset_ledger(
     data's ``halts``. A ``twin`` that was made with that default only saves time. Cash earns the
     ``cash_rates`` of each row, or else nothing.
     """
+    if halted is None:
+        halted = halts(returns)
     if cash_rates is not None:
         # Counted in units of cash, the weights drift as if it earned nothing.
         rates = cash_rates[:, None]
-        in_cash = (returns - rates) / (1 + rates)
-        ledger = asset_ledger(targets, rows, in_cash, lag, rules=rules, halted=halted, twin=twin)
+        in_cash = (np.nan_to_num(returns) - rates) / (1 + rates)
+        ledger = asset_ledger(targets, rows, in_cash, lag, rules=rules, halted=halted)
         interest = (1 - ledger.held.sum(axis=1)) * cash_rates[ledger.rows]
         return replace(ledger, returns=returns[ledger.rows], interest=interest)
     starts = rows + lag + 1
@@ -214,7 +216,7 @@ def asset_ledger(
         return ledger
     fill_freely(ledger, targets, starts - first)
     closes = slice(first - 1, -1)  # The one before each row that is earned.
-    halted = (halts(returns) if halted is None else halted)[closes]
+    halted = halted[closes]
     if halted.any():
         rules = rules or HaltRules(Constraints([], returns.shape[1]))
         known = Twin(twin.held, halts(returns)[closes]) if twin else None

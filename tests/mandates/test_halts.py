@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import qrport
 from qrport.backtest.halts import on_reopening
+from qrport.backtest.ledger import asset_ledger
 from qrport.backtest.projection import place
 from qrport.backtest.run import find
 from qrport.evaluation.ledgers import ledger_as_known, ledger_of
@@ -175,3 +176,11 @@ def test_a_bound_that_a_halt_kept_broken_comes_before_the_turnover_cap(here):
     values = pd.Series(account).drop("cash") * prices.iloc[63]
     assert values.max() / (values.sum() + account["cash"]) == pytest.approx(0.3, abs=1e-3)
     assert "turnover-exceeded" in [notice.code for notice in day.notices]
+
+
+@pytest.mark.parametrize("last", [0.2, np.nan], ids=["halted", "delisted"])
+def test_a_position_without_a_price_earns_no_interest(last):
+    returns = np.array([[0.0], [np.nan], [np.nan], [last]])
+    ledger = asset_ledger(np.array([[0.5]]), np.array([0]), returns, cash_rates=np.full(4, 0.01))
+    wealth = (1 + ledger.totals().gross).prod()
+    assert wealth == pytest.approx(0.5 * 1.01**3 + 0.5 * (1 + np.nan_to_num(last)), rel=1e-12)
