@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import qrport
 from qrport.forecasting.forecast import Forecaster
@@ -157,6 +159,25 @@ def test_a_new_listings_later_rows_move_no_earlier_forecast():
     held = np.full((100, 6), 1 / 6)
     was, now = (Forecaster(each).forecast(held, 600, [0.05], None) for each in (returns, changed))
     np.testing.assert_array_equal(was.value_at_risk[:51], now.value_at_risk[:51])
+
+
+@given(seed=st.integers(0, 10**6))
+def test_no_kind_of_gap_lets_a_later_row_move_a_forecast(seed):
+    random = np.random.default_rng(seed)
+    returns = RETURNS.to_numpy()[:200].copy()
+    listing, halt, delisting, cut = random.integers(81, 200, 4)
+    returns[:listing, 0] = random.choice([np.nan, 0])
+    returns[halt : halt + 25, 1] = random.choice([np.nan, 0])
+    returns[delisting:, 2] = np.nan
+    returns[np.arange(200) % 7 > 4, 3] = np.nan
+    returns[:, 4] = 1e-4
+    portfolios = random.dirichlet(np.full(6, 0.2), 6).round(1)
+    held = portfolios.repeat(20, axis=0)
+    rows = cut - 80 + 1
+    whole = Forecaster(returns).forecast(held, 80, [0.05], None)
+    earlier = Forecaster(returns[:cut]).forecast(held[:rows], 80, [0.05], None)
+    np.testing.assert_allclose(whole.value_at_risk[:rows], earlier.value_at_risk, rtol=1e-9)
+    assert list(whole.reasons[:rows]) == list(earlier.reasons)
 
 
 def test_a_holding_that_the_data_lacks_moves_as_the_average_asset():
