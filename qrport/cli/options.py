@@ -192,6 +192,9 @@ outside = click.option(
     multiple=True,
     help="Add a strategy from a table of weights. Repeatable.",
 )
+cash_column = setting(
+    Settings, "cash_column", str, "An asset that may stand still. Repeatable.", metavar="ASSET"
+)
 fitting = section(
     "Fitting",
     setting(
@@ -201,9 +204,7 @@ fitting = section(
     setting(
         Settings, "membership", SIDE_FILE, "File of index members: asset, from, to.", multiple=False
     ),
-    setting(
-        Settings, "cash_column", str, "An asset that may stand still. Repeatable.", metavar="ASSET"
-    ),
+    cash_column,
     setting(Settings, "signal_age", int, "Days after which a forecast lapses.", metavar="DAYS"),
     setting(Settings, "max_gap", int, "Longest run of missing returns counted as zero."),
     setting(Settings, "stale_rows", int, "Zero returns in a row that drop an asset; 0 for never."),

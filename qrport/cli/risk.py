@@ -16,6 +16,7 @@ from qrport.cli import options, shell
 @click.option("--capital", type=float, metavar="AMOUNT", help="Wealth, to give losses in money.")
 @options.risk_level
 @click.option("--max-var", type=float, help="Exit 11 if the first level's value at risk is higher.")
+@options.cash_column
 @options.exposures
 @options.output_format("table", "json")
 @options.account
@@ -38,6 +39,7 @@ def risk(source: tuple[Path, ...], strategy: str | None, window: int | None, **f
         "weights",
         "capital",
         "max_var",
+        "cash_column",
         "prices",
         "aliases",
         "cash",

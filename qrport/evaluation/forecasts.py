@@ -14,7 +14,7 @@ from qrport.backtest.run import Run
 from qrport.evaluation.inputs import EvaluationInputs
 from qrport.forecasting import coverage
 from qrport.forecasting.flattery import Fitting
-from qrport.forecasting.forecast import UNKNOWN_SHARE, Forecasts
+from qrport.forecasting.forecast import OPEN_SHARE, Forecasts
 from qrport.market.calendar import labels
 from qrport.notices import Notice
 from qrport.text import counted
@@ -30,7 +30,7 @@ class ForecastRecord(NamedTuple):
     simulated: FloatArray  # The value at risk by historical simulation.
     reasons: np.ndarray
     written_off: FloatArray  # The share of wealth that was held, and that the forecast lacks.
-    is_closed: BoolArray  # Whether hardly anything that was held had a return.
+    is_idle: BoolArray  # Whether what was held was mostly closed, or could not lose.
 
     def on(self, rows: IntArray) -> "ForecastRecord":
         kept = np.isin(self.rows, rows)
@@ -87,14 +87,23 @@ def forecast_record(
         simulated=simulated,
         reasons=found.reasons,
         written_off=written_off(as_known, ledger),
-        is_closed=is_closed(ledger),
+        is_idle=is_closed(ledger, inputs) | cannot_lose(ledger, inputs),
     )
 
 
-def is_closed(ledger: AssetLedger) -> BoolArray:
-    sizes = np.abs(ledger.held)
-    trading = sizes.sum(axis=1, where=~np.isnan(ledger.returns))
-    return trading < UNKNOWN_SHARE * sizes.sum(axis=1)
+def is_closed(ledger: AssetLedger, inputs: EvaluationInputs) -> BoolArray:
+    is_blank = np.isnan(ledger.returns)
+    if not is_blank.any():
+        return np.zeros(len(ledger.rows), bool)
+    sizes = inputs.forecaster.history.exposures(ledger.held, int(ledger.rows[0]))
+    return sizes.sum(axis=1, where=~is_blank) < OPEN_SHARE * sizes.sum(axis=1)
+
+
+def cannot_lose(ledger: AssetLedger, inputs: EvaluationInputs) -> BoolArray:
+    """The rows on which only assets that never fell are held, as a deposit is."""
+    can_fall = (inputs.returns < 0).any(axis=0)
+    is_at_risk = np.where(can_fall, ledger.held != 0, ledger.held < 0)
+    return np.count_nonzero(is_at_risk, axis=1) == 0
 
 
 def written_off(as_known: AssetLedger, ledger: AssetLedger) -> FloatArray:
@@ -122,7 +131,7 @@ def forecast_rows(record: ForecastRecord, inputs: EvaluationInputs) -> pd.DataFr
 
 def coverage_rows(record: ForecastRecord, inputs: EvaluationInputs) -> pd.DataFrame:
     """A row for each level. A row without a forecast, or with nothing to lose, is not tested."""
-    known = record.on(record.rows[(record.expected_shortfall[:, 0] > 0) & ~record.is_closed])
+    known = record.on(record.rows[(record.expected_shortfall[:, 0] > 0) & ~record.is_idle])
     if not len(known.rows):
         return pd.DataFrame()
     rows = []

@@ -13,6 +13,7 @@ from qrport.backtest.run import Run, shown
 from qrport.errors import InputError
 from qrport.evaluation.period import first_rows, start_row
 from qrport.forecasting.forecast import Forecaster
+from qrport.forecasting.history import is_cash
 from qrport.market.alignment import accrued, covered_rows, in_spelling_of
 from qrport.market.benchmarks import joined_benchmark
 from qrport.market.calendar import periods_per_year
@@ -124,7 +125,8 @@ class EvaluationInputs:
 
     @cached_property
     def forecaster(self) -> Forecaster:
-        return Forecaster(self.returns)
+        run = self.run
+        return Forecaster(self.returns, is_cash(run.returns.columns, run.settings.cash_column))
 
     @cached_property
     def terms(self) -> Terms:

@@ -36,11 +36,12 @@ MEAN_ABSOLUTE_TO_STD = 1.3
 LAPLACE_SCALE = math.sqrt(0.5)  # At a variance of 1.
 PRIOR_BREACHES = 10
 UNKNOWN_SHARE = 0.1  # Of the exposure, that may be in assets with hardly any history.
+OPEN_SHARE = 0.5  # Of the exposure, that must trade on a row for its error to count.
 
 TOO_FEW_ROWS = f"there are fewer than {FEWEST_ROWS} earlier rows"
 TOO_NEW = (
     f"over a tenth of the exposure is in assets that have under {FEWEST_OWN_ROWS} earlier returns, "
-    "or have not moved for as many rows"
+    "or have not moved for as many rows (if that is cash, name it in --cash-column)"
 )
 TOO_CROWDED = (
     "the fit has over two positions for every three rows of its window, which hides its risk. "
@@ -151,8 +152,8 @@ def is_at_risk(earned: FloatArray) -> BoolArray:
 class Forecaster:
     """Forecasts for any weights on one panel of returns, which has NaN where there is none."""
 
-    def __init__(self, returns: FloatArray) -> None:
-        self.history = History(returns)
+    def __init__(self, returns: FloatArray, is_cash: BoolArray | bool = False) -> None:
+        self.history = History(returns, is_cash)
         self.market_factor = self._market_factor()
 
     def _market_factor(self) -> FloatArray:
@@ -170,13 +171,13 @@ class Forecaster:
         return exposures.sum(axis=1, where=is_unknown) > UNKNOWN_SHARE * exposures.sum(axis=1)
 
     def _is_closed(self, exposures: FloatArray, first: int) -> BoolArray:
-        """The rows on which hardly anything that is held moved, as stocks on a coin's weekend."""
+        """The rows on which most of what is held stood still, as stocks on a coin's weekend."""
         has_moved = self.history.has_moved
         assets = np.flatnonzero(exposures[0])
         totals = exposures.sum(axis=1)
-        before = has_moved[:first, assets] @ exposures[0, assets] < UNKNOWN_SHARE * totals[0]
+        before = has_moved[:first, assets] @ exposures[0, assets] < OPEN_SHARE * totals[0]
         moving = exposures.sum(axis=1, where=has_moved[first : first + len(exposures)])
-        return np.r_[before, moving < UNKNOWN_SHARE * totals]
+        return np.r_[before, moving < OPEN_SHARE * totals]
 
     def _prelude(self, weights: FloatArray, first: int, fitting: Fitting | None) -> Prelude:
         """The rows before ``first``, less the flattery of the part of ``weights`` that is a fit."""

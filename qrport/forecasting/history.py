@@ -1,13 +1,27 @@
 """The returns that forecasts rest on, with stand-ins where an asset's own would hide its risk."""
 
+from collections.abc import Collection
+
 import numpy as np
+import pandas as pd
 
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.market.volatility import SMALLEST_MOVE
+from qrport.reading.side.holdings.instruments import CASH_NAME, MONEY_FUND_SYMBOL
 
 FEWEST_OWN_ROWS = 20  # Of one asset. It is also unknown once it has stood still for as many.
 HALT_ROWS = 3  # From this row without a move on, an asset counts as halted.
+WEEK_ROWS = 7  # Or from this one, if it rests on weekends while others trade.
+WEEKEND_SHARE = 0.2  # Of its rows. An asset whose short rests add up to more has such weekends.
 CASH_LIKE = 0.1  # An asset that moves less than this share of the average asset is never missed.
+WILD_MOVE = 0.4
+WILD_RATIO = 10  # To the median move of its row.
+
+
+def is_cash(assets: pd.Index, declared: Collection[str]) -> BoolArray:
+    """The columns that hold no risk if they never move. Any other may be a frozen price."""
+    is_named = [CASH_NAME.fullmatch(name) or MONEY_FUND_SYMBOL.fullmatch(name) for name in assets]
+    return np.array(is_named, bool) | assets.isin(declared)
 
 
 def rows_since_move(moved: BoolArray) -> IntArray:
@@ -17,10 +31,25 @@ def rows_since_move(moved: BoolArray) -> IntArray:
     return np.where(last_move < 0, 0, rows - last_move)
 
 
-def ever_halted(moved: BoolArray) -> IntArray:
-    spans = max(len(moved) - HALT_ROWS + 1, 0)
-    moves = np.logical_or.reduce([moved[start : start + spans] for start in range(HALT_ROWS)])
-    return np.flatnonzero(~moves.all(axis=0))
+def lately(happened: BoolArray, rows: int) -> BoolArray:
+    """Whether it happened on any of the last ``rows`` rows."""
+    found = happened.copy()
+    for age in range(1, rows):
+        found[age:] |= happened[:-age]
+    return found
+
+
+def average_asset(returns: FloatArray, is_listed: BoolArray) -> FloatArray:
+    """The mean return of the listed assets, without the wild moves that one makes alone."""
+    totals = returns.sum(axis=1)
+    counts = is_listed.sum(axis=1)
+    for row in np.flatnonzero(np.maximum(returns.max(axis=1), -returns.min(axis=1)) > WILD_MOVE):
+        moves = returns[row, is_listed[row]]
+        median = np.quantile(np.abs(moves), 0.5, method="lower")
+        tame = moves[np.abs(moves) <= max(WILD_MOVE, WILD_RATIO * median)]
+        totals[row] = tame.sum()
+        counts[row] = len(tame)
+    return totals / np.maximum(counts, 1)
 
 
 class History:
@@ -31,23 +60,24 @@ class History:
     further column for its stand-in. ``positions`` gives the weights for all these columns.
     """
 
-    def __init__(self, returns: FloatArray) -> None:
+    def __init__(self, returns: FloatArray, is_cash: BoolArray | bool = False) -> None:
         observed = ~np.isnan(returns)
-        self.returns = returns
-        self.is_unlisted = ~np.logical_or.accumulate(observed, axis=0)
-        if observed.all():
-            self.average = returns.mean(axis=1)
-        else:
-            self.average = np.nansum(returns, axis=1) / np.maximum(observed.sum(axis=1), 1)
-            self.returns = np.nan_to_num(returns)
+        moved = (returns > SMALLEST_MOVE) | (returns < -SMALLEST_MOVE)
+        self.returns = returns if observed.all() else np.nan_to_num(returns)
+        # Flat prices before a first move were filled in, backwards or through a halt.
+        self.has_begun = np.logical_or.accumulate(moved | (observed & is_cash), axis=0)
+        self.is_unlisted = ~self.has_begun
+        self.is_unlisted[: HALT_ROWS - 1] &= ~observed[: HALT_ROWS - 1]  # Or flat by chance.
+        # An asset counts as 0 on its weekend, or a lone coin would be the whole market.
+        self.average = average_asset(self.returns, lately(observed, WEEK_ROWS) & ~self.is_unlisted)
 
         # A row for each row of returns, and one for the row after them.
+        own_rows = (observed & self.has_begun).cumsum(axis=0, dtype=np.int32)
         self.is_unknown = np.ones((len(returns) + 1, returns.shape[1]), bool)
-        self.is_unknown[1:] = observed.cumsum(axis=0, dtype=np.int32) < FEWEST_OWN_ROWS
-        moved = (returns > SMALLEST_MOVE) | (returns < -SMALLEST_MOVE)
-        self._drop_flat_starts(observed, moved)
+        self.is_unknown[1:] = own_rows < FEWEST_OWN_ROWS
         self.is_stand_in = self.is_unlisted.copy()
-        if len(halted := ever_halted(moved)):
+        ever_still = (~lately(moved, HALT_ROWS) & self.has_begun).any(axis=0)
+        if len(halted := np.flatnonzero(ever_still)):
             self._fill_halts(halted, moved[:, halted])
 
         self.has_moved = np.ones(self.is_unknown.shape, bool)  # Itself, or through its stand-in.
@@ -64,7 +94,7 @@ class History:
         One that is unknown is taken to move at least as far.
         """
         sizes = np.zeros((len(self.returns) + 1, len(assets)))
-        sizes[1:] = self._sizes_through(assets, ~self.is_stand_in[:, assets])
+        sizes[1:] = self._sizes_through(assets, self.is_stand_in[:, assets])
         return np.where(self.is_unknown[:, assets], np.maximum(sizes, 1), sizes)
 
     def exposures(self, held: FloatArray, first: int) -> FloatArray:
@@ -94,32 +124,22 @@ class History:
         returns[:, self.late] += self.returns[:, assets:] * self.late_sizes[-1]
         return returns
 
-    def _sizes_through(self, assets: IntArray, is_own: BoolArray) -> FloatArray:
+    def _sizes_through(self, assets: IntArray, is_stand_in: BoolArray) -> FloatArray:
         """Assets' absolute returns over the average asset's, on their own rows up to each row."""
+        is_own = self.has_begun[:, assets] & ~is_stand_in
         own_moves = np.cumsum(is_own * np.abs(self.returns[:, assets]), axis=0)
         average_moves = np.cumsum(is_own * np.abs(self.average)[:, None], axis=0)
         return np.divide(
             own_moves, average_moves, out=np.zeros(is_own.shape), where=average_moves > 0
         )
 
-    def _drop_flat_starts(self, observed: BoolArray, moved: BoolArray) -> None:
-        """Takes prices that were filled in backwards for the time before a listing.
-
-        Until it first moves, such an asset cannot be told from cash, and has a size of 0.
-        """
-        first_moves = np.where(moved.any(axis=0), moved.argmax(axis=0), len(moved))
-        assets = np.flatnonzero(first_moves - observed.argmax(axis=0) >= HALT_ROWS)
-        has_begun = np.arange(len(moved))[:, None] >= first_moves[assets]
-        is_flat = ~has_begun & (observed[:, assets].cumsum(axis=0) >= HALT_ROWS)
-        self.is_unlisted[:, assets] |= is_flat
-        own_rows = (observed[:, assets] & ~is_flat).cumsum(axis=0)
-        self.is_unknown[1:, assets] |= has_begun & (own_rows < FEWEST_OWN_ROWS)
-
     def _fill_halts(self, assets: IntArray, moved: BoolArray) -> None:
         still_rows = rows_since_move(moved)
-        is_halted = still_rows >= HALT_ROWS
+        rests = ((still_rows > 0) & (still_rows < HALT_ROWS)).cumsum(axis=0)
+        has_weekends = rests > WEEKEND_SHARE * self.has_begun[:, assets].cumsum(axis=0)
+        is_halted = still_rows >= np.where(has_weekends, WEEK_ROWS, HALT_ROWS)
         own = self.returns[:, assets]
-        sizes = self._sizes_through(assets, ~is_halted & ~self.is_stand_in[:, assets])
+        sizes = self._sizes_through(assets, is_halted)
         is_halted &= sizes >= CASH_LIKE
 
         self.returns = self.returns.copy()

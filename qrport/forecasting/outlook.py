@@ -1,6 +1,6 @@
 """One portfolio's risk on the row after the data: its forecast, its parts and its worst past."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,9 +8,10 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from qrport import notices
-from qrport.arrays import FloatArray
+from qrport.arrays import BoolArray, FloatArray
 from qrport.forecasting.flattery import Fitting
 from qrport.forecasting.forecast import TOO_NEW, UNKNOWN_SHARE, Forecaster, Forecasts
+from qrport.forecasting.history import History, is_cash
 from qrport.market.calendar import labels, periods_per_year
 from qrport.market.exposures import Exposure
 from qrport.notebook import card
@@ -83,10 +84,15 @@ def covering(returns: pd.DataFrame, weights: pd.Series) -> pd.DataFrame:
     return returns.reindex(columns=returns.columns.append(lacking)) if len(lacking) else returns
 
 
+def forecaster_of(returns: pd.DataFrame, cash_columns: Collection[str]) -> Forecaster:
+    return Forecaster(returns.to_numpy(), is_cash(returns.columns, cash_columns))
+
+
 def forecast_of(
     returns: pd.DataFrame,
     weights: pd.Series,
     fitting: Fitting | None,
+    cash_columns: Collection[str],
     levels: Sequence[float] = RISK_LEVELS,
 ) -> list[Forecast]:
     """The forecast for weights that have no record of their own."""
@@ -95,7 +101,7 @@ def forecast_of(
     if fitting:
         fitting = replace(fitting, weights=np.pad(fitting.weights, (0, len(lacking))))
     held = weights.reindex(covered.columns, fill_value=0.0).to_numpy()[None]
-    found = Forecaster(covered.to_numpy()).forecast(held, len(returns), levels, fitting)
+    found = forecaster_of(covered, cash_columns).forecast(held, len(returns), levels, fitting)
     if len(lacking) and found.reasons[-1] == TOO_NEW:
         return missing(levels, f"the data lacks {listed(lacking)}, and {TOO_NEW}")
     return last_forecasts(found, levels)
@@ -136,17 +142,23 @@ def span_losses(returns: FloatArray, weights: FloatArray, rows: int) -> FloatArr
     return (1 - growth) @ weights
 
 
+def made_up_rows(history: History, weights: pd.Series) -> BoolArray:
+    """Those on which over a tenth of the weights' exposure had no returns of its own."""
+    held = weights.to_numpy() != 0
+    sizes = history.exposures(weights.to_numpy()[None], len(history.returns))[0, held]
+    return history.is_stand_in[:, held] @ sizes > UNKNOWN_SHARE * sizes.sum()
+
+
 def stress(returns: pd.DataFrame, forecaster: Forecaster, weights: pd.Series) -> pd.DataFrame:
     """The rows and the weeks in which today's weights would have lost most. No two overlap.
 
-    A time at which over a tenth of them had no returns of their own is left out.
+    The ``made_up_rows`` are left out.
     """
     week = round((periods_per_year(returns.index) or 0) / WEEKS_A_YEAR)
     lengths = {"day": 1, "week": week} if week > 1 else {"row": 1}
     held = weights.to_numpy() != 0
     dates = labels(returns.index)
-    sizes = forecaster.history.exposures(weights.to_numpy()[None], len(returns))[0, held]
-    is_made_up = forecaster.history.is_stand_in[:, held] @ sizes > UNKNOWN_SHARE * sizes.sum()
+    is_made_up = made_up_rows(forecaster.history, weights)
     known = forecaster.history.by_asset()[:, held]
     rows = []
     for span, length in lengths.items():

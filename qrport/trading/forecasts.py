@@ -41,7 +41,8 @@ def book_weights(book: Book) -> tuple[pd.Series, float | None]:
 
 
 def forecast_in(book: Book, weights: pd.Series) -> list[Forecast]:
-    return on_one_thread(forecast_of, book.returns, weights, book_fitting(book))
+    cash_columns = book.manifest.settings.cash_column
+    return on_one_thread(forecast_of, book.returns, weights, book_fitting(book), cash_columns)
 
 
 def before_and_after(

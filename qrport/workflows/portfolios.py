@@ -1,6 +1,6 @@
 """What a run, a book, or data with holdings or weights holds after its last row."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,9 +51,17 @@ class Portfolio(NamedTuple):
     inputs: Inputs
     origin: Origin
     limits: Sequence[Limit] = ()
+    cash_columns: tuple[str, ...] = ()
     equity: float | None = None
     fitting: Fitting | None = None
     record: np.ndarray | None = None  # What was held on the last rows, if that is known.
+
+
+def with_cash_columns(portfolio: Portfolio, names: str | Iterable[str]) -> Portfolio:
+    names = (names,) if isinstance(names, str) else tuple(names)
+    if unknown := [name for name in names if name not in portfolio.returns]:
+        raise InputError(f"--cash-column names {listed(unknown)}, which the data lacks.")
+    return portfolio._replace(cash_columns=portfolio.cash_columns + names)
 
 
 def only_backtest(run: Run, strategy: str | None, window: int | None) -> Backtest:
@@ -103,6 +111,7 @@ def of_run(run: Run, strategy: str | None, window: int | None) -> Portfolio:
         inputs=run.inputs,
         origin=run.origin,
         limits=run.settings.limits if backtest.strategy.fitted else (),
+        cash_columns=run.settings.cash_column,
         fitting=spell.fitting,
         record=spell.ledger.held[:-1],
     )
@@ -136,6 +145,7 @@ def of_book(path: Path, holdings: Holdings) -> Portfolio:
         inputs=book.inputs,
         origin=manifest.origin,
         limits=limits,
+        cash_columns=manifest.settings.cash_column,
         equity=equity,
         fitting=book_fitting(book),
     )

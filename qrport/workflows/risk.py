@@ -24,7 +24,16 @@ from qrport.store import books, runs
 from qrport.text import listed
 from qrport.workflows.evaluate import open_run
 from qrport.workflows.load import Sources
-from qrport.workflows.portfolios import Holdings, Portfolio, of_book, of_data, of_run
+from qrport.workflows.portfolios import (
+    Holdings,
+    Portfolio,
+    of_book,
+    of_data,
+    of_run,
+    with_cash_columns,
+)
+
+MOST_UNSEARCHED = 0.1  # Of the rows, that the worst times may leave out without a warning.
 
 
 def forecasts_of(
@@ -34,7 +43,9 @@ def forecasts_of(
     if len(frozen) >= FEWEST_OWN_ROWS:
         return outlook.missing(levels, f"nothing has moved on the data's last {len(frozen):,} rows")
     if portfolio.record is None:
-        return outlook.forecast_of(portfolio.returns, portfolio.weights, portfolio.fitting, levels)
+        return outlook.forecast_of(
+            portfolio.returns, portfolio.weights, portfolio.fitting, portfolio.cash_columns, levels
+        )
     held = np.vstack([portfolio.record, portfolio.weights])
     first = len(portfolio.returns) - len(portfolio.record)
     return outlook.last_forecasts(
@@ -54,6 +65,16 @@ def announce_stand_ins(portfolio: Portfolio, held: pd.Series, history: History) 
             "may misstate the risk."
         )
         notices.announce(notices.warning("risk-stand-in", message, assets=names))
+
+
+def announce_short_stress(held: pd.Series, history: History) -> None:
+    is_made_up = outlook.made_up_rows(history, held)
+    if is_made_up.mean() > MOST_UNSEARCHED:
+        message = (
+            f"The worst times are sought in only {(~is_made_up).sum():,} of the data's "
+            f"{len(is_made_up):,} rows. On the others, over a tenth of the exposure did not trade."
+        )
+        notices.announce(notices.warning("stress-partial", message))
 
 
 def announce_gaps(portfolio: Portfolio, forecast: Forecast) -> None:
@@ -96,6 +117,7 @@ def risk(
     capital: float | None = None,
     levels: float | Iterable[float] = RISK_LEVELS,
     max_var: float | None = None,
+    cash_column: str | Iterable[str] = (),
     prices: SideTable | None = None,
     aliases: SideTable | None = None,
     cash: float | None = None,
@@ -114,6 +136,7 @@ def risk(
         capital: The wealth that weights are shares of, to give losses in money.
         levels: The chances of a loss beyond the value at risk.
         max_var: The share of wealth that the first level's value at risk may be.
+        cash_column: Assets that never move because they are cash.
         prices: Prices for the holdings, if not their own or the data's.
         aliases: The broker's names for the data's assets.
         cash: The account's cash, if the holdings do not show it.
@@ -165,13 +188,15 @@ def risk(
         if portfolio.equity is not None:
             check_unused({"--capital": capital}, "for an account, which has its own")
 
+        portfolio = with_cash_columns(portfolio, cash_column)
         returns = portfolio.returns
         covered = outlook.covering(returns, portfolio.weights)
-        forecaster = Forecaster(covered.to_numpy())
+        forecaster = outlook.forecaster_of(covered, portfolio.cash_columns)
         forecasts = forecasts_of(portfolio, forecaster, levels)
         held = portfolio.weights.reindex(covered.columns, fill_value=0.0)
         announce_gaps(portfolio, forecasts[0])
         announce_stand_ins(portfolio, held, forecaster.history)
+        announce_short_stress(held, forecaster.history)
         exposures = listed_exposures(returns, portfolio.inputs, portfolio.limits)
         result = Risk(
             portfolio=portfolio.name,

@@ -82,19 +82,98 @@ def test_the_weekends_of_an_asset_that_is_not_held_do_not_lower_the_risk(weekend
     assert weekend == 0 or tests["hit_rate"] == pytest.approx(tests["hits"] / 1000)
 
 
-@pytest.mark.parametrize(("rows", "has_forecast"), [(1, False), (15, False), (40, True)])
+def with_a_coin(stocks, weekend=np.nan):
+    days = pd.date_range(stocks.index[0], stocks.index[-1])
+    coin = np.random.default_rng(0).normal(0, 0.03, len(days))
+    return stocks.reindex(days, fill_value=weekend).assign(COIN=coin)
+
+
+@pytest.mark.parametrize("weekend", [np.nan, 0.0])
+@pytest.mark.parametrize("closed", [3, 5])
+def test_a_long_weekend_is_no_halt(weekend, closed):
+    returns = with_a_coin(RETURNS, weekend)
+    returns.iloc[-closed - 2 :, :-1] = RETURNS.iloc[-closed - 2 :].to_numpy()
+    returns.iloc[-closed:, :-1] = weekend
+    returns.iloc[-1, -1] = -0.2
+    found = qrport.risk(returns, weights=ONE)
+    assert "risk-stand-in" not in codes(found)
+    history = History(returns.to_numpy())
+    assert history.returns[-1, 0] == 0
+    assert history.average[-1] == pytest.approx(-0.2 / 7)
+
+
+def test_a_small_holding_of_a_coin_does_not_lower_the_risk_of_weekdays():
+    stocks = qrport.synthetic_returns(6, 1500)
+    returns = with_a_coin(stocks)
+    returns["COIN"] /= 3
+    weights = {"SYN001": 0.8, "COIN": 0.2}
+    found = []
+    for each in (returns, returns.loc[stocks.index]):
+        own = dict.fromkeys(stocks.index[499::21], weights)
+        run = qrport.rollwindow(each, [], 100, weights={"own": own})
+        tables = qrport.evaluate(run, qrport.EvaluationSettings(bootstrap=0)).tables
+        forecasts = tables["forecasts"].query("level == 0.05").set_index("date")
+        found.append(forecasts["value_at_risk"][stocks.index[500:]].mean())
+        assert tables["forecast_tests"]["rows"].iloc[0] == 1000
+    assert found[0] == pytest.approx(found[1], rel=0.05)
+
+
+@pytest.mark.parametrize("error", [9, 99, -0.99])
+@pytest.mark.parametrize("gap", [slice(-8, -2), slice(None, -25)], ids=["halt", "listing"])
+def test_a_wild_value_of_another_asset_is_no_stand_in(error, gap):
+    returns = RETURNS.copy()
+    returns.iloc[gap, 0] = np.nan
+    clean = qrport.risk(returns, weights=ONE).table()
+    returns.iloc[gap.stop - 1, 1] = error
+    np.testing.assert_allclose(qrport.risk(returns, weights=ONE).table(), clean, rtol=0.02)
+
+
+def test_a_crash_of_all_assets_is_not_wild():
+    returns = RETURNS.to_numpy().copy()
+    returns[-1] = [-0.5, -0.45, -0.3, -0.2, -0.1, -0.1]
+    assert History(returns).average[-1] == pytest.approx(returns[-1].mean())
+
+
+@pytest.mark.parametrize(("rows", "has_forecast"), [(0, False), (19, False), (20, True)])
 def test_prices_that_were_filled_in_backwards_are_no_history(rows, has_forecast):
     found = []
     for before_listing in (0.0, np.nan):
         returns = RETURNS.copy()
-        returns.iloc[:-rows, 0] = before_listing
+        returns.iloc[: len(returns) - rows, 0] = before_listing
         found.append(qrport.risk(returns, weights=ONE).forecasts[0].value_at_risk)
-    assert found[0] == (pytest.approx(found[1], rel=0.1) if has_forecast else None)
+    assert found[0] == (pytest.approx(found[1], rel=0.01) if has_forecast else None)
 
 
-def test_a_column_of_zeros_is_cash_and_needs_no_stand_in():
-    found = qrport.risk(RETURNS.assign(C=0.0), weights={"SYN001": 0.5, "C": 0.5})
-    assert found.forecasts[0].value_at_risk and "risk-stand-in" not in codes(found)
+@pytest.mark.parametrize(("name", "declared"), [("Cash", []), ("SPAXX", []), ("C", ["C"])])
+def test_a_column_of_zeros_is_cash_if_it_is_named_so(name, declared):
+    returns = RETURNS.assign(**{name: 0.0})
+    found = qrport.risk(returns, weights={"SYN001": 0.5, name: 0.5}, cash_column=declared)
+    left_over = qrport.risk(returns, weights={"SYN001": 0.5}, cash_column=declared)
+    assert found.forecasts == left_over.forecasts and found.forecasts[0].value_at_risk
+    assert "risk-stand-in" not in codes(found)
+
+
+def test_runs_and_books_know_their_cash_columns(cli):
+    RETURNS[:200].assign(C=0.0).to_csv("data.csv")
+    Path("weights.csv").write_text("asset,weight\nSYN001,0.5\nC,0.5\n")
+    line = "risk data.csv --weights weights.csv --max-var 0.5"
+    assert "--cash-column" in cli(line, 11).stderr
+    cli(f"{line} --cash-column C")
+    assert "names D, which the data lacks" in cli(f"{line} --cash-column D", 2).stderr
+
+    terms = "data.csv -s ols,min=0,max=0.5 -w 100 --cash-column C"
+    cli(f"rollwindow {terms} -o run")
+    cli("evaluate run")
+    assert pd.read_csv("run/tables/forecasts.csv")["value_at_risk"].notna().all()
+    cli("risk run --max-var 0.5")
+    assert "No forecast" not in cli(f"rebalance {terms} -o book").stdout
+    cli("risk book --max-var 0.5")
+
+
+def test_a_deposit_that_never_loses_is_not_tested():
+    switch = {RETURNS.index[99]: {"C": 1.0}, RETURNS.index[599]: ONE}
+    run = qrport.rollwindow(RETURNS.assign(C=1e-4), [], 100, weights={"own": switch})
+    assert set(qrport.evaluate(run).tables["forecast_tests"]["rows"]) == {100}
 
 
 @pytest.mark.parametrize(("rows", "warns"), [(3, False), (12, True), (150, False)])
@@ -116,7 +195,10 @@ def test_the_worst_times_are_ones_that_the_holdings_lived_through():
     returns = RETURNS.copy()
     returns.iloc[:600, 0] = np.nan
     returns.iloc[300, 1:] = -0.2
-    stress = qrport.risk(returns, weights=ONE).stress
+    found = qrport.risk(returns, weights=ONE)
+    assert any("only 100 of the data's 700 rows" in each.message for each in found.notices)
+    assert "stress-partial" not in codes(qrport.risk(returns, weights={"SYN002": 1.0}))
+    stress = found.stress
     assert len(stress) == 10 and stress["first"].min() >= str(returns.index[600].date())
 
 
