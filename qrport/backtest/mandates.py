@@ -106,7 +106,7 @@ def overruled_notices(backtest: Backtest) -> Iterator[Notice]:
         )
 
     if dates := dates_over("turnover"):
-        cause = "keeping the limits, or selling an asset that has left, took more trading"
+        cause = "keeping the limits or any risk=, or selling an asset that has left, took more"
         yield notices.warning("turnover-exceeded", message("turnover", dates, cause), dates=dates)
     if dates := dates_over("risk"):
         cause = "the floors of the bounds or limits allow no more cash"

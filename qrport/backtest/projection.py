@@ -4,7 +4,8 @@ The fixed positions stay as they are held. The others go to the point x that is 
 target w, by Σ (x − w)² / |w|, among those that keep every constraint and are fully invested.
 No position is opened that the target lacks, and none changes its side. Where a fixed position
 takes up one of ``holdings``, the smallest that was to be opened waits, unless a limit needs it.
-Under ``risk=``, the others are then scaled down until the whole keeps the cap.
+Under ``risk=`` the target's cash gives way first, and the others are then scaled down until the
+whole keeps the cap.
 
 Where no such point exists, things give way in this order: cash waits, an unwanted position is
 kept, a constraint stays broken, cash stays overdrawn. The last two never get worse than they are.
@@ -14,7 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qrport.arrays import BoolArray, FloatArray
+from qrport.arrays import BoolArray, FloatArray, smallest_first
 from qrport.backtest.concessions import concessions, least_given
 from qrport.backtest.places import without_a_place
 from qrport.strategies.constraints import Constraints
@@ -33,14 +34,21 @@ def place(
     constraints: Constraints,
     risk: VolatilityCap | None = None,
 ) -> FloatArray:
-    """The weights to trade to. They sum to what the target does, less any cash that has to wait."""
+    """The weights to trade to."""
     if not (target != held)[fixed].any():
         return target.copy()
     constraints = constraints.allowing(target)
-    placed = within_limits(target, held, fixed, constraints)
     if risk is None:
-        return placed
+        return within_limits(target, held, fixed, constraints)
+    placed = within_limits(paid_from_cash(target, held, fixed), held, fixed, constraints)
     return within_risk(placed, held, fixed, constraints, risk.allowing(target))
+
+
+def paid_from_cash(target: FloatArray, held: FloatArray, fixed: BoolArray) -> FloatArray:
+    """The target, with its cash standing in for what fixed positions hold beyond their targets."""
+    surplus = np.where(fixed, held - target, 0)
+    paid = min(surplus.sum(), 1 - target.sum())
+    return target + surplus * (paid / surplus.sum()) if paid > TOLERANCE else target
 
 
 def within_turnover(
@@ -90,6 +98,8 @@ def within_limits(
 ) -> FloatArray:
     """The nearest point, among the names that get a place."""
     placed = largest_opened(target, held, fixed, constraints)
+    if constraints.too_many(placed):
+        placed = least_closed(placed, target, held, fixed, constraints)
     waiting = ~fixed & (held == 0) & (target != 0) & (placed == 0)
     if not (constraints.limits_positions and waiting.any()):
         return placed
@@ -101,6 +111,29 @@ def within_limits(
         if not (may_sell and worsens_a_group(found, held, constraints)):
             placed = found
     return placed
+
+
+def least_closed(
+    placed: FloatArray,
+    target: FloatArray,
+    held: FloatArray,
+    fixed: BoolArray,
+    constraints: Constraints,
+) -> FloatArray:
+    """The placed weights with the smallest ones sold, if that makes room for the fixed ones.
+
+    They stay if that takes more than an equal weight, or if a limit needs them.
+    """
+    assert constraints.holdings
+    lower, upper = constraints.box()
+    closable = np.flatnonzero(~fixed & (placed != 0) & (lower <= 0) & (upper >= 0))
+    least = closable[smallest_first(np.abs(placed[closable]))][: constraints.too_many(placed)]
+    if np.abs(placed[least]).sum() > 1 / constraints.holdings:
+        return placed
+    left_out = ~fixed & (placed == 0)
+    left_out[least] = True
+    found = around(target, np.where(left_out, 0, held), fixed | left_out, constraints)
+    return found if constraints.hold(found, ~fixed & (found != 0), TOLERANCE) else placed
 
 
 def worsens_a_group(weights: FloatArray, held: FloatArray, constraints: Constraints) -> bool:

@@ -70,9 +70,12 @@ class Fitter:
         if mandate:
             constraints = replace(constraints, holdings=mandate.holdings, smallest=mandate.smallest)
 
-        # Not a method: a cycle would keep the solver's arrays alive after the block.
+        # Not methods: a cycle would keep the solver's arrays alive after the block.
         def name_window(end: int) -> str:
             return f"{model.label} on {market.dates[end]} (window {window})"
+
+        def left_out(end: int) -> list[str]:
+            return [market.assets[each] for each in np.flatnonzero(~market.investable[window][end])]
 
         self.optimizer = Optimizer(
             model,
@@ -82,6 +85,7 @@ class Fitter:
             solver=solver,
             trade_cost=trade_cost,
             window_name=name_window,
+            left_out=left_out,
         )
 
     def _fitted_columns(self, by_asset: np.ndarray) -> np.ndarray:

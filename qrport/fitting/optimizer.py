@@ -18,7 +18,7 @@ from qrport.strategies.constraints import Constraints, Range
 from qrport.strategies.feasibility import clash
 from qrport.strategies.model import Model
 from qrport.strategies.penalties import NON_CONVEX, Penalty, slopes_by_step
-from qrport.text import counted
+from qrport.text import listed
 
 LATER_STEPS = "later steps"  # The warm-start key of a reweighting's third step and those after it.
 TERMS_PER_BATCH = 2**16  # Small batches stay in the processor's cache.
@@ -70,6 +70,7 @@ class Optimizer:
         solver: ``highs`` or ``pivot``.
         trade_cost: The penalty on each unit of weight traded.
         window_name: Names a window in messages, given its last row.
+        left_out: Names the assets that are not investable on that row.
     """
 
     def __init__(
@@ -82,10 +83,12 @@ class Optimizer:
         solver: str,
         trade_cost: float = 0.0,
         window_name: Callable[[int], str] = str,
+        left_out: Callable[[int], list[str]] = lambda _: [],
     ) -> None:
         self.model = model
         self.constraints = constraints
         self.window_name = window_name
+        self.left_out = left_out
         self.formulation = Formulation(
             model, scenarios, window=window, constraints=constraints, trade_cost=trade_cost
         )
@@ -211,10 +214,11 @@ class Optimizer:
         (investable,) = window.investable
         if names := clash(self.constraints_on(window), investable):
             advice = "Relax one"
-            if left_out := int((~investable).sum()):
+            if left_out := self.left_out(window.ends[0]):
                 advice += (
-                    f"; but first check the data, as it leaves {counted(left_out, 'asset')} not "
-                    "investable on this date. qrport load shows their gaps"
+                    f"; but first check the data, as it leaves {listed(left_out)} not investable "
+                    "on this date. qrport load shows their gaps, and a higher --max-gap keeps an "
+                    "asset through a halt"
                 )
             return InputError(f"{name}: these constraints cannot hold together: {names}. {advice}.")
         if is_unbounded(self.formulation.program):

@@ -136,7 +136,8 @@ class Snapshot:
     - ``model``, the weights that the policy started from, and the ``target`` that it came to;
     - ``placed``, that target around the fixed positions;
     - ``fixed``, 1 for an asset that could not be traded;
-    - ``carried``, the shares that --max-participation held back, only if it did.
+    - ``carried``, the shares that --max-participation held back, only if it did;
+    - ``unmarked``, the last traded price of a halted holding, only if the broker has another.
     """
 
     date: str

@@ -1,6 +1,6 @@
 """What an account's trades aim at, and the rules that they keep, before lots are counted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -106,11 +106,14 @@ class Aim:
         if distance <= NEARLY_AFFORDABLE * cap + owed and not is_urgent:
             return cap
 
+        constraints = rules.constraints
+        if rules.most_shares is not None:  # A position that is being built must not be sold.
+            constraints = replace(constraints, smallest=0.0)
         step = within_turnover(
             self.placed,
             weights,
             self.fixed,
-            rules.constraints,
+            constraints,
             rules.risk,
             cap=cap + owed,
             investable=~self.leaving,
@@ -120,7 +123,7 @@ class Aim:
         )
         smallest_orders = np.maximum(rules.min_trade, self.lot_values) / self.invested
         if not is_urgent and is_spread_too_thin(step - weights, smallest_orders):
-            step = in_fewer_orders(step, weights, self.placed, rules.constraints, smallest_orders)
+            step = in_fewer_orders(step, weights, self.placed, constraints, smallest_orders)
         self.placed = step
         return most_traded
 

@@ -40,7 +40,10 @@ def broken_limits(weights: FloatArray, targets: FloatArray, constraints: Constra
 def limits_left_broken(
     reached: FloatArray, targets: FloatArray, constraints: Constraints
 ) -> Iterator[Notice]:
-    if broken := broken_limits(reached, targets, constraints):
+    broken = broken_limits(reached, targets, constraints)
+    if constraints.too_many(np.where(np.abs(reached) > ROUND_OFF, reached, 0)):
+        broken.append(f"holdings={constraints.holdings}")
+    if broken:
         message = f"After these orders the account still breaks {listed(broken)}. {CAUSES}"
         yield notices.warning("limits-exceeded", message)
 
@@ -49,8 +52,8 @@ def over_turnover(traded: float, cap: float | None) -> Iterator[Notice]:
     """A warning of orders beyond ``turnover=``."""
     if cap is not None and traded > cap + ROUND_OFF:
         message = (
-            f"These orders trade {traded:.3f} of wealth, and turnover={cap:g}. Keeping the limits, "
-            "raising cash and selling an asset that has left come first."
+            f"These orders trade {traded:.3f} of wealth, and turnover={cap:g}. Keeping the limits "
+            "and any risk=, raising cash and selling an asset that has left come first."
         )
         yield notices.warning("turnover-exceeded", message)
 

@@ -112,6 +112,10 @@ class Ordering:
         self._explain(
             orders["asset"], placed, reached + waiting / invested, cash_left - waiting.sum()
         )
+        self.notices += breaches.limits_left_broken(
+            reached.to_numpy(), self.wanted.to_numpy(), self.constraints
+        )
+        self.notices += breaches.over_risk(reached.to_numpy(), self.risk)
         if not account.held.empty:
             self.notices += breaches.over_turnover(traded, self.mandate.turnover)
         self.notices += cash_shortfall(cash_left, self.trading)
@@ -177,11 +181,6 @@ class Ordering:
         unmet = unmet_targets(placed, reached, self.trading, bool(self.mandate.turnover))
         self.notices += unmet
         self.notices += kept_targets(self.targets[self.assets.isin(opening.kept)])
-        weights = reached.to_numpy()
-        self.notices += breaches.limits_left_broken(
-            weights, self.wanted.to_numpy(), self.constraints
-        )
-        self.notices += breaches.over_risk(weights, self.risk)
         in_cash = (
             max(1 - self.targets.sum(), 0) if self.mandate.risk or self.mandate.turnover else 0
         )
@@ -275,4 +274,6 @@ class Ordering:
         )
         if carried.any():
             table["carried"] = carried
+        if len(unmarked := self.opening.unmarked_prices()):
+            table["unmarked"] = unmarked
         return Snapshot(self.today.date, account.cash, table.rename_axis("asset"))

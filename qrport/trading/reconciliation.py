@@ -145,14 +145,13 @@ class Reconciliation:
         return (self.worth / self.old_prices).fillna(self.moves).fillna(1.0)
 
     def _worth_of_an_old_share(self, history: pd.DataFrame) -> pd.Series:
-        """Its price grown by the returns since; or as mended, if that fits today's better."""
+        """Its price grown by the returns since; or as mended or unmarked, if that fits better."""
         assets = self.shares.index
         as_recorded = self.old_prices * self.moves.fillna(1)
         then = self.last.column("recent_growth", assets)
         as_mended = self.old_prices * recent_growth(history, self.last.date).reindex(assets) / then
-        with np.errstate(divide="ignore", invalid="ignore"):
-            misses = [np.log(worth / self.prices).abs() for worth in (as_recorded, as_mended)]
-        worth = as_mended.where(misses[1] < misses[0] - SAME_COUNT, as_recorded)
+        worth = self._better_fit(as_recorded, as_mended)
+        worth = self._better_fit(worth, self.last.column("unmarked", assets) * self.moves)
 
         # The data says nothing of the others, so only their counts can show a split.
         counted = (self.shares / self.old_after).where(self.old_after * self.shares > 0, 1.0)
@@ -168,6 +167,12 @@ class Reconciliation:
                 self.prices[asset] /= counted[asset]  # Its last price is from before the split.
                 split[asset] = True
         return worth.where(self.trading, self.prices * counted.where(split, 1.0))
+
+    def _better_fit(self, usual: pd.Series, other: pd.Series) -> pd.Series:
+        """Of two worths of each asset, the one that is nearer to today's price."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            misses = [np.log(worth / self.prices).abs() for worth in (usual, other)]
+        return other.where(misses[1] < misses[0] - SAME_COUNT, usual)
 
     def _splits(self) -> tuple[pd.Series, pd.Series]:
         """Where the count has surely been multiplied, and where a partial fill would hide that."""

@@ -56,7 +56,12 @@ def size_trades(
     if not sizing.is_capped():
         return Trades(trades, sizing.goal, sizing.placed, sizing.most_traded)
     # Nobody would send the whole orders at once, so their impact is left out.
-    uncapped = replace(rules, most_shares=None, costs=replace(rules.costs, impact=None))
+    uncapped = replace(
+        rules,
+        most_shares=None,
+        costs=replace(rules.costs, impact=None),
+        constraints=replace(rules.constraints, smallest=0.0),  # Positions are built over days.
+    )
     carried = Sizing(target, shares, prices, cash, uncapped, fixed, leaving).trades() - trades
     return Trades(
         trades, sizing.goal, sizing.placed, sizing.most_traded, carried if carried.any() else None

@@ -89,7 +89,13 @@ def position_breach(aim: Aim, values: FloatArray) -> Breach | None:
         return None
     too_small = (after != 0) & (np.abs(after) < aim.least_sizes())
     too_small &= (after * aim.held <= 0) | (np.abs(after) < np.abs(aim.held))
-    return undoing(aim, values, int(too_small.argmax())) if too_small.any() else None
+    if not too_small.any():
+        return None
+    asset = int(too_small.argmax())
+    breach = undoing(aim, values, asset)
+    if after[asset] * aim.held[asset] > 0:  # A smaller sale leaves enough.
+        return breach._replace(excess=aim.least_sizes()[asset] - abs(after[asset]))
+    return breach
 
 
 def undoing(aim: Aim, values: FloatArray, asset: int) -> Breach:

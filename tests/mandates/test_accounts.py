@@ -115,3 +115,16 @@ def test_a_book_goes_on_trading_beside_a_holding_that_has_left_and_is_halted(her
         account |= day.orders.set_index("asset")["shares_after"].to_dict() | {"cash": day.cash_left}
     assert account["SYN001"] > 0 and "turnover-exceeded" not in str(day.notices)
     pd.testing.assert_series_equal(day.targets, backtest.iloc[-1], atol=1e-4, check_names=False)
+
+
+def test_positions_that_volume_keeps_under_smallest_are_not_sold_again():
+    rules = {"constraints": Constraints([], 4, smallest=0.2), "most_shares": np.full(4, 100.0)}
+    found = sized([0.25] * 4, [100] * 4, [10] * 4, cash=96_000, turnover=0.1, **rules)
+    assert found.tolist() == [100] * 4
+
+
+def test_a_sale_that_would_leave_too_little_is_cut_and_not_dropped():
+    """The target has drifted under ``smallest``."""
+    floor = Constraints([], 2, smallest=0.2)
+    found = sized([0.15, 0.85], [500, 500], [10] * 2, constraints=floor)
+    assert found[0] == pytest.approx(-300, abs=1)

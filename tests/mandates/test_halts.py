@@ -13,6 +13,7 @@ from qrport.backtest.ledger import asset_ledger
 from qrport.backtest.projection import place
 from qrport.backtest.run import find
 from qrport.evaluation.ledgers import ledger_as_known, ledger_of
+from qrport.settings import Limit
 from qrport.strategies.constraints import Constraints, Range
 from qrport.strategies.volatility_cap import VolatilityCap
 from tests.mandates.test_every_target import (
@@ -184,3 +185,58 @@ def test_a_position_without_a_price_earns_no_interest(last):
     ledger = asset_ledger(np.array([[0.5]]), np.array([0]), returns, cash_rates=np.full(4, 0.01))
     wealth = (1 + ledger.totals().gross).prod()
     assert wealth == pytest.approx(0.5 * 1.01**3 + 0.5 * (1 + np.nan_to_num(last)), rel=1e-12)
+
+
+def test_the_targets_cash_pays_for_a_halted_position_before_anything_is_sold():
+    calm = [[0.01, 0.01, 0.01]]
+    found = placed_under_a_cap([0, 0.4, 0.4], [0.2, 0.4, 0.4], calm, cap=0.3)
+    np.testing.assert_allclose(found, [0.2, 0.4, 0.4])
+    found = placed_under_a_cap([0, 0.45, 0.45], [0.2, 0.4, 0.4], calm, cap=0.3)
+    np.testing.assert_allclose(found, [0.2, 0.4, 0.4])
+
+
+@pytest.mark.parametrize(
+    ("floor", "expected"), [(0, [0.2, 0.4, 0.4, 0]), (0.05, [0.2, 0.36, 0.36, 0.08])]
+)
+def test_the_least_position_makes_room_unless_a_limit_needs_it(floor, expected):
+    target = [0, 0.45, 0.45, 0.1]
+    last = Range("last", np.array([0, 0, 0, 1.0]), low=floor)
+    held = np.array([0.2, 0.3, 0.3, 0.2])
+    found = place(np.array(target), held, np.arange(4) == 0, Constraints([last], 4, holdings=3))
+    np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+def test_most_of_the_portfolio_is_not_sold_to_make_room():
+    target = np.array([0, 0, 0.4, 0.3, 0.3])
+    held = np.array([0.01, 0.01, 0.38, 0.3, 0.3])
+    assert place(target, held, target == 0, Constraints([], 5, holdings=3)).all()
+
+
+@pytest.mark.parametrize("as_returns", [False, True])
+@pytest.mark.parametrize(("marked", "move"), [(0.6, 0.6), (0.7, 0.5), (0.5, 0.5), (1.5, 1.5)])
+def test_a_move_that_the_broker_shows_during_a_halt_is_no_split(here, marked, move, as_returns):
+    prices = prices_with_a_halt(move - 1)
+    quotes = prices.ffill()
+    quotes.iloc[60:63, 0] *= marked
+    data = prices.ffill().pct_change().where(prices.notna())
+    account = {"cash": 1e6}
+    for stop in range(60, 65):
+        day = qrport.rebalance(
+            data[1:stop] if as_returns else prices[:stop],
+            "ew",
+            50,
+            "book",
+            holdings=account,
+            prices=quotes.iloc[stop - 1],
+        )
+        assert not {notice.code for notice in day.notices} & {"split-found", "cash-flow"}
+        account |= day.orders.set_index("asset")["shares_after"].to_dict() | {"cash": day.cash_left}
+    assert "SYN001" in set(day.orders["asset"])
+
+
+def test_a_clash_names_the_assets_that_have_left():
+    returns = qrport.synthetic_returns(4, 60)
+    returns.iloc[-8:, 0] = np.nan
+    settings = qrport.Settings(limits=[Limit("tech", ("SYN001",), min=0.05)])
+    with pytest.raises(qrport.InputError, match=r"tech >= 0\.05.*leaves SYN001 not investable"):
+        qrport.fit(returns, "ols", 50, settings=settings)

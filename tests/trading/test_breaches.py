@@ -76,3 +76,15 @@ def test_a_large_withdrawal_that_was_announced_may_leave(prices):
     holdings = filled(FILLED, day(prices, FILLED, withdraw=30_000))
     holdings["cash"] -= 30_000
     assert day(with_next_day(prices), holdings).account.equity == pytest.approx(10_010, abs=1)
+
+
+def test_a_breach_is_named_while_the_orders_that_mend_it_wait_for_volume(here):
+    prices = two_days_of_prices()
+    files = {"inputs": {"volume": 0 * prices + 100}}
+    spec = "ols,min=0,max=0.5,holdings=3,risk=0.02"
+    result = day(
+        prices, FILLED | {"AAA": 900}, files, spec, max_participation=0.1, max_turnover=None
+    )
+    assert {"orders-carried", "risk-exceeded"} <= codes(result)
+    (broken,) = (notice.message for notice in result.notices if notice.code == "limits-exceeded")
+    assert "max=0.5" in broken and "holdings=3" in broken
