@@ -9,7 +9,7 @@ import numpy as np
 from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.backtest.recorded import RecordedAccounts
 from qrport.trading.account import HALF_CENT
-from qrport.trading.reconciliation import NOTICEABLE, SPECIAL_PAYOUT
+from qrport.trading.reconciliation import NOTICEABLE, SPECIAL_PAYOUT, SURE_MOVE
 
 SLIPPAGE = 0.01  # Of the value traded: how far fills may be from the prices that sized them.
 INTEREST = 1e-4  # Of equity. So little is no deposit.
@@ -25,6 +25,13 @@ def between(values: FloatArray, one: FloatArray, other: FloatArray) -> FloatArra
 def compounded(returns: FloatArray, rows: IntArray) -> FloatArray:
     """The growth from each of ``rows`` to the next. A missing return is zero."""
     return np.multiply.reduceat(1 + np.nan_to_num(returns[: rows[-1] + 1]), rows[:-1] + 1)
+
+
+def differs_from_data(recorded: RecordedAccounts, returns: FloatArray) -> BoolArray:
+    """The prices in a halt that the broker had marked, or that the vendor has filled in since."""
+    is_marked = np.abs(recorded.last_traded - recorded.prices) > SURE_MOVE * recorded.prices
+    is_filled = ~np.isnan(recorded.last_traded) & ~np.isnan(returns[recorded.rows])
+    return is_marked | is_filled
 
 
 def paid_by(cash: float, owed: FloatArray, positions: FloatArray) -> BoolArray:
@@ -81,8 +88,14 @@ class Spans:
         ratios = np.divide(worth, later_prices, out=np.ones(worth.shape), where=worth > 0)
         is_split = np.abs(ratios - 1) > SPECIAL_PAYOUT
         is_split &= self._miss(counts / ratios) < self._miss(counts)
+        # A price in a halt says nothing of a split. The counts measure one, as nothing was traded.
+        was_halted = ~np.isnan(recorded.last_traded[:-1])
+        is_split = (is_split & ~was_halted) | recorded.is_split[1:]
+        np.divide(counts, self.after, out=ratios, where=was_halted & (counts * self.after > 0))
         splits = np.where(is_split, ratios, 1.0)
         self.vanished = (counts == 0) & (self.after != 0) & ~has_data
+        is_off_data = differs_from_data(recorded, returns)
+        has_data &= ~(is_off_data[:-1] | is_off_data[1:])  # Or a move would count twice.
         self.held = between(counts / splits, self.before, self.after)
         self.by_hand = (np.abs(counts - self.held * splits) * later_prices).sum(axis=1)
 

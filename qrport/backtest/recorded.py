@@ -18,6 +18,8 @@ class RecordedAccounts:
     shares_after: FloatArray  # Had the orders been filled.
     carried: FloatArray  # The shares that --max-participation held back.
     prices: FloatArray
+    last_traded: FloatArray  # The prices of halted holdings by the data, and else NaN.
+    is_split: BoolArray  # Whether a split was found since the last date.
     costs: FloatArray  # That the orders kept cash back for,
     commissions: FloatArray  # of which these are a part.
     explained: BoolArray  # Whether a corporate event was found since the last date, and no flow.

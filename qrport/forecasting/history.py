@@ -45,7 +45,8 @@ def average_asset(returns: FloatArray, is_listed: BoolArray) -> FloatArray:
     counts = is_listed.sum(axis=1)
     for row in np.flatnonzero(np.maximum(returns.max(axis=1), -returns.min(axis=1)) > WILD_MOVE):
         moves = returns[row, is_listed[row]]
-        median = np.quantile(np.abs(moves), 0.5, method="lower")
+        sizes = np.r_[np.abs(moves), 0]  # With the 0, a lone asset cannot vouch for itself.
+        median = np.quantile(sizes, 0.5, method="lower")
         tame = moves[np.abs(moves) <= max(WILD_MOVE, WILD_RATIO * median)]
         totals[row] = tame.sum()
         counts[row] = len(tame)

@@ -137,7 +137,7 @@ class Snapshot:
     - ``placed``, that target around the fixed positions;
     - ``fixed``, 1 for an asset that could not be traded;
     - ``carried``, the shares that --max-participation held back, only if it did;
-    - ``unmarked``, the last traded price of a halted holding, only if the broker has another.
+    - ``last_traded``, a halted holding's price by the data, only if there is such a holding.
     """
 
     date: str

@@ -8,10 +8,8 @@ import pandas as pd
 from qrport.notices import Notice
 from qrport.trading import account_checks, aside, fixed, model
 from qrport.trading.account import DATA, Account, Snapshot, Statement, data_prices, valued
-from qrport.trading.account_checks import APART
 from qrport.trading.book import Book, Decision
 from qrport.trading.events import PayoutDue
-from qrport.trading.history import growth_since
 from qrport.trading.reconciliation import NOTICEABLE, Reconciliation
 from qrport.trading.situation import Situation
 from qrport.trading.stated import stated_events
@@ -76,22 +74,6 @@ class Opening:
         if not self.trading.keeps_absent:  # Such a holding is sold, which takes a price of today.
             failed = failed.intersection(self.today.named)
         return prices.combine_first(recorded[failed].to_frame("latest"))
-
-    def unmarked_prices(self) -> pd.Series:
-        """The last traded prices of holdings that have no return today, and that were marked since.
-
-        The next return in the data will hold the broker's move again.
-        """
-        history = self.today.history
-        assets = self.account.held.intersection(history.columns[history.iloc[-1].isna()])
-        if assets.empty:
-            return pd.Series(dtype=float)
-        traded = data_prices(self.today.panel)["latest"].reindex(assets)
-        if self.last:
-            growth = growth_since(history[assets], self.last.date)
-            before = self.last.column("unmarked", assets).fillna(self.last.column("price", assets))
-            traded = traded.fillna(before * growth.fillna(1))
-        return traded[account_checks.apart(traded / self.account.prices[assets], APART)]
 
     def _without_aside(self, statement: Statement) -> Statement:
         """The statement without the holdings that are outside the strategy's wealth."""

@@ -34,6 +34,11 @@ def between(values: pd.Series, one: pd.Series, other: pd.Series) -> pd.Series:
     return values.clip(np.minimum(one, other), np.maximum(one, other))
 
 
+def distance(prices: pd.Series, others: pd.Series) -> pd.Series:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.log(prices / others).abs()
+
+
 class Reconciliation:
     """What has happened to an account: fills, corporate events, trades by hand and cash flows.
 
@@ -81,7 +86,9 @@ class Reconciliation:
         self.moves = self.moves_in_data.where(self.trading)
         self.prices = account.prices.reindex(assets).fillna(self.old_prices * self.moves.fillna(1))
         self._restore_mended_closes()
-        self.worth = self._worth_of_an_old_share(history)
+        self.is_blank = self.in_data & history.iloc[-1].reindex(assets).isna()
+        self.by_data = self._worth_by_the_data(history)
+        self.worth = self._worth_of_an_old_share()
         self.ratios = (self.worth / self.prices).fillna(1.0)
         self.equity = account.cash + float((self.shares * self.prices).sum())
 
@@ -144,14 +151,30 @@ class Reconciliation:
         """Each asset's total return since the last account, as that was valued."""
         return (self.worth / self.old_prices).fillna(self.moves).fillna(1.0)
 
-    def _worth_of_an_old_share(self, history: pd.DataFrame) -> pd.Series:
-        """Its price grown by the returns since; or as mended or unmarked, if that fits better."""
+    def _worth_by_the_data(self, history: pd.DataFrame) -> pd.Series:
+        """An old share's last traded price, grown by the returns since and by any mended before."""
+        assets = self.shares.index
+        traded = self.last.column("last_traded", assets).fillna(self.old_prices)
+        then = self.last.column("recent_growth", assets)
+        return traded * recent_growth(history, self.last.date).reindex(assets) / then
+
+    def last_traded_prices(self) -> pd.Series:
+        """Those of halted holdings. The data's next return starts from them, not from a mark."""
+        return (self.by_data / self.splits)[self.is_blank & (self.shares != 0)].dropna()
+
+    def _worth_of_an_old_share(self) -> pd.Series:
+        """Its price grown by the returns since; or as mended, if that fits today's better."""
         assets = self.shares.index
         as_recorded = self.old_prices * self.moves.fillna(1)
-        then = self.last.column("recent_growth", assets)
-        as_mended = self.old_prices * recent_growth(history, self.last.date).reindex(assets) / then
-        worth = self._better_fit(as_recorded, as_mended)
-        worth = self._better_fit(worth, self.last.column("unmarked", assets) * self.moves)
+        miss = distance(as_recorded, self.prices)
+        is_mended = distance(self.by_data, self.prices) < miss - SAME_COUNT
+        # After a halt the data decides, unless it has lost a move that the broker has shown.
+        traded = self.last.column("last_traded", assets)
+        from_mark = distance(self.by_data, self.old_prices)
+        has_lost_move = distance(self.by_data, traded) < from_mark - SURE_MOVE
+        has_lost_move &= ~apart(as_recorded / self.prices, APART)
+        is_mended |= traded.notna() & self.by_data.notna() & ~has_lost_move
+        worth = self.by_data.where(is_mended, as_recorded)
 
         # The data says nothing of the others, so only their counts can show a split.
         counted = (self.shares / self.old_after).where(self.old_after * self.shares > 0, 1.0)
@@ -167,12 +190,6 @@ class Reconciliation:
                 self.prices[asset] /= counted[asset]  # Its last price is from before the split.
                 split[asset] = True
         return worth.where(self.trading, self.prices * counted.where(split, 1.0))
-
-    def _better_fit(self, usual: pd.Series, other: pd.Series) -> pd.Series:
-        """Of two worths of each asset, the one that is nearer to today's price."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            misses = [np.log(worth / self.prices).abs() for worth in (usual, other)]
-        return other.where(misses[1] < misses[0] - SAME_COUNT, usual)
 
     def _splits(self) -> tuple[pd.Series, pd.Series]:
         """Where the count has surely been multiplied, and where a partial fill would hide that."""

@@ -12,6 +12,7 @@ from qrport.trading.book import Decision
 
 EVENTS = {"spin-off", "merger", "merger-unpaid", "special-dividend"}  # Codes of notices.
 FLOW = "cash-flow"
+SPLIT = "split-found"
 
 
 def as_recorded(by_row: Mapping[int, Decision], snapshots: Sequence[Snapshot]) -> RecordedAccounts:
@@ -26,6 +27,12 @@ def as_recorded(by_row: Mapping[int, Decision], snapshots: Sequence[Snapshot]) -
         values[dates, columns] = whole.get(name, np.nan)
         return values
 
+    is_split = np.zeros((len(decisions), len(assets)), bool)
+    for date, decision in enumerate(decisions):
+        for notice in decision.notices:
+            if notice.code == SPLIT:
+                is_split[date] = assets.isin(notice.assets)
+
     codes = [{notice.code for notice in decision.notices} for decision in decisions]
     return RecordedAccounts(
         rows=np.array(list(by_row)),
@@ -35,6 +42,8 @@ def as_recorded(by_row: Mapping[int, Decision], snapshots: Sequence[Snapshot]) -
         shares_after=np.nan_to_num(table("shares_after")),
         carried=np.nan_to_num(table("carried")),
         prices=table("price"),
+        last_traded=table("last_traded"),
+        is_split=is_split,
         costs=np.array([decision.costs for decision in decisions]),
         commissions=np.array([decision.commissions for decision in decisions]),
         explained=np.array([bool(each & EVENTS) and FLOW not in each for each in codes]),

@@ -128,6 +128,10 @@ def test_a_wild_value_of_another_asset_is_no_stand_in(error, gap):
     np.testing.assert_allclose(qrport.risk(returns, weights=ONE).table(), clean, rtol=0.02)
 
 
+def test_nor_is_that_of_the_only_asset_with_a_return():
+    assert History(np.array([[0.01, np.nan], [9, np.nan]])).average.tolist() == [0.01, 0]
+
+
 def test_a_crash_of_all_assets_is_not_wild():
     returns = RETURNS.to_numpy().copy()
     returns[-1] = [-0.5, -0.45, -0.3, -0.2, -0.1, -0.1]

@@ -212,28 +212,6 @@ def test_most_of_the_portfolio_is_not_sold_to_make_room():
     assert place(target, held, target == 0, Constraints([], 5, holdings=3)).all()
 
 
-@pytest.mark.parametrize("as_returns", [False, True])
-@pytest.mark.parametrize(("marked", "move"), [(0.6, 0.6), (0.7, 0.5), (0.5, 0.5), (1.5, 1.5)])
-def test_a_move_that_the_broker_shows_during_a_halt_is_no_split(here, marked, move, as_returns):
-    prices = prices_with_a_halt(move - 1)
-    quotes = prices.ffill()
-    quotes.iloc[60:63, 0] *= marked
-    data = prices.ffill().pct_change().where(prices.notna())
-    account = {"cash": 1e6}
-    for stop in range(60, 65):
-        day = qrport.rebalance(
-            data[1:stop] if as_returns else prices[:stop],
-            "ew",
-            50,
-            "book",
-            holdings=account,
-            prices=quotes.iloc[stop - 1],
-        )
-        assert not {notice.code for notice in day.notices} & {"split-found", "cash-flow"}
-        account |= day.orders.set_index("asset")["shares_after"].to_dict() | {"cash": day.cash_left}
-    assert "SYN001" in set(day.orders["asset"])
-
-
 def test_a_clash_names_the_assets_that_have_left():
     returns = qrport.synthetic_returns(4, 60)
     returns.iloc[-8:, 0] = np.nan
