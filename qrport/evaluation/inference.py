@@ -19,7 +19,7 @@ from qrport.settings import EvaluationSettings
 SIGNIFICANCE = 0.05
 FEWEST_ROWS = 60  # For a bootstrap.
 MAIN_MEASURES = ("mean", "std", "sharpe", "value_at_risk", "alpha_risk", "psi1", "psi2")
-BATCH_CELLS = 2**17  # Resamples are measured a few at a time, to bound the memory.
+BATCH_CELLS = 2**15  # Resamples are measured a few at a time: larger arrays cost page faults.
 ROUND_OFF = 1e-12  # A strategy that equals the baseline differs from it by no more.
 
 

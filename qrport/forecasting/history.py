@@ -1,6 +1,7 @@
 """The returns that forecasts rest on, with stand-ins where an asset's own would hide its risk."""
 
 from collections.abc import Collection
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -103,10 +104,7 @@ class History:
 
         Otherwise bills would hide a small holding that is all of the risk.
         """
-        exposures = np.abs(held, dtype=float)
-        assets = np.flatnonzero(held.any(axis=0))
-        exposures[:, assets] *= np.minimum(self.sizes(assets)[first : first + len(held)], 1)
-        return exposures
+        return np.abs(held) * self._capped_sizes[first : first + len(held)]
 
     def positions(self, held: FloatArray, first: int) -> FloatArray:
         """The weights on each column of ``returns``, of what is held from row ``first`` on."""
@@ -124,6 +122,11 @@ class History:
         returns = self.returns[:, :assets].copy()
         returns[:, self.late] += self.returns[:, assets:] * self.late_sizes[-1]
         return returns
+
+    @cached_property
+    def _capped_sizes(self) -> FloatArray:
+        every_asset = np.arange(self.is_unlisted.shape[1])
+        return np.minimum(self.sizes(every_asset), 1)
 
     def _sizes_through(self, assets: IntArray, is_stand_in: BoolArray) -> FloatArray:
         """Assets' absolute returns over the average asset's, on their own rows up to each row."""
