@@ -187,7 +187,9 @@ class Engine:
         walk.catch_up(until=self.last_row, needs_holdings=holdings is None)
         before = walk.state
         if holdings is not None:
-            real = HeldWeights(self.last_row, holdings) if holdings.any() else None
+            # An empty account makes a first purchase, unless the policy has itself gone to cash.
+            chose_cash = before.held is not None and not before.held.weights.any()
+            real = HeldWeights(self.last_row, holdings) if holdings.any() or chose_cash else None
             walk.state = replace(before, held=real)
         block = walk.over(task.rows[-1:])
         if self.last_row in self.scheduled[task.window]:

@@ -4,6 +4,7 @@ import pytest
 
 import qrport
 from qrport.backtest.walk import Walk
+from tests.trading.books import filled
 
 
 def test_the_portfolio_is_scaled_to_the_manuals_forecast(returns):
@@ -98,3 +99,18 @@ def test_an_unreachable_cap_leaves_the_turnover_cap_whole(returns):
     held = (before + earned).div(1 + earned.sum(axis=1), axis=0)
     assert (weights - held).abs().sum(axis=1).max() == pytest.approx(0.1, abs=1e-9)
     assert (run.windows(spec, 40)["overruled"] == "risk").all()
+
+
+def test_a_book_that_risk_has_emptied_buys_back_within_the_turnover_cap(here):
+    returns = qrport.synthetic_returns(4, 112, seed=3)
+    returns.iloc[60] = -0.3
+    prices = 50 * (1 + returns).cumprod()
+    spec = "ols,min=0,smallest=0.2,risk=0.08,turnover=0.25"
+    account = {"cash": 1e6}
+    traded = []
+    for stop in (60, 61, 111):  # On the last, the crash has left the window.
+        day = qrport.rebalance(prices[:stop], spec, 50, "book", holdings=account)
+        traded.append(day.traded)
+        account = filled(account, day)
+        assert (account["SYN002"] == 0) == (stop == 61)
+    assert traded[0] > 0.5 and traded[2] == pytest.approx(0.25, abs=1e-3)
