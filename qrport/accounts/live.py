@@ -17,6 +17,7 @@ from qrport.backtest.run import Run
 from qrport.errors import InputError
 from qrport.market.calendar import labels
 from qrport.market.inputs import Input, days_of
+from qrport.market.liquidity import as_traded
 from qrport.trading.reconciliation import NOTICEABLE
 
 LEAST_INVESTED = 0.01  # Weights that add up to less have no return on what they invest.
@@ -141,7 +142,7 @@ def live_account(
     """The real account beside the ``ledger`` of its targets, with any flows that are stated."""
     index = run.returns.index
     rows = recorded.rows
-    totals = believed(total_returns(run), run, recorded)
+    totals = believed(as_traded(total_returns(run), run.inputs), run, recorded)
     spans = Spans(recorded, totals, set_aside(run, recorded))
     at_broker = recorded.cash + np.nansum(recorded.shares * recorded.prices, axis=1)
 

@@ -28,10 +28,13 @@ def compounded(returns: FloatArray, rows: IntArray) -> FloatArray:
 
 
 def differs_from_data(recorded: RecordedAccounts, returns: FloatArray) -> BoolArray:
-    """The prices in a halt that the broker had marked, or that the vendor has filled in since."""
+    """The prices in a halt that the broker may have marked, or that the vendor has filled in."""
     is_marked = np.abs(recorded.last_traded - recorded.prices) > SURE_MOVE * recorded.prices
-    is_filled = ~np.isnan(recorded.last_traded) & ~np.isnan(returns[recorded.rows])
-    return is_marked | is_filled
+    is_recorded = ~np.isnan(recorded.last_traded)
+    is_blank = np.isnan(returns[recorded.rows])
+    is_filled = is_recorded & ~is_blank
+    is_unknown = ~is_recorded & is_blank & (recorded.shares != 0)
+    return is_marked | is_filled | is_unknown
 
 
 def paid_by(cash: float, owed: FloatArray, positions: FloatArray) -> BoolArray:

@@ -26,6 +26,12 @@ def suspended(returns: pd.DataFrame, inputs: Inputs) -> BoolArray:
     return (volumes == 0) & (returns.to_numpy() == 0) & np.logical_or.accumulate(volumes > 0)
 
 
+def as_traded(returns: pd.DataFrame, inputs: Inputs) -> pd.DataFrame:
+    """The returns, with a filled halt as blank as any other."""
+    is_filled = suspended(returns, inputs)
+    return returns.mask(is_filled) if is_filled.any() else returns
+
+
 class Liquidity:
     """Averages by row and asset, over the ``AVERAGED_ROWS`` before it; NaN if there were none."""
 

@@ -1,6 +1,6 @@
 """The positions that cannot or must not be traded today, each with its reason."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -160,16 +160,36 @@ def frozen_feeds(account: Account, stale: pd.Index) -> pd.Index:
 
 
 def split_unseen(
-    account: Account, last: Snapshot, history: pd.DataFrame, stopped: pd.Index
+    account: Account, last: Snapshot, history: pd.DataFrame, stopped: pd.Index, latest: pd.Series
 ) -> pd.Series:
-    """The last prices of the stopped holdings whose quote, but not count, is as after a split."""
+    """The last prices of the stopped holdings whose quote, but not count, is as after a split.
+
+    A broker's mark looks the same, and is likelier once a halt is known. A split then takes a
+    witness: the data's ``latest`` price has changed too.
+    """
+    latest = latest.reindex(stopped)
+    last_traded = last.column("last_traded", stopped)
+    is_witnessed = apart(last_traded / latest, FAR_APART)
+    is_witnessed &= ~apart(account.prices[stopped] / latest, APART)
     last_prices = last.grown_prices(history).reindex(stopped)  # They traded until they stopped.
     shares = account.shares[stopped]
     same_count = (shares == last.column("shares_after", stopped)) & (shares != 0)
-    ratios = (last_prices / account.prices[stopped])[same_count]
+    ratios = (last_prices / account.prices[stopped])[
+        same_count & (last_traded.isna() | is_witnessed)
+    ]
     ratios = np.maximum(ratios, 1 / ratios)[apart(ratios, FAR_APART)]
     split = [name for name, ratio in ratios.items() if is_whole_ratio(ratio, QUOTE_PRECISION)]
     return last_prices[split]
+
+
+def assumed_splits(assets: pd.Index, date: str) -> Iterator[Notice]:
+    if len(assets):
+        message = (
+            f"Not trading, and priced as after a split that the share count lacks, so counted at "
+            f"the last price: {listed(assets, NAMED)}. If the broker has marked it, add --accept "
+            f"price:{date} and --replace-orders."
+        )
+        yield notices.warning("split-assumed", message, assets=assets)
 
 
 def contradicted(account: Account, panel: Panel) -> pd.Index:

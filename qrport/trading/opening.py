@@ -64,6 +64,15 @@ class Opening:
         assert self.book
         return next(each for each in self.book.manifest.decisions if each.date == snapshot.date)
 
+    def last_traded_prices(self) -> pd.Series:
+        """Those of halted holdings. The data's next return starts from them, not from a mark."""
+        is_blank = self.today.traded_history.iloc[-1].isna()
+        halted = self.as_read.held.intersection(is_blank.index[is_blank])
+        prices = self.data_prices["latest"].reindex(halted)
+        if self.past:
+            prices = self.past.last_traded_prices().reindex(halted).fillna(prices)
+        return prices.dropna()
+
     def _known_prices(self) -> pd.DataFrame:
         """The data's prices, and the book's last for an asset that the data has no price of."""
         prices = data_prices(self.today.panel)
@@ -133,11 +142,20 @@ class Opening:
         self.fixed.add(stopped.intersection(account.held), fixed.HALTED)
         self.stopped = stopped
 
-        if self.last:
-            self._revalue(fixed.split_unseen(account, self.last, today.history, stopped))
         self.doubted = pd.Series(dtype=float)  # The suspect growth in each one's price.
         if not self.trading.accepts("price", today.date):
+            self._assume_splits()
             self._fix_doubted()
+
+    def _assume_splits(self) -> None:
+        if self.last:
+            today = self.today
+            latest = self.data_prices["latest"]
+            prices = fixed.split_unseen(
+                self.account, self.last, today.history, self.stopped, latest
+            )
+            self._revalue(prices)
+            self.notices += fixed.assumed_splits(prices.index, today.date)
 
     def _fix_doubted(self) -> None:
         """Fixes the assets whose price is suspect, and values them as before the suspect move."""
@@ -192,7 +210,7 @@ class Opening:
         past = Reconciliation(
             self.account,
             last,
-            self.today.history,
+            self.today.traded_history,
             self.doubted.index,
             transferred.fillna({"shares": 0.0}),
             due,
@@ -214,7 +232,7 @@ class Opening:
         """
         if self.past is None or self.trading.accepts("payout", self.today.date):
             return {}
-        awaited = self.past.await_mergers(self.today.history)
+        awaited = self.past.await_mergers(self.today.traded_history)
         assets = awaited.index
         self.account = dataclasses.replace(
             self.account,

@@ -274,6 +274,6 @@ class Ordering:
         )
         if carried.any():
             table["carried"] = carried
-        if self.opening.past and len(halted := self.opening.past.last_traded_prices()):
+        if len(halted := self.opening.last_traded_prices()):
             table["last_traded"] = halted
         return Snapshot(self.today.date, account.cash, table.rename_axis("asset"))

@@ -67,6 +67,7 @@ class Reconciliation:
         self.old_before = last.column("shares", assets).fillna(0.0)
         self.old_after = last.column("shares_after", assets).fillna(0.0)
         self.old_prices = last.column("price", assets)
+        self.last_traded = last.column("last_traded", assets)
         self.in_data = pd.Series(assets.isin(history.columns), assets)
         self.trading = history.iloc[-1].reindex(assets).notna() & ~assets.isin(doubted)
         self.transferred = assets.isin(transferred.index)
@@ -87,6 +88,7 @@ class Reconciliation:
         self.prices = account.prices.reindex(assets).fillna(self.old_prices * self.moves.fillna(1))
         self._restore_mended_closes()
         self.is_blank = self.in_data & history.iloc[-1].reindex(assets).isna()
+        self.was_blank = history.loc[: last.date].iloc[-1].reindex(assets).isna()
         self.by_data = self._worth_by_the_data(history)
         self.worth = self._worth_of_an_old_share()
         self.ratios = (self.worth / self.prices).fillna(1.0)
@@ -154,33 +156,46 @@ class Reconciliation:
     def _worth_by_the_data(self, history: pd.DataFrame) -> pd.Series:
         """An old share's last traded price, grown by the returns since and by any mended before."""
         assets = self.shares.index
-        traded = self.last.column("last_traded", assets).fillna(self.old_prices)
+        traded = self.last_traded.fillna(self.old_prices)
         then = self.last.column("recent_growth", assets)
         return traded * recent_growth(history, self.last.date).reindex(assets) / then
 
     def last_traded_prices(self) -> pd.Series:
-        """Those of halted holdings. The data's next return starts from them, not from a mark."""
-        return (self.by_data / self.splits)[self.is_blank & (self.shares != 0)].dropna()
+        """Today's prices by the data, where the last account shows what they start from."""
+        is_known = ~self.was_blank | self.last_traded.notna()
+        return (self.by_data / self.splits).where(is_known)
+
+    def marks(self) -> pd.Series:
+        """The factor by which the broker has changed the worth of each halted holding."""
+        factors = self.worth / (self.old_prices * self.moves_in_data.fillna(1))
+        return factors[self.is_blank & (self.shares != 0)]
 
     def _worth_of_an_old_share(self) -> pd.Series:
+        counted = (self.shares / self.old_after).where(self.old_after * self.shares > 0, 1.0)
+        return self._worth_if_trading(counted).where(self.trading, self._worth_if_not(counted))
+
+    def _worth_if_trading(self, counted: pd.Series) -> pd.Series:
         """Its price grown by the returns since; or as mended, if that fits today's better."""
-        assets = self.shares.index
         as_recorded = self.old_prices * self.moves.fillna(1)
         miss = distance(as_recorded, self.prices)
         is_mended = distance(self.by_data, self.prices) < miss - SAME_COUNT
-        # After a halt the data decides, unless it has lost a move that the broker has shown.
-        traded = self.last.column("last_traded", assets)
-        from_mark = distance(self.by_data, self.old_prices)
-        has_lost_move = distance(self.by_data, traded) < from_mark - SURE_MOVE
-        has_lost_move &= ~apart(as_recorded / self.prices, APART)
-        is_mended |= traded.notna() & self.by_data.notna() & ~has_lost_move
-        worth = self.by_data.where(is_mended, as_recorded)
 
-        # The data says nothing of the others, so only their counts can show a split.
-        counted = (self.shares / self.old_after).where(self.old_after * self.shares > 0, 1.0)
+        # After a halt the data decides, unless it has lost a move that the broker has shown.
+        from_mark = distance(self.by_data, self.old_prices)
+        has_lost_move = distance(self.by_data, self.last_traded) < from_mark - SURE_MOVE
+        has_lost_move &= ~apart(as_recorded / self.prices, APART)
+        has_split = apart(counted, FAR_APART) & ~apart(counted * self.prices / self.by_data, APART)
+        has_lost_move &= ~has_split & (self.stated["split"] == 1)
+        is_mended |= self.last_traded.notna() & self.by_data.notna() & ~has_lost_move
+        return self.by_data.where(is_mended, as_recorded)
+
+    def _worth_if_not(self, counted: pd.Series) -> pd.Series:
+        """The data says nothing of these, so only their counts can show a split."""
+        assets = self.shares.index
         is_quoted = self.account.quotes.reindex(assets).notna().any(axis=1)
         when_stopped = self.old_prices * self.moves_in_data.fillna(1)
         kept_value = ~apart(counted * self.prices / when_stopped, FAR_APART)
+        kept_value |= (counted * self.prices / self.last_traded).between(1 / FAR_APART, FAR_APART)
         split = ~self.trading & apart(counted, FAR_APART) & kept_value
         for asset in assets[~self.trading & ~is_quoted & ~split & apart(counted, FAR_APART)]:
             ratio = max(counted[asset], 1 / counted[asset])
@@ -189,7 +204,7 @@ class Reconciliation:
             ):
                 self.prices[asset] /= counted[asset]  # Its last price is from before the split.
                 split[asset] = True
-        return worth.where(self.trading, self.prices * counted.where(split, 1.0))
+        return self.prices * counted.where(split, 1.0)
 
     def _splits(self) -> tuple[pd.Series, pd.Series]:
         """Where the count has surely been multiplied, and where a partial fill would hide that."""

@@ -11,7 +11,7 @@ from qrport.market.bars import bars_of
 from qrport.market.calendar import labels
 from qrport.market.exposures import Exposure
 from qrport.market.inputs import Inputs
-from qrport.market.liquidity import Liquidity
+from qrport.market.liquidity import Liquidity, as_traded
 from qrport.market.panel import Panel
 from qrport.market.universe import Universe, universe
 from qrport.settings import Settings, Trading
@@ -49,6 +49,10 @@ class Situation:
     def with_return(self) -> pd.Index:
         """The assets that have a return today."""
         return self.history.columns[self.history.iloc[-1].notna()]
+
+    @cached_property
+    def traded_history(self) -> pd.DataFrame:
+        return as_traded(self.history, self.inputs)
 
     @property
     def stale(self) -> pd.Index:
