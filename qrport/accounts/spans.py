@@ -94,7 +94,8 @@ class Spans:
         # A price in a halt says nothing of a split. The counts measure one, as nothing was traded.
         was_halted = ~np.isnan(recorded.last_traded[:-1])
         is_split = (is_split & ~was_halted) | recorded.is_split[1:]
-        np.divide(counts, self.after, out=ratios, where=was_halted & (counts * self.after > 0))
+        by_counts = was_halted | (recorded.is_split[1:] & ~np.isnan(recorded.last_traded[1:]))
+        np.divide(counts, self.after, out=ratios, where=by_counts & (counts * self.after > 0))
         splits = np.where(is_split, ratios, 1.0)
         self.vanished = (counts == 0) & (self.after != 0) & ~has_data
         is_off_data = differs_from_data(recorded, returns)

@@ -85,10 +85,12 @@ def is_split_ratio(ratio: float, tolerance: float) -> bool:
     return bool((np.abs(ratio / SPLIT_RATIOS - 1) < tolerance).any())
 
 
-def is_whole_ratio(ratio: float, tolerance: float) -> bool:
-    """Whether two counts are as a common split would leave them."""
-    common = np.r_[SPLIT_RATIOS, round(ratio)]
-    return bool((np.abs(ratio / common - 1) < tolerance).any())
+def is_whole_ratio(ratios: pd.Series, tolerance: float) -> pd.Series:
+    """Where two counts, or two prices, are as a common split or its reverse would leave them."""
+    sizes = np.maximum(ratios, 1 / ratios)
+    common = [*SPLIT_RATIOS, sizes.round().clip(lower=2)]
+    misses = pd.concat([(sizes / ratio - 1).abs() for ratio in common], axis=1)
+    return misses.min(axis=1) < tolerance
 
 
 def find_in_shares(events: list[Event], received: pd.Series) -> pd.Series:

@@ -164,22 +164,20 @@ def split_unseen(
 ) -> pd.Series:
     """The last prices of the stopped holdings whose quote, but not count, is as after a split.
 
-    A broker's mark looks the same, and is likelier once a halt is known. A split then takes a
-    witness: the data's ``latest`` price has changed too.
+    A broker's mark looks the same. Once a halt is known, a fall is taken for one, unless the data's
+    ``latest`` price has fallen too. So is a rise, but only back to the last traded price.
     """
+    prices = account.prices[stopped]
     latest = latest.reindex(stopped)
     last_traded = last.column("last_traded", stopped)
-    is_witnessed = apart(last_traded / latest, FAR_APART)
-    is_witnessed &= ~apart(account.prices[stopped] / latest, APART)
+    is_in_data = apart(last_traded / latest, FAR_APART) & ~apart(prices / latest, APART)
+    is_mark = (prices <= FAR_APART * last_traded) & ~is_in_data
+
     last_prices = last.grown_prices(history).reindex(stopped)  # They traded until they stopped.
     shares = account.shares[stopped]
     same_count = (shares == last.column("shares_after", stopped)) & (shares != 0)
-    ratios = (last_prices / account.prices[stopped])[
-        same_count & (last_traded.isna() | is_witnessed)
-    ]
-    ratios = np.maximum(ratios, 1 / ratios)[apart(ratios, FAR_APART)]
-    split = [name for name, ratio in ratios.items() if is_whole_ratio(ratio, QUOTE_PRECISION)]
-    return last_prices[split]
+    as_if_split = is_whole_ratio(last_prices / prices, QUOTE_PRECISION)
+    return last_prices[same_count & as_if_split & ~is_mark]
 
 
 def assumed_splits(assets: pd.Index, date: str) -> Iterator[Notice]:

@@ -9,8 +9,8 @@ from qrport.notices import Notice
 from qrport.trading import account_checks, aside, fixed, model
 from qrport.trading.account import DATA, Account, Snapshot, Statement, data_prices, valued
 from qrport.trading.book import Book, Decision
-from qrport.trading.events import PayoutDue
-from qrport.trading.reconciliation import NOTICEABLE, Reconciliation
+from qrport.trading.events import PayoutDue, is_whole_ratio
+from qrport.trading.reconciliation import NOTICEABLE, QUOTE_PRECISION, Reconciliation
 from qrport.trading.situation import Situation
 from qrport.trading.stated import stated_events
 from qrport.trading.withdrawal import still_waiting
@@ -69,6 +69,11 @@ class Opening:
         is_blank = self.today.traded_history.iloc[-1].isna()
         halted = self.as_read.held.intersection(is_blank.index[is_blank])
         prices = self.data_prices["latest"].reindex(halted)
+        at_broker = self.as_read.prices[halted]
+        has_reverse_split = (at_broker > prices) & is_whole_ratio(
+            at_broker / prices, QUOTE_PRECISION
+        )
+        prices = prices.mask(has_reverse_split, at_broker)
         if self.past:
             prices = self.past.last_traded_prices().reindex(halted).fillna(prices)
         return prices.dropna()

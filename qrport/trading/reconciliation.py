@@ -90,7 +90,7 @@ class Reconciliation:
         self.is_blank = self.in_data & history.iloc[-1].reindex(assets).isna()
         self.was_blank = history.loc[: last.date].iloc[-1].reindex(assets).isna()
         self.by_data = self._worth_by_the_data(history)
-        self.worth = self._worth_of_an_old_share()
+        self.worth = self._worth_if_trading().where(self.trading, self._worth_if_not())
         self.ratios = (self.worth / self.prices).fillna(1.0)
         self.equity = account.cash + float((self.shares * self.prices).sum())
 
@@ -170,12 +170,8 @@ class Reconciliation:
         factors = self.worth / (self.old_prices * self.moves_in_data.fillna(1))
         return factors[self.is_blank & (self.shares != 0)]
 
-    def _worth_of_an_old_share(self) -> pd.Series:
-        counted = (self.shares / self.old_after).where(self.old_after * self.shares > 0, 1.0)
-        return self._worth_if_trading(counted).where(self.trading, self._worth_if_not(counted))
-
-    def _worth_if_trading(self, counted: pd.Series) -> pd.Series:
-        """Its price grown by the returns since; or as mended, if that fits today's better."""
+    def _worth_if_trading(self) -> pd.Series:
+        """An old share's price grown by the returns since; or as mended, if that fits better."""
         as_recorded = self.old_prices * self.moves.fillna(1)
         miss = distance(as_recorded, self.prices)
         is_mended = distance(self.by_data, self.prices) < miss - SAME_COUNT
@@ -184,27 +180,24 @@ class Reconciliation:
         from_mark = distance(self.by_data, self.old_prices)
         has_lost_move = distance(self.by_data, self.last_traded) < from_mark - SURE_MOVE
         has_lost_move &= ~apart(as_recorded / self.prices, APART)
-        has_split = apart(counted, FAR_APART) & ~apart(counted * self.prices / self.by_data, APART)
-        has_lost_move &= ~has_split & (self.stated["split"] == 1)
+        has_lost_move &= ~events.is_whole_ratio(self.by_data / self.prices, QUOTE_PRECISION)
+        has_lost_move &= self.stated["split"] == 1
         is_mended |= self.last_traded.notna() & self.by_data.notna() & ~has_lost_move
         return self.by_data.where(is_mended, as_recorded)
 
-    def _worth_if_not(self, counted: pd.Series) -> pd.Series:
+    def _worth_if_not(self) -> pd.Series:
         """The data says nothing of these, so only their counts can show a split."""
         assets = self.shares.index
+        counted = (self.shares / self.old_after).where(self.old_after * self.shares > 0, 1.0)
         is_quoted = self.account.quotes.reindex(assets).notna().any(axis=1)
         when_stopped = self.old_prices * self.moves_in_data.fillna(1)
         kept_value = ~apart(counted * self.prices / when_stopped, FAR_APART)
         kept_value |= (counted * self.prices / self.last_traded).between(1 / FAR_APART, FAR_APART)
         split = ~self.trading & apart(counted, FAR_APART) & kept_value
-        for asset in assets[~self.trading & ~is_quoted & ~split & apart(counted, FAR_APART)]:
-            ratio = max(counted[asset], 1 / counted[asset])
-            if self.shares[asset] != self.old_before[asset] and events.is_whole_ratio(
-                ratio, CLOSE_PRECISION
-            ):
-                self.prices[asset] /= counted[asset]  # Its last price is from before the split.
-                split[asset] = True
-        return self.prices * counted.where(split, 1.0)
+        has_old_price = ~self.trading & ~is_quoted & ~split & (self.shares != self.old_before)
+        has_old_price &= events.is_whole_ratio(counted, CLOSE_PRECISION)
+        self.prices /= counted.where(has_old_price, 1.0)  # It is from before the split.
+        return self.prices * counted.where(split | has_old_price, 1.0)
 
     def _splits(self) -> tuple[pd.Series, pd.Series]:
         """Where the count has surely been multiplied, and where a partial fill would hide that."""

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import qrport
+from qrport.errors import MismatchError
 from tests.trading.books import codes, filled
 
 FIRST, HALTED, REOPENING = 58, 60, 64
@@ -21,7 +22,17 @@ def bars(adjusted, vendor):
     return table.rename_axis(["date", "ticker"]).reset_index()
 
 
-def run_book(marks, *, move=1.0, vendor="blank", first=FIRST, counts=(), split=1.0, accept=()):
+def run_book(
+    marks,
+    *,
+    move=1.0,
+    vendor="blank",
+    first=FIRST,
+    counts=(),
+    split=1.0,
+    split_on=REOPENING,
+    accept=(),
+):
     """Each day's result and true equity, by row.
 
     From their rows on, ``marks`` multiply the last price, and ``counts`` the broker's count.
@@ -40,7 +51,7 @@ def run_book(marks, *, move=1.0, vendor="blank", first=FIRST, counts=(), split=1
         account[ASSET] *= dict(counts).get(row, 1)
         price = quotes.iloc[row]
         data = prices[: row + 1].copy()
-        data[ASSET] /= split if row >= REOPENING else 1
+        data[ASSET] /= split if row >= split_on else 1
         accepted = [f"price:{prices.index[row]:%Y-%m-%d}"] if row in accept else []
         day = qrport.rebalance(
             bars(data, vendor),
@@ -73,7 +84,7 @@ def rows_with(code, days):
     return [row for row, (day, _) in days.items() if code in codes(day)]
 
 
-@pytest.mark.parametrize("mark", [0.1, 0.5, 0.8, 2])
+@pytest.mark.parametrize("mark", [0.1, 0.5, 0.8])
 def test_a_mark_by_a_splits_ratio_counts_and_is_named(here, mark):
     days = run_book({61: mark, 63: 1}, move=0.9)
     assert_is_the_brokers(days)
@@ -113,3 +124,32 @@ def test_shares_that_come_later_show_that_a_mark_was_a_split(here):
     days = run_book({61: 0.5}, split=2, counts={63: 2})
     assert rows_with("split-found", days) == [63]
     assert_is_the_brokers(days)
+
+
+def test_a_rise_by_a_splits_ratio_is_never_spent(here):
+    days = run_book({61: 10}, split=0.1, counts={REOPENING: 0.1})
+    assert rows_with("split-assumed", days) == [61, 62, 63]
+    assert max(day.traded for day, _ in days.values()) < 0.2
+    assert not live_table()["flow"].any()
+
+
+@pytest.mark.parametrize("split", [0.1, 2, 3])
+def test_a_mark_does_not_excuse_a_count_that_still_lacks_the_split(here, split):
+    with pytest.raises(MismatchError, match="as by a split"):
+        run_book({61: 1 / split}, split=split)
+
+
+def test_a_reverse_split_from_before_the_book_is_no_mark(here):
+    assert_is_the_brokers(run_book({60: 10}, split=0.1, move=0.9, first=62))
+
+
+def test_a_small_mark_on_the_day_of_a_split_is_a_loss(here):
+    assert_is_the_brokers(run_book({60: 0.9 / 3}, split=3, move=0.9, counts={60: 3}))
+
+
+@pytest.mark.parametrize("vendor", ["blank", "flat"])
+def test_a_fall_that_the_data_has_too_is_a_split(here, vendor):
+    days = run_book({62: 0.5}, vendor=vendor, split=2, split_on=62, counts={63: 2})
+    assert rows_with("split-assumed", days) == [62]
+    assert rows_with("split-found", days) == [63]
+    assert not live_table()["flow"].any()
