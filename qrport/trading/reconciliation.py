@@ -186,7 +186,7 @@ class Reconciliation:
         return self.by_data.where(is_mended, as_recorded)
 
     def _worth_if_not(self) -> pd.Series:
-        """The data says nothing of these, so only their counts can show a split."""
+        """The data has no return for these, so it is mostly their counts that show a split."""
         assets = self.shares.index
         counted = (self.shares / self.old_after).where(self.old_after * self.shares > 0, 1.0)
         is_quoted = self.account.quotes.reindex(assets).notna().any(axis=1)
@@ -197,7 +197,12 @@ class Reconciliation:
         has_old_price = ~self.trading & ~is_quoted & ~split & (self.shares != self.old_before)
         has_old_price &= events.is_whole_ratio(counted, CLOSE_PRECISION)
         self.prices /= counted.where(has_old_price, 1.0)  # It is from before the split.
-        return self.prices * counted.where(split | has_old_price, 1.0)
+
+        # A split that the data states is no mark, even while the count lacks it.
+        stated = self.stated["split"]
+        miss = distance(stated * self.prices, when_stopped)
+        lacking = stated.where(miss < distance(self.prices, when_stopped), 1.0)
+        return self.prices * counted.where(split | has_old_price, lacking)
 
     def _splits(self) -> tuple[pd.Series, pd.Series]:
         """Where the count has surely been multiplied, and where a partial fill would hide that."""

@@ -120,6 +120,14 @@ def test_a_small_split_that_is_booked_late_is_no_dividend(prices):
     assert not codes(result) & {"special-dividend", "manual-trade"}
 
 
+def test_a_stated_split_in_a_halt_does_not_pass_for_a_mark(prices):
+    table = with_next_day(prices)
+    data = pd.concat([as_bars(prices, 2, split_coefficient=2), as_bars(table, 2).tail(3)])
+    quotes = table.iloc[-1] * [0.43, 1, 1, 1]
+    with pytest.raises(qrport.RefusedError, match="as by a split"):
+        day(data, priced(FILLED, quotes))
+
+
 def test_a_split_on_the_day_of_a_failed_download_refuses_no_later_day(prices):
     prices["AAA"] /= 2
     result = day(prices.drop(columns="AAA"), priced(FILLED, prices.iloc[-1]), absent="keep")
