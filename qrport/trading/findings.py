@@ -161,7 +161,8 @@ def notes(past: Reconciliation) -> Iterator[Notice]:
         cases = listed((f"{asset} {move:+.0%}" for asset, move in large.items()), NAMED)
         message = f"Large moves since {date}: {cases}."
         yield notices.note("large-move", message, assets=large.index)
-    if len(marked := past.marks()[lambda marks: apart(marks, FAR_APART)] - 1):
+    marks = past.marks()
+    if len(marked := marks[apart(marks, FAR_APART)] - 1):
         cases = listed((f"{asset} {move:+.0%}" for asset, move in marked.items()), NAMED)
         message = (
             f"The data has no return today, but the price has changed since {date}: {cases}. "

@@ -183,7 +183,7 @@ def split_unseen(
 def assumed_splits(assets: pd.Index, date: str) -> Iterator[Notice]:
     if len(assets):
         message = (
-            f"Not trading, and priced as after a split that the share count lacks, so counted at "
+            "Not trading, and priced as after a split that the share count lacks, so counted at "
             f"the last price: {listed(assets, NAMED)}. If the broker has marked it, add --accept "
             f"price:{date} and --replace-orders."
         )

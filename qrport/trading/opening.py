@@ -69,11 +69,9 @@ class Opening:
         is_blank = self.today.traded_history.iloc[-1].isna()
         halted = self.as_read.held.intersection(is_blank.index[is_blank])
         prices = self.data_prices["latest"].reindex(halted)
-        at_broker = self.as_read.prices[halted]
-        has_reverse_split = (at_broker > prices) & is_whole_ratio(
-            at_broker / prices, QUOTE_PRECISION
-        )
-        prices = prices.mask(has_reverse_split, at_broker)
+        ratios = self.as_read.prices[halted] / prices
+        has_reverse_split = (ratios > 1) & is_whole_ratio(ratios, QUOTE_PRECISION)
+        prices = prices.mask(has_reverse_split, self.as_read.prices)
         if self.past:
             prices = self.past.last_traded_prices().reindex(halted).fillna(prices)
         return prices.dropna()
@@ -153,14 +151,13 @@ class Opening:
             self._fix_doubted()
 
     def _assume_splits(self) -> None:
-        if self.last:
-            today = self.today
-            latest = self.data_prices["latest"]
-            prices = fixed.split_unseen(
-                self.account, self.last, today.history, self.stopped, latest
-            )
-            self._revalue(prices)
-            self.notices += fixed.assumed_splits(prices.index, today.date)
+        if self.last is None:
+            return
+        today = self.today
+        latest = self.data_prices["latest"]
+        prices = fixed.split_unseen(self.account, self.last, today.history, self.stopped, latest)
+        self._revalue(prices)
+        self.notices += fixed.assumed_splits(prices.index, today.date)
 
     def _fix_doubted(self) -> None:
         """Fixes the assets whose price is suspect, and values them as before the suspect move."""
