@@ -136,6 +136,16 @@ def total_returns(run: Run) -> pd.DataFrame:
     return run.returns if left_out is None else run.returns + left_out
 
 
+def dividends_by_span(run: Run, recorded: RecordedAccounts) -> FloatArray:
+    """What the data's closes show that a share was paid, from each recorded date to the next."""
+    bars = bars_in(run)
+    shares_for_one = bars.splits.cumprod(axis=0)
+    paid = (bars.dividends.clip(min=0) * ~bars.disputed * shares_for_one).cumsum(axis=0)
+    by_span = np.diff(paid[recorded.rows], axis=0) / shares_for_one[recorded.rows[:-1]]
+    table = pd.DataFrame(by_span, columns=run.returns.columns)
+    return table.reindex(columns=recorded.assets, fill_value=0.0).to_numpy()
+
+
 def live_account(
     run: Run, recorded: RecordedAccounts, ledger: Ledger, flows: Input | None
 ) -> LiveAccount:
@@ -143,7 +153,7 @@ def live_account(
     index = run.returns.index
     rows = recorded.rows
     totals = believed(as_traded(total_returns(run), run.inputs), run, recorded)
-    spans = Spans(recorded, totals, set_aside(run, recorded))
+    spans = Spans(recorded, totals, dividends_by_span(run, recorded), set_aside(run, recorded))
     at_broker = recorded.cash + np.nansum(recorded.shares * recorded.prices, axis=1)
 
     by_row = flows_by_row(flows, index, int(rows[0]))

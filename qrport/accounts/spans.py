@@ -69,10 +69,15 @@ class Spans:
     """What the holdings did between recorded dates. A row is a span, and a column an asset.
 
     ``returns`` are the total ones, and ``aside`` names each date's holdings outside the account.
+    ``dividends`` are by span, for an old share. They count only where a halt hides them in prices.
     """
 
     def __init__(
-        self, recorded: RecordedAccounts, returns: FloatArray, aside: Sequence[set[str]]
+        self,
+        recorded: RecordedAccounts,
+        returns: FloatArray,
+        dividends: FloatArray,
+        aside: Sequence[set[str]],
     ) -> None:
         self.recorded = recorded
         self.returns = returns
@@ -99,11 +104,13 @@ class Spans:
         splits = np.where(is_split, ratios, 1.0)
         self.vanished = (counts == 0) & (self.after != 0) & ~has_data
         is_off_data = differs_from_data(recorded, returns)
-        has_data &= ~(is_off_data[:-1] | is_off_data[1:])  # Or a move would count twice.
+        is_off_data = is_off_data[:-1] | is_off_data[1:]
+        has_data &= ~is_off_data  # Or a move would count twice.
         self.held = between(counts / splits, self.before, self.after)
         self.by_hand = (np.abs(counts - self.held * splits) * later_prices).sum(axis=1)
 
-        self.worth = np.where(has_data, worth, later_prices * splits)  # Of an old share.
+        by_prices = later_prices * splits + is_off_data * dividends
+        self.worth = np.where(has_data, worth, by_prices)  # Of an old share.
         self.positions = self.held * later_prices * splits
         self.payouts = self.held * self.worth - self.positions
         self.gains = (self.held * (self.worth - self.prices)).sum(axis=1)

@@ -168,7 +168,8 @@ class Reconciliation:
     def marks(self) -> pd.Series:
         """The factor by which the broker has changed the worth of each halted holding."""
         factors = self.worth / (self.old_prices * self.moves_in_data.fillna(1))
-        return factors[self.is_blank & (self.shares != 0)]
+        at_broker = self.account.quotes.drop(columns=DATA).reindex(factors.index)
+        return factors[self.is_blank & (self.shares != 0) & at_broker.notna().any(axis=1)]
 
     def _worth_if_trading(self) -> pd.Series:
         """An old share's price grown by the returns since; or as mended, if that fits better."""
@@ -195,7 +196,7 @@ class Reconciliation:
         kept_value |= (counted * self.prices / self.last_traded).between(1 / FAR_APART, FAR_APART)
         split = ~self.trading & apart(counted, FAR_APART) & kept_value
         has_old_price = ~self.trading & ~is_quoted & ~split & (self.shares != self.old_before)
-        has_old_price &= events.is_whole_ratio(counted, CLOSE_PRECISION)
+        has_old_price &= events.is_whole_ratio(counted, CLOSE_PRECISION) & ~self._is_paid_for()
         self.prices /= counted.where(has_old_price, 1.0)  # It is from before the split.
 
         # A split that the data states is no mark, even while the count lacks it.
@@ -203,6 +204,15 @@ class Reconciliation:
         miss = distance(stated * self.prices, when_stopped)
         lacking = stated.where(miss < distance(self.prices, when_stopped), 1.0)
         return self.prices * counted.where(split | has_old_price, lacking)
+
+    def _is_paid_for(self) -> pd.Series:
+        """Where the cash fits a trade by hand, or a partial fill, better than it fits a split."""
+        ordered = between(self.shares, self.old_before, self.old_after)
+        spent = float(((ordered - self.old_before) * self.old_prices).sum())
+        cash_gap = self.account.cash - self.last.cash + spent
+        if_traded = cash_gap + (self.shares - ordered) * self.prices
+        if_split = cash_gap + (self.old_after - ordered) * self.old_prices
+        return if_traded.abs() < if_split.abs()
 
     def _splits(self) -> tuple[pd.Series, pd.Series]:
         """Where the count has surely been multiplied, and where a partial fill would hide that."""
