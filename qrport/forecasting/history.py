@@ -1,7 +1,6 @@
 """The returns that forecasts rest on, with stand-ins where an asset's own would hide its risk."""
 
 from collections.abc import Collection
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -90,6 +89,10 @@ class History:
             stand_ins = self.is_unlisted[:, self.late] * self.average[:, None]
             self.returns = np.hstack([self.returns, stand_ins])
 
+        # These are slow to find, so each asset's are found once, when it is first held.
+        self._capped_sizes = np.zeros(self.is_unknown.shape)
+        self._is_sized = np.zeros(returns.shape[1], bool)
+
     def sizes(self, assets: IntArray) -> FloatArray:
         """For each row and the one after them, how far assets had moved against the average asset.
 
@@ -104,6 +107,9 @@ class History:
 
         Otherwise bills would hide a small holding that is all of the risk.
         """
+        new = np.flatnonzero(held.any(axis=0) & ~self._is_sized)
+        self._capped_sizes[:, new] = np.minimum(self.sizes(new), 1)
+        self._is_sized[new] = True
         return np.abs(held) * self._capped_sizes[first : first + len(held)]
 
     def positions(self, held: FloatArray, first: int) -> FloatArray:
@@ -122,11 +128,6 @@ class History:
         returns = self.returns[:, :assets].copy()
         returns[:, self.late] += self.returns[:, assets:] * self.late_sizes[-1]
         return returns
-
-    @cached_property
-    def _capped_sizes(self) -> FloatArray:
-        every_asset = np.arange(self.is_unlisted.shape[1])
-        return np.minimum(self.sizes(every_asset), 1)
 
     def _sizes_through(self, assets: IntArray, is_stand_in: BoolArray) -> FloatArray:
         """Assets' absolute returns over the average asset's, on their own rows up to each row."""

@@ -74,7 +74,8 @@ class Opening:
         prices = prices.mask(has_reverse_split, self.as_read.prices)
         if self.past:
             prices = self.past.last_traded_prices().reindex(halted).fillna(prices)
-        return prices.dropna()
+        # The growth that is recorded beside them lacks a doubted move too.
+        return (prices / self.doubted.reindex(halted, fill_value=1.0)).dropna()
 
     def _known_prices(self) -> pd.DataFrame:
         """The data's prices, and the book's last for an asset that the data has no price of."""

@@ -70,3 +70,13 @@ def test_a_doubted_price_is_no_brokers_mark(prices):
     table = pd.DataFrame({"close": closes.stack(), "volume": volumes.stack()})
     result = day(table.rename_axis(["date", "ticker"]).reset_index(), FILLED)
     assert "not-trading" in codes(result) and "price-marked" not in codes(result)
+
+
+def test_a_doubted_fall_before_a_failed_download_counts_once(prices):
+    prices.iloc[-1, 0] *= 0.5
+    later = with_next_day(with_next_day(prices))
+    failed = later[:-1].copy()
+    failed.iloc[-1, 0] = np.nan
+    holdings = filled(FILLED, day(failed, FILLED, max_turnover=None))
+    result = day(later, holdings, {"prices": later.iloc[-1]}, max_turnover=None)
+    assert not codes(result) & {"split-found", "cash-flow"}
