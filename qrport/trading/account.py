@@ -21,6 +21,7 @@ GIVEN_PRICES = "--prices"
 HOLDINGS = "the holdings"
 DATA = "the data"
 HOLDINGS_VALUE = "the holdings' value"
+FROM_BROKER = [GIVEN_PRICES, HOLDINGS, HOLDINGS_VALUE]
 
 NAMED = 12  # Assets in one message,
 MOST_NAMED = 100  # and in one that has to stand as the book's record of them.
@@ -53,7 +54,7 @@ class Statement:
 
     @property
     def prices(self) -> pd.Series:
-        quotes = self.table[[GIVEN_PRICES, HOLDINGS, HOLDINGS_VALUE]]
+        quotes = self.table[FROM_BROKER]
         return first_quotes(quotes.where(quotes > 0))
 
     def without(self, assets: Collection[str]) -> "Statement":
@@ -82,6 +83,10 @@ class Account:
     @property
     def held(self) -> pd.Index:
         return self.shares.index[self.shares != 0]
+
+    def broker_prices(self, assets: pd.Index) -> pd.Series:
+        """Today's prices from any source but the data."""
+        return first_quotes(self.quotes.reindex(assets, columns=FROM_BROKER))
 
     def price_spreads(self) -> pd.Series:
         """Each asset's highest quote over its lowest."""
@@ -247,7 +252,7 @@ def valued(statement: Statement, assets: pd.Index, prices: pd.DataFrame, lot: fl
     assets = assets.union(statement.shares.index, sort=False)
     table = statement.table.reindex(assets)
     prices = prices.reindex(assets)
-    quotes = table[[GIVEN_PRICES, HOLDINGS, HOLDINGS_VALUE]].copy()
+    quotes = table[FROM_BROKER].copy()
     quotes.insert(2, DATA, prices["today"].astype(float))
     quotes = quotes.where(quotes > 0, np.nan)
     return Account(

@@ -4,7 +4,7 @@ import pandas as pd
 
 from qrport.errors import InputError, suggest
 from qrport.text import spelling_of
-from qrport.trading.account import GIVEN_PRICES, HOLDINGS, HOLDINGS_VALUE, Statement
+from qrport.trading.account import FROM_BROKER, Statement
 from qrport.trading.account_checks import spelt_otherwise
 from qrport.trading.book import Book
 from qrport.trading.situation import Situation
@@ -36,7 +36,7 @@ def unvalued(statement: Statement, last_prices: pd.Series) -> pd.Index:
 def worthless(statement: Statement, last_prices: pd.Series) -> pd.Index:
     """The holdings that the broker values at nothing, and nothing else prices."""
     assets = unvalued(statement, last_prices)
-    quotes = statement.table.loc[assets, [GIVEN_PRICES, HOLDINGS, HOLDINGS_VALUE]]
+    quotes = statement.table.loc[assets, FROM_BROKER]
     return assets[(quotes == 0).any(axis=1)]
 
 

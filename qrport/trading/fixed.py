@@ -14,7 +14,7 @@ from qrport.market.liquidity import suspended
 from qrport.market.panel import Panel
 from qrport.notices import Notice
 from qrport.text import listed
-from qrport.trading.account import DATA, GIVEN_PRICES, NAMED, Account, Snapshot, first_quotes
+from qrport.trading.account import DATA, GIVEN_PRICES, NAMED, Account, Snapshot
 from qrport.trading.account_checks import APART, FAR_APART, FEWEST_WITNESSES, apart
 from qrport.trading.events import is_whole_ratio
 from qrport.trading.reconciliation import QUOTE_PRECISION, recent_growth
@@ -150,8 +150,7 @@ def standing_still(history: pd.DataFrame, panel: Panel, stale: Collection[str]) 
 
 def unconfirmed(account: Account, assets: pd.Index) -> pd.Index:
     """Those of the assets that have no price but the data's."""
-    quotes = account.quotes.reindex(assets).drop(columns=DATA)
-    return assets[quotes.isna().all(axis=1)]
+    return assets[account.broker_prices(assets).isna()]
 
 
 def frozen_feeds(account: Account, stale: pd.Index) -> pd.Index:
@@ -208,7 +207,7 @@ def contradicted(account: Account, panel: Panel) -> pd.Index:
 
 def shown_halted(account: Account, last_prices: pd.Series) -> pd.Index:
     """The assets that the broker still quotes at the data's last price, from before a gap."""
-    quoted = first_quotes(account.quotes.drop(columns=DATA))
+    quoted = account.broker_prices(account.shares.index)
     stands_still = (quoted / last_prices.reindex(quoted.index) - 1).abs() <= SAME_PRICE
     return quoted.index[stands_still & account.quotes[DATA].isna()]
 

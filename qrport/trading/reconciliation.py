@@ -168,8 +168,8 @@ class Reconciliation:
     def marks(self) -> pd.Series:
         """The factor by which the broker has changed the worth of each halted holding."""
         factors = self.worth / (self.old_prices * self.moves_in_data.fillna(1))
-        at_broker = self.account.quotes.drop(columns=DATA).reindex(factors.index)
-        return factors[self.is_blank & (self.shares != 0) & at_broker.notna().any(axis=1)]
+        is_quoted = self.account.broker_prices(factors.index).notna()
+        return factors[self.is_blank & (self.shares != 0) & is_quoted]
 
     def _worth_if_trading(self) -> pd.Series:
         """An old share's price grown by the returns since; or as mended, if that fits better."""
