@@ -8,13 +8,14 @@ import pandas as pd
 
 from qrport.accounts import gap
 from qrport.accounts.flows import flows_by_row
-from qrport.accounts.spans import Periods, Spans, compounded
+from qrport.accounts.spans import SMALLEST_PAYOUT, Periods, Spans, compounded
 from qrport.accounts.terms import bars_in, plain_assets
-from qrport.arrays import FloatArray, IntArray
+from qrport.arrays import BoolArray, FloatArray, IntArray
 from qrport.backtest.ledger import Ledger
 from qrport.backtest.recorded import RecordedAccounts
 from qrport.backtest.run import Run
 from qrport.errors import InputError
+from qrport.market.bars import on_panel
 from qrport.market.calendar import labels
 from qrport.market.inputs import Input, days_of
 from qrport.market.liquidity import as_traded
@@ -136,11 +137,25 @@ def total_returns(run: Run) -> pd.DataFrame:
     return run.returns if left_out is None else run.returns + left_out
 
 
+def follows_lost_move(run: Run) -> BoolArray:
+    """The returns that start from a close in their gap, as when a file began within a halt.
+
+    The move up to that close is in no return, and would pass for a dividend.
+    """
+    returns = run.returns.to_numpy()
+    closes = on_panel(run.inputs, "close", run.returns)
+    follows = np.zeros(returns.shape, bool)
+    steps = closes[:-1] * (1 + returns[1:]) / closes[1:]
+    follows[1:] = np.isnan(returns[:-1]) & (np.abs(steps - 1) < SMALLEST_PAYOUT)
+    return follows
+
+
 def dividends_by_span(run: Run, recorded: RecordedAccounts) -> FloatArray:
     """What the data's closes show that a share was paid, from each recorded date to the next."""
     bars = bars_in(run)
     shares_for_one = bars.splits.cumprod(axis=0)
-    paid = (bars.dividends.clip(min=0) * ~bars.disputed * shares_for_one).cumsum(axis=0)
+    is_believed = ~bars.disputed & ~follows_lost_move(run)
+    paid = (bars.dividends.clip(min=0) * is_believed * shares_for_one).cumsum(axis=0)
     by_span = np.diff(paid[recorded.rows], axis=0) / shares_for_one[recorded.rows[:-1]]
     table = pd.DataFrame(by_span, columns=run.returns.columns)
     return table.reindex(columns=recorded.assets, fill_value=0.0).to_numpy()
@@ -164,6 +179,7 @@ def live_account(
         span = int(is_excessive.argmax())
         raise too_large(-stated[span], labels(index[rows])[span + 1], at_broker[span])
     days = days_of(index[rows]).astype(np.int64)
+    spans.backdate_payouts(at_broker, stated)
     settled = spans.settle(at_broker, days, stated, least_flows(flows, days, at_broker))
 
     # A flow that the cash shows counts on its span's last date, or else mends the last stated one.

@@ -14,6 +14,7 @@ from qrport.trading.reconciliation import NOTICEABLE, SPECIAL_PAYOUT, SURE_MOVE
 SLIPPAGE = 0.01  # Of the value traded: how far fills may be from the prices that sized them.
 INTEREST = 1e-4  # Of equity. So little is no deposit.
 MERGER_PREMIUM = 0.3
+PAYOUT_DIFFERENCE = 0.5  # Of a payout in a halt, from its cash: tax, and the move at the reopening.
 LONGEST_PAYMENT = 60  # Days from a dividend's ex-date to its cash.
 SMALLEST_PAYOUT = 1e-4  # Of a position. Less is the rounding of prices.
 
@@ -96,12 +97,11 @@ class Spans:
         ratios = np.divide(worth, later_prices, out=np.ones(worth.shape), where=worth > 0)
         is_split = np.abs(ratios - 1) > SPECIAL_PAYOUT
         is_split &= self._miss(counts / ratios) < self._miss(counts)
-        # A price in a halt says nothing of a split. The counts measure one, as nothing was traded.
+        # A price in a halt says nothing of a split, so the day's own finding stands.
         was_halted = ~np.isnan(recorded.last_traded[:-1])
         is_split = (is_split & ~was_halted) | recorded.is_split[1:]
-        by_counts = was_halted | (recorded.is_split[1:] & ~np.isnan(recorded.last_traded[1:]))
-        np.divide(counts, self.after, out=ratios, where=by_counts & (counts * self.after > 0))
-        splits = np.where(is_split, ratios, 1.0)
+        found = recorded.splits_in_halts[1:]
+        splits = np.where(np.isnan(found), np.where(is_split, ratios, 1.0), found)
         self.vanished = (counts == 0) & (self.after != 0) & ~has_data
         is_off_data = differs_from_data(recorded, returns)
         is_off_data = is_off_data[:-1] | is_off_data[1:]
@@ -131,12 +131,41 @@ class Spans:
     def _miss(self, counts: FloatArray) -> FloatArray:
         return np.abs(counts - between(counts, self.before, self.after))
 
+    def _unexplained(self, equity: FloatArray, stated: FloatArray) -> FloatArray:
+        """What prices, costs and ``stated`` flows leave of each span's change in equity."""
+        by_prices = self.gains - self.payouts.sum(axis=1)
+        return np.diff(equity) - stated - self.taken_in - by_prices + self.costs
+
+    def backdate_payouts(self, equity: FloatArray, stated: FloatArray) -> None:
+        """Moves a payout that only a halt's end shows to the span in which its cash came."""
+        unexplained = self._unexplained(equity, stated)
+        is_halted = ~np.isnan(self.recorded.last_traded)
+        is_payout = self.payouts * self.positions > SMALLEST_PAYOUT * self.positions**2
+        for end, asset in np.argwhere(is_halted[:-1] & ~is_halted[1:] & is_payout):
+            payout = self.payouts[end, asset]
+            before_halt = np.flatnonzero(~is_halted[:end, asset]).max(initial=0)
+            spans = np.arange(before_halt, end + 1)
+            spans = spans[self.held[spans, asset] != 0]
+            # The other payouts of a span may have been paid in it, or not.
+            others = self.payouts[spans].sum(axis=1) - self.payouts[spans, asset]
+            cash = np.column_stack([unexplained[spans], unexplained[spans] - others])
+            place, reading = divmod(int(np.abs(cash - payout).argmin()), 2)
+            paid = cash[place, reading]
+            if spans[place] != end and abs(paid / payout - 1) < PAYOUT_DIFFERENCE:
+                self._add_payout(end, asset, -payout)
+                self._add_payout(spans[place], asset, paid)
+
+    def _add_payout(self, span: int, asset: int, value: float) -> None:
+        self.payouts[span, asset] += value
+        self.gains[span] += value
+        self.worth[span, asset] += value / self.held[span, asset]
+
     def settle(
         self, equity: FloatArray, days: IntArray, stated: FloatArray, least_flows: FloatArray
     ) -> Settlement:
         """Explains each span's change in ``equity`` by payouts or, failing that, by a flow."""
         payouts = self.payouts.sum(axis=1)
-        unexplained = np.diff(equity) - stated - self.taken_in - (self.gains - payouts) + self.costs
+        unexplained = self._unexplained(equity, stated)
         vanished = self.after * self.prices * self.vanished
         merged = np.abs(vanished).sum(axis=1)
         # A merger's new shares, if they are set aside, have left the account.

@@ -19,7 +19,8 @@ class RecordedAccounts:
     carried: FloatArray  # The shares that --max-participation held back.
     prices: FloatArray
     last_traded: FloatArray  # The prices of halted holdings by the data, and else NaN.
-    is_split: BoolArray  # Whether a split was found since the last date.
+    is_split: BoolArray  # Whether a split was found since the last date,
+    splits_in_halts: FloatArray  # and its ratio, if that was in a halt or at its end. Else NaN.
     costs: FloatArray  # That the orders kept cash back for,
     commissions: FloatArray  # of which these are a part.
     explained: BoolArray  # Whether a corporate event was found since the last date, and no flow.

@@ -142,7 +142,8 @@ class Snapshot:
     - ``placed``, that target around the fixed positions;
     - ``fixed``, 1 for an asset that could not be traded;
     - ``carried``, the shares that --max-participation held back, only if it did;
-    - ``last_traded``, a halted holding's price by the data, only if there is such a holding.
+    - ``last_traded``, a halted holding's price by the data, only if there is such a holding;
+    - ``split``, the ratio of one that was found in a halt or at its end, only if one was.
     """
 
     date: str

@@ -20,6 +20,8 @@ LEAST_IN_SHARES = 0.1  # Of a merger's value. Less is taken for a trade by hand.
 LEAST_SPUN_OFF = 0.5  # Of a payout.
 PRICE_DIFFERENCE = 0.25  # What new shares may lack of an event's value, if it has no cash part.
 ADDS_UP = 0.1  # Of an event's cash: taxes withheld, and a day's move.
+CLOSE_PRECISION = 0.01  # How well two closes measure a split's ratio, dividends included.
+QUOTE_PRECISION = 0.04  # The same for a broker's prices, which may be from any time of day.
 
 
 class PayoutDue(NamedTuple):
@@ -85,12 +87,29 @@ def is_split_ratio(ratio: float, tolerance: float) -> bool:
     return bool((np.abs(ratio / SPLIT_RATIOS - 1) < tolerance).any())
 
 
+def between(values: pd.Series, one: pd.Series, other: pd.Series) -> pd.Series:
+    return values.clip(np.minimum(one, other), np.maximum(one, other))
+
+
+def distance(prices: pd.Series, others: pd.Series) -> pd.Series:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.log(prices / others).abs()
+
+
+def nearest_whole_ratio(ratios: pd.Series) -> pd.Series:
+    """The ratio of the common split, or of its reverse, that each is nearest to."""
+    sizes = np.maximum(ratios, 1 / ratios).to_numpy(float)
+    common = np.column_stack([np.tile(SPLIT_RATIOS, (len(sizes), 1)), sizes.round().clip(min=2)])
+    with np.errstate(invalid="ignore"):
+        misses = np.abs(sizes[:, None] / common - 1)
+    nearest = pd.Series(common[np.arange(len(sizes)), misses.argmin(axis=1)], ratios.index)
+    return nearest.where(ratios >= 1, 1 / nearest)
+
+
 def is_whole_ratio(ratios: pd.Series, tolerance: float) -> pd.Series:
     """Where two counts, or two prices, are as a common split or its reverse would leave them."""
-    sizes = np.maximum(ratios, 1 / ratios)
-    common = [*SPLIT_RATIOS, sizes.round().clip(lower=2)]
-    misses = pd.concat([(sizes / ratio - 1).abs() for ratio in common], axis=1)
-    return misses.min(axis=1) < tolerance
+    misses = ratios / nearest_whole_ratio(ratios)
+    return (misses.where(ratios >= 1, 1 / misses) - 1).abs() < tolerance
 
 
 def find_in_shares(events: list[Event], received: pd.Series) -> pd.Series:

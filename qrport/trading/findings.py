@@ -10,8 +10,8 @@ from qrport.text import listed
 from qrport.trading import events
 from qrport.trading.account import HALF_CENT, NAMED
 from qrport.trading.account_checks import APART, FAR_APART, apart
-from qrport.trading.events import Event
-from qrport.trading.reconciliation import NOTICEABLE, Reconciliation, between
+from qrport.trading.events import Event, between
+from qrport.trading.reconciliation import NOTICEABLE, Reconciliation
 
 MATERIAL = 0.02  # Of equity.
 EXACT = 0.02  # Of a payout, or of a price.

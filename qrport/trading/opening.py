@@ -8,11 +8,12 @@ import pandas as pd
 from qrport.notices import Notice
 from qrport.trading import account_checks, aside, fixed, model
 from qrport.trading.account import DATA, Account, Snapshot, Statement, data_prices, valued
+from qrport.trading.blind_splits import without_noise
 from qrport.trading.book import Book, Decision
-from qrport.trading.events import PayoutDue, is_whole_ratio
-from qrport.trading.reconciliation import NOTICEABLE, QUOTE_PRECISION, Reconciliation
+from qrport.trading.events import QUOTE_PRECISION, PayoutDue, is_whole_ratio
+from qrport.trading.reconciliation import NOTICEABLE, Reconciliation
 from qrport.trading.situation import Situation
-from qrport.trading.stated import stated_events
+from qrport.trading.stated import stale_prices, stated_events
 from qrport.trading.withdrawal import still_waiting
 
 
@@ -43,6 +44,8 @@ class Opening:
         self._fix_untradable()
 
         self.past = self._reconcile(self.last, book) if book and self.last else None
+        if self.past is None:
+            self._weigh(stale_prices(self.account, today.panel))
         self.as_read = self.account
         self.awaited = self._await_mergers()
         self.fixed.add(self.stopped, fixed.NOT_BOUGHT)
@@ -76,6 +79,17 @@ class Opening:
             prices = self.past.last_traded_prices().reindex(halted).fillna(prices)
         # The growth that is recorded beside them lacks a doubted move too.
         return (prices / self.doubted.reindex(halted, fill_value=1.0)).dropna()
+
+    def splits_in_halts(self) -> pd.Series:
+        """The ratios of the splits that were found in a halt, or at its end."""
+        past = self.past
+        if past is None:
+            return pd.Series(dtype=float)
+        in_halt = past.is_blank | past.last_traded.notna()
+        splits = past.splits[in_halt & (past.splits != 1) & (past.shares != 0)]
+        at_end = splits[past.trading]
+        splits.update(without_noise(at_end, (past.shares / past.old_after)[at_end.index]))
+        return splits
 
     def _known_prices(self) -> pd.DataFrame:
         """The data's prices, and the book's last for an asset that the data has no price of."""

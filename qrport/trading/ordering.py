@@ -276,4 +276,6 @@ class Ordering:
             table["carried"] = carried
         if len(halted := self.opening.last_traded_prices()):
             table["last_traded"] = halted
+        if len(splits := self.opening.splits_in_halts()):
+            table["split"] = splits
         return Snapshot(self.today.date, account.cash, table.rename_axis("asset"))

@@ -8,7 +8,15 @@ import pandas as pd
 from qrport.trading import events
 from qrport.trading.account import DATA, HOLDINGS, HOLDINGS_VALUE, SAME_COUNT, Account, Snapshot
 from qrport.trading.account_checks import APART, FAR_APART, FEWEST_WITNESSES, apart
-from qrport.trading.events import Event, PayoutDue
+from qrport.trading.blind_splits import BlindSplits
+from qrport.trading.events import (
+    CLOSE_PRECISION,
+    QUOTE_PRECISION,
+    Event,
+    PayoutDue,
+    between,
+    distance,
+)
 from qrport.trading.history import growth_since
 from qrport.trading.trades import SHARE_DIGITS
 
@@ -16,8 +24,6 @@ NOTICEABLE = 0.002  # Of equity.
 
 # Shares of a price.
 SPECIAL_PAYOUT = 0.03  # Less is an ordinary dividend, or a live price.
-CLOSE_PRECISION = 0.01  # How well two closes measure a split's ratio, dividends included.
-QUOTE_PRECISION = 0.04  # The same for a broker's prices, which may be from any time of day.
 SURE_MOVE = 0.001  # Less may not show in a rounded price.
 SPLIT_NOISE = 0.06  # Of a count. A split's ratio is measured from prices, so it is not exact.
 
@@ -28,15 +34,6 @@ LONGEST_WAIT = pd.Timedelta(days=30)  # For a payout.
 def recent_growth(history: pd.DataFrame, date: str) -> pd.Series:
     """Growth from shortly before ``date`` on. It changes if a price there is mended."""
     return growth_since(history, pd.Timestamp(date) - RECENT).fillna(1)
-
-
-def between(values: pd.Series, one: pd.Series, other: pd.Series) -> pd.Series:
-    return values.clip(np.minimum(one, other), np.maximum(one, other))
-
-
-def distance(prices: pd.Series, others: pd.Series) -> pd.Series:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.log(prices / others).abs()
 
 
 class Reconciliation:
@@ -187,32 +184,13 @@ class Reconciliation:
         return self.by_data.where(is_mended, as_recorded)
 
     def _worth_if_not(self) -> pd.Series:
-        """The data has no return for these, so it is mostly their counts that show a split."""
-        assets = self.shares.index
-        counted = (self.shares / self.old_after).where(self.old_after * self.shares > 0, 1.0)
-        is_quoted = self.account.quotes.reindex(assets).notna().any(axis=1)
+        """An old share's price today, times any split. A price that lacks the split is mended."""
         when_stopped = self.old_prices * self.moves_in_data.fillna(1)
-        kept_value = ~apart(counted * self.prices / when_stopped, FAR_APART)
-        kept_value |= (counted * self.prices / self.last_traded).between(1 / FAR_APART, FAR_APART)
-        split = ~self.trading & apart(counted, FAR_APART) & kept_value
-        has_old_price = ~self.trading & ~is_quoted & ~split & (self.shares != self.old_before)
-        has_old_price &= events.is_whole_ratio(counted, CLOSE_PRECISION) & ~self._is_paid_for()
-        self.prices /= counted.where(has_old_price, 1.0)  # It is from before the split.
-
-        # A split that the data states is no mark, even while the count lacks it.
-        stated = self.stated["split"]
-        miss = distance(stated * self.prices, when_stopped)
-        lacking = stated.where(miss < distance(self.prices, when_stopped), 1.0)
-        return self.prices * counted.where(split | has_old_price, lacking)
-
-    def _is_paid_for(self) -> pd.Series:
-        """Where the cash fits a trade by hand, or a partial fill, better than it fits a split."""
-        ordered = between(self.shares, self.old_before, self.old_after)
-        spent = float(((ordered - self.old_before) * self.old_prices).sum())
-        cash_gap = self.account.cash - self.last.cash + spent
-        if_traded = cash_gap + (self.shares - ordered) * self.prices
-        if_split = cash_gap + (self.old_after - ordered) * self.old_prices
-        return if_traded.abs() < if_split.abs()
+        found = BlindSplits(
+            self.account, self.last, self.prices, when_stopped, self.stated["split"], ~self.trading
+        )
+        self.prices = found.prices
+        return found.prices * found.ratios
 
     def _splits(self) -> tuple[pd.Series, pd.Series]:
         """Where the count has surely been multiplied, and where a partial fill would hide that."""
@@ -227,7 +205,9 @@ class Reconciliation:
         stock_dividend = (self.ratios - 1 > SPECIAL_PAYOUT / 2) & (from_unsplit > 0)
         stock_dividend &= (shares - after).abs() <= CLOSE_PRECISION * shares.abs()
         certain = (large & ~as_ordered & (from_split < from_unsplit)) | stock_dividend
-        possible = large & ~certain & (from_split < CLOSE_PRECISION * shares.abs())
+        fits = from_split < CLOSE_PRECISION * shares.abs()
+        fits |= self.is_stated_split & ~as_ordered  # Some may have been traded by hand.
+        possible = large & ~certain & fits
         # The plainer reading is a full fill and a payout, unless other orders were left open.
         others_open = (~large & (shares != self.old_after) & (from_unsplit == 0)).any()
         possible &= (shares != self.old_after) | self.is_stated_split | others_open

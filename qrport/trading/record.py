@@ -44,6 +44,7 @@ def as_recorded(by_row: Mapping[int, Decision], snapshots: Sequence[Snapshot]) -
         prices=table("price"),
         last_traded=table("last_traded"),
         is_split=is_split,
+        splits_in_halts=table("split"),
         costs=np.array([decision.costs for decision in decisions]),
         commissions=np.array([decision.commissions for decision in decisions]),
         explained=np.array([bool(each & EVENTS) and FLOW not in each for each in codes]),

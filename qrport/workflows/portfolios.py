@@ -26,6 +26,7 @@ from qrport.text import listed, spelling_of
 from qrport.trading.account import Account, data_prices, read_statement, valued
 from qrport.trading.forecasts import account_weights, book_fitting, book_weights
 from qrport.trading.opening import as_account
+from qrport.trading.stated import stale_prices
 from qrport.workflows.load import Sources, open_panel, with_inputs
 
 BUDGET = 0.001  # By which weights may sum to more than 1.
@@ -192,6 +193,8 @@ def of_data(
         statement = read_statement(*holdings[:3], returns.columns, holdings.trading, read)
         notices.announce(*statement.notices)
         account: Account = valued(statement, returns.columns, data_prices(panel), lot=1)
+        if refusal := next(stale_prices(account, panel), None):
+            raise InputError(refusal.message)
         held, equity = account_weights(account)
         return Portfolio("the holdings", returns, held, panel.inputs, origin, equity=equity)
     held = read_portfolio(weights, returns.index, read).rename(spelling_of(returns.columns))
