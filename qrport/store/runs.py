@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -70,6 +71,7 @@ class RunManifest:
     versions: dict[str, str]
 
 
+@cache
 def package_versions() -> dict[str, str]:
     return {"qrport": __version__} | {package: version(package) for package in RECORDED_PACKAGES}
 

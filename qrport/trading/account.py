@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -88,6 +89,7 @@ class Account:
         """Today's prices from any source but the data."""
         return first_quotes(self.quotes.reindex(assets, columns=FROM_BROKER))
 
+    @cached_property
     def price_spreads(self) -> pd.Series:
         """Each asset's highest quote over its lowest."""
         quotes = self.quotes.where(self.quotes > 0).reindex(self.shares.index)
@@ -152,7 +154,9 @@ class Snapshot:
 
     def column(self, name: str, assets: pd.Index) -> pd.Series:
         """One column over ``assets``; NaN for any asset or column that it lacks."""
-        return self.table.reindex(index=assets, columns=[name])[name]
+        if name not in self.table:
+            return pd.Series(np.nan, assets, name=name)
+        return self.table[name].reindex(assets)
 
     def grown_prices(self, history: pd.DataFrame) -> pd.Series:
         """Its prices, moved by the returns since."""

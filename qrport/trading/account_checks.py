@@ -124,7 +124,7 @@ def absent_targets(
 def accepted_before(account: Account, last: Snapshot) -> pd.Series:
     """Where the quotes are as far apart as the user once accepted, as beside an index level."""
     before = last.column("spread", account.shares.index)
-    return (before > FAR_APART) & ~apart(account.price_spreads() / before, FAR_APART)
+    return (before > FAR_APART) & ~apart(account.price_spreads / before, FAR_APART)
 
 
 def quoted(account: Account, assets: Iterable[str]) -> str:
@@ -139,7 +139,7 @@ def differing_prices(
     account: Account, targets: pd.Series, last: Snapshot | None
 ) -> Iterator[Notice]:
     """The assets, held or wanted, whose prices differ from one source to another."""
-    spreads = account.price_spreads()
+    spreads = account.price_spreads
     used = (account.shares != 0) | (targets.reindex(spreads.index, fill_value=0) != 0)
     if last:
         used &= ~accepted_before(account, last)
@@ -161,7 +161,7 @@ def adjusted_prices(account: Account, panel: Panel, ordered: pd.Series) -> Itera
         quotes = quotes.drop(index=panel.inputs["close"].assets_with_values(), errors="ignore")
     quotes = quotes[quotes[DATA].notna()]
     is_alone = quotes.count(axis=1) == 1
-    compared = account.price_spreads()[quotes.index[~is_alone]]
+    compared = account.price_spreads[quotes.index[~is_alone]]
     if len(compared) >= FEWEST_WITNESSES and (compared <= APART).all():
         return
     is_used = quotes.index.isin(ordered) | quotes.index.isin(account.held)

@@ -88,7 +88,11 @@ def is_split_ratio(ratio: float, tolerance: float) -> bool:
 
 
 def between(values: pd.Series, one: pd.Series, other: pd.Series) -> pd.Series:
-    return values.clip(np.minimum(one, other), np.maximum(one, other))
+    """The values, clipped to lie between two others. ``Series.clip`` takes ten times as long."""
+    ends = np.array([end.reindex(values.index).to_numpy(float) for end in (one, other)])
+    lowest = np.fmax(ends.min(axis=0), -np.inf)  # A missing end sets no bound.
+    highest = np.fmin(ends.max(axis=0), np.inf)
+    return pd.Series(values.to_numpy(float).clip(lowest, highest), values.index)
 
 
 def distance(prices: pd.Series, others: pd.Series) -> pd.Series:
@@ -98,18 +102,23 @@ def distance(prices: pd.Series, others: pd.Series) -> pd.Series:
 
 def nearest_whole_ratio(ratios: pd.Series) -> pd.Series:
     """The ratio of the common split, or of its reverse, that each is nearest to."""
-    sizes = np.maximum(ratios, 1 / ratios).to_numpy(float)
-    common = np.column_stack([np.tile(SPLIT_RATIOS, (len(sizes), 1)), sizes.round().clip(min=2)])
-    with np.errstate(invalid="ignore"):
+    values = ratios.to_numpy(float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        sizes = np.maximum(values, 1 / values)
+        whole = sizes.round().clip(min=2)
+        common = np.column_stack([np.tile(SPLIT_RATIOS, (len(sizes), 1)), whole])
         misses = np.abs(sizes[:, None] / common - 1)
-    nearest = pd.Series(common[np.arange(len(sizes)), misses.argmin(axis=1)], ratios.index)
-    return nearest.where(ratios >= 1, 1 / nearest)
+    nearest = common[np.arange(len(sizes)), misses.argmin(axis=1)]
+    return pd.Series(np.where(values >= 1, nearest, 1 / nearest), ratios.index)
 
 
 def is_whole_ratio(ratios: pd.Series, tolerance: float) -> pd.Series:
     """Where two counts, or two prices, are as a common split or its reverse would leave them."""
-    misses = ratios / nearest_whole_ratio(ratios)
-    return (misses.where(ratios >= 1, 1 / misses) - 1).abs() < tolerance
+    values = ratios.to_numpy(float)
+    nearest = nearest_whole_ratio(ratios).to_numpy()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        misses = np.where(values >= 1, values / nearest, nearest / values)
+    return pd.Series(np.abs(misses - 1) < tolerance, ratios.index)
 
 
 def find_in_shares(events: list[Event], received: pd.Series) -> pd.Series:

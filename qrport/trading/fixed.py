@@ -155,7 +155,7 @@ def unconfirmed(account: Account, assets: pd.Index) -> pd.Index:
 
 def frozen_feeds(account: Account, stale: pd.Index) -> pd.Index:
     """Those of the stale assets whose price has moved at the broker."""
-    return stale[account.price_spreads().reindex(stale) > 1 + SAME_PRICE]
+    return stale[account.price_spreads.reindex(stale) > 1 + SAME_PRICE]
 
 
 def split_unseen(

@@ -71,6 +71,8 @@ class Opening:
         """Those of halted holdings. The data's next return starts from them, not from a mark."""
         is_blank = self.today.traded_history.iloc[-1].isna()
         halted = self.as_read.held.intersection(is_blank.index[is_blank])
+        if halted.empty:
+            return pd.Series(dtype=float)
         prices = self.data_prices["latest"].reindex(halted)
         ratios = self.as_read.prices[halted] / prices
         has_reverse_split = (ratios > 1) & is_whole_ratio(ratios, QUOTE_PRECISION)
@@ -83,7 +85,7 @@ class Opening:
     def splits_in_halts(self) -> pd.Series:
         """The ratios of the splits that were found in a halt, or at its end."""
         past = self.past
-        if past is None:
+        if past is None or (past.splits == 1).all():
             return pd.Series(dtype=float)
         in_halt = past.is_blank | past.last_traded.notna()
         splits = past.splits[in_halt & (past.splits != 1) & (past.shares != 0)]
@@ -166,7 +168,7 @@ class Opening:
             self._fix_doubted()
 
     def _assume_splits(self) -> None:
-        if self.last is None:
+        if self.last is None or self.stopped.empty:
             return
         today = self.today
         latest = self.data_prices["latest"]

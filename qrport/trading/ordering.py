@@ -265,7 +265,7 @@ class Ordering:
         table = account.shares.to_frame("shares").assign(
             price=account.prices,
             shares_after=shares_after.round(SHARE_DIGITS),
-            spread=account.price_spreads(),
+            spread=account.price_spreads,
             recent_growth=growth,
             model=self.opening.model,
             target=self.targets,

@@ -87,7 +87,9 @@ class Reconciliation:
         self.is_blank = self.in_data & history.iloc[-1].reindex(assets).isna()
         self.was_blank = history.loc[: last.date].iloc[-1].reindex(assets).isna()
         self.by_data = self._worth_by_the_data(history)
-        self.worth = self._worth_if_trading().where(self.trading, self._worth_if_not())
+        self.worth = self._worth_if_trading()
+        if not self.trading.all():
+            self.worth = self.worth.where(self.trading, self._worth_if_not())
         self.ratios = (self.worth / self.prices).fillna(1.0)
         self.equity = account.cash + float((self.shares * self.prices).sum())
 
@@ -229,7 +231,7 @@ class Reconciliation:
             return False
         quotes = self.account.quotes.reindex([asset], columns=[DATA])
         tolerance = CLOSE_PRECISION if quotes.notna().any(axis=None) else QUOTE_PRECISION
-        for spreads in (self.account.price_spreads(), self.last.column("spread", quotes.index)):
+        for spreads in (self.account.price_spreads, self.last.column("spread", quotes.index)):
             tolerance += np.nan_to_num(spreads.get(asset, 1) - 1)
         return events.is_split_ratio(self.ratios[asset], tolerance)
 

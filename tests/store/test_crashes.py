@@ -54,6 +54,12 @@ def contents(folder):
     return [run.weights(*key).to_csv() for key in run.strategies()], run.returns.to_csv(), orders
 
 
+def remains(folder):
+    """Everything in a folder, its hidden work too."""
+    paths = folder.rglob("*")
+    return frozenset((p.relative_to(folder), p.is_file() and p.read_bytes()) for p in paths)
+
+
 @pytest.mark.parametrize("fault", ["kill", "full-disk"])
 @pytest.mark.parametrize(
     ("first", "second"),
@@ -76,12 +82,16 @@ def test_a_fault_at_any_step_leaves_the_old_state_or_the_new(cli, returns, fault
     subprocess.run(
         [sys.executable, "-c", SABOTEUR, fault, *second.split(), "-w", "150", "-q"], check=True
     )
-    seen = []
-    for folder in Path("crashed").iterdir():
-        seen.append([old, new].index(contents(folder)))
-        cli(f"{second} -w 150 -o {folder}")
-        assert contents(folder) == new
-        assert snapshot(folder).keys() == snapshot("whole").keys()
+    crashes = list(Path("crashed").iterdir())
+    left = [remains(folder) for folder in crashes]
+    states = {}
+    for folder, files in zip(crashes, left, strict=True):
+        if files not in states:  # Many steps leave the same files.
+            states[files] = [old, new].index(contents(folder))
+            cli(f"{second} -w 150 -o {folder}")
+            assert contents(folder) == new
+            assert snapshot(folder).keys() == snapshot("whole").keys()
+    seen = [states[files] for files in left]
     assert min(seen.count(0), seen.count(1)) >= 5
 
 

@@ -118,7 +118,7 @@ def test_a_price_of_zero_is_no_quote_but_a_small_one_is():
     quotes = pd.DataFrame({"one": [0, 0.25], "other": [10, 0.5]}, ["A", "B"])
     held = account({"A": 1, "B": 1})
     quoted = Account(held.shares, held.prices, held.lots, 0, quotes)
-    assert quoted.price_spreads().tolist() == [
+    assert quoted.price_spreads.tolist() == [
         1,
         2,
     ]
