@@ -8,13 +8,14 @@ from hypothesis import HealthCheck, settings
 import qrport
 from qrport import garbage
 from qrport.cli import qrport as program
+from tests.cases import EXAMPLES
 
 settings.register_profile(
     "seeded",
     derandomize=True,
     deadline=None,
     database=None,
-    max_examples=int(os.environ.get("QRPORT_EXAMPLES", 100)),
+    max_examples=EXAMPLES,
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

@@ -8,6 +8,7 @@ import pytest
 
 import qrport
 from qrport.fitting import belloni
+from tests.cases import crossed
 from tests.helpers import SOLVERS, on
 
 
@@ -26,8 +27,7 @@ def test_single_windows(market_data, number, solver):
     np.testing.assert_allclose(fit.weights, weights, rtol=0, atol=1e-6)
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("number", range(14))
+@crossed(("solver", SOLVERS), ("number", range(14)))
 def test_whole_backtests(market_data, number, solver):
     expected = pd.read_csv(market_data / "reference/rolling-us94.csv").iloc[number].dropna()
     data = market_data / "data/us94.parquet"

@@ -10,6 +10,7 @@ import pytest
 import qrport
 from qrport.accounts.gap import PARTS
 from tests.accounts.bars import WINDOW, evaluated, synthetic_bars, wide
+from tests.cases import crossed
 
 FLOWS = {5: 30_000, 9: -12_000}  # By the book's day.
 FEE = 4
@@ -146,8 +147,7 @@ def test_the_account_is_valued_on_the_date_of_a_flow_between_recorded_ones(here,
         evaluated("book", flows={broker.dates[1]: -2e5, broker.dates[2]: 2e5 + sum(flows.values())})
 
 
-@pytest.mark.parametrize("dropped", [[], ["adjusted_close"]])
-@pytest.mark.parametrize(("pays_after", "slippage"), [(0, 0.0005), (3, 0)])
+@crossed(("dropped", [[], ["adjusted_close"]]), (("pays_after", "slippage"), [(0, 0.0005), (3, 0)]))
 def test_a_dividend_counts_from_its_ex_date_whenever_it_is_paid(
     here, dropped, pays_after, slippage
 ):

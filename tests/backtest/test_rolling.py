@@ -5,6 +5,7 @@ import pytest
 import qrport
 from qrport.backtest.schedule import decision_rows
 from qrport.fitting import block
+from tests.cases import crossed
 from tests.helpers import AUTO, SOLVERS, on
 
 SPECS = [
@@ -42,8 +43,7 @@ def test_weights_carry_the_date_of_their_last_row_and_earn_the_next(returns):
     )
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("spec", SPECS)
+@crossed(("solver", SOLVERS), ("spec", SPECS))
 def test_a_rolled_window_equals_a_fresh_fit(returns, spec, solver):
     rolled = qrport.rollwindow(returns, spec, 90, compute=on(solver)).weights(spec, 90)
     for day in rolled.index[[0, 36, 37, 70, -1]]:

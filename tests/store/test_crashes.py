@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 import qrport
+from tests.cases import crossed
 from tests.helpers import QRPORT, snapshot, wait_for
 
 pytestmark = [
@@ -60,14 +61,16 @@ def remains(folder):
     return frozenset((p.relative_to(folder), p.is_file() and p.read_bytes()) for p in paths)
 
 
-@pytest.mark.parametrize("fault", ["kill", "full-disk"])
-@pytest.mark.parametrize(
-    ("first", "second"),
-    [
-        ("rollwindow old.csv -s ols", "rollwindow new.csv -s ew -j 1"),
-        ("rollwindow old.csv -s ols", "rollwindow new.csv -s ew --every 2 --force -j 1"),
-        ("rebalance old.csv -s ols", "rebalance new.csv -s ols --holdings holdings.csv"),
-    ],
+@crossed(
+    ("fault", ["kill", "full-disk"]),
+    (
+        ("first", "second"),
+        [
+            ("rollwindow old.csv -s ols", "rollwindow new.csv -s ew -j 1"),
+            ("rollwindow old.csv -s ols", "rollwindow new.csv -s ew --every 2 --force -j 1"),
+            ("rebalance old.csv -s ols", "rebalance new.csv -s ols --holdings holdings.csv"),
+        ],
+    ),
 )
 def test_a_fault_at_any_step_leaves_the_old_state_or_the_new(cli, returns, fault, first, second):
     prices = 50 * (1 + returns).cumprod()

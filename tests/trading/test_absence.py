@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import qrport
+from tests.cases import crossed
 from tests.trading.books import (
     ASSETS,
     DAY_2,
@@ -204,8 +205,7 @@ def through_a_long_gap(quote, **options):
         prices = with_next_day(prices)
 
 
-@pytest.mark.parametrize("absent", ["sell", "keep"])
-@pytest.mark.parametrize("quote", [lambda price: price, lambda _: None])
+@crossed(("absent", ["sell", "keep"]), ("quote", [lambda price: price, lambda _: None]))
 def test_a_long_gap_that_may_be_a_failed_download_closes_nothing(here, absent, quote):
     for number, result in through_a_long_gap(quote, absent=absent):
         assert result.traded <= 0.02 and "AAA" not in trades(result), number

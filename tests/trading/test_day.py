@@ -9,6 +9,7 @@ import pytest
 from filelock import FileLock
 
 import qrport
+from tests.cases import crossed
 from tests.helpers import AUTO, QRPORT, SOLVERS, on, snapshot
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -23,16 +24,18 @@ def prices(returns, here):
     return prices
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize(
-    "spec",
-    [
-        "pqr:0.9",
-        "lasso,trade=0.0002",
-        "mqr:0.1/0.5,lambda=bc,penalty=mcp,max=0.4",
-        AUTO,
-        f"{AUTO},trade=0.01",
-    ],
+@crossed(
+    ("solver", SOLVERS),
+    (
+        "spec",
+        [
+            "pqr:0.9",
+            "lasso,trade=0.0002",
+            "mqr:0.1/0.5,lambda=bc,penalty=mcp,max=0.4",
+            AUTO,
+            f"{AUTO},trade=0.01",
+        ],
+    ),
 )
 def test_a_daily_book_equals_the_backtest(returns, spec, solver):
     run = qrport.rollwindow(returns[:165], spec, 100)

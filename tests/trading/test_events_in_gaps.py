@@ -6,6 +6,7 @@ import pytest
 
 import qrport
 from qrport.errors import InputError, MismatchError
+from tests.cases import crossed
 from tests.trading.books import codes, filled
 
 FIRST, EX_DATE, LAST = 58, 60, 64
@@ -92,8 +93,10 @@ def assert_is_true(days, owed=()):
             assert found["equity"][row] == pytest.approx(equity, rel=1e-6)
 
 
-@pytest.mark.parametrize(("stated", "quoted"), [(True, True), (True, False), (False, True)])
-@pytest.mark.parametrize(("split", "fill", "by_hand"), [(2, 0.5, 0), (0.1, 0.3, 0), (1.5, 1, 0.1)])
+@crossed(
+    (("stated", "quoted"), [(True, True), (True, False), (False, True)]),
+    (("split", "fill", "by_hand"), [(2, 0.5, 0), (0.1, 0.3, 0), (1.5, 1, 0.1)]),
+)
 def test_a_trade_does_not_change_a_splits_ratio(here, stated, quoted, split, fill, by_hand):
     days = run_book(
         *market([60, 61], split), stated=stated, quoted=quoted, fill=fill, by_hand=by_hand
@@ -113,8 +116,7 @@ def test_a_stated_split_may_be_followed_by_a_sale_by_hand(here):
     assert_is_true(days)
 
 
-@pytest.mark.parametrize("stated", [True, False])
-@pytest.mark.parametrize(("paid_on", "owed"), [(60, []), (62, []), (64, [63])])
+@crossed(("stated", [True, False]), (("paid_on", "owed"), [(60, []), (62, []), (64, [63])]))
 def test_a_dividend_within_a_gap_counts_once(here, stated, paid_on, owed):
     days = run_book(*market([60, 61, 62], dividend=0.02), stated=stated, paid_on=paid_on)
     assert_is_true(days, owed)

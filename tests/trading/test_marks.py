@@ -6,6 +6,7 @@ import pytest
 
 import qrport
 from qrport.errors import MismatchError
+from tests.cases import crossed
 from tests.trading.books import codes, filled
 
 HALT = slice(60, 62)
@@ -64,16 +65,14 @@ def test_a_mark_is_no_split_and_no_payout(here, marked, move, terms):
 SPLITS = [(0.7, 0.7, 2), (0.55, 0.55, 0.5), (0.52, 0.52, 2), (1, 0.5, 0.5), (1, 1.5, 1.5)]
 
 
-@pytest.mark.parametrize("vendor", ["blank", "late"])
-@pytest.mark.parametrize(("marked", "move", "split"), SPLITS)
+@crossed(("vendor", ["blank", "late"]), (("marked", "move", "split"), SPLITS))
 def test_a_split_on_reopening_is_found(here, marked, move, split, vendor):
     results, equities = zip(*days(marked, move, split, vendor=vendor), strict=True)
     assert "split-found" in codes(results[3])
     assert_earns_the_truth(equities)
 
 
-@pytest.mark.parametrize("vendor", ["blank", "late"])
-@pytest.mark.parametrize(("marked", "move", "split"), SPLITS)
+@crossed(("vendor", ["blank", "late"]), (("marked", "move", "split"), SPLITS))
 def test_one_that_the_holdings_lack_is_refused(here, marked, move, split, vendor):
     with pytest.raises(MismatchError, match="as by a split"):
         list(days(marked, move, split, vendor=vendor, is_booked=False))

@@ -1,15 +1,15 @@
 """A book is run for many days against a broker, with every kind of event in any order."""
 
-import os
 from collections import Counter
 
 import numpy as np
 import pytest
 
 import qrport
+from tests.cases import EXAMPLES
 from tests.trading.world import World
 
-SEEDS = range(int(os.environ.get("QRPORT_EXAMPLES", 100)) // 25)
+SEEDS = range(EXAMPLES // 25)
 WINDOW = 40
 EVENTFUL_DAYS = 24
 QUIET_DAYS = 6
