@@ -25,6 +25,7 @@ from qrport.store import books
 from qrport.text import listed, spelling_of
 from qrport.trading.account import Account, data_prices, read_statement, valued
 from qrport.trading.forecasts import account_weights, book_fitting, book_weights
+from qrport.trading.later_splits import suspected_splits
 from qrport.trading.opening import as_account
 from qrport.trading.stated import stale_prices
 from qrport.workflows.load import Sources, open_panel, with_inputs
@@ -130,7 +131,9 @@ def of_book(path: Path, holdings: Holdings) -> Portfolio:
     else:
         what = "the holdings"
         statement = read_statement(*holdings[:3], book.returns.columns, holdings.trading, None)
-        weights, equity = account_weights(as_account(statement, book))
+        account = as_account(statement, book)
+        notices.announce(*suspected_splits(account, book))
+        weights, equity = account_weights(account)
     if kept := book.last.kept:
         message = (
             f"The risk of {listed(kept)} is left out, as --keep puts that outside the strategy. "

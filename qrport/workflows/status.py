@@ -15,6 +15,7 @@ from qrport.store import books, outputs
 from qrport.store.folder import Folder
 from qrport.trading.account import read_statement
 from qrport.trading.book import Book
+from qrport.trading.later_splits import suspected_splits
 from qrport.trading.opening import as_account
 from qrport.trading.status import AccountGap, Status, status_of
 
@@ -72,5 +73,6 @@ def status(
                 holdings, None, aliases, stored.returns.columns, trading, None
             )
             account = as_account(statement, stored)
+            notices.announce(*suspected_splits(account, stored))
     result = status_of(stored, account, max_age, max_distance, strict)
     return replace(result, notices=[*found, *result.notices], gap=gap)
