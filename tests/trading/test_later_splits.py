@@ -41,8 +41,8 @@ def test_so_does_a_split_of_the_count_before_orders_that_were_not_filled(here, p
     assert suspected(qrport.risk("book", holdings={ASSET: 70, "cash": 1000})) == [ASSET]
 
 
-@pytest.mark.parametrize(("held", "filled"), [(0, 0.9), (100, 0)])
-def test_an_order_that_was_not_wholly_filled_is_no_split(here, prices, held, filled):
+@pytest.mark.parametrize(("held", "filled"), [(0, 0.9), (10, 0), (10, 1)])
+def test_an_order_is_no_split_however_it_was_filled(here, prices, held, filled):
     count = held + (book_with(prices, held) - held) * filled
     assert suspected(qrport.risk("book", holdings={ASSET: count, "cash": 1000})) == []
 
