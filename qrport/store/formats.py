@@ -14,6 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
+from qrport.arrow_input import arrow_file
 from qrport.errors import InputError
 from qrport.market.calendar import labels
 from qrport.market.panel import KIND_KEY, SYNTHETIC_KEY
@@ -93,8 +94,9 @@ def encode_parquet(frame: pd.DataFrame, metadata: dict[bytes, bytes] | None = No
 
 
 def decode_parquet(data: bytes) -> pd.DataFrame:
-    file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
-    frame = file.read().to_pandas().copy()  # The copy lets Arrow's memory go.
+    table = pyarrow.parquet.ParquetFile(arrow_file(data)).read()
+    frame = table.to_pandas().copy()  # The copy lets Arrow's memory go.
+    del table
     pa.default_memory_pool().release_unused()
     return frame
 

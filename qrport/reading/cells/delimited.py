@@ -1,7 +1,6 @@
 """Delimited text to a grid: its encoding, its delimiter and its ragged lines."""
 
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ import pyarrow.csv
 
 from qrport import settings, size_limits
 from qrport.arrays import IntArray
+from qrport.arrow_input import arrow_file
 from qrport.errors import InputError, NoTableError
 from qrport.reading.bytes.encodings import to_utf8
 from qrport.reading.cells.grid import Column, Grid
@@ -125,7 +125,7 @@ def parse_columns(text: bytes, width: int, delimiter: bytes) -> list[Column]:
     names = [str(column) for column in range(width)]
     try:
         table = pyarrow.csv.read_csv(
-            io.BytesIO(text),
+            arrow_file(text),
             pyarrow.csv.ReadOptions(column_names=names, block_size=BLOCK_BYTES),
             pyarrow.csv.ParseOptions(delimiter=delimiter.decode(), newlines_in_values=True),
             pyarrow.csv.ConvertOptions(

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from qrport import size_limits
+from qrport.arrow_input import arrow_file
 from qrport.reading.cells.grid import tidy
 from qrport.reading.table.columns import Table
 from qrport.reading.vendors import ASSET_NAMES, DATE_NAMES, key
@@ -31,13 +32,13 @@ def clean_header(line: bytes) -> list[str] | None:
     return names
 
 
-def parse_body(body: pa.Buffer, width: int) -> pa.Table | None:
+def parse_body(body: memoryview, width: int) -> pa.Table | None:
     """The rows under the header as dates and numbers, or None if a cell is neither."""
     types = {str(column): pa.float64() if column else pa.date32() for column in range(width)}
     block_size = BLOCK_BYTES + BLOCK_BYTES_A_COLUMN * width
     try:
         return pyarrow.csv.read_csv(
-            pa.BufferReader(body),
+            arrow_file(body),
             pyarrow.csv.ReadOptions(
                 column_names=list(types),
                 block_size=block_size,
@@ -61,7 +62,7 @@ def plain_table(data: bytes) -> Table | None:
     # A smaller file cannot hold too many cells, so its lines need no counting.
     rows = data.count(b"\n") if len(data) > size_limits.MAX_CELLS else 1
     size_limits.check_cells(rows, len(names))
-    body = parse_body(pa.py_buffer(data)[opening.end() :], len(names))
+    body = parse_body(memoryview(data)[opening.end() :], len(names))
     if body is None or body.column(0).null_count:
         return None
     if len(body.column(0).unique()) < body.num_rows:

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from qrport import size_limits
+from qrport.arrow_input import arrow_file
 from qrport.errors import InputError, NoTableError
 from qrport.reading.bytes.nesting import check_nesting
 from qrport.reading.bytes.sources import Source
@@ -49,11 +50,12 @@ def to_frame(table: pa.Table) -> pd.DataFrame:
 
 
 def read_parquet(data: bytes) -> StoredFrame:
-    file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+    file = pyarrow.parquet.ParquetFile(arrow_file(data))
     size_limits.check_cells(file.metadata.num_rows, file.metadata.num_columns)
     groups = map(file.metadata.row_group, range(file.num_row_groups))
     size_limits.check_bytes(sum(group.total_byte_size for group in groups))
     table = file.read()
+    del file
     stored = StoredFrame(to_frame(table), table.schema.metadata or {})
     del table
     pa.default_memory_pool().release_unused()
@@ -70,7 +72,7 @@ def read_frame(source: Source) -> StoredFrame | None:
         from pyarrow import feather
 
         with opening("Feather"):
-            return StoredFrame(to_frame(feather.read_table(pa.BufferReader(data))), {})
+            return StoredFrame(to_frame(feather.read_table(arrow_file(data))), {})
     # Before version 13, a Stata file began with no mark.
     if data.startswith(b"<stata_dta>") or source.name.lower().endswith(".dta"):
         with opening("Stata"), warnings.catch_warnings(action="ignore"):
