@@ -8,6 +8,7 @@ from qrport.trading.account_checks import FAR_APART, apart
 from qrport.trading.events import CLOSE_PRECISION, QUOTE_PRECISION, between, distance
 
 EXACT_COUNT = 0.002  # Of a ratio of two counts. A fraction of a share may be paid in cash.
+STOCK_DIVIDEND_PERCENTS = (2, 24)  # The least and the most.
 
 
 def without_noise(ratios: pd.Series, counted: pd.Series) -> pd.Series:
@@ -70,10 +71,18 @@ class BlindSplits:
         is_kept = ~apart(worth / self.when_stopped, FAR_APART) | is_as_traded
         return is_kept & apart(self.counted, FAR_APART)
 
+    def _has_stock_dividend(self) -> pd.Series:
+        """Where the count has grown by a whole percentage, to within a share, without an order."""
+        percents = (100 * (self.counted - 1)).round()
+        is_whole = (self.after * (1 + percents / 100) - self.shares).abs() < 1
+        is_unordered = self.shares != between(self.shares, self.before, self.after)
+        return percents.between(*STOCK_DIVIDEND_PERCENTS) & is_whole & is_unordered
+
     def _lacking_in_prices(self) -> pd.Series:
         """The splits that have come since the only price that there is."""
         is_quoted = self.account.quotes.reindex(self.shares.index).notna().any(axis=1)
         is_counted = events.is_whole_ratio(self.counted, CLOSE_PRECISION)
+        is_counted |= self._has_stock_dividend()
         is_counted &= (self.shares != self.before) & ~self._keeps_value() & ~self._is_paid_for()
         counted = self.counted.where(is_counted & ~is_quoted, 1.0)
 

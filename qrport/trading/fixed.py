@@ -21,6 +21,7 @@ from qrport.trading.reconciliation import recent_growth
 
 JUDGED_ROWS = 30  # Enough to judge the last move against those before it.
 SAME_PRICE = 1e-4  # As a share of it.
+LEAST_SPLIT = 1.015
 # Shares of the assets that stand still: on a row that is a copy, and on the usual row.
 MOST_STILL = 0.5
 USUALLY_STILL = 0.25
@@ -176,7 +177,9 @@ def split_unseen(
     shares = account.shares[stopped]
     same_count = (shares == last.column("shares_after", stopped)) & (shares != 0)
     as_if_split = is_whole_ratio(last_prices / prices, QUOTE_PRECISION)
-    return last_prices[same_count & as_if_split & ~is_mark]
+    # The book's last traded price has been divided by any split in the halt, however small.
+    is_undivided = account.broker_prices(stopped).isna() & (prices > LEAST_SPLIT * last_traded)
+    return last_prices[same_count & ((as_if_split & ~is_mark) | is_undivided)]
 
 
 def assumed_splits(assets: pd.Index, date: str) -> Iterator[Notice]:

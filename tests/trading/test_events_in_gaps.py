@@ -148,3 +148,16 @@ def test_but_not_once_it_has_traded_again(here):
     account = dict.fromkeys(closes, 4000) | {"cash": 0}
     day = qrport.rebalance(long_file(fields, slice(63)), "ew", 50, "book", holdings=account)
     assert day.account.equity == pytest.approx(4000 * closes.iloc[62].sum())
+
+
+@crossed(("stated", [True, False]), ("split", [1.05, 1.1, 1.2]), ("gap", [[60, 61], [59, 60, 61]]))
+def test_a_small_split_in_a_gap_needs_no_brokers_price(here, stated, split, gap):
+    days = run_book(*market(gap, split), count=4000, stated=stated, quoted=False)
+    assert [row for row, (day, _) in days.items() if "split-found" in codes(day)] == [EX_DATE]
+    assert_is_true(days)
+
+
+def test_but_shares_that_were_paid_for_are_no_split(here):
+    days = run_book(*market([60, 61]), count=4000, stated=False, quoted=False, by_hand=0.1)
+    assert not any("split-found" in codes(day) for day, _ in days.values())
+    assert_is_true(days)
