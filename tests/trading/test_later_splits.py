@@ -1,58 +1,87 @@
 """Holdings that a book values by itself, after a split that it has not seen."""
 
-from pathlib import Path
+import math
 
+import pandas as pd
 import pytest
 
 import qrport
+from tests.trading.books import filled
 
 ASSET = "SYN001"
-CODE = "split-suspected"
 
 
 @pytest.fixture
-def prices(returns):
+def prices(here, returns):
     return 50 * (1 + returns).cumprod()
 
 
-def book_with(prices, held):
-    """Makes a book of an account with that much of the asset, and gives the count it ordered."""
-    holdings = {ASSET: held, "cash": 1_000_000}
-    day = qrport.rebalance(prices, "ew", 100, "book", holdings=holdings)
-    return held + day.orders.set_index("asset").loc[ASSET, "shares"]
+def account_after(prices, fill):
+    """Makes a book, and gives its account once that part of each order has been filled."""
+    account = dict.fromkeys(prices, 10) | {ASSET: 700, "cash": 1_000_000}
+    after = filled(account, qrport.rebalance(prices, "ew", 100, "book", holdings=account))
+    for name in prices:
+        bought = round(fill * (after[name] - account[name]))
+        account[name] += bought
+        account["cash"] -= bought * prices[name].iloc[-1]
+    return account
 
 
-def suspected(result):
-    return [asset for each in result.notices if each.code == CODE for asset in each.assets]
+def priced(account, prices):
+    return {name: {"shares": held, "price": prices.get(name)} for name, held in account.items()}
+
+
+def first_suspects(result):
+    return [each.assets[0] for each in result.notices if each.code == "split-suspected"]
 
 
 @pytest.mark.parametrize("command", [qrport.risk, qrport.status])
-@pytest.mark.parametrize(
-    ("ratio", "warns"), [(1, False), (1.1, False), (0, False), (1.5, True), (4, True), (0.1, True)]
-)
-def test_a_count_that_a_split_would_leave_draws_a_warning(here, prices, command, ratio, warns):
-    count = book_with(prices, held=100) * ratio
-    found = command("book", holdings={ASSET: count, "cash": 1000})
-    assert suspected(found) == [ASSET] * warns
+def test_a_split_is_suspected_however_the_orders_were_filled(prices, command):
+    account = account_after(prices, fill=0.37)
+    assert not first_suspects(command("book", holdings=account))
+    account[ASSET] *= 7
+    assert first_suspects(command("book", holdings=account)) == [ASSET]
 
 
-def test_so_does_a_split_of_the_count_before_orders_that_were_not_filled(here, prices):
-    assert book_with(prices, held=700) > 1000
-    assert suspected(qrport.risk("book", holdings={ASSET: 70, "cash": 1000})) == [ASSET]
+@pytest.mark.parametrize(("fill", "ratio"), [(0, 1.5), (1, 1.1), (1, 1 / 8), (1, 1 / 300)])
+def test_so_is_one_of_any_size_with_its_fraction_paid_in_cash(prices, fill, ratio):
+    account = account_after(prices, fill)
+    fraction, account[ASSET] = math.modf(account[ASSET] * ratio)
+    account["cash"] += fraction * prices[ASSET].iloc[-1] / ratio
+    assert first_suspects(qrport.risk("book", holdings=account)) == [ASSET]
 
 
-@pytest.mark.parametrize(("held", "filled"), [(0, 0.9), (10, 0), (10, 1)])
-def test_an_order_is_no_split_however_it_was_filled(here, prices, held, filled):
-    count = held + (book_with(prices, held) - held) * filled
-    assert suspected(qrport.risk("book", holdings={ASSET: count, "cash": 1000})) == []
-
-
-def test_a_price_in_the_holdings_settles_it(here, prices):
-    count = book_with(prices, held=100)
-    before = qrport.risk("book", holdings={ASSET: count, "cash": 1000})
-    price = prices[ASSET].iloc[-1]
-    text = f"asset,shares,price\n{ASSET},{count * 4},{price / 4}\ncash,1000,\n"
-    Path("holdings.csv").write_text(text)
-    after = qrport.risk("book", holdings="holdings.csv")
-    assert suspected(after) == []
+def test_only_a_price_from_after_the_split_settles_it(prices):
+    account = account_after(prices, fill=1)
+    before = qrport.risk("book", holdings=account)
+    account[ASSET] *= 4
+    quotes = prices.iloc[-1].copy()
+    assert first_suspects(qrport.risk("book", holdings=priced(account, quotes))) == [ASSET]
+    quotes[ASSET] /= 4
+    after = qrport.risk("book", holdings=priced(account, quotes))
+    assert not first_suspects(after)
     assert after.equity == pytest.approx(before.equity)
+
+
+@pytest.mark.parametrize("ratio", [1.5, 7, 0.1])
+def test_a_price_that_has_a_split_is_suspected_while_the_count_lacks_it(prices, ratio):
+    account = account_after(prices, fill=1)
+    quotes = 1.01 * prices.iloc[-1]
+    quotes[ASSET] /= ratio
+    assert first_suspects(qrport.risk("book", holdings=priced(account, quotes))) == [ASSET]
+
+
+def test_a_deposit_is_no_split(prices):
+    account = account_after(prices, fill=1)
+    assert not first_suspects(qrport.risk("book", holdings=account | {"cash": 500_000}))
+
+
+def test_nor_is_a_fall_of_the_market_whether_or_not_the_book_has_seen_it(prices):
+    account = account_after(prices, fill=0.9)
+    quotes = 0.9 * prices.iloc[-1]
+    assert not first_suspects(qrport.risk("book", holdings=priced(account, quotes)))
+    later = quotes.to_frame(prices.index[-1] + pd.offsets.BDay()).T
+    qrport.rebalance(pd.concat([prices, later]), "ew", 100, "book")
+    assert not first_suspects(qrport.risk("book", holdings=account))
+    account[ASSET] *= 1.5  # Nor does the fall hide a split.
+    assert first_suspects(qrport.risk("book", holdings=account)) == [ASSET]
