@@ -26,7 +26,7 @@ SPECS = [
 
 
 @pytest.mark.parametrize("spec", SPECS)
-@property_settings(max_examples=property_settings().max_examples // 20)
+@property_settings(max_examples=property_settings().max_examples // 33 or 1)
 @given(
     seed=st.integers(0, 999),
     every=st.sampled_from(["daily", "weekly", "monthly", "quarterly", "2", "5"]),

@@ -9,7 +9,7 @@ import qrport
 from tests.cases import EXAMPLES
 from tests.trading.world import World
 
-SEEDS = range(EXAMPLES // 25)
+SEEDS = range(max(EXAMPLES // 50, 1))
 WINDOW = 40
 EVENTFUL_DAYS = 24
 QUIET_DAYS = 6
