@@ -14,6 +14,7 @@ from qrport import notices
 from qrport.notices import Notice
 
 SPLIT_RATIOS = np.array([5 / 4, 4 / 3, 3 / 2, 2, 5 / 2])
+LEAST_SPLIT = 1.015  # The ratio of the smallest stock dividend that is looked for.
 ANY_RATIO_FROM = 2.9  # No payout is this large, so such a ratio is taken for a split's.
 LARGEST_PREMIUM = 1.3  # Of what a merger pays in shares, over the last price.
 LEAST_IN_SHARES = 0.1  # Of a merger's value. Less is taken for a trade by hand.

@@ -16,12 +16,11 @@ from qrport.notices import Notice
 from qrport.text import listed
 from qrport.trading.account import DATA, GIVEN_PRICES, NAMED, Account, Snapshot
 from qrport.trading.account_checks import APART, FAR_APART, FEWEST_WITNESSES, apart
-from qrport.trading.events import QUOTE_PRECISION, is_whole_ratio
+from qrport.trading.events import LEAST_SPLIT, QUOTE_PRECISION, is_whole_ratio
 from qrport.trading.reconciliation import recent_growth
 
 JUDGED_ROWS = 30  # Enough to judge the last move against those before it.
 SAME_PRICE = 1e-4  # As a share of it.
-LEAST_SPLIT = 1.015
 # Shares of the assets that stand still: on a row that is a copy, and on the usual row.
 MOST_STILL = 0.5
 USUALLY_STILL = 0.25

@@ -10,6 +10,7 @@ from qrport.text import listed
 from qrport.trading.account import NAMED, SAME_COUNT, Account, Snapshot
 from qrport.trading.book import Book
 from qrport.trading.events import QUOTE_PRECISION, is_whole_ratio
+from qrport.trading.history import growth_since
 
 SLIPPAGE = 0.01  # Of equity: what fills and their costs can change.
 
@@ -30,7 +31,7 @@ def unexplained_share(account: Account, recorded: Snapshot, book: Book) -> float
     """
     old_prices = recorded.table["price"]
     old_equity = recorded.cash + (recorded.table["shares"] * old_prices).sum()
-    growth = (book.grown_prices(book.returns) / old_prices).reindex(account.held).fillna(1)
+    growth = growth_since(book.returns, recorded.date).reindex(account.held).fillna(1)
     prices = pd.DataFrame({"old": old_prices, "new": account.prices / growth}).loc[account.held]
     values = prices.mul(account.shares[account.held], axis=0)
     least = account.cash + values.min(axis=1).sum()

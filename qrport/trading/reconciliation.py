@@ -11,6 +11,7 @@ from qrport.trading.account_checks import APART, FAR_APART, FEWEST_WITNESSES, ap
 from qrport.trading.blind_splits import BlindSplits
 from qrport.trading.events import (
     CLOSE_PRECISION,
+    LEAST_SPLIT,
     QUOTE_PRECISION,
     Event,
     PayoutDue,
@@ -204,7 +205,7 @@ class Reconciliation:
         as_ordered = (shares == self.old_before) | (shares == self.old_after)
 
         large = apart(self.ratios, FAR_APART)
-        stock_dividend = (self.ratios - 1 > SPECIAL_PAYOUT / 2) & (from_unsplit > 0)
+        stock_dividend = (self.ratios > LEAST_SPLIT) & (from_unsplit > 0)
         stock_dividend &= (shares - after).abs() <= CLOSE_PRECISION * shares.abs()
         certain = (large & ~as_ordered & (from_split < from_unsplit)) | stock_dividend
         fits = from_split < CLOSE_PRECISION * shares.abs()

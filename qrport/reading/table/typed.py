@@ -55,7 +55,7 @@ def read_parquet(data: bytes) -> StoredFrame:
     groups = map(file.metadata.row_group, range(file.num_row_groups))
     size_limits.check_bytes(sum(group.total_byte_size for group in groups))
     table = file.read()
-    del file
+    del file  # Frees the copy of the data before the frame is made.
     stored = StoredFrame(to_frame(table), table.schema.metadata or {})
     del table
     pa.default_memory_pool().release_unused()
